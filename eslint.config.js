@@ -1,0 +1,50 @@
+import js from '@eslint/js'
+import stylistic from '@stylistic/eslint-plugin'
+import typescript from 'typescript-eslint'
+
+// Imports point one way: a layer may use only the layers before it.
+const LAYERS = [['common'], ['record'], ['store', 'network'], ['service'], ['node', 'adapters'], ['http'], ['cli']]
+const BROWSER_LAYERS = ['common', 'record', 'store', 'network', 'service']
+
+const layerRules = LAYERS.flatMap((level, depth) => level.map(layer => {
+  const forbidden = LAYERS.slice(depth).flat().filter(other => other !== layer)
+  const patterns = [{ regex: `^(\\.\\./)+(${[...forbidden.map(name => `${name}/`), 'index\\.js'].join('|')})`, message: `${layer}/ may import only from the layers below it.` }]
+  if (BROWSER_LAYERS.includes(layer)) {
+    patterns.push({ regex: '^node:', message: `${layer}/ also runs in browsers: go through common/platform.ts.` })
+  }
+  return {
+    files: [`src/${layer}/**/*.ts`],
+    ignores: ['src/common/platform.ts'],
+    rules: { 'no-restricted-imports': ['error', { patterns }] }
+  }
+}))
+
+export default typescript.config(
+  { ignores: ['dist'] },
+  js.configs.recommended,
+  typescript.configs.recommended,
+  stylistic.configs.customize({ braceStyle: '1tbs', commaDangle: 'never', quoteProps: 'as-needed', jsx: false }),
+  {
+    rules: {
+      'no-undef': 'off',
+      eqeqeq: ['error', 'always', { null: 'ignore' }],
+      '@stylistic/arrow-parens': ['error', 'as-needed'],
+      '@stylistic/max-statements-per-line': 'off',
+      '@stylistic/operator-linebreak': ['error', 'after', { overrides: { '?': 'before', ':': 'before', '|': 'before' } }],
+      '@stylistic/quotes': ['error', 'single', { avoidEscape: true }],
+      '@stylistic/space-before-function-paren': ['error', 'always'],
+      '@typescript-eslint/no-unused-vars': ['error', { argsIgnorePattern: '^_', ignoreRestSiblings: true }]
+    }
+  },
+  {
+    files: ['src/**/*.ts'],
+    languageOptions: { parserOptions: { projectService: true } },
+    rules: {
+      '@typescript-eslint/explicit-function-return-type': ['error', { allowExpressions: true }],
+      '@typescript-eslint/no-floating-promises': 'error',
+      '@typescript-eslint/no-misused-promises': 'error'
+    }
+  },
+  { files: ['test/**'], rules: { '@typescript-eslint/no-explicit-any': 'off' } },
+  layerRules
+)

@@ -1,0 +1,125 @@
+import * as dagCbor from '@ipld/dag-cbor'
+import { fromUtf8 } from './bytes.js'
+import { DrsError, coded } from './errors.js'
+import type { ErrorCode } from './errors.js'
+
+export interface CborBounds {
+  /** The code for bytes that are not canonical dag-cbor. */
+  code: ErrorCode
+  maxDepth: number
+  /** The code for nesting beyond `maxDepth`, where it is not `code`. */
+  depthCode?: ErrorCode
+  maxItems?: number
+}
+
+export interface Decoded {
+  value: unknown
+  /** The encoded size of each value of a top-level map, in order. */
+  fieldSizes: number[]
+}
+
+const enum Major { Bytes = 2, Text = 3, List = 4, Map = 5, Tag = 6, Simple = 7 }
+const FALSE = 0xf4
+const NULL = 0xf6
+const FLOAT_64 = 0xfb
+
+/**
+ * Decodes untrusted dag-cbor. The codec has no bound on depth or count, and accepts unsorted keys, short or
+ * whole floats, `undefined` and broken UTF-8, so one pass that allocates nothing refuses those first.
+ */
+export function decodeCanonical (bytes: Uint8Array, bounds: CborBounds): Decoded {
+  try {
+    const scanner = new Scanner(bytes, bounds)
+    scanner.item(0)
+    return { value: dagCbor.decode(bytes), fieldSizes: scanner.fieldSizes }
+  } catch (error) {
+    throw coded(error, bounds.code, 'Not canonical dag-cbor')
+  }
+}
+
+export function isMap (value: unknown): value is Record<string, unknown> {
+  return typeof value === 'object' && value !== null && Object.getPrototypeOf(value) === Object.prototype
+}
+
+export function isCount (value: unknown): value is number {
+  return Number.isSafeInteger(value) && (value as number) >= 0
+}
+
+class Scanner {
+  readonly fieldSizes: number[] = []
+  private offset = 0
+  private items = 0
+
+  constructor (private readonly bytes: Uint8Array, private readonly bounds: CborBounds) {}
+
+  item (depth: number): void {
+    if (++this.items > (this.bounds.maxItems ?? Infinity)) throw new Error(`more than ${this.bounds.maxItems} items`)
+    const initial = this.bytes[this.skip(1)]
+    const major = initial >> 5
+    if (major === Major.Simple) return this.simple(initial)
+    const argument = this.argument(initial & 31)
+    if (major === Major.Bytes) this.skip(argument)
+    else if (major === Major.Text) this.text(argument)
+    else if (major === Major.Tag) this.link()
+    else if (major === Major.List || major === Major.Map) this.container(major === Major.Map, argument, depth + 1)
+  }
+
+  private skip (length: number): number {
+    const start = this.offset
+    this.offset += length
+    if (this.offset > this.bytes.byteLength) throw new Error('it ends too soon')
+    return start
+  }
+
+  private argument (minor: number): number {
+    if (minor < 24) return minor
+    if (minor > 27) throw new Error('an indefinite length')
+    let value = 0
+    for (let at = this.skip(1 << (minor - 24)); at < this.offset; at++) value = value * 256 + this.bytes[at]
+    return value
+  }
+
+  private simple (initial: number): void {
+    if (initial >= FALSE && initial <= NULL) return
+    if (initial !== FLOAT_64) throw new Error('a short float or an unknown simple value')
+    const float = new DataView(this.bytes.buffer, this.bytes.byteOffset).getFloat64(this.skip(8))
+    if (Number.isSafeInteger(float)) throw new Error('a whole number written as a float')
+  }
+
+  private text (length: number): void {
+    const start = this.skip(length)
+    for (let at = start; at < this.offset; at++) {
+      if (this.bytes[at] > 0x7f) return void fromUtf8(this.bytes.subarray(start, this.offset))
+    }
+  }
+
+  private link (): void {
+    if (this.bytes[this.offset] >> 5 !== Major.Bytes) throw new Error('a tag on something other than bytes')
+    this.item(0)
+  }
+
+  private container (isKeyed: boolean, count: number, depth: number): void {
+    if (depth > this.bounds.maxDepth) {
+      throw new DrsError(this.bounds.depthCode ?? this.bounds.code, 'The data is nested more deeply than the limit (maxValueDepth) allows; flatten it')
+    }
+    let previousKey = -1
+    for (let index = 0; index < count; index++) {
+      if (isKeyed) previousKey = this.key(previousKey)
+      const start = this.offset
+      this.item(depth)
+      if (isKeyed && depth === 1) this.fieldSizes.push(this.offset - start)
+    }
+  }
+
+  /** Encoded keys start with their length, so their byte order is dag-cbor's order. */
+  private key (previous: number): number {
+    const start = this.offset
+    if (this.bytes[start] >> 5 !== Major.Text) throw new Error('a map key that is not text')
+    this.item(0)
+    if (previous < 0) return start
+    let same = 0
+    while (start + same < this.offset && this.bytes[previous + same] === this.bytes[start + same]) same++
+    if (start + same === this.offset || this.bytes[previous + same] > this.bytes[start + same]) throw new Error('map keys out of order')
+    return start
+  }
+}

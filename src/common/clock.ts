@@ -1,0 +1,27 @@
+/** All time comes from here, so that tests and simulations can move it. */
+export interface Clock {
+  /** Milliseconds since the Unix epoch. */
+  now(): number
+  /** Calls `callback` once after `delayMs`, and returns a function that cancels the call. */
+  after(delayMs: number, callback: () => void): () => void
+}
+
+// setTimeout fires at once when given more than this.
+const MAX_TIMER_MS = 2 ** 31 - 1
+
+export const systemClock: Clock = {
+  now: () => Date.now(),
+  after (delayMs, callback) {
+    let timer: ReturnType<typeof setTimeout>
+    const arm = (leftMs: number): void => {
+      timer = leftMs > MAX_TIMER_MS ? setTimeout(arm, MAX_TIMER_MS, leftMs - MAX_TIMER_MS) : setTimeout(callback, leftMs)
+    }
+    arm(delayMs)
+    return () => clearTimeout(timer)
+  }
+}
+
+/** A time for a message. */
+export function formatTime (ms: number): string {
+  return Math.abs(ms) <= 8.64e15 ? new Date(ms).toISOString() : 'the end of time'
+}

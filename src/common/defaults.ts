@@ -1,0 +1,206 @@
+import { DrsError, quote } from './errors.js'
+
+const SECOND = 1_000
+const MINUTE = 60 * SECOND
+const HOUR = 60 * MINUTE
+const DAY = 24 * HOUR
+const KIB = 1_024
+const MIB = 1_024 * KIB
+const GIB = 1_024 * MIB
+
+/** What a node accepts and spends. docs/settings.md lists the defaults. */
+export interface Limits {
+  /** A value, encoded. */
+  maxValueBytes: number
+  /** Lists and maps inside each other in a value. */
+  maxValueDepth: number
+  maxKeyBytes: number
+  maxIdBytes: number
+  maxFrameBytes: number
+  maxSlotsPerKey: number
+  /** Under one key where anyone may write. */
+  maxSlotsPerSigner: number
+  maxStoreBytes: number
+  /** The part of `maxStoreBytes` that one remote peer may fill, from 0 to 1. */
+  maxPeerShare: number
+  /** How long a record is held after its last explicit put. */
+  leaseMs: number
+  /** Per peer. A faster peer is slowed down, not refused. */
+  maxRequestsPerSecond: number
+  /** Per peer. */
+  maxRequestsInFlight: number
+  /** Replies that one peer has not read yet. */
+  maxUnsentBytes: number
+  maxWatchesPerPeer: number
+  /** Invalid records or messages from one peer before it is shut out. */
+  maxOffences: number
+  /** How long it is shut out. */
+  banMs: number
+}
+
+export const DEFAULT_LIMITS: Readonly<Limits> = Object.freeze({
+  maxValueBytes: 64 * KIB,
+  maxValueDepth: 32,
+  maxKeyBytes: 256,
+  maxIdBytes: 256,
+  maxFrameBytes: MIB,
+  maxSlotsPerKey: 10_000,
+  maxSlotsPerSigner: 100,
+  maxStoreBytes: 10 * GIB,
+  maxPeerShare: 0.25,
+  leaseMs: 30 * DAY,
+  maxRequestsPerSecond: 5_000,
+  maxRequestsInFlight: 128,
+  maxUnsentBytes: 2 * MIB,
+  maxWatchesPerPeer: 1_024,
+  maxOffences: 10,
+  banMs: 10 * MINUTE
+})
+
+export const DEFAULT_NETWORK = 'drs'
+export const DEFAULT_REPLICAS = 8
+export const MAX_REPLICAS = 20
+export const DEFAULT_TIMEOUT_MS = 10 * SECOND
+
+export const RECORDS = {
+  defaultLifeMs: 48 * HOUR,
+  /** Tolerated at the start of a record's life, never at its end. */
+  clockSkewMs: 5 * MINUTE,
+  /** How long after signing a time-to-live record can still be put, unless its signer says otherwise. */
+  ttlHorizonMs: 30 * DAY,
+  /** A Record's bytes besides its value, key and id. */
+  maxMetadataBytes: 4 * KIB,
+  /** Any block but a Record or an Encryption object. */
+  maxSmallBlockBytes: 2 * KIB,
+  maxBlocks: 16,
+  maxRecipients: 64,
+  historyLength: 64,
+  verifiedCacheBytes: 24 * MIB,
+  rememberedBeacons: 4_096,
+  /** A pairing check takes some 25 ms, so false beacons can take a twentieth of a core. */
+  falseBeaconsPerSecond: 2,
+  falseBeaconBurst: 8,
+  maxBeaconReplyBytes: 4 * KIB
+} as const
+
+export const STORE = {
+  looseBlockLifeMs: HOUR,
+  maxLooseBytes: 64 * MIB,
+  sweepIntervalMs: MINUTE,
+  scanPageEntries: 512,
+  maxChangesPerCommit: 512,
+  /** A key's header names this many slots, so that reading them needs no range scan. */
+  slotsInHeader: 8,
+  /** A copy must outlast ours by this much to extend it, or time in transit would add up. */
+  renewalSlackMs: 2 * SECOND,
+  rememberedZones: 2_048,
+  /** LevelDB maps each open table into memory, so this bounds the resident size. */
+  levelOpenFiles: 74,
+  /** Free space that LevelDB needs to recover its log after a failed write. */
+  reopenRoomBytes: 8 * MIB,
+  /** Values and provider records that kad-dht holds for strangers. */
+  maxDhtBytes: MIB
+} as const
+
+export const NETWORK = {
+  requestTimeoutMs: 5 * SECOND,
+  dialTimeoutMs: 5 * SECOND,
+  /** Silence is counted in ticks, so that a stall of our own is not blamed on a peer. */
+  tickMs: 250,
+  /** Ticks with requests open and nothing heard, after which a peer stops counting as a replica. */
+  silentTicks: 8,
+  /** Ticks after which its connection is dropped. */
+  deadTicks: 60,
+  idleStreamMs: 5 * MINUTE,
+  /** How long a peer may leave our replies unread. */
+  unreadTimeoutMs: 10 * SECOND,
+  maxUnansweredRequests: 128,
+  maxUnansweredBytes: 2 * MIB,
+  maxQueuedRequests: 16_384,
+  maxReadsInFlight: 4,
+  maxStreamsPerPeer: 4,
+  maxMessagesPerFrame: 256,
+  maxItemsPerFrame: 65_536,
+  maxFrameDepth: 8,
+  pageEntries: 1_000,
+  /** A replica sends a page this small even when asked for its digest alone. */
+  inlineBytes: 2 * KIB,
+  /** How long a read waits for the rest once a majority has answered. */
+  graceMs: 400,
+  /** How long an operation waits for news from a lookup before it goes on with what it knows. */
+  lookupPatienceMs: 250,
+  lookupTimeoutMs: 10 * SECOND,
+  maxLookups: 3,
+  regionFreshMs: 10 * MINUTE,
+  regionLifeMs: HOUR,
+  rememberedRegions: 4_096,
+  maxKnownPeers: 4_096,
+  maxAddressesPerPeer: 12,
+  maxAddressBytes: 256,
+  /** Peers that one operation may try, hints included. */
+  maxPeersPerOperation: 128,
+  maxNeighbours: 128,
+  heartbeatMs: 10 * SECOND,
+  minRetryMs: 500,
+  maxRetryMs: 20 * SECOND,
+  /** A peer that has been down for longer is retried at a tenth of the rate. */
+  longAbsenceMs: HOUR,
+  forgetPeerMs: 7 * DAY,
+  forgetRumourMs: 10 * MINUTE,
+  rememberedPeers: 64,
+  dialBackTimeoutMs: 3 * SECOND,
+  dialBackIntervalMs: MINUTE,
+  rememberedOffenders: 4_096
+} as const
+
+export const SERVICE = {
+  maxSigningAttempts: 5,
+  reservationMs: 5 * SECOND,
+  maxReservations: 16_384,
+  otherStoreTimeoutMs: SECOND,
+  repairIntervalMs: 30 * SECOND,
+  /** Gathers a burst of joins and departures into one round of repair. */
+  repairDelayMs: 500,
+  maxZones: 1_024,
+  /** A zone with more entries than this is split before it is compared entry by entry. */
+  zoneSplitEntries: 128,
+  /** How long a difference that yielded nothing, such as refused records, is left alone. */
+  fruitlessPullMs: 10 * MINUTE,
+  copiesInFlight: 32,
+  republishIntervalMs: 12 * HOUR,
+  /** Each step republishes one of this many regions of the keyspace. */
+  republishRegions: 64,
+  redeliverIntervalMs: 5 * SECOND,
+  watchLeaseMs: 90 * SECOND,
+  watchRefreshMs: 30 * SECOND,
+  watchRetryMs: SECOND,
+  maxWatches: 65_536,
+  maxPins: 1_024,
+  maxFilters: 32,
+  maxFilterBytes: KIB
+} as const
+
+/** Fills in the defaults, and refuses a misspelt or senseless limit. */
+export function resolveLimits (given: Partial<Limits> = {}): Limits {
+  const limits = { ...DEFAULT_LIMITS }
+  for (const [name, value] of Object.entries(given)) {
+    if (!Object.hasOwn(limits, name)) {
+      throw new DrsError('ERR_INVALID_ARGUMENT', `There is no limit ${quote(name)}; use one of ${Object.keys(limits).join(', ')}`)
+    }
+    if (value === undefined) continue
+    const isShare = name === 'maxPeerShare'
+    if (typeof value !== 'number' || !(value > 0) || (isShare ? value > 1 : !Number.isSafeInteger(value))) {
+      throw new DrsError('ERR_INVALID_ARGUMENT', `Set the limit ${name} to ${isShare ? 'a number above 0 and up to 1' : 'a whole number above 0'}`)
+    }
+    limits[name as keyof Limits] = value
+  }
+  if (maxBundleBytes(limits) * 2 > limits.maxFrameBytes) {
+    throw new DrsError('ERR_INVALID_ARGUMENT', `A frame must have room for the largest records: raise maxFrameBytes to ${maxBundleBytes(limits) * 2} or lower maxValueBytes`)
+  }
+  return limits
+}
+
+/** The largest valid bundle: a record and its parent, each with a grant, plus the sealing of its value. */
+export function maxBundleBytes (limits: Limits): number {
+  return 2 * (limits.maxValueBytes + limits.maxKeyBytes + limits.maxIdBytes + RECORDS.maxMetadataBytes) + RECORDS.maxBlocks * RECORDS.maxSmallBlockBytes
+}

@@ -1,0 +1,58 @@
+// What Node does faster than portable code. Bundlers swap in platform.browser.ts.
+import { createPublicKey, hash, verify } from 'node:crypto'
+import { createRequire } from 'node:module'
+
+export interface Sodium {
+  crypto_sign_detached(signature: Uint8Array, message: Uint8Array, secretKey: Uint8Array): void
+  crypto_sign_verify_detached(signature: Uint8Array, message: Uint8Array, publicKey: Uint8Array): boolean
+  crypto_aead_chacha20poly1305_ietf_encrypt(out: Uint8Array, plain: Uint8Array, ad: Uint8Array, secretNonce: null, nonce: Uint8Array, key: Uint8Array): number
+  crypto_aead_chacha20poly1305_ietf_decrypt(out: Uint8Array, secretNonce: null, sealed: Uint8Array, ad: Uint8Array, nonce: Uint8Array, key: Uint8Array): number
+}
+
+export type Ed25519Verifier = (signature: Uint8Array, message: Uint8Array, publicKey: Uint8Array) => boolean
+
+function loadSodium (): Sodium | undefined {
+  try {
+    return createRequire(import.meta.url)('sodium-native') as Sodium
+  } catch {
+    // An optional dependency: everything works without it, more slowly.
+    return undefined
+  }
+}
+
+export const sodium: Sodium | undefined = loadSodium()
+
+const asBuffer = (bytes: Uint8Array): Buffer => Buffer.from(bytes.buffer, bytes.byteOffset, bytes.byteLength)
+
+export const platformVerifyEd25519: Ed25519Verifier | undefined = (signature, message, publicKey) => {
+  const key = createPublicKey({ format: 'jwk', key: { kty: 'OKP', crv: 'Ed25519', x: asBuffer(publicKey).toString('base64url') } })
+  return verify(null, message, key, signature)
+}
+
+export function sha256Hex (data: Uint8Array | string): string {
+  return hash('sha256', data, 'hex')
+}
+
+export function toHex (bytes: Uint8Array, start = 0, end = bytes.byteLength): string {
+  return asBuffer(bytes).toString('hex', start, end)
+}
+
+export function fromHex (hex: string): Uint8Array {
+  const bytes = new Uint8Array(hex.length / 2)
+  writeHex(bytes, 0, hex)
+  return bytes
+}
+
+export function writeHex (target: Uint8Array, offset: number, hex: string): void {
+  asBuffer(target).write(hex, offset, 'hex')
+}
+
+/** Uninitialised, and perhaps part of a shared pool: for bytes that are filled at once and soon dropped. */
+export function allocate (length: number): Uint8Array {
+  return Buffer.allocUnsafe(length)
+}
+
+/** Runs `callback` once the input that is already waiting has been handled. */
+export function defer (callback: () => void): void {
+  setImmediate(callback)
+}
