@@ -1,0 +1,32 @@
+import { RECORDS } from '../common/defaults.js'
+import { DrsError } from '../common/errors.js'
+
+/** How long something lasts. Give one of the two, or neither for 48 hours. */
+export interface LifeOptions {
+  /** From now. `Infinity` leaves the end unbounded. */
+  expiresInMs?: number
+  expires?: Date
+}
+
+/** The latest time that a Date can hold. */
+export const MAX_TIME_MS = 8.64e15
+
+export function isTime (value: unknown): value is number {
+  return Number.isInteger(value) && (value as number) >= 0 && (value as number) <= MAX_TIME_MS
+}
+
+export function timeOf (date: Date, name: string): number {
+  const time = date instanceof Date ? date.getTime() : NaN
+  if (!isTime(time)) throw new DrsError('ERR_INVALID_ARGUMENT', `${name} must be a valid Date, in 1970 or later`)
+  return time
+}
+
+/** The end that the options ask for, in ms since the epoch or Infinity. */
+export function endOf ({ expires, expiresInMs }: LifeOptions, now: number, defaultLifeMs: number = RECORDS.defaultLifeMs): number {
+  if (expires != null && expiresInMs != null) throw new DrsError('ERR_INVALID_ARGUMENT', 'Give expires or expiresInMs, not both')
+  if (expires != null) return timeOf(expires, 'expires')
+  if (expiresInMs === Infinity) return Infinity
+  const end = typeof (expiresInMs ?? 0) === 'number' ? Math.ceil(now + (expiresInMs ?? defaultLifeMs)) : NaN
+  if (!isTime(end)) throw new DrsError('ERR_INVALID_ARGUMENT', 'expiresInMs must be a number of milliseconds, or Infinity for no end')
+  return end
+}

@@ -1,0 +1,189 @@
+import { CID } from 'multiformats/cid'
+import { compareText, utf8Length } from '../common/bytes.js'
+import { isCount, isMap } from '../common/cbor.js'
+import { SERVICE } from '../common/defaults.js'
+import { DrsError, quote } from '../common/errors.js'
+import { formatKey, isBelow, parseKey } from './key.js'
+import type { DrsRecord } from './result.js'
+
+/** `value.a.b` reaches into maps and lists. */
+export type Field = 'key' | 'signer' | 'id' | 'scheme' | 'version' | 'expires' | 'value' | `value.${string}`
+
+/** `^=` matches the start of text. */
+export type Operator = '=' | '!=' | '<' | '<=' | '>' | '>=' | '^='
+
+export type Operand = string | number | boolean | null
+
+export interface Comparison {
+  field: Field
+  op: Operator
+  /** Text is read as the field's own type, so `'80'` equals the number 80, and `'007'` the text `007`. */
+  value: Operand | Date
+}
+
+/** Text is a comparison such as `value.region=eu`. A function runs on the reader alone, and saves no traffic. */
+export type Filter = Comparison | string | ((record: DrsRecord) => boolean)
+
+/** Text is a field, with `-` in front to descend. */
+export type Order = { field: Field, descending?: boolean } | string | ((a: DrsRecord, b: DrsRecord) => number)
+
+export interface Selection {
+  /** Selects ids strictly below it: `/foo` gives `/foo/bar`, and neither `/foobar` nor `/foo`. `list` matches path keys too. */
+  prefix?: string
+  filters?: Filter[]
+}
+
+/** Applied in this order: prefix, filters, orders, offset, limit. */
+export interface Query extends Selection {
+  /** Each later order breaks the ties of those before it. */
+  orders?: Order[]
+  offset?: number
+  limit?: number
+}
+
+/** A query whose results leave out values. */
+export interface KeysQuery extends Query {
+  keysOnly: true
+  returnExpirations?: boolean
+  returnSizes?: boolean
+}
+
+export interface RecordSummary extends Pick<DrsRecord, 'key' | 'cid' | 'signer' | 'id' | 'version' | 'expires'> {
+  /** Of the encoded value, in bytes. */
+  size?: number
+}
+
+export interface WireComparison extends Comparison {
+  value: Operand
+}
+
+const FIELD = /^(key|signer|id|scheme|version|expires|value|value\..+)$/s
+const COMPARISON = /^(.+?)\s*(!=|<=|>=|\^=|=|<|>)(.*)$/s
+const NUMBER = /^-?\d+(\.\d+)?(e[+-]?\d+)?$/i
+const ISO_DATE = /^\d{4}-\d\d-\d\d(T\d\d:\d\d(:\d\d(\.\d+)?)?(Z|[+-]\d\d:\d\d))?$/
+const TESTS: Record<Exclude<Operator, '^='>, (order: number) => boolean> = {
+  '=': order => order === 0,
+  '!=': order => order !== 0,
+  '<': order => order < 0,
+  '<=': order => order <= 0,
+  '>': order => order > 0,
+  '>=': order => order >= 0
+}
+
+const invalid = (message: string): DrsError => new DrsError('ERR_INVALID_ARGUMENT', message)
+
+/** A prefix and filters, checked and ready to apply. */
+export class Matcher {
+  readonly prefix: string
+  readonly comparisons: WireComparison[]
+  private readonly functions: Array<(record: DrsRecord) => boolean>
+
+  constructor ({ prefix = '', filters = [] }: Selection, private readonly matchesKeyPaths = false) {
+    if (typeof prefix !== 'string' || utf8Length(prefix) > SERVICE.maxFilterBytes) throw invalid(`A prefix must be text of at most ${SERVICE.maxFilterBytes} bytes`)
+    if (!Array.isArray(filters) || filters.length > SERVICE.maxFilters) throw invalid(`Give a list of at most ${SERVICE.maxFilters} filters`)
+    this.prefix = prefix
+    this.functions = filters.filter(filter => typeof filter === 'function')
+    this.comparisons = filters.filter(filter => typeof filter !== 'function').map(parseComparison)
+  }
+
+  matches (record: DrsRecord): boolean {
+    return this.hasPrefix(record) && this.comparisons.every(comparison => holds(comparison, record)) && this.functions.every(filter => filter(record))
+  }
+
+  /** For a replica, which cannot open a sealed value and counts a time to live from its own receipt. */
+  mayMatch (record: DrsRecord, hasRelativeExpiry: boolean): boolean {
+    const isUnknown = (field: Field): boolean => field === 'expires' ? hasRelativeExpiry : record.sealed === true && field.startsWith('value')
+    return this.hasPrefix(record) && this.comparisons.every(comparison => isUnknown(comparison.field) || holds(comparison, record))
+  }
+
+  private hasPrefix ({ id, key }: DrsRecord): boolean {
+    if (isBelow(id, this.prefix)) return true
+    const rule = this.matchesKeyPaths ? parseKey(key, Infinity).rule : undefined
+    return rule != null && rule.kind !== 'open' && isBelow(rule.path, this.prefix)
+  }
+}
+
+/** One comparator for all of `orders`, or undefined when there are none. */
+export function compileOrders (orders: Order[] = []): ((a: DrsRecord, b: DrsRecord) => number) | undefined {
+  if (!Array.isArray(orders) || orders.length > SERVICE.maxFilters) throw invalid(`Give a list of at most ${SERVICE.maxFilters} orders`)
+  const comparators = orders.map(order => {
+    if (typeof order === 'function') return order
+    const { field, descending } = typeof order === 'string' ? { field: order.replace(/^[-+]/, ''), descending: order.startsWith('-') } : order ?? {}
+    checkField(field)
+    return (a: DrsRecord, b: DrsRecord) => (descending === true ? -1 : 1) * compareAny(readField(a, field), readField(b, field))
+  })
+  return comparators.length === 0 ? undefined : (a, b) => comparators.reduce((order, compare) => order || compare(a, b), 0)
+}
+
+export function checkPaging ({ offset = 0, limit = 0 }: Query): void {
+  if (!isCount(offset) || !isCount(limit)) throw invalid('offset and limit must be whole numbers, 0 or more')
+}
+
+function checkField (field: unknown): asserts field is Field {
+  if (typeof field !== 'string' || !FIELD.test(field) || utf8Length(field) > SERVICE.maxFilterBytes) {
+    throw invalid(`There is no field ${quote(String(field))}; use key, signer, id, scheme, version, expires, value or value.<name>`)
+  }
+}
+
+function parseComparison (filter: Comparison | string): WireComparison {
+  if (typeof filter === 'string' && filter.length > 2 * SERVICE.maxFilterBytes) throw invalid(`A filter has at most ${SERVICE.maxFilterBytes} bytes on each side`)
+  const [field, op, given] = typeof filter === 'string' ? COMPARISON.exec(filter.trim())?.slice(1).map(part => part.trim()) ?? [] : [filter?.field, filter?.op, filter?.value]
+  if (typeof op !== 'string' || (op !== '^=' && !Object.hasOwn(TESTS, op))) {
+    throw invalid(`${typeof filter === 'string' ? quote(filter) : 'This'} is not a filter; write a field, one of = != < <= > >= ^=, and a value, like value.region=eu`)
+  }
+  checkField(field)
+  const value = given instanceof Date ? given.getTime() : given
+  const isOperand = typeof value === 'string' ? utf8Length(value) <= SERVICE.maxFilterBytes : value === null || typeof value === 'boolean' || Number.isFinite(value)
+  if (!isOperand) throw invalid(`Compare ${quote(field)} with a number, a boolean, null, a Date, or text of at most ${SERVICE.maxFilterBytes} bytes`)
+  return { field, op: op as Operator, value: op === '^=' ? value : operandFor(field, value) }
+}
+
+function operandFor (field: Field, value: Operand): Operand {
+  if (typeof value !== 'string') return value
+  if (field === 'key' || field === 'signer') return formatKey(value)
+  if ((field !== 'version' && field !== 'expires') || NUMBER.test(value)) return value
+  if (field === 'expires' && value === 'never') return Number.MAX_VALUE
+  if (field === 'expires' && ISO_DATE.test(value) && !Number.isNaN(Date.parse(value))) return Date.parse(value)
+  throw invalid(`Compare ${field} with ${field === 'version' ? 'a number' : 'a date like 2030-01-31T12:00Z, or never'}, not ${quote(value)}`)
+}
+
+function readField (record: DrsRecord, field: Field): unknown {
+  switch (field) {
+    case 'key': return formatKey(record.key)
+    case 'signer': return record.signer.toString()
+    case 'scheme': return record.scheme.toString()
+    case 'expires': return record.expires?.getTime() ?? Number.MAX_VALUE
+    case 'id':
+    case 'version': return record[field]
+  }
+  let value = record.value
+  for (const name of field.split('.').slice(1)) {
+    const isReachable = isMap(value) || (Array.isArray(value) && name !== 'length')
+    value = isReachable && Object.hasOwn(value as object, name) ? (value as Record<string, unknown>)[name] : undefined
+  }
+  return value instanceof CID ? value.toString() : value
+}
+
+/** A field that is missing, or of another type, is unequal, and neither less nor greater. */
+function holds ({ field, op, value }: WireComparison, record: DrsRecord): boolean {
+  const actual = readField(record, field)
+  if (op === '^=') return typeof actual === 'string' && actual.startsWith(String(value))
+  const wanted = typeof value === 'string' && typeof actual !== 'string' ? readAs(value) : value
+  return TESTS[op](rankOf(actual) === rankOf(wanted) ? compareAny(actual, wanted) : NaN)
+}
+
+function readAs (text: string): Operand | bigint {
+  if (NUMBER.test(text)) return /^-?\d+$/.test(text) ? BigInt(text) : Number(text)
+  return text === 'true' ? true : text === 'false' ? false : text === 'null' ? null : text
+}
+
+/** Missing, null, booleans, numbers, text, then all the rest as equals. */
+function rankOf (value: unknown): number {
+  if (value == null) return value === null ? 1 : 0
+  return ({ boolean: 2, number: 3, bigint: 3, string: 4 } as Record<string, number>)[typeof value] ?? 5
+}
+
+function compareAny (a: unknown, b: unknown): number {
+  const rank = rankOf(a)
+  return rank - rankOf(b) || (rank >= 2 && rank <= 4 ? compareText(a as string, b as string) : 0)
+}

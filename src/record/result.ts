@@ -1,0 +1,119 @@
+import { peerIdFromMultihash } from '@libp2p/peer-id'
+import * as Digest from 'multiformats/hashes/digest'
+import { fromHex } from '../common/platform.js'
+import { cidOf } from './blocks.js'
+import { BlockSet, bundleOf, unpack } from './bundle.js'
+import { MAX_TIME_MS } from './life.js'
+import { decodeEncryption, unseal } from './sealing.js'
+import type { Bundle } from './blocks.js'
+import type { VerifiedRecord } from './verified.js'
+import type { Limits } from '../common/defaults.js'
+import type { PeerId, PrivateKey } from '@libp2p/interface'
+import type { CID } from 'multiformats/cid'
+import type { MultihashDigest } from 'multiformats/hashes/interface'
+
+/** A record that has been checked. */
+export interface DrsRecord {
+  key: MultihashDigest
+  /** Of its Signature object. */
+  cid: CID
+  signer: PeerId
+  /** Under an `/iprs/` key, that key's owner. It differs from `signer` when a delegate wrote. */
+  owner?: PeerId
+  id: string
+  version: number
+  scheme: string | CID
+  /** Undefined when it is sealed to others. */
+  value: unknown
+  /** Undefined where unbounded. */
+  expires?: Date
+  /** Present when the value is encrypted, whether or not it could be opened. */
+  sealed?: true
+  /** In a chain, the `cid` of the record before it. */
+  parent?: CID
+  /** The signed blocks, to check or put elsewhere. Made when it is read, so spreading a record leaves it out. */
+  readonly bundle: Bundle
+}
+
+/** A correct record, with the time until which its holder serves it. */
+export interface HeldRecord {
+  record: VerifiedRecord
+  liveUntil: number
+}
+
+export function isLive ({ record, liveUntil }: HeldRecord, now: number): boolean {
+  return now < liveUntil && now < record.end
+}
+
+export function isVisible (held: HeldRecord, now: number): boolean {
+  return !held.record.isTombstone && now >= held.record.visibleFrom && isLive(held, now)
+}
+
+/** A lease is a holder's own affair, but a time to live is part of the record's validity. */
+export function expiryOf ({ record, liveUntil }: HeldRecord): number {
+  return record.ttlMs === Infinity ? record.end : Math.min(record.end, liveUntil)
+}
+
+/** As if it had been received at `now`. */
+export function justReceived (record: VerifiedRecord, now: number): HeldRecord {
+  return { record, liveUntil: Math.min(record.end, now + record.ttlMs) }
+}
+
+export function peerIdOf (multihashHex: string): PeerId {
+  return peerIdFromMultihash(Digest.decode(fromHex(multihashHex)))
+}
+
+export function dateOf (time: number): Date | undefined {
+  return time === Infinity ? undefined : new Date(Math.min(time, MAX_TIME_MS))
+}
+
+class Result implements DrsRecord {
+  key: MultihashDigest
+  cid: CID
+  signer: PeerId
+  id: string
+  version: number
+  scheme: string | CID
+  value: unknown
+  expires?: Date
+  declare owner?: PeerId
+  declare sealed?: true
+  declare parent?: CID
+  readonly #packed: Uint8Array
+
+  constructor (held: HeldRecord) {
+    const { record } = held
+    this.#packed = record.packed
+    this.key = Digest.decode(record.key.bytes.slice())
+    this.cid = cidOf(record.hash)
+    this.signer = peerIdOf(record.signer)
+    this.id = record.id
+    this.version = record.version
+    this.scheme = record.scheme.name
+    this.value = record.fields().value
+    this.expires = dateOf(expiryOf(held))
+    if (record.key.rule.kind === 'owned') this.owner = record.isDelegated ? peerIdOf(record.key.rule.owner) : this.signer
+    if (record.sealed != null) this.sealed = true
+    if (record.parent != null) this.parent = cidOf(record.parent)
+  }
+
+  get bundle (): Bundle {
+    return bundleOf(unpack(this.#packed))
+  }
+}
+
+/** The record as callers see it, with a sealed value left closed. */
+export function resultOf (held: HeldRecord): DrsRecord {
+  return new Result(held)
+}
+
+/** The record as callers see it, opened if it is sealed to one of `keys`. */
+export async function openedResultOf (held: HeldRecord, keys: PrivateKey[], limits: Limits): Promise<DrsRecord> {
+  const result = resultOf(held)
+  const { sealed, packed, key, id, signer } = held.record
+  if (sealed != null && keys.length > 0) {
+    const encryption = decodeEncryption(BlockSet.fromPacked(packed).take(sealed, 'Encryption'), limits)
+    result.value = await unseal(encryption, keys, { key: key.bytes, id, signer }, limits)
+  }
+  return result
+}

@@ -1,0 +1,63 @@
+import { publicKeyFromMultihash, publicKeyFromProtobuf } from '@libp2p/crypto/keys'
+import { unmarshalIPNSRecord } from 'ipns'
+import { ipnsSelector } from 'ipns/selector'
+import { ipnsValidator } from 'ipns/validator'
+import * as Digest from 'multiformats/hashes/digest'
+import { compareText, join, utf8 } from '../../common/bytes.js'
+import { DrsError, coded } from '../../common/errors.js'
+import { sha256Hex } from '../../common/platform.js'
+import { invalidRecord } from '../blocks.js'
+import { verifyEd25519 } from '../ed25519.js'
+import type { Hash } from '../blocks.js'
+import type { ParsedRecord } from '../parse.js'
+import type { ValidityScheme } from '../scheme.js'
+
+const NAMESPACE_BYTES = '/ipns/'.length
+const SIGNATURE_PREFIX = utf8('ipns-signature:')
+
+/**
+ * Carries an IPNS record as the value. Anyone may sign the carrier, so it has no say: version, life and order
+ * all come from the IPNS record.
+ */
+export const ipnsScheme: ValidityScheme<null> = {
+  name: 'ipns',
+  create: () => null,
+  async validate ({ key, value }) {
+    const routingKey = Digest.decode(key).digest
+    const bytes = value as Uint8Array
+    try {
+      await ipnsValidator(routingKey, bytes).catch((error: Error) => {
+        // The library checks this last, and by the system's clock rather than ours.
+        if (error.name !== 'RecordExpiredError') throw error
+      })
+      const { validity, data, signatureV2, pubKey } = unmarshalIPNSRecord(bytes)
+      const publicKey = pubKey == null ? publicKeyFromMultihash(Digest.decode(routingKey.subarray(NAMESPACE_BYTES)) as Digest.Digest<0, number>) : publicKeyFromProtobuf(pubKey)
+      // The library's verdict on edge cases depends on the platform.
+      if (publicKey.type === 'Ed25519' && !verifyEd25519(signatureV2, join([SIGNATURE_PREFIX, data]), publicKey.raw)) throw new Error('its signature is not canonical')
+      const end = Date.parse(validity)
+      if (Number.isNaN(end)) throw new Error('its validity is not a date')
+      return { end: Math.max(0, end) }
+    } catch (error) {
+      throw coded(error, (error as Error).name === 'SignatureVerificationError' ? 'ERR_INVALID_SIGNATURE' : 'ERR_INVALID_RECORD', 'The IPNS record is invalid')
+    }
+  },
+  compare (a, b) {
+    const [first, second] = [a.value, b.value] as Uint8Array[]
+    // The selector keeps the first of two equals, so ask it both ways.
+    return ipnsSelector(a.key, [second, first]) - ipnsSelector(a.key, [first, second]) || compareText(ipnsIdentity(first), ipnsIdentity(second))
+  }
+}
+
+/** The hash of what the name's owner signed. Strangers can alter the rest, and that makes no new record. */
+export function ipnsIdentity (record: Uint8Array): Hash {
+  return sha256Hex(unmarshalIPNSRecord(record).data)
+}
+
+export function checkCarrier (record: ParsedRecord): void {
+  const isCarrier = record.scheme === ipnsScheme.name
+  if (record.key.rule.kind !== 'ipns') {
+    if (isCarrier) throw invalidRecord('the ipns scheme belongs under /ipns/ keys')
+  } else if (!isCarrier || !(record.value instanceof Uint8Array) || record.id !== '' || record.version !== 0 || record.validity !== null || record.guard !== 0) {
+    throw new DrsError('ERR_NOT_AUTHORIZED', 'An /ipns/ key holds only an IPNS record, as bytes, with no id, version or deletion; publish a newer IPNS record instead')
+  }
+}

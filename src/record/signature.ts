@@ -1,0 +1,85 @@
+import * as dagCbor from '@ipld/dag-cbor'
+import { join, utf8 } from '../common/bytes.js'
+import { DrsError } from '../common/errors.js'
+import { fromHex, sha256Hex } from '../common/platform.js'
+import { cidOf, decodeSmallBlock, hashOfLink, invalidRecord } from './blocks.js'
+import { decodePublicKey, encodePublicKey, signingKeyOf, suiteOf } from './public-key.js'
+import type { Hash } from './blocks.js'
+import type { BlockSet } from './bundle.js'
+import type { SigningKey } from './public-key.js'
+import type { PrivateKey } from '@libp2p/interface'
+import type { CID } from 'multiformats/cid'
+
+/** What a signature is for, so that one made for one purpose is worthless for another. */
+export type Domain = 'record' | 'grant' | 'reservation'
+
+const PREFIXES: Record<Domain, Uint8Array> = {
+  record: utf8('iprs-record:'),
+  grant: utf8('iprs-grant:'),
+  reservation: utf8('iprs-reservation:')
+}
+
+/** A Signature object with the two blocks it links. Its signature has not been checked. */
+export interface Envelope {
+  hash: Hash
+  signature: Uint8Array
+  signee: Uint8Array
+  signeeHash: Hash
+  publicKey: SigningKey
+  publicKeyHash: Hash
+  /** The signer's peer ID: a multihash, in hex. */
+  signer: string
+}
+
+/** A private key, with what every signature by it repeats. */
+export interface Signer {
+  privateKey: PrivateKey
+  publicKey: SigningKey
+  block: Uint8Array
+  hash: Hash
+  link: CID
+  peer: string
+}
+
+const signers = new WeakMap<PrivateKey, Signer>()
+
+export function signerOf (privateKey: PrivateKey): Signer {
+  let signer = signers.get(privateKey)
+  if (signer == null) {
+    const publicKey = signingKeyOf(privateKey)
+    const block = encodePublicKey(publicKey)
+    const hash = sha256Hex(block)
+    signer = { privateKey, publicKey, block, hash, link: cidOf(hash), peer: suiteOf(publicKey).peer(publicKey.bytes) }
+    signers.set(privateKey, signer)
+  }
+  return signer
+}
+
+/** The message names the key too: otherwise anyone could derive a second key that an ECDSA or RSA signature fits. */
+export function signedMessage (domain: Domain, publicKeyHash: Hash, signee: Uint8Array): Uint8Array {
+  return join([PREFIXES[domain], fromHex(publicKeyHash), signee])
+}
+
+/** Returns the Signature, signee and PublicKey blocks, in that order. */
+export async function signBlock (domain: Domain, signer: Signer, signee: Uint8Array): Promise<Uint8Array[]> {
+  const bytes = await suiteOf(signer.publicKey).sign(signer.privateKey, signedMessage(domain, signer.hash, signee))
+  const signature = dagCbor.encode({ algorithm: signer.publicKey.algorithm, bytes, pubKey: signer.link, signee: cidOf(sha256Hex(signee)) })
+  return [signature, signee, signer.block]
+}
+
+export function readEnvelope (blocks: BlockSet, hash: Hash, signeeRole: string): Envelope {
+  const fields = decodeSmallBlock(blocks.take(hash, 'Signature'), 'the Signature', ['algorithm', 'bytes', 'pubKey', 'signee'])
+  const signeeHash = hashOfLink(fields.signee, 'signee')
+  const publicKeyHash = hashOfLink(fields.pubKey, 'pubKey')
+  const signee = blocks.take(signeeHash, signeeRole)
+  const publicKey = decodePublicKey(blocks.take(publicKeyHash, 'PublicKey'))
+  if (fields.algorithm !== publicKey.algorithm) throw invalidRecord("the Signature's algorithm is not its key's")
+  if (!(fields.bytes instanceof Uint8Array)) throw invalidRecord('the signature must be bytes')
+  return { hash, signature: fields.bytes, signee, signeeHash, publicKey, publicKeyHash, signer: suiteOf(publicKey).peer(publicKey.bytes) }
+}
+
+export async function checkEnvelope (domain: Domain, { signature, signee, publicKey, publicKeyHash }: Envelope): Promise<void> {
+  if (!await suiteOf(publicKey).verify(signature, signedMessage(domain, publicKeyHash, signee), publicKey.bytes)) {
+    throw new DrsError('ERR_INVALID_SIGNATURE', `The ${domain}'s signature does not match its contents: it is forged or damaged, so get a fresh copy from its signer`)
+  }
+}

@@ -1,0 +1,116 @@
+import * as dagCbor from '@ipld/dag-cbor'
+import { compareText } from '../common/bytes.js'
+import { formatTime } from '../common/clock.js'
+import { RECORDS } from '../common/defaults.js'
+import { DrsError } from '../common/errors.js'
+import { fromHex, sha256Hex } from '../common/platform.js'
+import { ipnsIdentity, ipnsScheme } from './schemes/ipns.js'
+import type { Hash } from './blocks.js'
+import type { Packed } from './bundle.js'
+import type { RecordKey } from './key.js'
+import type { ParsedRecord } from './parse.js'
+import type { SchemeRecord, ValidityScheme, ValidityWindow } from './scheme.js'
+
+/** A slot under a key, as 64 hex digits: half for its writer, half for its id. */
+export type Slot = string
+
+export const WRITER_DIGITS = 32
+const SOLE_WRITER = '0'.repeat(WRITER_DIGITS)
+const EMPTY_ID = sha256Hex('').slice(0, 32)
+
+/** Under an owned key the owner's delegates write in the owner's slots, and an IPNS key has one slot in all. */
+export function slotOf (key: RecordKey, signer: string, id: string): Slot {
+  const writer = key.rule.kind === 'open' ? sha256Hex(fromHex(signer)).slice(0, WRITER_DIGITS) : SOLE_WRITER
+  return writer + (id === '' ? EMPTY_ID : sha256Hex(id).slice(0, 32))
+}
+
+/** A correct record: signed, authorised and sound by its scheme. Whether it is valid now is a question of time. */
+export class VerifiedRecord {
+  /** Of the Signature block. */
+  readonly hash: Hash
+  readonly recordHash: Hash
+  /** Equal for records that count as the same one. */
+  readonly identity: Hash
+  readonly key: RecordKey
+  readonly slot: Slot
+  readonly id: string
+  readonly version: number
+  readonly signer: string
+  readonly isDelegated: boolean
+  readonly isTombstone: boolean
+  readonly sealed?: Hash
+  readonly parent?: Hash
+  readonly valueBytes: number
+  readonly start: number
+  readonly end: number
+  readonly ttlMs: number
+  readonly guard: number
+  private readonly recordBlock: Uint8Array
+
+  constructor (readonly packed: Packed, readonly checksum: Hash, parsed: ParsedRecord, readonly scheme: ValidityScheme, window: ValidityWindow) {
+    this.hash = parsed.envelope.hash
+    this.recordHash = parsed.envelope.signeeHash
+    this.identity = scheme === ipnsScheme ? ipnsIdentity(parsed.value as Uint8Array) : this.hash
+    this.key = parsed.key
+    this.id = parsed.id
+    this.version = parsed.version
+    this.signer = parsed.envelope.signer
+    this.slot = slotOf(this.key, this.signer, this.id)
+    this.isDelegated = parsed.grant != null
+    this.isTombstone = parsed.value === undefined && parsed.sealed == null
+    this.sealed = parsed.sealed
+    this.parent = parsed.parentHash
+    this.valueBytes = parsed.valueBytes
+    this.start = window.start ?? 0
+    this.end = Math.min(window.end ?? Infinity, parsed.grant?.until ?? Infinity)
+    this.ttlMs = window.ttlMs ?? Infinity
+    this.guard = parsed.guard
+    this.recordBlock = parsed.envelope.signee
+  }
+
+  /** Until when this record, or one that it replaced, could be put again. */
+  get horizon (): number {
+    return Math.max(this.end, this.guard)
+  }
+
+  /** When a record that is not valid yet comes into view. */
+  get visibleFrom (): number {
+    return this.start - RECORDS.clockSkewMs
+  }
+
+  /** Decoded anew each time: a decoded value can be far larger than its bytes, and callers may change it. */
+  fields (): SchemeRecord {
+    return dagCbor.decode(this.recordBlock)
+  }
+
+  /** Refuses a delegate's version from the future, which would outrank the owner's later word. */
+  checkClock (now: number): void {
+    if (this.isDelegated && this.version > now + RECORDS.clockSkewMs) {
+      throw new DrsError('ERR_CLOCK', `A delegate's version is a time, and ${formatTime(this.version)} is ahead of the clock here (${formatTime(now)}); check the clocks`)
+    }
+  }
+
+  expiredError (now: number): DrsError {
+    return new DrsError('ERR_EXPIRED', `The record expired at ${formatTime(Math.min(this.end, now))} and the clock here says ${formatTime(now)}; sign it again, or check the signer's clock`)
+  }
+}
+
+/** The total order within a slot: positive when `a` wins, and 0 only for the same record. */
+export function compareRecords (a: VerifiedRecord, b: VerifiedRecord): number {
+  if (a.identity === b.identity) return 0
+  return a.version - b.version ||
+    Number(b.isDelegated) - Number(a.isDelegated) ||
+    compareSchemes(a, b) ||
+    compareText(a.recordHash, b.recordHash) ||
+    compareText(a.hash, b.hash)
+}
+
+function compareSchemes (a: VerifiedRecord, b: VerifiedRecord): number {
+  if (a.scheme !== b.scheme) return compareText(nameOfScheme(a.scheme.name), nameOfScheme(b.scheme.name))
+  return a.scheme.compare?.(a.fields(), b.fields()) || (a.end === b.end ? 0 : a.end - b.end)
+}
+
+/** Text and links never collide, and text sorts first. */
+export function nameOfScheme (name: ValidityScheme['name']): string {
+  return typeof name === 'string' ? `0${name}` : `1${name.toString()}`
+}

@@ -1,0 +1,242 @@
+import type { Clock } from '../common/clock.js'
+import type { Block, Bundle } from '../record/blocks.js'
+import type { KeyInput } from '../record/key.js'
+import type { KeysQuery, Query, RecordSummary, Selection } from '../record/query.js'
+import type { Receipt, RecordStore } from '../record/record-store.js'
+import type { DrsRecord } from '../record/result.js'
+import type { SignOptions } from '../record/sign.js'
+import type { RuleOptions } from '../record/verifier.js'
+import type { AbortOptions, PeerId, PrivateKey } from '@libp2p/interface'
+import type { Multiaddr } from '@multiformats/multiaddr'
+import type { Datastore } from 'interface-datastore'
+import type { CID } from 'multiformats/cid'
+import type { MultihashDigest } from 'multiformats/hashes/interface'
+import type { ProgressEvent, ProgressOptions } from 'progress-events'
+
+export interface DrsInit extends RuleOptions {
+  /** Part of the protocol ID, so that networks do not mix. `drs` by default. */
+  network?: string
+  /** Copies of each record, from 1 to 20, and the same on every node. 8 by default. */
+  replicas?: number
+  /** Where records are kept, under `/drs`. The node's own datastore by default. */
+  datastore?: Datastore
+  /** Addresses to join through. They are retried until they answer, and need no peer ID. */
+  bootstrap?: Array<string | Multiaddr>
+  /** A client holds no replicas. A node is one anyway while it cannot be dialled, or its kad-dht is a client. */
+  client?: boolean
+  /** The service key of the node's kad-dht. `dht` by default. */
+  dht?: string
+  /** Decides what this node stores. It is not asked about deletions. */
+  accept?(record: DrsRecord, context: { from: PeerId }): boolean | Promise<boolean>
+  /** Stores and returns only records signed by these peers, or under their grants. */
+  allowSigners?: Array<PeerId | string>
+  /** Further stores that reads consult. What they return is checked like anything else. */
+  stores?: Array<Pick<RecordStore, 'get'>>
+  /** Keys besides the node's own: they open sealed values, and sign kept-alive records again after a restart. */
+  keys?(): PrivateKey[] | Promise<PrivateKey[]>
+  /** The drand relay that `fresh` publishes fetch their beacon from. There is no default. */
+  drandUrl?: string
+  /** False stops all copying but a writer's own: repair, read repair and republishing. For experiments. */
+  repair?: boolean
+  /** The default deadline of an operation. 10 s by default. */
+  timeoutMs?: number
+  clock?: Clock
+}
+
+export type DrsProgressEvents =
+  /** The key's region is unknown, so kad-dht is asked first. */
+  | ProgressEvent<'drs:lookup'>
+  | ProgressEvent<'drs:replica:answered', { peer: PeerId }>
+  | ProgressEvent<'drs:replica:failed', { peer: PeerId, error: Error }>
+  /** A page of a long answer has been checked. */
+  | ProgressEvent<'drs:page', { records: number }>
+
+export interface OperationOptions extends AbortOptions, ProgressOptions<DrsProgressEvents> {
+  /** The deadline. In an iterable it applies to each page. */
+  timeoutMs?: number
+}
+
+export interface WriteOptions extends OperationOptions {
+  /** The node's own key by default. */
+  signer?: PrivateKey
+  /** Writes only if the slot's visible record has this version, or with 0 if it has none. Otherwise `ERR_CONFLICT`. */
+  ifVersion?: number
+}
+
+export interface PublishOptions extends SignOptions, WriteOptions {
+  /** Signs the record again before it expires, across restarts, until it is replaced or deleted. */
+  keepAlive?: boolean
+}
+
+export interface DeleteOptions extends Pick<SignOptions, 'id' | 'version' | 'grant'>, WriteOptions {}
+
+export interface PutOptions extends OperationOptions {
+  /** False only passes the record on, as for a stranger: this node does not keep or republish it. */
+  keep?: boolean
+}
+
+export interface ReadOptions extends OperationOptions {
+  /** Only records signed by these peers, or under their grants. */
+  signers?: Array<PeerId | string>
+  /** Opens sealed values with these keys instead of the node's. `[]` leaves them sealed. */
+  decryptWith?: PrivateKey[]
+}
+
+export interface GetOptions extends ReadOptions {
+  /** Asks no other node or store. */
+  local?: boolean
+  /** Only records with this id. */
+  id?: string
+}
+
+export interface WatchOptions extends ReadOptions, Selection {
+  /** Called once, when the records that were there at the start have all been yielded. */
+  onCaughtUp?(): void
+}
+
+export interface WatchEvent {
+  /** `unmatch` means that an update took the record out of the filters. */
+  type: 'add' | 'update' | 'delete' | 'expire' | 'unmatch'
+  /** The new record after `add` and `update`, and otherwise the one that was last reported. */
+  record: DrsRecord
+}
+
+export interface HistoryOptions extends Omit<ReadOptions, 'signers'> {
+  /** Whose chain. By default the key's owner, or else the signer of its best record with this id. */
+  signer?: PeerId | string
+  id?: string
+  /** Only the record with this version. */
+  version?: number
+  /** Only the record with this CID. */
+  cid?: CID
+}
+
+export interface History {
+  /** The head, then its ancestors: at most 64. */
+  records: DrsRecord[]
+  /** Records that branch off that line, and lost. */
+  forks: DrsRecord[]
+}
+
+export interface ExportOptions extends OperationOptions {
+  /** Exports this key from the network, rather than all that this node holds. */
+  key?: KeyInput
+}
+
+/** `unchanged`: it was there already. `stale`: its slot has a newer record. `expired`: it no longer matters. */
+export type ImportOutcome = 'stored' | 'unchanged' | 'stale' | 'expired'
+
+export interface Status {
+  peerId: PeerId
+  addresses: Multiaddr[]
+  network: string
+  replicas: number
+  mode: 'server' | 'client'
+  /** `alone`: it was given no peers and has met none. `cut-off`: it has peers, and none answers. */
+  state: 'joining' | 'connected' | 'alone' | 'cut-off'
+  /** Servers that answer. */
+  peers: number
+  /** Slots held, counting deletions and other hidden markers. */
+  records: number
+  bytes: number
+  /** False from a failed write to disk until one succeeds. */
+  writable: boolean
+  /** Writes of this node that have not reached a majority yet. */
+  undelivered: number
+  /** Parts of the keyspace that the round of repair under way has found to differ, and has yet to mend. */
+  repairBacklog: number
+  /** Totals since the start. */
+  counters: Counters
+}
+
+export interface Counters {
+  /** Network reads made for callers, after sharing. */
+  gets: number
+  puts: number
+  /** kad-dht lookups, the requests that they made, and the longest chain of referrals in each, added up. */
+  lookups: number
+  lookupRequests: number
+  lookupHops: number
+  requestsSent: number
+  requestsServed: number
+  bytesSent: number
+  bytesReceived: number
+  /** Requests and replies of repair that this node started. */
+  repairBytes: number
+  recordsRepaired: number
+  recordsChecked: number
+  refusals: number
+}
+
+export interface PeerStatus {
+  peerId: PeerId
+  addresses: Multiaddr[]
+  /** Its place in the keyspace: 64 hex digits. */
+  position: string
+  state: 'up' | 'down' | 'banned'
+}
+
+export interface ReplicaStatus {
+  peerId: PeerId
+  position: string
+  /** The `cid` of each visible record that it holds under the key, up to one page. Undefined if it did not answer. */
+  holds?: CID[]
+}
+
+export interface Placement {
+  /** The key's place in the keyspace: 64 hex digits. */
+  position: string
+  /** Nearest first. */
+  replicas: ReplicaStatus[]
+}
+
+/** Blocks that wait, for an hour, for a `put` that names their Signature. */
+export interface Dag {
+  put(block: Block, options?: AbortOptions): Promise<CID>
+  /** A waiting block, or the Signature block of a record held here. Otherwise `ERR_NOT_FOUND`. */
+  get(cid: CID, options?: AbortOptions): Promise<Block>
+}
+
+/** The distributed record store. */
+export interface Drs extends RecordStore {
+  readonly dag: Dag
+
+  /** Signs `value` and puts it. Under an `/ipns/` key, `value` is the bytes of an IPNS record. */
+  publish(key: KeyInput, value: unknown, options?: PublishOptions): Promise<Receipt>
+  /** Replaces the signer's record with a tombstone. */
+  delete(key: KeyInput, options?: DeleteOptions): Promise<Receipt>
+  /** Puts a record that was signed elsewhere: its bundle, or the CID or multihash of a Signature given to `dag.put`. */
+  put(key: KeyInput, record: Bundle | CID | MultihashDigest | Uint8Array, options?: PutOptions): Promise<Receipt>
+
+  /** Every valid record under the key, best first. `ERR_UNREACHABLE` when no replica answers and none is held here. */
+  get(key: KeyInput, options?: GetOptions): Promise<DrsRecord[]>
+  /** The first of `get`. */
+  resolve(key: KeyInput, options?: GetOptions): Promise<DrsRecord | undefined>
+  /** Some of one key's records. It streams, in no useful order, unless the query has orders. */
+  query(key: KeyInput, query: KeysQuery, options?: ReadOptions): AsyncIterable<RecordSummary>
+  query(key: KeyInput, query?: Query, options?: ReadOptions): AsyncIterable<DrsRecord>
+  /** Like `query`, over all that this node holds. */
+  list(query: KeysQuery, options?: ReadOptions): AsyncIterable<RecordSummary>
+  list(query?: Query, options?: ReadOptions): AsyncIterable<DrsRecord>
+  /** The current records, then each change. A slow consumer gets only the latest change of each slot. */
+  watch(key: KeyInput, options?: WatchOptions): AsyncIterable<WatchEvent>
+  /** Walks back along a slot's chain. Outside the chain scheme there is only the current record. */
+  history(key: KeyInput, options?: HistoryOptions): Promise<History>
+
+  /** Keeps, follows and republishes all of a key's records, across restarts. Resolves with how many are visible now. */
+  pin(key: KeyInput, options?: OperationOptions): Promise<number>
+  /** Resolves with whether the key was pinned. */
+  unpin(key: KeyInput, options?: AbortOptions): Promise<boolean>
+  pins(): MultihashDigest[]
+
+  /** Signed records for a backup, with deletions and the history of chains. */
+  export(options?: ExportOptions): AsyncIterable<Bundle>
+  /** Puts one exported record under its own key. Doing it again changes nothing. */
+  import(record: Bundle, options?: OperationOptions): Promise<ImportOutcome>
+
+  status(): Status
+  /** The servers that this node has spoken to, nearest first. */
+  peers(): PeerStatus[]
+  /** A key's replicas, and what each holds. */
+  locate(key: KeyInput, options?: OperationOptions): Promise<Placement>
+}
