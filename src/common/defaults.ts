@@ -75,6 +75,8 @@ export const RECORDS = {
   maxBlocks: 16,
   maxRecipients: 64,
   historyLength: 64,
+  /** Room beside those for the losers of forks. */
+  maxForks: 16,
   verifiedCacheBytes: 24 * MIB,
   rememberedBeacons: 4_096,
   /** A pairing check takes some 25 ms, so false beacons can take a twentieth of a core. */
@@ -85,7 +87,6 @@ export const RECORDS = {
 
 export const STORE = {
   looseBlockLifeMs: HOUR,
-  maxLooseBytes: 64 * MIB,
   sweepIntervalMs: MINUTE,
   scanPageEntries: 512,
   maxChangesPerCommit: 512,
@@ -109,8 +110,6 @@ export const NETWORK = {
   tickMs: 250,
   /** Ticks with requests open and nothing heard, after which a peer stops counting as a replica. */
   silentTicks: 8,
-  /** Ticks after which its connection is dropped. */
-  deadTicks: 60,
   idleStreamMs: 5 * MINUTE,
   /** How long a peer may leave our replies unread. */
   unreadTimeoutMs: 10 * SECOND,
@@ -150,6 +149,15 @@ export const NETWORK = {
   rememberedPeers: 64,
   dialBackTimeoutMs: 3 * SECOND,
   dialBackIntervalMs: MINUTE,
+  dialBacksPerSecond: 32,
+  /** Bootstrap addresses are dialled again this often, in case the network has split. */
+  bootstrapIntervalMs: MINUTE,
+  /** How long a start waits for its first peer. */
+  joinPatienceMs: 3 * SECOND,
+  /** Hints from a peer are ignored while it has named this many that did not answer. It is forgiven one a second. */
+  maxFalseRumours: 32,
+  /** Beyond this many connections, only neighbours are dialled to see whether they live. */
+  spareConnections: 200,
   rememberedOffenders: 4_096
 } as const
 
@@ -157,6 +165,8 @@ export const SERVICE = {
   maxSigningAttempts: 5,
   reservationMs: 5 * SECOND,
   maxReservations: 16_384,
+  /** A claim outlasts the skew between two clocks that are each at the edge of the tolerance. */
+  claimLifeMs: 11 * MINUTE,
   otherStoreTimeoutMs: SECOND,
   repairIntervalMs: 30 * SECOND,
   /** Gathers a burst of joins and departures into one round of repair. */
@@ -166,13 +176,20 @@ export const SERVICE = {
   zoneSplitEntries: 128,
   /** How long a difference that yielded nothing, such as refused records, is left alone. */
   fruitlessPullMs: 10 * MINUTE,
+  /** The time that one neighbour gets in a round of repair. */
+  repairTurnMs: MINUTE,
+  maxFingerprints: 16_384,
+  maxRememberedStrays: 4_096,
+  maxQueuedCopies: 16_384,
   copiesInFlight: 32,
-  republishIntervalMs: 12 * HOUR,
+  republishIntervalMs: 4 * HOUR,
   /** Each step republishes one of this many regions of the keyspace. */
   republishRegions: 64,
   redeliverIntervalMs: 5 * SECOND,
   watchLeaseMs: 90 * SECOND,
   watchRefreshMs: 30 * SECOND,
+  /** A watched key is read in full this often, though pushes should have left nothing to find. */
+  watchRereadMs: 5 * MINUTE,
   watchRetryMs: SECOND,
   maxWatches: 65_536,
   maxPins: 1_024,

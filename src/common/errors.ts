@@ -85,3 +85,8 @@ export function quote (text: string, maxLength = 80): string {
 export function inert (text: string): string {
   return text.replace(/[\p{Cc}\p{Bidi_Control}\p{Zl}\p{Zp}]/gu, char => `\\u${char.charCodeAt(0).toString(16).padStart(4, '0')}`)
 }
+
+/** Whether the error shows bytes that no honest node would have accepted, whatever its clock, limits and schemes. */
+export function isForgery (error: unknown): boolean {
+  return hasCode(error, 'ERR_INVALID_RECORD', 'ERR_INVALID_SIGNATURE', 'ERR_INVALID_BEACON', 'ERR_INVALID_PARENT', 'ERR_INVALID_KEY', 'ERR_MISSING_BLOCK', 'ERR_WRONG_KEY', 'ERR_NOT_AUTHORIZED')
+}

@@ -1,0 +1,237 @@
+import { STORE } from '../common/defaults.js'
+import { DrsError, hasCode, isForgery } from '../common/errors.js'
+import { Routine } from '../common/tasks.js'
+import { headOf, inZone } from '../common/zone.js'
+import { Committer, storageError } from './committer.js'
+import { addUsage, amendEntry, removeEntry, takeEntry, usageOf } from './entries.js'
+import { sweep } from './expiry.js'
+import { checkFormat, markFormat } from './format.js'
+import { BUNDLES, ENTRIES, Flag, HEADERS, KEPT_FLAGS, LOOSE_BLOCKS, TOTAL, USAGE, addressOf, deadlineOf, decodeEntry, decodeHeader, decodeUsage, isIntact, isLiveEntry, pathOf, rangeOfZones } from './layout.js'
+import { tableOf } from './level-table.js'
+import { decodeLooseBlock, putLooseBlock } from './loose-blocks.js'
+import { merge } from './merge.js'
+import { pagesOf, under } from './table.js'
+import { ZoneDigests } from './zone-digests.js'
+import type { EntryChange, Transaction } from './committer.js'
+import type { Address, Entry, Usage } from './layout.js'
+import type { Offer, Outcome } from './merge.js'
+import type { KeyRange, Row, Table } from './table.js'
+import type { Clock } from '../common/clock.js'
+import type { Zone } from '../common/zone.js'
+import type { Hash } from '../record/blocks.js'
+import type { Packed } from '../record/bundle.js'
+import type { HeldRecord } from '../record/result.js'
+import type { Slot } from '../record/verified.js'
+import type { Verifier } from '../record/verifier.js'
+import type { Datastore } from 'interface-datastore'
+
+export interface Stored {
+  entry: Entry
+  packed: Packed
+}
+
+/** `key → [hash(recordSignature)]`, with the bundles. Whatever it meets that is expired, forged or damaged, it deletes. */
+export class LocalStore {
+  readonly committer: Committer
+  readonly digests: ZoneDigests
+  usage: Usage = decodeUsage(undefined)
+  private readonly table: Table
+  private readonly sweeper: Routine
+  private isOpen = false
+
+  constructor (datastore: Datastore, readonly verifier: Verifier, private readonly clock: Clock, private readonly onError: (error: unknown) => void) {
+    this.table = tableOf(datastore)
+    this.committer = new Committer(this.table)
+    this.digests = new ZoneDigests(this.table, this.committer)
+    this.sweeper = new Routine(clock, STORE.sweepIntervalMs, async () => { await this.sweep() }, onError)
+    this.committer.listeners.add({ committed: changes => this.count(changes) })
+  }
+
+  async open (): Promise<void> {
+    try {
+      if (!await checkFormat(this.table)) await markFormat(this.table)
+      this.usage = decodeUsage(await this.table.get(USAGE + TOTAL))
+    } catch (error) {
+      throw storageError(error)
+    }
+    this.isOpen = true
+    this.sweeper.start(0)
+  }
+
+  /** Finishes its writes. The datastore is its owner's to close. */
+  async close (): Promise<void> {
+    this.isOpen = false
+    await this.sweeper.stop()
+    await this.committer.idle()
+  }
+
+  /** Resolves once the outcome is on disk. */
+  async put (offer: Offer): Promise<Outcome> {
+    const attempt = async (): Promise<Outcome> => this.commit(async transaction => merge(transaction, offer, this.verifier, this.clock.now()))
+    try {
+      return await attempt()
+    } catch (error) {
+      if (hasCode(error, 'ERR_STORE_FULL', 'ERR_PEER_QUOTA', 'ERR_KEY_FULL', 'ERR_SIGNER_FULL') && await this.sweep() > 0) return attempt()
+      throw error
+    }
+  }
+
+  async sweep (): Promise<number> {
+    const due = await sweep(this.table, this.committer, this.clock.now(), () => !this.isOpen)
+    // Loose blocks and failed commits change the total without a change to follow.
+    await this.committer.between(async () => { this.usage = decodeUsage(await this.table.get(USAGE + TOTAL)) })
+    return due
+  }
+
+  async entry (address: Address): Promise<Entry | undefined> {
+    const row = await this.table.get(ENTRIES + pathOf(address))
+    return row == null ? undefined : this.current(address, row)
+  }
+
+  /** A key's entries in slot order, a page at a time. */
+  async* entriesOf (position: string, after: Slot = ''): AsyncGenerator<Entry[]> {
+    const row = await this.table.get(HEADERS + position)
+    if (row == null) return
+    const header = decodeHeader(row)
+    if (header != null && header.slots.length === header.count) {
+      const entries = []
+      for (const slot of header.slots) {
+        const entry = slot > after ? await this.entry({ position, slot }) : undefined
+        if (entry != null) entries.push(entry)
+      }
+      yield entries
+    } else {
+      yield* this.scan({ ...under(`${ENTRIES}${position}/`), gt: ENTRIES + pathOf({ position, slot: after }) })
+    }
+  }
+
+  /** A zone's entries in keyspace order, a page at a time. */
+  async* entriesIn (zone: Zone, after?: Address): AsyncGenerator<Entry[]> {
+    const { gt, lt } = rangeOfZones(ENTRIES, [zone])
+    for await (const entries of this.scan({ gt: after == null ? gt : ENTRIES + pathOf(after), lt })) {
+      yield entries.filter(({ position }) => inZone(zone, headOf(position)))
+    }
+  }
+
+  /** The entries in a prefix zone that an index names: `KEPT` or `UNDELIVERED`. */
+  async* entriesListed (index: string, zone: Zone): AsyncGenerator<Entry[]> {
+    for await (const rows of pagesOf(this.table, rangeOfZones(index, [zone]), STORE.scanPageEntries)) {
+      yield (await Promise.all(rows.map(async ([key]) => this.entry(addressOf(key))))).filter(entry => entry != null)
+    }
+  }
+
+  /** The slot's bundle, checked for damage but not verified. If the slot has changed meanwhile, its new one. */
+  async load (entry: Entry): Promise<Stored | undefined> {
+    const packed = await this.table.get(BUNDLES + entry.hash)
+    if (isIntact(packed, entry)) return { entry, packed }
+    const successor = await this.commit(async transaction => {
+      const held = await takeEntry(transaction, entry)
+      if (held == null || isIntact(await transaction.get(BUNDLES + held.hash), held)) return held
+      await removeEntry(transaction, held)
+      return undefined
+    }).catch(this.onError)
+    return successor == null ? undefined : this.load(successor)
+  }
+
+  async read (entry: Entry): Promise<HeldRecord | undefined> {
+    const stored = await this.load(entry)
+    if (stored == null) return undefined
+    const now = this.clock.now()
+    try {
+      const record = await this.verifier.verify(stored.packed, now)
+      if (record.key.position !== entry.position || record.slot !== entry.slot) throw new DrsError('ERR_WRONG_KEY', 'The record is filed in the wrong slot')
+      return { record, liveUntil: isLiveEntry(stored.entry, now) ? stored.entry.liveUntil : 0 }
+    } catch (error) {
+      // A record that only today's settings refuse, such as one of a scheme no longer registered, stays on disk.
+      if (isForgery(error)) await this.amend(stored.entry, () => undefined).catch(this.onError)
+      return undefined
+    }
+  }
+
+  async readSlot (address: Address): Promise<HeldRecord | undefined> {
+    const entry = await this.entry(address)
+    return entry == null ? undefined : this.read(entry)
+  }
+
+  /** The earlier records of a chain. Damaged ones are forgotten, so that repair brings them back. */
+  async loadHistory (entry: Entry): Promise<Packed[]> {
+    const loaded = await Promise.all(entry.history.map(async ({ hash }) => this.table.get(BUNDLES + hash)))
+    const damaged = entry.history.filter((bundle, index) => !isIntact(loaded[index], bundle)).map(({ hash }) => hash)
+    if (damaged.length > 0) await this.amend(entry, ({ history }) => ({ history: history.filter(({ hash }) => !damaged.includes(hash)) })).catch(this.onError)
+    return loaded.filter((packed, index): packed is Packed => packed != null && !damaged.includes(entry.history[index].hash))
+  }
+
+  /** The bundle with this Signature hash, unchecked. */
+  async bundle (hash: Hash): Promise<Packed | undefined> {
+    return this.table.get(BUNDLES + hash)
+  }
+
+  /** Clears `Flag`s. A record that is no longer kept falls under the lease again, or goes if it is no replica either. */
+  async clearFlags (entry: Entry, cleared: number): Promise<void> {
+    await this.amend(entry, held => {
+      // Earlier records of its chain may have come since the caller looked.
+      if (held.history.length !== entry.history.length) return {}
+      const flags = held.flags & ~cleared
+      if ((flags & (KEPT_FLAGS | Flag.replica)) === 0) return undefined
+      return { flags, liveUntil: Math.min(held.liveUntil, (flags & KEPT_FLAGS) === 0 ? this.clock.now() + this.verifier.limits.leaseMs : Infinity) }
+    })
+  }
+
+  async putLoose (hash: Hash, bytes: Uint8Array): Promise<void> {
+    await this.commit(async transaction => putLooseBlock(transaction, hash, bytes, this.verifier.limits, this.clock.now()))
+  }
+
+  async getLoose (hash: Hash): Promise<Uint8Array | undefined> {
+    const block = decodeLooseBlock(hash, await this.table.get(LOOSE_BLOCKS + hash))
+    return block != null && block.until > this.clock.now() ? block.bytes : undefined
+  }
+
+  /** Notes are the node's own small rows beside the records: `PINS`, `KEEP_ALIVES` and `KNOWN_PEERS`. */
+  async* notes (folder: string): AsyncGenerator<Row> {
+    for await (const rows of pagesOf(this.table, under(folder), STORE.scanPageEntries)) yield* rows
+  }
+
+  async getNote (key: string): Promise<Uint8Array | undefined> {
+    return this.table.get(key)
+  }
+
+  async setNote (key: string, value: Uint8Array | undefined): Promise<void> {
+    await this.commit(transaction => transaction.set(key, value))
+  }
+
+  private async commit<T> (change: (transaction: Transaction) => T | Promise<T>): Promise<T> {
+    if (!this.isOpen) throw new DrsError('ERR_NOT_STARTED', 'The store is closed; start the node first')
+    return this.committer.commit(change)
+  }
+
+  /** Changes the entry, or with undefined removes it, if it still holds the same record. */
+  private async amend (entry: Entry, change: (held: Entry) => Partial<Entry> | undefined): Promise<void> {
+    await this.commit(async transaction => {
+      const held = await takeEntry(transaction, entry)
+      if (held?.hash !== entry.hash) return
+      const amendments = change(held)
+      await (amendments == null ? removeEntry(transaction, held) : amendEntry(transaction, held, amendments))
+    })
+  }
+
+  private async* scan (range: KeyRange): AsyncGenerator<Entry[]> {
+    for await (const rows of pagesOf(this.table, range, STORE.scanPageEntries)) {
+      yield rows.map(([key, row]) => this.current(addressOf(key), row)).filter(entry => entry != null)
+    }
+  }
+
+  private current (address: Address, row: Uint8Array): Entry | undefined {
+    const entry = decodeEntry(address, row)
+    if (entry == null) this.commit(async transaction => takeEntry(transaction, address)).catch(this.onError)
+    else if (deadlineOf(entry) <= this.clock.now()) this.sweeper.soon()
+    else return entry
+    return undefined
+  }
+
+  private count (changes: EntryChange[]): void {
+    for (const { before, after } of changes) {
+      if (before != null) this.usage = addUsage(this.usage, usageOf(before), -1)
+      if (after != null) this.usage = addUsage(this.usage, usageOf(after), 1)
+    }
+  }
+}

@@ -1,0 +1,144 @@
+// What a record does to its slot. The outcome is the same in whatever order records arrive, and however often.
+import { compareText } from '../common/bytes.js'
+import { RECORDS, STORE } from '../common/defaults.js'
+import { isForgery } from '../common/errors.js'
+import { chainScheme } from '../record/schemes/chain.js'
+import { compareRecords } from '../record/verified.js'
+import { amendEntry, changeEntry, removeEntry, takeEntry } from './entries.js'
+import { BUNDLES, Flag, HALF_HASH_DIGITS, KEPT_FLAGS, deadlineOf, isIntact, isLiveEntry } from './layout.js'
+import { checkEntryRoom, checkSlotRoom } from './quotas.js'
+import type { Transaction } from './committer.js'
+import type { Entry, Source, StoredBundle } from './layout.js'
+import type { Packed } from '../record/bundle.js'
+import type { VerifiedRecord } from '../record/verified.js'
+import type { Verifier } from '../record/verifier.js'
+
+export interface Offer {
+  record: VerifiedRecord
+  source: Source
+  /** Makes it a copy, which brings only the life that its holder has left. */
+  liveMs?: number
+  /** How much longer that holder guards the slot. */
+  guardMs?: number
+  /** Leaves the deadline alone if the record is held already. */
+  once?: boolean
+  /** Why this node holds it: `Flag.replica`, `Flag.published`, `Flag.undelivered`, `Flag.pinned`. */
+  flags?: number
+}
+
+export type Outcome =
+  /** `other` is the record that it replaced, when its own signed guard does not cover that one. */
+  | { status: 'stored', other?: Packed }
+  | { status: 'held', other?: undefined }
+  /** `other` is the slot's winner. */
+  | { status: 'stale', other: Packed }
+
+export async function merge (transaction: Transaction, offer: Offer, verifier: Verifier, now: number): Promise<Outcome> {
+  const { record } = offer
+  const offered = entryOf(offer, verifier, now)
+  const held = await takeEntry(transaction, offered)
+  if (held != null) {
+    const packed = await transaction.get(BUNDLES + held.hash)
+    if (deadlineOf(held) > now && isIntact(packed, held)) {
+      const order = await rank(record, held, packed, verifier, now)
+      if (order === 0) return renew(transaction, held, offered, offer, packed, now)
+      if (order < 0) return lose(transaction, held, offered, record, packed, verifier)
+      if (order > 0) return win(transaction, held, offered, record, packed, verifier, now)
+    }
+    // It is over, damaged or forged, but what it replaced must still stay out.
+    offered.guardUntil = Math.max(offered.guardUntil, held.guardUntil)
+    await removeEntry(transaction, held)
+  }
+
+  if (deadlineOf(offered) <= now) throw record.expiredError(now)
+  await checkSlotRoom(transaction, offered, record.key.rule.kind === 'open', verifier.limits)
+  await write(transaction, undefined, offered, record, verifier)
+  return { status: 'stored' }
+}
+
+function entryOf ({ record, source, liveMs = Infinity, guardMs = 0, flags = 0 }: Offer, { limits }: Verifier, now: number): Entry {
+  const leaseMs = (flags & KEPT_FLAGS) === 0 ? limits.leaseMs : Infinity
+  const liveUntil = Math.min(record.end, now + Math.min(record.ttlMs, leaseMs, liveMs))
+  return {
+    position: record.key.position,
+    slot: record.slot,
+    hash: record.hash,
+    checksum: record.checksum.slice(0, HALF_HASH_DIGITS),
+    version: record.version,
+    size: record.packed.byteLength,
+    mark: record.identity.slice(0, HALF_HASH_DIGITS),
+    liveUntil,
+    // Only a signed guard can ask for more than a lease.
+    guardUntil: Math.max(record.guard, guardMs > 0 ? now + Math.min(guardMs, limits.leaseMs) : 0),
+    horizon: record.horizon,
+    flags: flags | (liveUntil > now ? 0 : Flag.lapsed) | (record.isTombstone ? Flag.tombstone : 0) | (record.scheme === chainScheme ? Flag.chain : 0),
+    source,
+    history: []
+  }
+}
+
+/** Positive when `record` beats the entry, and NaN when the entry turns out to be forged. */
+async function rank (record: VerifiedRecord, held: Entry, packed: Packed, verifier: Verifier, now: number): Promise<number> {
+  if (record.checksum.startsWith(held.checksum)) return 0
+  if (record.version > held.version) return 1
+  try {
+    return compareRecords(record, await verifier.verify(packed, now, record.key))
+  } catch (error) {
+    if (isForgery(error)) return NaN
+    throw error
+  }
+}
+
+async function renew (transaction: Transaction, held: Entry, offered: Entry, offer: Offer, packed: Packed, now: number): Promise<Outcome> {
+  const slackMs = offer.liveMs == null ? 0 : STORE.renewalSlackMs
+  const isLonger = offer.once !== true && offered.liveUntil > now && offered.liveUntil > (isLiveEntry(held, now) ? held.liveUntil : Math.min(held.liveUntil, now)) + slackMs
+  const liveUntil = isLonger ? offered.liveUntil : held.liveUntil
+  const guardUntil = offered.guardUntil > held.guardUntil + slackMs ? offered.guardUntil : held.guardUntil
+  const flags = (held.flags | (offer.flags ?? 0)) & ~(isLonger ? Flag.lapsed : 0)
+  if (isLonger || guardUntil !== held.guardUntil || flags !== held.flags) {
+    await amendEntry(transaction, held, { liveUntil, guardUntil, flags }, isLonger ? packed : undefined)
+  }
+  return { status: 'held' }
+}
+
+async function lose (transaction: Transaction, held: Entry, offered: Entry, record: VerifiedRecord, packed: Packed, verifier: Verifier): Promise<Outcome> {
+  const after = { ...held, guardUntil: Math.max(held.guardUntil, record.horizon), history: historyOf(held, offered) }
+  const isIn = ({ history }: Entry): boolean => history.some(({ hash }) => hash === record.hash)
+  if (isIn(after) && !isIn(held)) {
+    await checkEntryRoom(transaction, held, after, verifier.limits)
+    await amendEntry(transaction, held, after)
+    transaction.set(BUNDLES + record.hash, record.packed)
+  } else if (after.guardUntil !== held.guardUntil) {
+    await amendEntry(transaction, held, { guardUntil: after.guardUntil })
+  }
+  return { status: 'stale', other: packed }
+}
+
+async function win (transaction: Transaction, held: Entry, offered: Entry, record: VerifiedRecord, packed: Packed, verifier: Verifier, now: number): Promise<Outcome> {
+  const isCarried = record.key.rule.kind === 'ipns'
+  // Whoever carries an IPNS record is a stranger to it, and must not be able to cut the name's life short.
+  const liveUntil = isCarried ? Math.min(record.end, Math.max(offered.liveUntil, held.liveUntil)) : offered.liveUntil
+  await write(transaction, held, {
+    ...offered,
+    liveUntil,
+    guardUntil: Math.max(offered.guardUntil, held.guardUntil, held.horizon),
+    flags: (offered.flags | (held.flags & (Flag.pinned | Flag.replica))) & ~(liveUntil > now ? Flag.lapsed : 0),
+    history: historyOf(offered, held)
+  }, record, verifier)
+  const isGuarded = isCarried || held.horizon <= Math.max(now, record.guard, Math.min(liveUntil, now + verifier.limits.leaseMs))
+  return { status: 'stored', other: isGuarded ? undefined : packed }
+}
+
+async function write (transaction: Transaction, before: Entry | undefined, after: Entry, { hash, packed }: VerifiedRecord, { limits }: Verifier): Promise<void> {
+  await checkEntryRoom(transaction, before, after, limits)
+  await changeEntry(transaction, { position: after.position, slot: after.slot, before, after, packed })
+  transaction.set(BUNDLES + hash, packed)
+}
+
+/** A chain's winner keeps the newest of the chain records that it beat. */
+function historyOf (winner: Entry, loser: Entry): StoredBundle[] {
+  if ((winner.flags & loser.flags & Flag.chain) === 0) return winner.history
+  const { hash, checksum, version, size } = loser
+  const byHash = new Map([...winner.history, ...loser.history, { hash, checksum, version, size }].map(bundle => [bundle.hash, bundle]))
+  return [...byHash.values()].sort((a, b) => b.version - a.version || compareText(b.hash, a.hash)).slice(0, RECORDS.historyLength - 1 + RECORDS.maxForks)
+}

@@ -1,0 +1,100 @@
+import { LRUCache } from 'lru-cache'
+import PQueue from 'p-queue'
+import { STORE } from '../common/defaults.js'
+import { headOf, inZone, nameOfZone } from '../common/zone.js'
+import { ENTRIES, Flag, addressOf, decodeEntry, pathOf, rangeOfZones } from './layout.js'
+import type { CommitListener, Committer, EntryChange } from './committer.js'
+import type { Entry } from './layout.js'
+import type { Table } from './table.js'
+import type { Zone } from '../common/zone.js'
+
+export interface ZoneDigest {
+  count: number
+  /** The XOR of its entries' fingerprints. */
+  sum: bigint
+}
+
+type Tally = Zone & ZoneDigest
+
+/** 64 bits that are equal on two replicas when a slot needs no repair. */
+export function fingerprintOf ({ mark, history, flags }: Entry): bigint {
+  const bits = (hex: string): bigint => BigInt(`0x${hex.slice(0, 16)}`)
+  const winner = bits(mark)
+  // Each slot flips its own bits when it lapses, so that two lapses cannot cancel out.
+  return history.reduce((sum, { hash }) => sum ^ bits(hash), (flags & Flag.lapsed) === 0 ? winner : bits(mark.slice(16)))
+}
+
+/** Digests of zones. Each is scanned once and then follows the writes, so that an idle comparison reads nothing. */
+export class ZoneDigests implements CommitListener {
+  private readonly known = new LRUCache<string, Tally>({ max: STORE.rememberedZones })
+  private readonly scans = new PQueue({ concurrency: 1 })
+  private scanning?: { tallies: Tally[], cursor: string, isSpoilt: boolean }
+
+  constructor (private readonly table: Table, private readonly committer: Committer) {
+    committer.listeners.add(this)
+  }
+
+  async of (zones: Zone[], signal?: AbortSignal): Promise<ZoneDigest[]> {
+    const lookUp = (): Array<Tally | undefined> => zones.map(zone => this.known.get(nameOfZone(zone)))
+    let tallies = lookUp()
+    if (tallies.includes(undefined)) {
+      tallies = await this.scans.add(async () => {
+        const found = lookUp()
+        const all = found.map((tally, index) => tally ?? { ...zones[index], count: 0, sum: 0n })
+        await this.scan(all.filter((_, index) => found[index] == null), signal)
+        return all
+      })
+    }
+    return (tallies as Tally[]).map(({ count, sum }) => ({ count, sum }))
+  }
+
+  committed (changes: EntryChange[]): void {
+    if (this.known.size === 0 && this.scanning == null) return
+    const tallies = changes.length === 0 ? [] : [...this.known.values()]
+    for (const change of changes) {
+      // A damaged entry was dropped, and what it had added is unknown.
+      if (change.before == null && change.after == null) return this.failed()
+      const isScanned = this.scanning != null && ENTRIES + pathOf(change) <= this.scanning.cursor
+      const affected = isScanned ? tallies.concat(this.scanning?.tallies ?? []) : tallies
+      if (change.before != null) count(affected, change.before, -1)
+      if (change.after != null) count(affected, change.after, 1)
+    }
+  }
+
+  failed (): void {
+    this.known.clear()
+    if (this.scanning != null) this.scanning.isSpoilt = true
+  }
+
+  private async scan (tallies: Tally[], signal?: AbortSignal): Promise<void> {
+    if (tallies.length === 0) return
+    const { gt, lt } = rangeOfZones(ENTRIES, tallies)
+    const scanning = this.scanning = { tallies, cursor: gt, isSpoilt: false }
+    try {
+      while (scanning.cursor !== lt) {
+        signal?.throwIfAborted()
+        await this.committer.between(async () => {
+          const rows = await this.table.scan({ gt: scanning.cursor, lt }, STORE.scanPageEntries)
+          for (const [key, row] of rows) {
+            const entry = decodeEntry(addressOf(key), row)
+            if (entry != null) count(tallies, entry, 1)
+          }
+          scanning.cursor = rows.length < STORE.scanPageEntries ? lt : rows[rows.length - 1][0]
+        })
+      }
+      for (const tally of scanning.isSpoilt ? [] : tallies) this.known.set(nameOfZone(tally), tally)
+    } finally {
+      this.scanning = undefined
+    }
+  }
+}
+
+function count (tallies: Tally[], entry: Entry, sign: number): void {
+  const head = headOf(entry.position)
+  let fingerprint: bigint | undefined
+  for (const tally of tallies) {
+    if (!inZone(tally, head)) continue
+    tally.count += sign
+    tally.sum ^= fingerprint ??= fingerprintOf(entry)
+  }
+}
