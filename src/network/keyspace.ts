@@ -1,0 +1,68 @@
+// Distances in the Kademlia keyspace, and who is near what.
+import { SERVICE } from '../common/defaults.js'
+import { WHOLE_KEYSPACE, narrow } from '../common/zone.js'
+import type { Zone } from '../common/zone.js'
+
+export interface Point {
+  /** 64 hex digits. */
+  position: string
+  /** Its first 32 bits, which settle nearly every comparison. */
+  head: number
+}
+
+export function sharedBits (a: Point, b: Point): number {
+  return Math.clz32(a.head ^ b.head)
+}
+
+function isNearer (target: Point, a: Point, b: Point): boolean {
+  if (a.head !== b.head) return (a.head ^ target.head) >>> 0 < (b.head ^ target.head) >>> 0
+  const distance = ({ position }: Point): bigint => BigInt(`0x${position}`) ^ BigInt(`0x${target.position}`)
+  return distance(a) < distance(b)
+}
+
+/** The `count` points nearest to `target`, nearest first. */
+export function nearest<T extends Point> (target: Point, points: Iterable<T>, count: number): T[] {
+  const found: T[] = []
+  for (const point of points) {
+    let index = found.length
+    while (index > 0 && isNearer(target, point, found[index - 1])) {
+      if (index < count) found[index] = found[index - 1]
+      index--
+    }
+    if (index < count) found[index] = point
+  }
+  return found
+}
+
+/** A 32-bit sum by which two nodes can tell whether they mean the same peers. */
+export function sumOf (points: Point[]): number {
+  return points.reduce((sum, { head }) => (sum + head) >>> 0, 0)
+}
+
+export interface Duty<T> extends Zone {
+  /** The replica set of every key in the zone. */
+  holders: T[]
+}
+
+/** Cuts the keys for which `self` is a replica into zones with one replica set each. `servers` includes it. */
+export function dutiesOf<T extends Point> (self: T, servers: T[], replicas: number): Array<Duty<T>> {
+  const duties: Array<Duty<T>> = []
+  const visit = (zone: Zone, chosen: T[], candidates: T[]): void => {
+    const hasRoom = chosen.length < replicas
+    if (!chosen.includes(self) && !(hasRoom && candidates.includes(self))) return
+    const differing = candidates.reduce((bits, { head }) => bits | (head ^ candidates[0].head), 0)
+    // Peer IDs can be ground so that zones multiply. Past the bound, all who might be replicas count as such.
+    if (!hasRoom || chosen.length + candidates.length <= replicas || differing === 0 || duties.length >= SERVICE.maxZones - 32) {
+      duties.push({ ...zone, holders: hasRoom ? [...chosen, ...candidates] : chosen })
+      return
+    }
+    const bit = 2 ** (31 - Math.clz32(differing))
+    for (const isSet of [false, true]) {
+      const near = candidates.filter(({ head }) => ((head & bit) !== 0) === isSet)
+      if (chosen.length + near.length > replicas) visit(narrow(zone, bit, isSet), chosen, near)
+      else visit(narrow(zone, bit, isSet), [...chosen, ...near], candidates.filter(candidate => !near.includes(candidate)))
+    }
+  }
+  visit(WHOLE_KEYSPACE, [], servers)
+  return duties
+}

@@ -1,0 +1,230 @@
+import { NETWORK } from '../common/defaults.js'
+import { fromHex } from '../common/platform.js'
+import { Routine, pause } from '../common/tasks.js'
+import { Bootstrap } from './bootstrap.js'
+import { contactOf, decodeAddresses, encodeAddresses, readContacts, tidyAddresses } from './contacts.js'
+import { nearest, sumOf } from './keyspace.js'
+import { hashField, optional } from './message.js'
+import { BUCKET_SIZE, nameOf, pointOf } from './peer-book.js'
+import { Reachability } from './reachability.js'
+import type { Channels } from './channels.js'
+import type { NetworkContext } from './context.js'
+import type { Lookups } from './lookups.js'
+import type { Message } from './message.js'
+import type { Peer } from './peer-book.js'
+import type { Caller } from './responder.js'
+import type { Connection, IdentifyResult, PeerId } from '@libp2p/interface'
+import type { Multiaddr } from '@multiformats/multiaddr'
+
+export interface MembershipInit {
+  bootstrap: Multiaddr[]
+  isClient: boolean
+}
+
+const UPKEEP_MS = 1_000
+// Gathers the changes of a moment into one round of upkeep.
+const PROMPT_MS = 10
+
+/** Joins the network, keeps in touch with neighbours, and looks for the peers that have gone. */
+export class Membership {
+  readonly reachability: Reachability
+  /** Undefined once the first attempt to join has ended, however it went. */
+  joining?: Promise<void>
+  private readonly bootstrap: Bootstrap
+  private readonly upkeep: Routine
+  private readonly pings = new Map<Peer, Promise<void>>()
+  private hasTriedPeers = false
+  private needsLookup = true
+  private rounds = 0
+
+  constructor (private readonly context: NetworkContext, private readonly channels: Channels, private readonly lookups: Lookups, private readonly init: MembershipInit) {
+    this.reachability = new Reachability(context, channels)
+    this.bootstrap = new Bootstrap(context, init.bootstrap, async peer => this.ping(peer))
+    this.upkeep = new Routine(context.clock, UPKEEP_MS, async () => this.keepUp(), error => context.log.error('upkeep failed - %e', error))
+  }
+
+  /** Whether this node has been given peers or has met any, so that finding none means being cut off. */
+  get hasPeers (): boolean {
+    return !this.bootstrap.isEmpty || [...this.context.book.all()].some(({ isKnown }) => isKnown)
+  }
+
+  start (): void {
+    const { book, components: { events }, log, signal } = this.context
+    events.addEventListener('connection:open', this.onConnection)
+    events.addEventListener('peer:identify', this.onIdentify)
+    events.addEventListener('peer:disconnect', this.onDisconnect)
+    events.addEventListener('self:peer:update', this.updateSelf)
+    events.addEventListener('transport:listening', this.updateSelf)
+    book.listeners.add(() => {
+      if (book.othersUp === 0) this.needsLookup = true
+      this.upkeep.soon(PROMPT_MS)
+    })
+    this.joining = this.join().catch(error => log('joining ended early - %e', error)).finally(() => {
+      this.joining = undefined
+      if (!signal.aborted) this.upkeep.start(0)
+    })
+  }
+
+  async stop (): Promise<void> {
+    const { events } = this.context.components
+    events.removeEventListener('connection:open', this.onConnection)
+    events.removeEventListener('peer:identify', this.onIdentify)
+    events.removeEventListener('peer:disconnect', this.onDisconnect)
+    events.removeEventListener('self:peer:update', this.updateSelf)
+    events.removeEventListener('transport:listening', this.updateSelf)
+    await this.joining
+    await this.upkeep.stop()
+  }
+
+  /** Exchanges roles, addresses and neighbours. Never rejects: the book shows how it went. */
+  async ping (peer: Peer): Promise<void> {
+    const pending = this.pings.get(peer) ?? this.sendPing(peer).finally(() => this.pings.delete(peer))
+    this.pings.set(peer, pending)
+    return pending
+  }
+
+  /** Pings a peer that is thought to be away, on another's word that it is not. */
+  doubt (peer: Peer): void {
+    if (peer.state !== 'rumoured' && Math.abs(this.context.clock.now() - peer.probedAt) > UPKEEP_MS) void this.ping(peer)
+  }
+
+  answerPing (request: Message, caller: Caller): Message {
+    const { book, clock } = this.context
+    const addresses = decodeAddresses(request.addresses ?? [])
+    const peer = request.server === true && addresses.length > 0 ? book.add(caller.peer) : book.find(caller.peer)
+    if (peer != null && peer !== book.self) {
+      if (addresses.length > 0) peer.addresses = addresses
+      peer.heardAt = clock.now()
+      book.setState(peer, request.server === true && addresses.length > 0 ? 'up' : 'client')
+    }
+    const near = optional(request.near, hashField, 'near')
+    const neighbours = near == null ? [] : nearest(pointOf({ position: near }), book.up, BUCKET_SIZE + 1)
+    return { ...this.introduction(), ...(sumOf(neighbours) === (request.sum ?? 0) ? {} : { peers: neighbours.map(contactOf) }) }
+  }
+
+  private introduction (): Message {
+    const { state, addresses } = this.context.book.self
+    return { server: state === 'up', addresses: encodeAddresses(addresses) }
+  }
+
+  private async sendPing (peer: Peer): Promise<void> {
+    const { book, clock, log } = this.context
+    // Its own surroundings matter too, where this node's part of the keyspace is too thin to fill a replica set.
+    const near = peer.state === 'up' && this.rounds % 2 === 1 ? peer : book.self
+    try {
+      const reply = await this.channels.request(peer, { op: 'ping', ...this.introduction(), near: fromHex(near.position), sum: sumOf(nearest(near, book.up, BUCKET_SIZE + 1)) })
+      const addresses = decodeAddresses(reply.addresses ?? [])
+      if (addresses.length > 0) peer.addresses = addresses
+      if (reply.peers != null && peer.falseRumours < NETWORK.maxFalseRumours) readContacts(reply.peers, book, peer).forEach(named => this.doubt(named))
+      if (reply.peers != null) this.upkeep.soon(PROMPT_MS)
+    } catch (error) {
+      log.trace('no answer from %p - %e', peer.id, error)
+    }
+    peer.probedAt = clock.now()
+  }
+
+  private async join (): Promise<void> {
+    const { book, clock, replicas, signal } = this.context
+    const patience = async (work: Promise<unknown>, patienceMs: number): Promise<void> => {
+      const done = new AbortController()
+      await Promise.race([work, pause(clock, patienceMs, AbortSignal.any([signal, done.signal]))]).finally(() => done.abort())
+    }
+
+    const attempts = [...this.bootstrap.dial(), ...[...book.all()].map(async peer => this.ping(peer))]
+    const firstPeer = new Promise<void>(resolve => attempts.forEach(attempt => void attempt.then(() => book.othersUp > 0 && resolve())))
+    await patience(Promise.race([firstPeer, Promise.all(attempts)]), NETWORK.joinPatienceMs)
+    await this.settleRole()
+    if (book.othersUp === 0) return
+    // Each answer may name nearer neighbours still.
+    for (let round = 0; round < 4; round++) {
+      const strangers = book.neighbours(replicas).filter(({ state }) => state === 'rumoured')
+      if (strangers.length === 0) break
+      if (book.self.state !== 'up') strangers.length = Math.min(strangers.length, 2)
+      await patience(Promise.all(strangers.map(async peer => this.ping(peer))), NETWORK.joinPatienceMs / 2)
+    }
+  }
+
+  private async settleRole (): Promise<void> {
+    const { book } = this.context
+    this.updateSelf()
+    if (this.couldServe()) await this.reachability.check()
+    this.hasTriedPeers = true
+    this.updateSelf()
+    if (this.needsLookup && book.othersUp > 0) {
+      this.needsLookup = false
+      await this.lookups.lookUp({ ...book.self, bytes: book.self.id.toMultihash().bytes })
+    }
+  }
+
+  private couldServe (): boolean {
+    return !this.init.isClient && this.context.book.self.addresses.length > 0 && this.context.dht.getMode() === 'server'
+  }
+
+  private readonly updateSelf = (): void => {
+    const { book, components } = this.context
+    const addresses = tidyAddresses(components.addressManager.getAddresses())
+    if (addresses.join() !== book.self.addresses.join()) this.reachability.recheck()
+    book.self.addresses = addresses
+    const state = this.hasTriedPeers && this.couldServe() && this.reachability.verdict !== 'unreachable' ? 'up' : 'client'
+    if (state === book.self.state) return
+    book.setState(book.self, state)
+    // A ping that is under way carries the old role.
+    for (const peer of book.all()) {
+      if (components.connectionManager.getConnections(peer.id).length > 0) void this.sendPing(peer)
+    }
+  }
+
+  private async keepUp (): Promise<void> {
+    const { book, clock, replicas } = this.context
+    const now = clock.now()
+    const ago = (time: number): number => Math.abs(now - time)
+    this.rounds++
+    void Promise.all(this.bootstrap.dial())
+
+    // A client has no replicas to share, and needs only a way in.
+    const neighbours = book.neighbours(replicas).slice(0, book.self.state === 'up' ? undefined : 2)
+    for (const peer of neighbours) {
+      if (peer.state === 'rumoured' || ago(Math.max(peer.heardAt, peer.probedAt)) >= NETWORK.heartbeatMs) void this.ping(peer)
+    }
+    let stalest: Peer | undefined
+    for (const peer of book.all()) {
+      const absenceMs = ago(peer.since)
+      peer.falseRumours = Math.max(0, peer.falseRumours - 1)
+      if (peer.state === 'up') {
+        if (ago(peer.heardAt) > NETWORK.regionFreshMs && peer.heardAt < (stalest?.heardAt ?? Infinity)) stalest = peer
+      } else if (peer.state === 'down' && peer.isKnown && (absenceMs < NETWORK.forgetPeerMs || book.othersUp === 0)) {
+        // Trying those who have gone is how the sides of a partition find each other.
+        const retryMs = absenceMs > NETWORK.longAbsenceMs ? 10 * NETWORK.maxRetryMs : Math.min(Math.max(absenceMs / 2, NETWORK.minRetryMs), NETWORK.maxRetryMs)
+        if (ago(peer.probedAt) >= retryMs && this.pings.size < NETWORK.maxNeighbours / 2) void this.ping(peer)
+      } else if (absenceMs > (peer.state === 'rumoured' ? NETWORK.regionLifeMs : NETWORK.forgetRumourMs)) {
+        book.forget(peer)
+      }
+    }
+    if (stalest != null && this.hasSpareConnections()) void this.ping(stalest)
+    await this.settleRole()
+  }
+
+  private hasSpareConnections (): boolean {
+    return this.context.components.connectionManager.getConnections().length < NETWORK.spareConnections
+  }
+
+  /** An operation that follows an app's own first dial must not take the node to be alone while identify runs. */
+  private readonly onConnection = ({ detail }: CustomEvent<Connection>): void => {
+    if (this.context.book.othersUp === 0 && detail.direction === 'outbound') this.context.book.add(nameOf(detail.remotePeer))
+  }
+
+  private readonly onIdentify = ({ detail: { peerId, protocols, connection } }: CustomEvent<IdentifyResult>): void => {
+    const { book, protocol } = this.context
+    if (connection.limits != null) return
+    const peer = protocols.includes(protocol) ? book.add(nameOf(peerId)) : book.find(nameOf(peerId))
+    if (peer == null) return
+    if (protocols.includes(protocol)) void this.ping(peer)
+    else book.setState(peer, 'client')
+  }
+
+  private readonly onDisconnect = ({ detail }: CustomEvent<PeerId>): void => {
+    const { book, replicas } = this.context
+    const peer = book.find(nameOf(detail))
+    if (peer?.state === 'up' && (this.hasSpareConnections() || book.neighbours(replicas).includes(peer))) void this.ping(peer)
+  }
+}

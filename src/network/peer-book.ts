@@ -1,0 +1,140 @@
+import { NETWORK } from '../common/defaults.js'
+import { sha256Hex } from '../common/platform.js'
+import { headOf } from '../common/zone.js'
+import { nearest, sharedBits } from './keyspace.js'
+import type { Point } from './keyspace.js'
+import type { Clock } from '../common/clock.js'
+import type { PeerId } from '@libp2p/interface'
+import type { Multiaddr } from '@multiformats/multiaddr'
+
+export interface PeerName extends Point {
+  id: PeerId
+}
+
+/** `rumoured`: others have named it. `client`: it answers, but holds no replicas or does not speak our protocol. */
+export type PeerState = 'rumoured' | 'up' | 'down' | 'client'
+
+export interface Peer extends PeerName {
+  state: PeerState
+  /** When it entered that state. */
+  since: number
+  addresses: Multiaddr[]
+  /** Whether it has ever been up, in this run or an earlier one. */
+  isKnown: boolean
+  heardAt: number
+  probedAt: number
+  /** Who named it, while it is a rumour. */
+  namedBy?: Peer
+  falseRumours: number
+}
+
+/** The size of a kad-dht bucket: how many peers a lookup finds, and a node keeps in touch with. */
+export const BUCKET_SIZE = 20
+
+export function nameOf (id: PeerId): PeerName {
+  const position = sha256Hex(id.toMultihash().bytes)
+  return { id, position, head: headOf(position) }
+}
+
+export function pointOf ({ position }: { position: string }): Point {
+  return { position, head: headOf(position) }
+}
+
+/** The peers that lookups and hints have revealed, and whether each lives: kad-dht keeps the dead. */
+export class PeerBook {
+  readonly self: Peer
+  /** Called with the peer, this node included, whose state has changed. */
+  readonly listeners = new Set<(peer: Peer) => void>()
+  /** Changes whenever a replica set may have. */
+  version = 0
+  /** Counts the peers that were forgotten for lack of room. */
+  evictions = 0
+  private readonly peers = new Map<string, Peer>()
+  private cached?: { up: Peer[], candidates: Peer[] }
+
+  constructor (self: PeerId, private readonly clock: Clock) {
+    this.self = this.newPeer(nameOf(self), 'client')
+  }
+
+  /** Every other peer. */
+  all (): IterableIterator<Peer> {
+    return this.peers.values()
+  }
+
+  find ({ position }: Point): Peer | undefined {
+    return position === this.self.position ? this.self : this.peers.get(position)
+  }
+
+  /** The servers that answer, this node included when it is one. */
+  get up (): Peer[] {
+    return this.lists().up
+  }
+
+  /** Those, and the ones not tried yet. */
+  get candidates (): Peer[] {
+    return this.lists().candidates
+  }
+
+  get othersUp (): number {
+    return this.up.length - Number(this.self.state === 'up')
+  }
+
+  /** Adds a rumour, unless the peer is in the book. */
+  add (name: PeerName, namedBy?: Peer): Peer {
+    let peer = this.find(name)
+    if (peer == null) {
+      if (this.peers.size >= NETWORK.maxKnownPeers) this.evict()
+      peer = { ...this.newPeer(name, 'rumoured'), namedBy }
+      this.peers.set(peer.position, peer)
+      this.changed()
+    }
+    return peer
+  }
+
+  setState (peer: Peer, state: PeerState): void {
+    if (peer.state === state || this.find(peer) !== peer) return
+    if (state !== 'up' && peer.namedBy != null) peer.namedBy.falseRumours++
+    peer.namedBy = undefined
+    peer.state = state
+    peer.since = this.clock.now()
+    peer.isKnown ||= state === 'up'
+    this.changed()
+    for (const listener of this.listeners) listener(peer)
+  }
+
+  forget (peer: Peer): void {
+    this.peers.delete(peer.position)
+    this.changed()
+  }
+
+  /** Those whom this node keeps in touch with: its nearest, and the rest of the smallest subtree that can fill a replica set. */
+  neighbours (replicas: number): Peer[] {
+    const others = nearest(this.self, this.candidates.filter(peer => peer !== this.self), NETWORK.maxNeighbours)
+    const depth = others.length < replicas ? 0 : sharedBits(this.self, others[replicas - 1])
+    return others.filter((peer, index) => index < BUCKET_SIZE || sharedBits(this.self, peer) >= depth)
+  }
+
+  private newPeer ({ id, position, head }: PeerName, state: PeerState): Peer {
+    return { id, position, head, state, since: this.clock.now(), addresses: [], isKnown: false, heardAt: 0, probedAt: 0, falseRumours: 0 }
+  }
+
+  /** Drops an eighth at once: strangers before acquaintances, and the far before the near. */
+  private evict (): void {
+    const worth = (peer: Peer): number => sharedBits(this.self, peer) + (peer.state === 'up' ? 128 : peer.isKnown ? 64 : 0)
+    for (const peer of [...this.peers.values()].sort((a, b) => worth(a) - worth(b)).slice(0, NETWORK.maxKnownPeers / 8)) this.forget(peer)
+    this.evictions++
+  }
+
+  private changed (): void {
+    this.version++
+    this.cached = undefined
+  }
+
+  private lists (): { up: Peer[], candidates: Peer[] } {
+    if (this.cached == null) {
+      const candidates = [this.self, ...this.peers.values()].filter(({ state }) => state === 'up' || state === 'rumoured')
+      this.cached = { candidates, up: candidates.filter(({ state }) => state === 'up') }
+    }
+    return this.cached
+  }
+}

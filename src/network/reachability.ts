@@ -1,0 +1,56 @@
+import { NETWORK } from '../common/defaults.js'
+import { DrsError } from '../common/errors.js'
+import { withTimeout } from '../common/tasks.js'
+import { TokenBucket } from '../common/token-bucket.js'
+import { addressesOf } from './channels.js'
+import { decodeAddresses, encodeAddresses } from './contacts.js'
+import type { Channels } from './channels.js'
+import type { NetworkContext } from './context.js'
+import type { Message } from './message.js'
+import type { Caller } from './responder.js'
+
+const WITNESSES = 3
+
+/** Has peers dial this node back, since one that cannot be dialled must not count as a replica. */
+export class Reachability {
+  verdict: 'unknown' | 'reachable' | 'unreachable' = 'unknown'
+  private checkedAt = -Infinity
+  private readonly dialBacks = new TokenBucket(NETWORK.dialBacksPerSecond, 2 * NETWORK.dialBacksPerSecond)
+
+  constructor (private readonly context: NetworkContext, private readonly channels: Channels) {}
+
+  /** Does nothing once the node has been reached, or if it has asked lately. */
+  async check (): Promise<void> {
+    const { book, clock } = this.context
+    const witnesses = book.up.filter(peer => peer !== book.self)
+    if (this.verdict === 'reachable' || witnesses.length === 0 || Math.abs(clock.now() - this.checkedAt) < NETWORK.dialBackIntervalMs) return
+    for (let asked = 0; asked < WITNESSES && witnesses.length > 0; asked++) {
+      const [witness] = witnesses.splice(Math.floor(Math.random() * witnesses.length), 1)
+      const reply = await this.channels.request(witness, { op: 'reach', addresses: encodeAddresses(book.self.addresses) }).catch(() => undefined)
+      if (reply == null) continue
+      this.checkedAt = clock.now()
+      this.verdict = reply.reached === true ? 'reachable' : 'unreachable'
+      if (reply.reached === true) return
+    }
+  }
+
+  /** New addresses may work where the old ones did not. */
+  recheck (): void {
+    this.checkedAt = -Infinity
+  }
+
+  async answer (request: Message, { peer: { id } }: Caller): Promise<Message> {
+    const { clock, components, signal: stopped } = this.context
+    const addresses = addressesOf(id, decodeAddresses(request.addresses))
+    if (this.dialBacks.waitMs(clock.now()) > 0) throw new DrsError('ERR_BUSY', 'Too many peers are asking to be dialled back; ask again later')
+    this.dialBacks.take()
+    try {
+      const connection = await withTimeout(clock, NETWORK.dialBackTimeoutMs, stopped, async signal => components.connectionManager.openConnection(addresses, { signal, force: true }))
+      if (!connection.remotePeer.equals(id)) return { reached: false }
+      if (components.connectionManager.getConnections(id).length > 1) connection.abort(new Error('The connection was only a test'))
+      return { reached: true }
+    } catch {
+      return { reached: false }
+    }
+  }
+}
