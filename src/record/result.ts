@@ -1,5 +1,6 @@
 import { peerIdFromMultihash } from '@libp2p/peer-id'
 import * as Digest from 'multiformats/hashes/digest'
+import { compareText } from '../common/bytes.js'
 import { fromHex } from '../common/platform.js'
 import { cidOf } from './blocks.js'
 import { BlockSet, bundleOf, unpack } from './bundle.js'
@@ -47,6 +48,11 @@ export function isLive ({ record, liveUntil }: HeldRecord, now: number): boolean
 
 export function isVisible (held: HeldRecord, now: number): boolean {
   return !held.record.isTombstone && now >= held.record.visibleFrom && isLive(held, now)
+}
+
+/** Across the slots of a key the higher version is better. That says nothing about trust. */
+export function bestFirst ({ record: a }: HeldRecord, { record: b }: HeldRecord): number {
+  return b.version - a.version || compareText(b.recordHash, a.recordHash) || compareText(b.hash, a.hash)
 }
 
 /** A lease is a holder's own affair, but a time to live is part of the record's validity. */

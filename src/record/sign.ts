@@ -66,11 +66,11 @@ export function schemeNameOf ({ scheme, ttlMs, beacon }: SignOptions, key: Recor
 }
 
 export async function signRecord (signer: Signer, draft: Draft, verifier: Verifier, now: number): Promise<VerifiedRecord> {
-  return verifier.adopt(await signDraft(signer, draft, verifier, now), now)
+  return verifier.adopt(await signDraft(signer, draft, verifier, now), now, draft.domain)
 }
 
 /** Returns the blocks of the bundle, in order. */
-export async function signDraft (signer: Signer, draft: Draft, verifier: Verifier, now: number): Promise<Uint8Array[]> {
+async function signDraft (signer: Signer, draft: Draft, verifier: Verifier, now: number): Promise<Uint8Array[]> {
   const { key, id = '', previous } = draft
   const { limits } = verifier
   checkId(id, limits)

@@ -90,10 +90,10 @@ export class Verifier {
   }
 
   /** For a record that this process has just signed: all is checked but that one signature. */
-  async adopt (blocks: Uint8Array[], now: number): Promise<VerifiedRecord> {
+  async adopt (blocks: Uint8Array[], now: number, domain: Domain = 'record'): Promise<VerifiedRecord> {
     const packed = pack(blocks)
     const record = await this.check(blocks, packed, sha256Hex(packed), now)
-    this.remembered.set(record.checksum, record)
+    if (domain === 'record') this.remembered.set(record.checksum, record)
     return record
   }
 

@@ -5,7 +5,7 @@ import { ALL_BITS } from '../common/zone.js'
 import type { KeyRange } from './table.js'
 import type { Zone } from '../common/zone.js'
 import type { Hash } from '../record/blocks.js'
-import type { Slot } from '../record/verified.js'
+import type { Slot, VerifiedRecord } from '../record/verified.js'
 
 export const FORMAT_VERSION = 1
 
@@ -91,6 +91,7 @@ const INDEX_BYTES = 512
 
 export const pathOf = ({ position, slot }: Address): string => `${position}/${slot}`
 export const addressOf = (key: string): Address => ({ position: key.slice(-129, -65), slot: key.slice(-64) })
+export const addressOfRecord = ({ key, slot }: VerifiedRecord): Address => ({ position: key.position, slot })
 export const deadlineOf = (entry: Entry): number => Math.max(entry.liveUntil, entry.guardUntil)
 export const isLiveEntry = (entry: Entry, now: number): boolean => (entry.flags & Flag.lapsed) === 0 && now < entry.liveUntil
 export const bundlesOf = (entry: Entry): StoredBundle[] => [entry, ...entry.history]

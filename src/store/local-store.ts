@@ -13,7 +13,7 @@ import { merge } from './merge.js'
 import { pagesOf, under } from './table.js'
 import { ZoneDigests } from './zone-digests.js'
 import type { EntryChange, Transaction } from './committer.js'
-import type { Address, Entry, Usage } from './layout.js'
+import type { Address, Entry, StoredBundle, Usage } from './layout.js'
 import type { Offer, Outcome } from './merge.js'
 import type { KeyRange, Row, Table } from './table.js'
 import type { Clock } from '../common/clock.js'
@@ -94,15 +94,19 @@ export class LocalStore {
     if (row == null) return
     const header = decodeHeader(row)
     if (header != null && header.slots.length === header.count) {
-      const entries = []
-      for (const slot of header.slots) {
-        const entry = slot > after ? await this.entry({ position, slot }) : undefined
-        if (entry != null) entries.push(entry)
-      }
-      yield entries
+      yield* this.entriesAt(position, header.slots.filter(slot => slot > after))
     } else {
       yield* this.scan({ ...under(`${ENTRIES}${position}/`), gt: ENTRIES + pathOf({ position, slot: after }) })
     }
+  }
+
+  async* entriesAt (position: string, slots: Slot[]): AsyncGenerator<Entry[]> {
+    const entries = []
+    for (const slot of slots) {
+      const entry = await this.entry({ position, slot })
+      if (entry != null) entries.push(entry)
+    }
+    yield entries
   }
 
   /** A zone's entries in keyspace order, a page at a time. */
@@ -153,12 +157,19 @@ export class LocalStore {
     return entry == null ? undefined : this.read(entry)
   }
 
+  /** Verifies all of a key's records, which deletes those that are forged. */
+  async purge (position: string): Promise<void> {
+    for await (const entries of this.entriesOf(position)) {
+      for (const entry of entries) await this.read(entry)
+    }
+  }
+
   /** The earlier records of a chain. Damaged ones are forgotten, so that repair brings them back. */
-  async loadHistory (entry: Entry): Promise<Packed[]> {
-    const loaded = await Promise.all(entry.history.map(async ({ hash }) => this.table.get(BUNDLES + hash)))
-    const damaged = entry.history.filter((bundle, index) => !isIntact(loaded[index], bundle)).map(({ hash }) => hash)
+  async loadHistory (entry: Entry, wanted: StoredBundle[] = entry.history): Promise<Packed[]> {
+    const loaded = await Promise.all(wanted.map(async ({ hash }) => this.table.get(BUNDLES + hash)))
+    const damaged = wanted.filter((bundle, index) => !isIntact(loaded[index], bundle)).map(({ hash }) => hash)
     if (damaged.length > 0) await this.amend(entry, ({ history }) => ({ history: history.filter(({ hash }) => !damaged.includes(hash)) })).catch(this.onError)
-    return loaded.filter((packed, index): packed is Packed => packed != null && !damaged.includes(entry.history[index].hash))
+    return loaded.filter((packed, index): packed is Packed => packed != null && !damaged.includes(wanted[index].hash))
   }
 
   /** The bundle with this Signature hash, unchecked. */

@@ -34,14 +34,14 @@ export class ZoneDigests implements CommitListener {
     committer.listeners.add(this)
   }
 
-  async of (zones: Zone[], signal?: AbortSignal): Promise<ZoneDigest[]> {
+  async of (zones: Zone[], signal?: AbortSignal, onScanned?: (rows: number) => void): Promise<ZoneDigest[]> {
     const lookUp = (): Array<Tally | undefined> => zones.map(zone => this.known.get(nameOfZone(zone)))
     let tallies = lookUp()
     if (tallies.includes(undefined)) {
       tallies = await this.scans.add(async () => {
         const found = lookUp()
         const all = found.map((tally, index) => tally ?? { ...zones[index], count: 0, sum: 0n })
-        await this.scan(all.filter((_, index) => found[index] == null), signal)
+        await this.scan(all.filter((_, index) => found[index] == null), signal, onScanned)
         return all
       })
     }
@@ -66,7 +66,7 @@ export class ZoneDigests implements CommitListener {
     if (this.scanning != null) this.scanning.isSpoilt = true
   }
 
-  private async scan (tallies: Tally[], signal?: AbortSignal): Promise<void> {
+  private async scan (tallies: Tally[], signal?: AbortSignal, onScanned?: (rows: number) => void): Promise<void> {
     if (tallies.length === 0) return
     const { gt, lt } = rangeOfZones(ENTRIES, tallies)
     const scanning = this.scanning = { tallies, cursor: gt, isSpoilt: false }
@@ -75,6 +75,7 @@ export class ZoneDigests implements CommitListener {
         signal?.throwIfAborted()
         await this.committer.between(async () => {
           const rows = await this.table.scan({ gt: scanning.cursor, lt }, STORE.scanPageEntries)
+          onScanned?.(rows.length)
           for (const [key, row] of rows) {
             const entry = decodeEntry(addressOf(key), row)
             if (entry != null) count(tallies, entry, 1)

@@ -1,0 +1,41 @@
+// The parts of a ready-made node that need Node. Bundlers swap in environment.browser.ts.
+import { noise } from '@chainsafe/libp2p-noise'
+import { tcp } from '@libp2p/tcp'
+import { webSockets } from '@libp2p/websockets'
+import { DEFAULT_NETWORK } from '../common/defaults.js'
+import { createDirectory } from './files.js'
+import { loadIdentity } from './identity.js'
+import { openMemoryDatastore, openRecordsDatastore } from './level.js'
+import { noiseCrypto } from './noise-crypto.js'
+import { withWholeWrites } from './packets.js'
+import { recallPorts, rememberPorts } from './ports.js'
+import type { Environment, NodeOptions } from './options.js'
+
+// Nothing is open to other hosts until somebody asks for it.
+const DEFAULT_LISTEN = ['/ip4/127.0.0.1/tcp/0']
+
+export async function openEnvironment (options: NodeOptions, given?: string[]): Promise<Environment> {
+  const { directory, network = DEFAULT_NETWORK } = options
+  const listen = given ?? (options.client === true ? [] : DEFAULT_LISTEN)
+  if (directory != null) await createDirectory(directory)
+  // The store comes first, because its lock keeps a second process out of the directory.
+  const own = options.datastore != null ? undefined : directory == null ? await openMemoryDatastore() : await openRecordsDatastore(directory)
+  try {
+    return {
+      privateKey: options.privateKey ?? (directory == null ? undefined : await loadIdentity(directory)),
+      datastore: options.datastore ?? own as NonNullable<typeof own>,
+      listen: directory == null ? listen : await recallPorts(directory, listen),
+      libp2p: {
+        transports: [tcp(), webSockets()],
+        connectionEncrypters: [withWholeWrites(noise({ crypto: noiseCrypto }))],
+        peerDiscovery: options.mdns === true ? [(await import('@libp2p/mdns')).mdns({ serviceTag: `_${network}._udp.local` })] : []
+      },
+      onStarted: async node => directory == null ? undefined : rememberPorts(directory, node),
+      close: async () => own?.close(),
+      reopen: async () => own?.open()
+    }
+  } catch (error) {
+    await own?.close()
+    throw error
+  }
+}

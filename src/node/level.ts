@@ -1,0 +1,34 @@
+import { statfs } from 'node:fs/promises'
+import { join } from 'node:path'
+import { LevelDatastore } from 'datastore-level'
+import { MemoryLevel } from 'memory-level'
+import { STORE } from '../common/defaults.js'
+import { DrsError, messageOf, quote } from '../common/errors.js'
+import { LevelTable } from '../store/level-table.js'
+import { tableSymbol } from '../store/table.js'
+
+/** Sorted, unlike `MemoryDatastore`, which scans everything at each query. */
+export async function openMemoryDatastore (): Promise<LevelDatastore> {
+  const datastore = new LevelDatastore(new MemoryLevel({ keyEncoding: 'utf8', valueEncoding: 'view', storeEncoding: 'view' }) as unknown as LevelDatastore['db'])
+  await datastore.open()
+  return datastore
+}
+
+/** The LevelDB in a data directory. Its lock admits one process. */
+export async function openRecordsDatastore (directory: string): Promise<LevelDatastore> {
+  const path = join(directory, 'records')
+  const datastore = new LevelDatastore(path, { maxOpenFiles: STORE.levelOpenFiles })
+  try {
+    // The datastore's own open drops the cause.
+    await datastore.db.open()
+  } catch (error) {
+    const cause = (error as Error).cause as (Error & { code?: string }) | undefined
+    if (cause?.code === 'LEVEL_LOCKED') throw new DrsError('ERR_DIRECTORY_IN_USE', `Another node is using ${quote(directory, 300)}; stop it, or use another directory`)
+    throw new DrsError('ERR_STORAGE', `The store in ${quote(path, 300)} does not open (${messageOf(cause ?? error)}); check the disk and the permissions`, { cause: error })
+  }
+  const hasRoom = async (): Promise<boolean> => {
+    const { bavail, bsize } = await statfs(path)
+    return bavail * bsize >= STORE.reopenRoomBytes
+  }
+  return Object.assign(datastore, { [tableSymbol]: new LevelTable(datastore.db, hasRoom) })
+}

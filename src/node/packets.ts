@@ -1,0 +1,62 @@
+// Stock Noise and Yamux turn one small message into four writes to the socket: a length and a body for the data, and
+// the same for the window update that it provokes. These wrappers make it one, and change nothing in either protocol.
+import { join } from '../common/bytes.js'
+import type { ConnectionEncrypter, MessageStream, StreamMuxerFactory } from '@libp2p/interface'
+import type { Uint8ArrayList } from 'uint8arraylist'
+
+type Data = Uint8Array | Uint8ArrayList
+
+const YAMUX_HEADER_BYTES = 12
+const YAMUX_WINDOW_UPDATE = 1
+// An eighth of Yamux's smallest window, so that a sender never waits for what is held back.
+const MAX_HELD_CREDIT_BYTES = 32_768
+const MAX_HELD_UPDATES = 32
+
+/** Hands the transport each encrypted message in one piece. */
+export function withWholeWrites<C> (factory: (components: C) => ConnectionEncrypter): (components: C) => ConnectionEncrypter {
+  const wrap = <S extends MessageStream> (connection: S): S => {
+    const send = connection.send.bind(connection)
+    connection.send = (data: Data) => send(data instanceof Uint8Array ? data : join([...data]))
+    return connection
+  }
+  return components => {
+    const encrypter = factory(components)
+    const { secureInbound, secureOutbound } = encrypter
+    encrypter.secureInbound = async (connection, options) => secureInbound.call(encrypter, wrap(connection), options)
+    encrypter.secureOutbound = async (connection, options) => secureOutbound.call(encrypter, wrap(connection), options)
+    return encrypter
+  }
+}
+
+/** Holds small window updates back until another frame goes out, or until they add up. */
+export function withLazyWindowUpdates (factory: () => StreamMuxerFactory): () => StreamMuxerFactory {
+  return () => {
+    const yamux = factory()
+    const createStreamMuxer = yamux.createStreamMuxer.bind(yamux)
+    yamux.createStreamMuxer = connection => {
+      const send = connection.send.bind(connection)
+      let held: Uint8Array[] = []
+      let heldCredit = 0
+      connection.send = (frame: Data) => {
+        const credit = creditOf(frame)
+        if (credit != null && heldCredit + credit < MAX_HELD_CREDIT_BYTES && held.length < MAX_HELD_UPDATES) {
+          heldCredit += credit
+          held.push(frame as Uint8Array)
+          return !connection.writableNeedsDrain
+        }
+        const frames = join([...held, ...(frame instanceof Uint8Array ? [frame] : frame)])
+        held = []
+        heldCredit = 0
+        return send(frames)
+      }
+      return createStreamMuxer(connection)
+    }
+    return yamux
+  }
+}
+
+/** The credit in a window update that has no flags. Undefined for any other frame. */
+function creditOf (frame: Data): number | undefined {
+  const isPlainUpdate = frame instanceof Uint8Array && frame.byteLength === YAMUX_HEADER_BYTES && frame[1] === YAMUX_WINDOW_UPDATE && frame[2] === 0 && frame[3] === 0
+  return isPlainUpdate ? frame[8] * 2 ** 24 + (frame[9] << 16 | frame[10] << 8 | frame[11]) : undefined
+}

@@ -1,0 +1,50 @@
+import '../common/polyfill.js'
+import { join } from 'node:path'
+import { DrsError } from '../common/errors.js'
+import { createNode } from './create-node.js'
+import type { DrsNode, NodeOptions } from './options.js'
+
+export interface TestnetOptions extends Omit<NodeOptions, 'privateKey' | 'datastore' | 'announce'> {
+  /** The number of nodes. 5 by default. */
+  size?: number
+  /** Each node gets a folder in it: `node-1`, `node-2` and so on. Without it, all is in memory. */
+  directory?: string
+}
+
+export interface Testnet {
+  nodes: DrsNode[]
+  /** Starts one more node and joins it to the rest. `options` go on top of the testnet's. */
+  add(options?: NodeOptions): Promise<DrsNode>
+  stop(): Promise<void>
+}
+
+const MAX_SIZE = 1_024
+const ENTRANCES = 2
+
+/** A network on loopback, ready when this resolves. */
+export async function createTestnet ({ size = 5, directory, ...shared }: TestnetOptions = {}): Promise<Testnet> {
+  if (!Number.isInteger(size) || size < 1 || size > MAX_SIZE) throw new DrsError('ERR_INVALID_ARGUMENT', `A testnet has 1 to ${MAX_SIZE} nodes`)
+  const nodes: DrsNode[] = []
+  let started = 0
+
+  const add = async (options?: NodeOptions): Promise<DrsNode> => {
+    const entrances = nodes.filter(node => node.status === 'started' && node.getMultiaddrs().length > 0).slice(0, ENTRANCES).map(node => node.getMultiaddrs()[0])
+    const node = await createNode({
+      ...shared,
+      directory: directory == null ? undefined : join(directory, `node-${++started}`),
+      bootstrap: [...entrances, ...shared.bootstrap ?? []],
+      ...options
+    })
+    nodes.push(node)
+    return node
+  }
+  const stop = async (): Promise<void> => { await Promise.all(nodes.map(async node => node.stop())) }
+
+  try {
+    while (nodes.length < size) await add()
+  } catch (error) {
+    await stop()
+    throw error
+  }
+  return { nodes, add, stop }
+}

@@ -1,0 +1,176 @@
+import { equalBytes } from '../common/bytes.js'
+import { NETWORK } from '../common/defaults.js'
+import { hasCode, isForgery } from '../common/errors.js'
+import { fromHex } from '../common/platform.js'
+import { unlessAborted } from '../common/tasks.js'
+import { hashField, malformed, optional } from '../network/message.js'
+import { ask } from './ask.js'
+import { copyOf, digestOfItems, readItems } from './items.js'
+import { Winners } from './winners.js'
+import type { Context } from './context.js'
+import type { Copy, Item } from './items.js'
+import type { Operation } from './operation.js'
+import type { Question } from '../network/fan-out.js'
+import type { Message } from '../network/message.js'
+import type { Peer } from '../network/peer-book.js'
+import type { RecordKey } from '../record/key.js'
+import type { Slot } from '../record/verified.js'
+
+/** What one replica holds in a page of slots. */
+export interface View {
+  copies: Map<Slot, Copy>
+  /** The page's last slot, when more follow. */
+  last?: Slot
+}
+
+interface Reply {
+  items?: Item[]
+  digest?: string
+  last?: Slot
+  askedAt: number
+}
+
+// A page that is followed by more has at least this many entries or bytes, so that a replica cannot drag a read out.
+const MIN_PAGE_ENTRIES = 100
+const MIN_PAGE_BYTES = 65_536
+
+/**
+ * Reads one page of a key from its replicas and this node's own store. One replica sends the page, and the rest
+ * only its digest unless it is small. Those whose digest differs are then asked for theirs.
+ */
+export class PageRead {
+  readonly winners = new Winners()
+  readonly views = new Map<Peer, View>()
+  /** The replica set. */
+  set: Peer[] = []
+  private readonly sound: Array<{ reply: Reply, view: View }> = []
+
+  constructor (private readonly context: Context, private readonly key: RecordKey, private readonly request: Message, private readonly operation: Pick<Operation, 'signal' | 'onProgress'>) {}
+
+  /** Where the page ends: the point up to which every replica has spoken. Undefined on the last page. */
+  get last (): Slot | undefined {
+    return [...this.views.values()].map(({ last }) => last).filter(last => last != null).sort()[0]
+  }
+
+  /** Whether a replica has answered. This node alone counts only if it has no peers to miss. */
+  get isAnswered (): boolean {
+    const { network } = this.context
+    const hasOthers = this.set.some(peer => peer !== network.book.self)
+    return !network.isCutOff(this.set) && this.set.some(peer => this.views.has(peer) && (peer !== network.book.self || !hasOthers))
+  }
+
+  async run (): Promise<this> {
+    const { network } = this.context
+    const { self } = network.book
+    const { signal, onProgress } = this.operation
+    const tally = await network.fanOut<Reply>(this.key, {
+      ask: async (peer, sum, isFirst) => this.fetch(peer, isFirst || peer === self ? this.request : { ...this.request, brief: true }, sum),
+      waitFor: 'most',
+      signal,
+      onProgress: onProgress as Question<Reply>['onProgress']
+    })
+    this.set = tally.set
+    const replies = tally.answers
+    if (!replies.has(self)) await this.fetch(self, this.request).then(reply => replies.set(self, reply), this.context.onError)
+
+    const briefs = new Map<string, Peer[]>()
+    for (const [peer, reply] of replies) {
+      if (reply.digest == null) await this.take(peer, reply)
+      else briefs.set(reply.digest, [...briefs.get(reply.digest) ?? [], peer])
+    }
+    if (briefs.size > 0) await this.untilDeadline(Promise.all([...briefs].map(async ([digest, peers]) => this.resolveDigest(digest, peers))))
+    return this
+  }
+
+  /**
+   * After a filtered read: asks each replica what it holds in the winners' slots that it did not return, since it
+   * may hold a newer record that does not match.
+   */
+  async confirm (slots: Slot[]): Promise<void> {
+    await this.untilDeadline(Promise.all([...this.views].map(async ([peer, { copies }]) => {
+      try {
+        for (let doubtful = slots.filter(slot => !copies.has(slot)).sort(); doubtful.length > 0;) {
+          const asked = doubtful.slice(0, NETWORK.pageEntries)
+          const reply = await this.fetch(peer, { op: 'fetch', slots: asked.map(fromHex) })
+          await this.verify(peer, reply)
+          doubtful = doubtful.filter(slot => slot > (reply.last != null && reply.last >= asked[0] ? reply.last : asked[asked.length - 1]))
+        }
+      } catch (error) {
+        this.context.log('%p could not confirm a query - %e', peer.id, error)
+      }
+    })))
+  }
+
+  /** What has arrived by the deadline is still an answer. */
+  private async untilDeadline (work: Promise<unknown>): Promise<void> {
+    await unlessAborted(work, this.operation.signal).catch(error => {
+      if (!hasCode(error, 'ERR_TIMEOUT')) throw error
+    })
+  }
+
+  private async fetch (peer: Peer, request: Message, sum?: number): Promise<Reply> {
+    const askedAt = this.context.clock.now()
+    // This node's own store answers even after the deadline.
+    const reply = await ask(this.context, peer, this.key, request, peer === this.context.network.book.self ? this.context.signal : this.operation.signal, sum)
+    try {
+      const last = optional(reply.last, hashField, 'last')
+      if (reply.items === undefined && request.brief === true) return { digest: hashField(reply.digest, 'digest'), last, askedAt }
+      const items = readItems(reply.items)
+      const isFull = items.length >= MIN_PAGE_ENTRIES || items.reduce((bytes, [packed]) => bytes + packed.byteLength, 0) >= MIN_PAGE_BYTES
+      if (last != null && (!isFull || last <= (optional(request.after, hashField, 'after') ?? ''))) throw malformed('last')
+      return { items, last, askedAt }
+    } catch (error) {
+      this.context.network.blame(peer, error)
+      throw error
+    }
+  }
+
+  private async resolveDigest (digest: string, peers: Peer[]): Promise<void> {
+    const share = (): boolean => {
+      const known = this.sound.find(({ reply }) => (reply.digest ??= digestOfItems(reply.items ?? [], reply.last != null)) === digest)
+      for (const peer of known == null ? [] : peers.filter(peer => !this.views.has(peer))) this.views.set(peer, known?.view as View)
+      return known != null
+    }
+    const askInFull = async (peer: Peer): Promise<void> => this.fetch(peer, this.request).then(async reply => this.take(peer, reply), () => {})
+    if (share()) return
+    await askInFull(peers[0])
+    // It failed or changed its story, and others who claim the same may be stalling too.
+    if (!share()) await Promise.all(peers.slice(1).map(askInFull))
+  }
+
+  private async take (peer: Peer, reply: Reply): Promise<void> {
+    const twin = this.sound.find(other => isSamePage(other.reply, reply) && ![...other.view.copies.values()].some(({ record }) => record.ttlMs !== Infinity))
+    const { copies, isSound } = twin == null ? await this.verify(peer, reply) : { copies: twin.view.copies, isSound: true }
+    // A forger has no say in where the page ends, and is not worth repairing.
+    if (!isSound) return
+    const view = { copies, last: reply.last }
+    this.views.set(peer, view)
+    if (twin == null) this.sound.push({ reply, view })
+  }
+
+  private async verify (peer: Peer, { items = [], askedAt }: Reply): Promise<{ copies: Map<Slot, Copy>, isSound: boolean }> {
+    const { network, policy, store } = this.context
+    const copies = new Map<Slot, Copy>()
+    for (const item of items) {
+      try {
+        const copy = copyOf(await policy.admit(item[0], this.key), item, askedAt)
+        copies.set(copy.record.slot, copy)
+        this.winners.add(copy)
+      } catch (error) {
+        if (!isForgery(error)) continue
+        if (peer === network.book.self) {
+          await store.purge(this.key.position)
+          continue
+        }
+        // The rest of its page could be as costly and as false.
+        network.blame(peer, error)
+        return { copies, isSound: false }
+      }
+    }
+    return { copies, isSound: true }
+  }
+}
+
+function isSamePage ({ items: a = [], last }: Reply, { items: b = [], last: otherLast }: Reply): boolean {
+  return last === otherLast && a.length === b.length && a.every(([packed, liveMs], index) => (liveMs > 0) === (b[index][1] > 0) && equalBytes(packed, b[index][0]))
+}

@@ -1,0 +1,56 @@
+import { DrsError, coded } from '../common/errors.js'
+import { fromHex, toHex } from '../common/platform.js'
+import { base58, peerMultihash } from '../record/key.js'
+import { justReceived, resultOf } from '../record/result.js'
+import type { DrsInit } from './interface.js'
+import type { Clock } from '../common/clock.js'
+import type { Packed } from '../record/bundle.js'
+import type { RecordKey } from '../record/key.js'
+import type { VerifiedRecord } from '../record/verified.js'
+import type { Verifier } from '../record/verifier.js'
+import type { PeerId } from '@libp2p/interface'
+
+/** A test for records signed by one of `peers`, or under a grant of theirs. Without a list, all pass. */
+export function signedBy (peers: Array<PeerId | string> | undefined): (record: VerifiedRecord) => boolean {
+  if (peers == null) return () => true
+  if (!Array.isArray(peers)) throw new DrsError('ERR_INVALID_ARGUMENT', 'Give the signers as a list of peer IDs')
+  const wanted = new Set(peers.map(peer => toHex(peerMultihash(peer))))
+  return ({ signer, key: { rule } }) => {
+    if (rule.kind === 'ipns') return wanted.has(toHex(rule.routingKey, '/ipns/'.length))
+    return wanted.has(signer) || (rule.kind === 'owned' && wanted.has(rule.owner))
+  }
+}
+
+/** Which correct records this node has anything to do with. */
+export class Policy {
+  readonly allows: (record: VerifiedRecord) => boolean
+
+  constructor (private readonly init: Pick<DrsInit, 'accept' | 'allowSigners'>, private readonly verifier: Verifier, private readonly clock: Clock) {
+    this.allows = signedBy(init.allowSigners)
+  }
+
+  /** The way in for every record that comes from outside. */
+  async admit (packed: Packed, key?: RecordKey): Promise<VerifiedRecord> {
+    return this.check(await this.verifier.verify(packed, this.clock.now(), key))
+  }
+
+  check (record: VerifiedRecord): VerifiedRecord {
+    record.checkClock(this.clock.now())
+    if (!this.allows(record)) {
+      throw new DrsError('ERR_SIGNER_NOT_ALLOWED', `The signer ${base58(fromHex(record.signer))} is not on this node's list (allowSigners); add it, or sign with a key that is`)
+    }
+    return record
+  }
+
+  /** Asks the app. A deletion or a marker always passes: refusing one would keep the record that it replaces. */
+  async checkAccepted (record: VerifiedRecord, from: PeerId): Promise<void> {
+    const { accept } = this.init
+    const now = this.clock.now()
+    if (accept == null || record.isTombstone || record.end <= now) return
+    try {
+      if (!await accept(resultOf(justReceived(record, now)), { from })) throw new Error('it said no')
+    } catch (error) {
+      throw coded(error, 'ERR_NOT_ACCEPTED', "The node's accept hook refused the record")
+    }
+  }
+}

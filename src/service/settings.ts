@@ -1,0 +1,44 @@
+import { systemClock } from '../common/clock.js'
+import { DEFAULT_NETWORK, DEFAULT_REPLICAS, DEFAULT_TIMEOUT_MS, MAX_REPLICAS } from '../common/defaults.js'
+import { DrsError, quote } from '../common/errors.js'
+import { parseAddress } from '../network/contacts.js'
+import { Verifier } from '../record/verifier.js'
+import { checkDrandUrl } from './beacon.js'
+import { checkTimeout } from './operation.js'
+import { Policy } from './policy.js'
+import type { DrsInit } from './interface.js'
+import type { Clock } from '../common/clock.js'
+import type { Multiaddr } from '@multiformats/multiaddr'
+
+export interface Settings extends Omit<DrsInit, 'bootstrap'> {
+  network: string
+  replicas: number
+  timeoutMs: number
+  bootstrap: Multiaddr[]
+  clock: Clock
+  verifier: Verifier
+  policy: Policy
+}
+
+const OPTIONS: Record<keyof DrsInit, true> = {
+  network: true, replicas: true, datastore: true, bootstrap: true, client: true, dht: true, accept: true, allowSigners: true, stores: true,
+  keys: true, drandUrl: true, drandChain: true, schemes: true, limits: true, repair: true, timeoutMs: true, clock: true
+}
+
+const invalid = (message: string): DrsError => new DrsError('ERR_INVALID_ARGUMENT', message)
+
+/** Fills in the defaults, and refuses what is misspelt or senseless before anything has started. */
+export function resolveSettings (init: DrsInit, otherOptions: string[] = []): Settings {
+  const { network = DEFAULT_NETWORK, replicas = DEFAULT_REPLICAS, timeoutMs = DEFAULT_TIMEOUT_MS, bootstrap = [], clock = systemClock } = init
+  const unknown = Object.keys(init).find(name => !Object.hasOwn(OPTIONS, name))
+  if (unknown != null) throw invalid(`There is no option ${quote(unknown)}; use one of ${[...otherOptions, ...Object.keys(OPTIONS)].join(', ')}`)
+  if (typeof network !== 'string' || !/^[a-z0-9][\w.-]{0,63}$/i.test(network)) {
+    throw invalid(`${quote(String(network))} cannot name a network; use up to 64 letters, digits, dots and dashes`)
+  }
+  if (!Number.isInteger(replicas) || replicas < 1 || replicas > MAX_REPLICAS) throw invalid(`Set replicas to a whole number from 1 to ${MAX_REPLICAS}`)
+  if (!Array.isArray(bootstrap)) throw invalid('Give bootstrap as a list of multiaddrs')
+  checkTimeout(timeoutMs)
+  if (init.drandUrl != null) checkDrandUrl(init.drandUrl)
+  const verifier = new Verifier(init)
+  return { ...init, network, replicas, timeoutMs, bootstrap: bootstrap.map(parseAddress), clock, verifier, policy: new Policy(init, verifier, clock) }
+}

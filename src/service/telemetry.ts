@@ -1,0 +1,47 @@
+import type { Status } from './interface.js'
+import type { Clock } from '../common/clock.js'
+import type { DrsError } from '../common/errors.js'
+import type { CounterGroup, HistogramGroup, Metrics } from '@libp2p/interface'
+
+const BUCKETS_SECONDS = [0.001, 0.0025, 0.005, 0.01, 0.025, 0.05, 0.1, 0.25, 0.5, 1, 2.5, 5, 10]
+
+/** Reports through libp2p's metrics component, when the node has one. docs/monitoring.md lists the metrics. */
+export class Telemetry {
+  private readonly durations?: HistogramGroup
+  private readonly errors?: CounterGroup
+  private readonly refusals?: CounterGroup
+
+  constructor (metrics: Metrics | undefined, private readonly clock: Clock, status: () => Status | undefined) {
+    if (metrics == null) return
+    this.durations = metrics.registerHistogramGroup('drs_operation_seconds', { label: 'operation', help: 'Time taken by operations', buckets: BUCKETS_SECONDS })
+    this.errors = metrics.registerCounterGroup('drs_operation_errors_total', { label: 'code', help: 'Operations that failed' })
+    this.refusals = metrics.registerCounterGroup('drs_refusals_total', { label: 'reason', help: "Peers' requests that were refused" })
+    const gauge = (name: string, help: string, read: (status: Status) => number): void => {
+      metrics.registerMetric(name, { help, calculate: () => { const now = status(); return now == null ? 0 : read(now) } })
+    }
+    gauge('drs_records', 'Slots held, with deletions and markers', ({ records }) => records)
+    gauge('drs_stored_bytes', 'Bytes held, as the limit counts them', ({ bytes }) => bytes)
+    gauge('drs_peers', 'Servers that answer', ({ peers }) => peers)
+    gauge('drs_repair_backlog', 'Zones that differ from a neighbour and are yet to be mended', ({ repairBacklog }) => repairBacklog)
+    gauge('drs_undelivered_records', 'Own writes that have not reached a majority', ({ undelivered }) => undelivered)
+    gauge('drs_store_writable', '0 from a failed write to disk until one succeeds', ({ writable }) => Number(writable))
+  }
+
+  refused ({ code }: DrsError): void {
+    this.refusals?.increment({ [code]: 1 })
+  }
+
+  async timed<T> (operation: string, work: () => Promise<T>): Promise<T> {
+    if (this.durations == null) return work()
+    const startedAt = this.clock.now()
+    try {
+      return await work()
+    } catch (error) {
+      const { code } = error as DrsError
+      this.errors?.increment({ [typeof code === 'string' ? code : 'ERR_ABORTED']: 1 })
+      throw error
+    } finally {
+      this.durations.observe({ [operation]: (this.clock.now() - startedAt) / 1_000 })
+    }
+  }
+}

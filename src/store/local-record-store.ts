@@ -1,0 +1,53 @@
+import { systemClock } from '../common/clock.js'
+import { DrsError } from '../common/errors.js'
+import { cidOf } from '../record/blocks.js'
+import { parseKey } from '../record/key.js'
+import { bestFirst, isVisible, resultOf } from '../record/result.js'
+import { Verifier } from '../record/verifier.js'
+import { Flag, OWN } from './layout.js'
+import { LocalStore } from './local-store.js'
+import type { Clock } from '../common/clock.js'
+import type { RecordStore } from '../record/record-store.js'
+import type { RuleOptions } from '../record/verifier.js'
+import type { Datastore } from 'interface-datastore'
+
+export interface LocalStoreOptions extends RuleOptions {
+  /** Told when a sweep fails. */
+  onError?(error: unknown): void
+  clock?: Clock
+}
+
+export interface LocalRecordStore extends RecordStore {
+  /** Stops sweeping, and finishes the writes. The datastore stays open. */
+  close(): Promise<void>
+}
+
+/** A record store with no network, in the same format as a node's. No node may use the datastore meanwhile. */
+export async function openLocalStore (datastore: Datastore, options: LocalStoreOptions = {}): Promise<LocalRecordStore> {
+  const { clock = systemClock, onError = () => {} } = options
+  const verifier = new Verifier(options)
+  const store = new LocalStore(datastore, verifier, clock, onError)
+  await store.open()
+  return {
+    async put (key, bundle, { signal } = {}) {
+      signal?.throwIfAborted()
+      const record = await verifier.verifyBundle(bundle, clock.now(), parseKey(key, verifier.limits.maxKeyBytes))
+      record.checkClock(clock.now())
+      if (record.end <= clock.now()) throw record.expiredError(clock.now())
+      const { status } = await store.put({ record, source: OWN, flags: Flag.replica })
+      if (status === 'stale') throw new DrsError('ERR_STALE', 'The slot holds a newer record; sign it again with a higher version')
+      return { cid: cidOf(record.hash), version: record.version, replicas: 1, changed: status === 'stored' }
+    },
+
+    async get (key, { signal } = {}) {
+      signal?.throwIfAborted()
+      const found = []
+      for await (const entries of store.entriesOf(parseKey(key, verifier.limits.maxKeyBytes).position)) {
+        for (const entry of entries) found.push(await store.read(entry))
+      }
+      return found.filter(held => held != null).filter(held => isVisible(held, clock.now())).sort(bestFirst).map(resultOf)
+    },
+
+    close: async () => store.close()
+  }
+}
