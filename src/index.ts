@@ -25,8 +25,27 @@ export type { DrsRecord } from './record/result.js'
 export type { SchemeRecord, ValidityRequest, ValidityScheme, ValidityWindow } from './record/scheme.js'
 export type { Beacon, DrandChain } from './record/schemes/fresh.js'
 export type {
-  Counters, Dag, DeleteOptions, Drs, DrsInit, DrsProgressEvents, ExportOptions, GetOptions, History, HistoryOptions, ImportOutcome, OperationOptions,
-  PeerStatus, Placement, PublishOptions, PutOptions, ReadOptions, ReplicaStatus, Status, WatchEvent, WatchOptions
+  Counters,
+  Dag,
+  DeleteOptions,
+  Drs,
+  DrsInit,
+  DrsProgressEvents,
+  ExportOptions,
+  GetOptions,
+  History,
+  HistoryOptions,
+  ImportOutcome,
+  OperationOptions,
+  PeerStatus,
+  Placement,
+  PublishOptions,
+  PutOptions,
+  ReadOptions,
+  ReplicaStatus,
+  Status,
+  WatchEvent,
+  WatchOptions
 } from './service/interface.js'
 export type { DrsComponents } from './service/runtime.js'
 export type { CheckOptions, CheckReport } from './store/check.js'

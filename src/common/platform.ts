@@ -5,6 +5,8 @@ import { createRequire } from 'node:module'
 export interface Sodium {
   crypto_sign_detached(signature: Uint8Array, message: Uint8Array, secretKey: Uint8Array): void
   crypto_sign_verify_detached(signature: Uint8Array, message: Uint8Array, publicKey: Uint8Array): boolean
+  crypto_scalarmult(shared: Uint8Array, secretKey: Uint8Array, publicKey: Uint8Array): void
+  crypto_box_keypair(publicKey: Uint8Array, secretKey: Uint8Array): void
   crypto_aead_chacha20poly1305_ietf_encrypt(out: Uint8Array, plain: Uint8Array, ad: Uint8Array, secretNonce: null, nonce: Uint8Array, key: Uint8Array): number
   crypto_aead_chacha20poly1305_ietf_decrypt(out: Uint8Array, secretNonce: null, sealed: Uint8Array, ad: Uint8Array, nonce: Uint8Array, key: Uint8Array): number
 }

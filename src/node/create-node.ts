@@ -1,4 +1,4 @@
-import { identify, identifyPush } from '@libp2p/identify'
+import { identify } from '@libp2p/identify'
 import { kadDHT, passthroughMapper } from '@libp2p/kad-dht'
 import { ping } from '@libp2p/ping'
 import { yamux } from '@libp2p/yamux'
@@ -62,7 +62,6 @@ async function assemble (environment: Environment, settings: Settings, overrides
     start: false,
     services: {
       identify: identify(),
-      identifyPush: identifyPush(),
       ping: ping(),
       dht: kadDHT({
         protocol: `/${settings.network}/kad/1.0.0`,

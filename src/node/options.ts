@@ -1,5 +1,5 @@
 import type { Drs, DrsInit } from '../service/interface.js'
-import type { Identify, IdentifyPush } from '@libp2p/identify'
+import type { Identify } from '@libp2p/identify'
 import type { Libp2p, PrivateKey } from '@libp2p/interface'
 import type { KadDHT } from '@libp2p/kad-dht'
 import type { Ping } from '@libp2p/ping'
@@ -24,7 +24,7 @@ export interface NodeOptions extends Omit<DrsInit, 'dht'> {
   libp2p?: Omit<Libp2pOptions, 'services' | 'start' | 'privateKey' | 'addresses'>
 }
 
-export type DrsNode = Libp2p<{ identify: Identify, identifyPush: IdentifyPush, ping: Ping, dht: KadDHT, drs: Drs }>
+export type DrsNode = Libp2p<{ identify: Identify, ping: Ping, dht: KadDHT, drs: Drs }>
 
 /** What differs between Node and browsers. */
 export interface Environment {

@@ -67,8 +67,19 @@ export class Runtime {
     const log = components.logger.forComponent('libp2p:drs')
     const onError = (error: unknown): void => { if (!signal.aborted) log.error('background work failed - %e', error) }
     const counters: Counters = {
-      gets: 0, puts: 0, lookups: 0, lookupRequests: 0, lookupHops: 0, requestsSent: 0, requestsServed: 0, bytesSent: 0, bytesReceived: 0,
-      repairBytes: 0, recordsRepaired: 0, recordsChecked: 0, refusals: 0
+      gets: 0,
+      puts: 0,
+      lookups: 0,
+      lookupRequests: 0,
+      lookupHops: 0,
+      requestsSent: 0,
+      requestsServed: 0,
+      bytesSent: 0,
+      bytesReceived: 0,
+      repairBytes: 0,
+      recordsRepaired: 0,
+      recordsChecked: 0,
+      refusals: 0
     }
     const book = new PeerBook(components.peerId, clock)
     const offenders = this.offenders = new Offenders(limits, clock)

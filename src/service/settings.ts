@@ -21,8 +21,23 @@ export interface Settings extends Omit<DrsInit, 'bootstrap'> {
 }
 
 const OPTIONS: Record<keyof DrsInit, true> = {
-  network: true, replicas: true, datastore: true, bootstrap: true, client: true, dht: true, accept: true, allowSigners: true, stores: true,
-  keys: true, drandUrl: true, drandChain: true, schemes: true, limits: true, repair: true, timeoutMs: true, clock: true
+  network: true,
+  replicas: true,
+  datastore: true,
+  bootstrap: true,
+  client: true,
+  dht: true,
+  accept: true,
+  allowSigners: true,
+  stores: true,
+  keys: true,
+  drandUrl: true,
+  drandChain: true,
+  schemes: true,
+  limits: true,
+  repair: true,
+  timeoutMs: true,
+  clock: true
 }
 
 const invalid = (message: string): DrsError => new DrsError('ERR_INVALID_ARGUMENT', message)
