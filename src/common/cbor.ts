@@ -19,6 +19,7 @@ export interface Decoded {
 }
 
 const enum Major { Bytes = 2, Text = 3, List = 4, Map = 5, Tag = 6, Simple = 7 }
+const LEAST_OF_WIDTH = [24, 2 ** 8, 2 ** 16, 2 ** 32]
 const FALSE = 0xf4
 const NULL = 0xf6
 const FLOAT_64 = 0xfb
@@ -34,6 +35,15 @@ export function decodeCanonical (bytes: Uint8Array, bounds: CborBounds): Decoded
     return { value: dagCbor.decode(bytes), fieldSizes: scanner.fieldSizes }
   } catch (error) {
     throw coded(error, bounds.code, 'Not canonical dag-cbor')
+  }
+}
+
+/** Decodes a list of byte strings as views of `bytes`, where the codec would copy each. */
+export function decodeByteList (bytes: Uint8Array, bounds: CborBounds): Uint8Array[] {
+  try {
+    return new Scanner(bytes, bounds).byteList()
+  } catch (error) {
+    throw coded(error, bounds.code, 'Not a canonical dag-cbor list of bytes')
   }
 }
 
@@ -64,6 +74,21 @@ class Scanner {
     else if (major === Major.List || major === Major.Map) this.container(major === Major.Map, argument, depth + 1)
   }
 
+  byteList (): Uint8Array[] {
+    const count = this.lengthOf(Major.List)
+    if (count > (this.bounds.maxItems ?? Infinity)) throw new Error(`more than ${this.bounds.maxItems} items`)
+    const list = []
+    while (list.length < count) list.push(this.bytes.subarray(this.skip(this.lengthOf(Major.Bytes)), this.offset))
+    if (this.offset < this.bytes.byteLength) throw new Error('bytes follow its end')
+    return list
+  }
+
+  private lengthOf (major: Major): number {
+    const initial = this.bytes[this.skip(1)]
+    if (initial >> 5 !== major) throw new Error('an item of another type')
+    return this.argument(initial & 31)
+  }
+
   private skip (length: number): number {
     const start = this.offset
     this.offset += length
@@ -76,6 +101,7 @@ class Scanner {
     if (minor > 27) throw new Error('an indefinite length')
     let value = 0
     for (let at = this.skip(1 << (minor - 24)); at < this.offset; at++) value = value * 256 + this.bytes[at]
+    if (value < LEAST_OF_WIDTH[minor - 24]) throw new Error('a number that is longer than it needs to be')
     return value
   }
 

@@ -122,8 +122,8 @@ export const NETWORK = {
   maxItemsPerFrame: 65_536,
   maxFrameDepth: 8,
   pageEntries: 1_000,
-  /** A replica sends a page this small even when asked for its digest alone. */
-  inlineBytes: 2 * KIB,
+  /** A page this small is fetched from two replicas, so that one laggard costs no second round trip. */
+  spareCopyBytes: 2 * KIB,
   /** How long a read waits for the rest once a majority has answered. */
   graceMs: 400,
   /** How long an operation waits for news from a lookup before it goes on with what it knows. */

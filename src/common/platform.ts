@@ -24,7 +24,10 @@ function loadSodium (): Sodium | undefined {
 
 export const sodium: Sodium | undefined = loadSodium()
 
-const asBuffer = (bytes: Uint8Array): Buffer => Buffer.from(bytes.buffer, bytes.byteOffset, bytes.byteLength)
+// An array this short lives on the heap. Wrapping it in a Buffer would move it off, which costs more than a copy.
+const MAX_HEAP_BYTES = 64
+
+const asBuffer = (bytes: Uint8Array): Buffer => bytes instanceof Buffer ? bytes : Buffer.from(bytes.buffer, bytes.byteOffset, bytes.byteLength)
 
 export const platformVerifyEd25519: Ed25519Verifier | undefined = (signature, message, publicKey) => {
   const key = createPublicKey({ format: 'jwk', key: { kty: 'OKP', crv: 'Ed25519', x: asBuffer(publicKey).toString('base64url') } })
@@ -36,12 +39,12 @@ export function sha256Hex (data: Uint8Array | string): string {
 }
 
 export function toHex (bytes: Uint8Array, start = 0, end = bytes.byteLength): string {
-  return asBuffer(bytes).toString('hex', start, end)
+  return (bytes.byteLength <= MAX_HEAP_BYTES ? Buffer.from(bytes) : asBuffer(bytes)).toString('hex', start, end)
 }
 
 export function fromHex (hex: string): Uint8Array {
   const bytes = new Uint8Array(hex.length / 2)
-  writeHex(bytes, 0, hex)
+  bytes.set(Buffer.from(hex, 'hex'))
   return bytes
 }
 

@@ -1,6 +1,6 @@
 import { NETWORK } from '../common/defaults.js'
 import { DrsError, coded } from '../common/errors.js'
-import { FrameReader, FrameWriter, encodeMessage } from './frames.js'
+import { FrameReader, FrameWriter } from './frames.js'
 import { refusalOf } from './message.js'
 import type { Traffic } from './frames.js'
 import type { Message } from './message.js'
@@ -21,9 +21,13 @@ export interface ChannelHost {
   onMalformed(error: unknown): void
 }
 
-interface Request {
+/** Numbers run across all of a node's channels, so that one encoding serves a whole replica set. */
+export interface EncodedRequest {
   number: number
   bytes: Uint8Array
+}
+
+interface Request extends EncodedRequest {
   signal?: AbortSignal
   ticks: number
   isRetry: boolean
@@ -44,7 +48,6 @@ export class Channel {
   private link?: Link
   private isOpening = false
   private isClosed = false
-  private nextNumber = 0
   private queued: Request[] = []
   private readonly unanswered = new Map<number, Request>()
   private unansweredBytes = 0
@@ -57,11 +60,9 @@ export class Channel {
   }
 
   /** `signal` withdraws the request only while it has not been sent. */
-  async request (message: Message, signal?: AbortSignal): Promise<Message> {
+  async request ({ number, bytes }: EncodedRequest, signal?: AbortSignal): Promise<Message> {
     if (this.isClosed) throw new DrsError('ERR_UNREACHABLE', 'The channel to the peer is closed')
     if (this.queued.length >= NETWORK.maxQueuedRequests) throw new DrsError('ERR_BUSY', 'Too many requests are waiting for this peer; slow down')
-    const number = this.nextNumber++
-    const bytes = encodeMessage({ ...message, n: number }, this.host.maxFrameBytes)
     return new Promise((resolve, reject) => {
       this.queued.push({ number, bytes, signal, ticks: 0, isRetry: false, resolve, reject })
       this.pump()

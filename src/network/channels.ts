@@ -2,7 +2,9 @@ import { NETWORK } from '../common/defaults.js'
 import { DrsError, hasCode } from '../common/errors.js'
 import { Routine, withTimeout } from '../common/tasks.js'
 import { Channel } from './channel.js'
+import { encodeMessage } from './frames.js'
 import { Refusal } from './message.js'
+import type { EncodedRequest } from './channel.js'
 import type { NetworkContext } from './context.js'
 import type { Message } from './message.js'
 import type { Peer } from './peer-book.js'
@@ -25,13 +27,24 @@ export class Channels {
   private readonly channels = new Map<Peer, { channel: Channel, usedAt: number }>()
   private readonly busy = new Set<Channel>()
   private readonly ticker: Routine
+  private nextNumber = 0
 
   constructor (private readonly context: NetworkContext, private readonly events: ChannelEvents) {
     this.ticker = new Routine(context.clock, NETWORK.idleStreamMs, () => this.tick(), error => context.log.error('watching channels failed - %e', error))
     this.ticker.start()
   }
 
+  /** The result may be sent to many peers, but to each only once. */
+  encode (...parts: Message[]): EncodedRequest {
+    const number = this.nextNumber++
+    return { number, bytes: encodeMessage(Object.assign({ n: number }, ...parts), this.context.limits.maxFrameBytes) }
+  }
+
   async request (peer: Peer, message: Message, signal?: AbortSignal): Promise<Message> {
+    return this.send(peer, this.encode(message), signal)
+  }
+
+  async send (peer: Peer, request: EncodedRequest, signal?: AbortSignal): Promise<Message> {
     const { book, clock, counters, offenders } = this.context
     this.context.signal.throwIfAborted()
     if (peer.state !== 'up' && offenders.isBanned(peer)) {
@@ -47,7 +60,7 @@ export class Channels {
       if (peer.state === 'up' || !offenders.isBanned(peer)) book.setState(peer, isServer ? 'up' : 'client')
     }
     try {
-      const reply = await channel.request(message, signal)
+      const reply = await channel.request(request, signal)
       heard(reply.server !== false)
       return reply
     } catch (error) {

@@ -6,8 +6,8 @@ import type { Peer } from './peer-book.js'
 import type { ProgressOptions } from 'progress-events'
 
 export interface Question<T> extends ProgressOptions {
-  /** `sum` stands for the replica set as this node sees it. Exactly one of the first peers asked is `isFirst`. */
-  ask(peer: Peer, sum: number, isFirst: boolean): Promise<T>
+  /** `sum` stands for the replica set as this node sees it. `turn` counts from 0, and the likeliest to answer soon come first. */
+  ask(peer: Peer, sum: number, turn: number): Promise<T>
   /** An answer that settles the matter alone. */
   isFinal?(answer: T): boolean
   /** How long to wait for the rest once a majority has answered: not at all, briefly, or until each has or has failed. */
@@ -88,11 +88,14 @@ export class FanOut<T> {
     this.bookVersion = book.version
     const set = this.tally.set = this.replicaSet()
     const sum = sumOf(set)
-    const first = this.asked.size > 0 ? undefined : set.includes(book.self) ? book.self : set.find(({ state }) => state === 'up') ?? set[0]
-    const newcomers = set.filter(peer => !this.asked.has(peer)).slice(0, NETWORK.maxPeersPerOperation - this.asked.size)
+    const firstTurn = this.asked.size
+    const readiness = (peer: Peer): number => peer === book.self ? 0 : peer.state === 'up' ? 1 : 2
+    const newcomers = set.filter(peer => !this.asked.has(peer)).sort((a, b) => readiness(a) - readiness(b)).slice(0, NETWORK.maxPeersPerOperation - firstTurn)
     // All are noted before any is asked, since asking can change the book and so lead back here.
     for (const peer of newcomers) this.asked.add(peer)
-    for (const peer of newcomers) this.question.ask(peer, sum, peer === first).then(answer => this.onAnswer(peer, answer), error => this.onFailure(peer, error))
+    newcomers.forEach((peer, index) => {
+      this.question.ask(peer, sum, firstTurn + index).then(answer => this.onAnswer(peer, answer), error => this.onFailure(peer, error))
+    })
   }
 
   private onAnswer (peer: Peer, answer: T): void {

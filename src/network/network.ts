@@ -1,6 +1,7 @@
 import { NETWORK } from '../common/defaults.js'
 import { DrsError, hasCode, isForgery, quote } from '../common/errors.js'
 import { unlessAborted } from '../common/tasks.js'
+import { headOf } from '../common/zone.js'
 import { keyFromBytes } from '../record/key.js'
 import { Channels } from './channels.js'
 import { contactOf, readContacts } from './contacts.js'
@@ -11,6 +12,7 @@ import { Membership } from './membership.js'
 import { Refusal, bytesField } from './message.js'
 import { pointOf } from './peer-book.js'
 import { Server } from './server.js'
+import type { EncodedRequest } from './channel.js'
 import type { NetworkContext } from './context.js'
 import type { Question, Tally } from './fan-out.js'
 import type { Point } from './keyspace.js'
@@ -21,7 +23,7 @@ import type { Peer, PeerBook, PeerName } from './peer-book.js'
 import type { Caller } from './responder.js'
 import type { RecordKey } from '../record/key.js'
 
-/** Answers one kind of request. */
+/** Answers one kind of request, with a reply of its own that the caller may add to. */
 export type Handler = { isRead?: boolean } & (
   | { isKeyed: true, answer(request: Message, caller: Caller, key: RecordKey): Message | Promise<Message> }
   | { isKeyed?: false, answer(request: Message, caller: Caller): Message | Promise<Message> }
@@ -34,7 +36,7 @@ export interface NetworkListener {
   onRefused?(error: DrsError): void
 }
 
-const targetOf = (key: RecordKey): Target => ({ ...pointOf(key), bytes: key.bytes })
+const targetOf = (key: RecordKey): Target => ({ position: key.position, head: headOf(key.position), bytes: key.bytes })
 
 /** Finds a key's replicas, and carries requests to them and from them. It knows nothing of what they store. */
 export class Network {
@@ -45,6 +47,7 @@ export class Network {
   private readonly channels: Channels
   private readonly lookups: Lookups
   private readonly server: Server
+  private lastAsked?: { message: Message, key: RecordKey, sum?: number, peers: Peer[], request: EncodedRequest }
 
   constructor (private readonly context: NetworkContext, private readonly init: MembershipInit) {
     const { book, clock, counters, limits } = context
@@ -109,7 +112,7 @@ export class Network {
   /** A request about a key. With `sum`, the reply names the replica set if the peer sees another. */
   async ask (peer: Peer, key: RecordKey, message: Message, sum: number | undefined, signal: AbortSignal): Promise<Message> {
     try {
-      const reply = await this.channels.request(peer, sum == null ? { ...message, key: key.bytes } : { ...message, key: key.bytes, sum }, signal)
+      const reply = await this.channels.send(peer, this.encodeFor(peer, key, message, sum), signal)
       if (reply.peers != null && peer.falseRumours < NETWORK.maxFalseRumours) this.takeHints(peer, key, reply.peers)
       return reply
     } catch (error) {
@@ -130,6 +133,16 @@ export class Network {
     if (known == null) return
     this.book.setState(known, 'down')
     this.channels.drop(known, ban)
+  }
+
+  /** A fan-out asks its peers one after another, so remembering the last request saves encoding it for each. */
+  private encodeFor (peer: Peer, key: RecordKey, message: Message, sum: number | undefined): EncodedRequest {
+    let last = this.lastAsked
+    if (last?.message !== message || last.key !== key || last.sum !== sum || last.peers.includes(peer)) {
+      last = this.lastAsked = { message, key, sum, peers: [], request: this.channels.encode(message, sum == null ? { key: key.bytes } : { key: key.bytes, sum }) }
+    }
+    last.peers.push(peer)
+    return last.request
   }
 
   private takeHints (from: Peer, key: RecordKey, contacts: unknown): void {
@@ -156,7 +169,8 @@ export class Network {
       const key = keyFromBytes(bytesField(request.key, 'key'), limits.maxKeyBytes)
       const reply = await handler.answer(request, caller, key)
       const set = request.sum === undefined ? undefined : nearest(pointOf(key), book.up, replicas)
-      return set == null || sumOf(set) === request.sum ? reply : { ...reply, peers: set.map(contactOf) }
+      if (set != null && sumOf(set) !== request.sum) reply.peers = set.map(contactOf)
+      return reply
     } catch (error) {
       if (error instanceof DrsError) this.listeners.forEach(listener => listener.onRefused?.(error))
       else log.error('a request from %p failed - %e', caller.peer.id, error)

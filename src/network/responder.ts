@@ -159,7 +159,7 @@ export class Responder implements Caller {
     this.budget.inFlight++
     this.budget.reads += reads
     try {
-      this.send({ ...await this.host.answer(request, this), n: number })
+      this.send(Object.assign(await this.host.answer(request, this), { n: number }))
     } catch (error) {
       this.send({ ...errorReply(error), n: number })
     }

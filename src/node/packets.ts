@@ -1,7 +1,7 @@
 // Stock Noise and Yamux turn one small message into four writes to the socket: a length and a body for the data, and
 // the same for the window update that it provokes. These wrappers make it one, and change nothing in either protocol.
 import { join } from '../common/bytes.js'
-import type { ConnectionEncrypter, MessageStream, StreamMuxerFactory } from '@libp2p/interface'
+import type { ConnectionEncrypter, MessageStream, SecuredConnection, StreamMuxerFactory } from '@libp2p/interface'
 import type { Uint8ArrayList } from 'uint8arraylist'
 
 type Data = Uint8Array | Uint8ArrayList
@@ -11,6 +11,7 @@ const YAMUX_WINDOW_UPDATE = 1
 // An eighth of Yamux's smallest window, so that a sender never waits for what is held back.
 const MAX_HELD_CREDIT_BYTES = 32_768
 const MAX_HELD_UPDATES = 32
+const NOTHING_LEFT = new RangeError('There is no length prefix to read')
 
 /** Hands the transport each encrypted message in one piece. */
 export function withWholeWrites<C> (factory: (components: C) => ConnectionEncrypter): (components: C) => ConnectionEncrypter {
@@ -22,10 +23,26 @@ export function withWholeWrites<C> (factory: (components: C) => ConnectionEncryp
   return components => {
     const encrypter = factory(components)
     const { secureInbound, secureOutbound } = encrypter
-    encrypter.secureInbound = async (connection, options) => secureInbound.call(encrypter, wrap(connection), options)
-    encrypter.secureOutbound = async (connection, options) => secureOutbound.call(encrypter, wrap(connection), options)
+    encrypter.secureInbound = async (connection, options) => withCheapEnds(await secureInbound.call(encrypter, wrap(connection), options))
+    encrypter.secureOutbound = async (connection, options) => withCheapEnds(await secureOutbound.call(encrypter, wrap(connection), options))
     return encrypter
   }
+}
+
+/**
+ * Noise's decoder learns that it has read everything from a new RangeError, whose stack trace costs more than
+ * decrypting the message. This throws the same one each time. If Noise's insides change, it does nothing.
+ */
+function withCheapEnds<S extends SecuredConnection> (secured: S): S {
+  const { decoder } = secured.connection as { decoder?: { lengthDecoder?(data: Data): number } }
+  const decodeLength = decoder?.lengthDecoder
+  if (decoder != null && decodeLength != null) {
+    decoder.lengthDecoder = data => {
+      if (data.byteLength === 0) throw NOTHING_LEFT
+      return decodeLength(data)
+    }
+  }
+  return secured
 }
 
 /** Holds small window updates back until another frame goes out, or until they add up. */

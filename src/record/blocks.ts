@@ -71,3 +71,12 @@ export function decodeSmallBlock (bytes: Uint8Array, name: string, fields: reado
   if (bytes.byteLength > RECORDS.maxSmallBlockBytes) throw invalidRecord(`${name} is over ${RECORDS.maxSmallBlockBytes} bytes`)
   return expectFields(decodeCanonical(bytes, { code: 'ERR_INVALID_RECORD', maxDepth: 1 }).value, name, fields)
 }
+
+/**
+ * Matches, in hex, every block that is `sample` but for its runs of 0xdd and 0xee bytes, and captures the former.
+ * A block has one encoding, so this reads the commonest ones in a fifth of the time that decoding takes.
+ */
+export function patternOf (sample: Record<string, unknown>): RegExp {
+  const hex = toHex(dagCbor.encode(sample))
+  return new RegExp(`^${hex.replace(/(ee){32,}/g, run => `.{${run.length}}`).replace(/(dd){32,}/g, run => `(.{${run.length}})`)}$`)
+}

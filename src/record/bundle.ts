@@ -1,5 +1,5 @@
 import * as dagCbor from '@ipld/dag-cbor'
-import { decodeCanonical } from '../common/cbor.js'
+import { decodeByteList } from '../common/cbor.js'
 import { RECORDS } from '../common/defaults.js'
 import { DrsError } from '../common/errors.js'
 import { sha256Hex } from '../common/platform.js'
@@ -57,15 +57,15 @@ export function pack (blocks: Uint8Array[]): Packed {
   return dagCbor.encode(blocks)
 }
 
+/** The blocks are views of `packed`. */
 export function unpack (packed: Packed): Uint8Array[] {
-  const { value } = decodeCanonical(packed, { code: 'ERR_INVALID_RECORD', maxDepth: 1, maxItems: RECORDS.maxBlocks + 1 })
-  if (!Array.isArray(value) || value.length === 0 || !value.every(block => block instanceof Uint8Array)) {
-    throw invalidRecord('a packed bundle is a list of blocks')
-  }
-  return value
+  const blocks = decodeByteList(packed, { code: 'ERR_INVALID_RECORD', maxDepth: 1, maxItems: RECORDS.maxBlocks })
+  if (blocks.length === 0) throw invalidRecord('its bundle has no blocks')
+  return blocks
 }
 
+/** Copies the blocks, since they go to a caller who may change them. */
 export function bundleOf (blocks: Uint8Array[]): Bundle {
-  const named = blocks.map(blockOf)
+  const named = blocks.map(bytes => blockOf(new Uint8Array(bytes)))
   return { cid: named[0].cid, blocks: named }
 }

@@ -3,7 +3,7 @@ import { bytesToNumberLE } from '@noble/curves/utils.js'
 import { sha512 } from '@noble/hashes/sha2.js'
 import { equalBytes, join } from '../common/bytes.js'
 import { platformVerifyEd25519, sodium, toHex } from '../common/platform.js'
-import type { Ed25519Verifier } from '../common/platform.js'
+import type { Ed25519Verifier, Sodium } from '../common/platform.js'
 
 // Libraries disagree on edge cases. Every back end here follows libsodium: no point of small order, canonical
 // encodings, S below the group order, and the equation without the cofactor.
@@ -42,9 +42,15 @@ function strict (verify: Ed25519Verifier): Ed25519Verifier {
   }
 }
 
+function native (library: Sodium): Ed25519Verifier {
+  return (signature, message, publicKey) => signature.byteLength === 64 && library.crypto_sign_verify_detached(signature, message, publicKey)
+}
+
 /** Every back end that this platform has, fastest first. */
-export const ED25519_BACK_ENDS: Ed25519Verifier[] = [sodium?.crypto_sign_verify_detached, platformVerifyEd25519, verifyInJavaScript]
-  .filter(verify => verify != null)
-  .map(strict)
+export const ED25519_BACK_ENDS: Ed25519Verifier[] = [
+  ...(sodium == null ? [] : [native(sodium)]),
+  ...(platformVerifyEd25519 == null ? [] : [strict(platformVerifyEd25519)]),
+  strict(verifyInJavaScript)
+]
 
 export const verifyEd25519 = ED25519_BACK_ENDS[0]

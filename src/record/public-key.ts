@@ -4,7 +4,7 @@ import { secp256k1 } from '@noble/curves/secp256k1.js'
 import { equalBytes } from '../common/bytes.js'
 import { DrsError } from '../common/errors.js'
 import { fromHex, sodium, toHex } from '../common/platform.js'
-import { decodeSmallBlock, invalidRecord } from './blocks.js'
+import { decodeSmallBlock, invalidRecord, patternOf } from './blocks.js'
 import { verifyEd25519 } from './ed25519.js'
 import type { PrivateKey } from '@libp2p/interface'
 
@@ -26,6 +26,7 @@ interface Suite {
   verify(signature: Uint8Array, message: Uint8Array, key: Uint8Array): boolean | Promise<boolean>
 }
 
+const ED25519_KEY = patternOf({ algorithm: 'Ed25519', bytes: new Uint8Array(32).fill(0xee) })
 const RSA_HEAD_BYTES = 33
 const RSA_TAIL = '0203010001'
 const rsaModulus = (key: Uint8Array): Uint8Array => key.subarray(RSA_HEAD_BYTES, -RSA_TAIL.length / 2)
@@ -102,6 +103,7 @@ export function encodePublicKey ({ algorithm, bytes }: SigningKey): Uint8Array {
 }
 
 export function decodePublicKey (block: Uint8Array): SigningKey {
+  if (block.byteLength < 64 && ED25519_KEY.test(toHex(block))) return { algorithm: 'Ed25519', bytes: block.subarray(9, 9 + 32) }
   const { algorithm, bytes } = decodeSmallBlock(block, 'the PublicKey', ['algorithm', 'bytes'])
   if (!isAlgorithm(algorithm)) throw invalidRecord('the algorithm must be Ed25519, secp256k1 or RSA')
   if (!(bytes instanceof Uint8Array) || !SUITES[algorithm].isKey(bytes)) throw invalidRecord(`an ${algorithm} key must be ${SUITES[algorithm].encoding}`)

@@ -1,8 +1,8 @@
 import * as dagCbor from '@ipld/dag-cbor'
 import { join, utf8 } from '../common/bytes.js'
 import { DrsError } from '../common/errors.js'
-import { fromHex, sha256Hex } from '../common/platform.js'
-import { cidOf, decodeSmallBlock, hashOfLink, invalidRecord } from './blocks.js'
+import { fromHex, sha256Hex, toHex } from '../common/platform.js'
+import { cidOf, decodeSmallBlock, hashOfLink, invalidRecord, patternOf } from './blocks.js'
 import { decodePublicKey, encodePublicKey, signingKeyOf, suiteOf } from './public-key.js'
 import type { Hash } from './blocks.js'
 import type { BlockSet } from './bundle.js'
@@ -18,6 +18,8 @@ const PREFIXES: Record<Domain, Uint8Array> = {
   grant: utf8('iprs-grant:'),
   reservation: utf8('iprs-reservation:')
 }
+
+const ED25519_SIGNATURE = patternOf({ algorithm: 'Ed25519', bytes: new Uint8Array(64).fill(0xee), pubKey: cidOf('dd'.repeat(32)), signee: cidOf('dd'.repeat(32)) })
 
 /** A Signature object with the two blocks it links. Its signature has not been checked. */
 export interface Envelope {
@@ -68,14 +70,19 @@ export async function signBlock (domain: Domain, signer: Signer, signee: Uint8Ar
 }
 
 export function readEnvelope (blocks: BlockSet, hash: Hash, signeeRole: string): Envelope {
-  const fields = decodeSmallBlock(blocks.take(hash, 'Signature'), 'the Signature', ['algorithm', 'bytes', 'pubKey', 'signee'])
-  const signeeHash = hashOfLink(fields.signee, 'signee')
-  const publicKeyHash = hashOfLink(fields.pubKey, 'pubKey')
+  const { algorithm, signature, signeeHash, publicKeyHash } = decodeSignature(blocks.take(hash, 'Signature'))
   const signee = blocks.take(signeeHash, signeeRole)
   const publicKey = decodePublicKey(blocks.take(publicKeyHash, 'PublicKey'))
-  if (fields.algorithm !== publicKey.algorithm) throw invalidRecord("the Signature's algorithm is not its key's")
-  if (!(fields.bytes instanceof Uint8Array)) throw invalidRecord('the signature must be bytes')
-  return { hash, signature: fields.bytes, signee, signeeHash, publicKey, publicKeyHash, signer: suiteOf(publicKey).peer(publicKey.bytes) }
+  if (algorithm !== publicKey.algorithm) throw invalidRecord("the Signature's algorithm is not its key's")
+  return { hash, signature, signee, signeeHash, publicKey, publicKeyHash, signer: suiteOf(publicKey).peer(publicKey.bytes) }
+}
+
+function decodeSignature (block: Uint8Array): Pick<Envelope, 'signature' | 'signeeHash' | 'publicKeyHash'> & { algorithm: unknown } {
+  const common = block.byteLength < 256 ? ED25519_SIGNATURE.exec(toHex(block)) : null
+  if (common != null) return { algorithm: 'Ed25519', signature: block.subarray(9, 9 + 64), publicKeyHash: common[1], signeeHash: common[2] }
+  const { algorithm, bytes, pubKey, signee } = decodeSmallBlock(block, 'the Signature', ['algorithm', 'bytes', 'pubKey', 'signee'])
+  if (!(bytes instanceof Uint8Array)) throw invalidRecord('the signature must be bytes')
+  return { algorithm, signature: bytes, signeeHash: hashOfLink(signee, 'signee'), publicKeyHash: hashOfLink(pubKey, 'pubKey') }
 }
 
 export async function checkEnvelope (domain: Domain, { signature, signee, publicKey, publicKeyHash }: Envelope): Promise<void> {

@@ -46,7 +46,7 @@ export class Verifier {
   private readonly underWay = new Map<Hash, Promise<VerifiedRecord>>()
   private readonly remembered = new LRUCache<Hash, VerifiedRecord>({
     maxSize: RECORDS.verifiedCacheBytes,
-    sizeCalculation: record => 2 * record.packed.byteLength + CACHE_OVERHEAD_BYTES
+    sizeCalculation: record => record.packed.byteLength + CACHE_OVERHEAD_BYTES
   })
 
   constructor (options: RuleOptions = {}) {
@@ -92,7 +92,7 @@ export class Verifier {
   /** For a record that this process has just signed: all is checked but that one signature. */
   async adopt (blocks: Uint8Array[], now: number, domain: Domain = 'record'): Promise<VerifiedRecord> {
     const packed = pack(blocks)
-    const record = await this.check(blocks, packed, sha256Hex(packed), now)
+    const record = await this.check(unpack(packed), packed, sha256Hex(packed), now)
     if (domain === 'record') this.remembered.set(record.checksum, record)
     return record
   }
@@ -105,7 +105,7 @@ export class Verifier {
 
   private async checkOnce (packed: Packed, checksum: Hash, now: number): Promise<VerifiedRecord> {
     this.checked++
-    // A view would keep the whole frame that it came in alive.
+    // A view would keep all that it is part of alive.
     const own = packed.byteLength === packed.buffer.byteLength ? packed : new Uint8Array(packed)
     const pending = this.check(unpack(own), own, checksum, now, 'record')
     this.underWay.set(checksum, pending)

@@ -10,7 +10,7 @@ import { isLive } from '../record/result.js'
 import { signRecord } from '../record/sign.js'
 import { Flag, addressOfRecord } from '../store/layout.js'
 import { ask } from './ask.js'
-import { Delivery, sendTo } from './delivery.js'
+import { Delivery, Parcel } from './delivery.js'
 import { copyOf, readItem } from './items.js'
 import { Winners } from './winners.js'
 import { staleError } from './writer.js'
@@ -114,13 +114,14 @@ export class ConditionalWrite {
     const { self } = network.book
     if (record.end <= clock.now()) throw record.expiredError(clock.now())
     counters.puts++
-    const sending = { flags: Flag.published }
+    const committed = new Parcel(this.context, record, { token: claim.hash })
+    const plain = new Parcel(this.context, record, { flags: Flag.published })
     const tally = await network.fanOut<Answer>(record.key, {
       ask: async peer => {
         if (!granted.includes(peer)) throw new DrsError('ERR_NOT_RESERVED', 'Another writer had this replica')
         this.locks.delete(peer)
-        if (peer !== self) return sendTo(this.context, peer, record, { token: claim.hash }, signal)
-        return this.reservations.commit(addressOfRecord(record), claim.hash, self, async () => sendTo(this.context, self, record, sending, signal))
+        if (peer !== self) return committed.sendTo(peer, signal)
+        return this.reservations.commit(addressOfRecord(record), claim.hash, self, async () => plain.sendTo(self, signal))
       },
       waitFor: 'majority',
       signal
@@ -128,7 +129,7 @@ export class ConditionalWrite {
 
     const delivery = new Delivery(record, tally, network.isCutOff(tally.set), self)
     if (!delivery.hasMajority) throw delivery.winner != null ? staleError(record, delivery.winner) : await this.writer.failure(delivery, { keep: false })
-    for (const peer of tally.set.filter(peer => !granted.includes(peer))) sendTo(this.context, peer, record, sending, signal).catch(() => {})
+    for (const peer of tally.set.filter(peer => !granted.includes(peer))) plain.sendTo(peer, signal).catch(() => {})
     this.writer.keep(delivery)
     return delivery.receipt
   }

@@ -1,7 +1,7 @@
 import PQueue from 'p-queue'
 import { SERVICE } from '../common/defaults.js'
 import { GUESTS } from '../store/layout.js'
-import { deliver, sendTo } from './delivery.js'
+import { Parcel, deliver } from './delivery.js'
 import { remainingOf, remainingOfEntry } from './items.js'
 import { operate } from './operation.js'
 import type { Context } from './context.js'
@@ -24,7 +24,7 @@ export class Copier {
       signal.throwIfAborted()
       // What others say of an unsigned guard is not passed on: the replica works it out from what it holds.
       const { liveMs } = remainingOf(copy, clock.now())
-      const { status } = await sendTo(this.context, peer, copy.record, { liveMs, source: GUESTS }, signal)
+      const { status } = await new Parcel(this.context, copy.record, { liveMs, source: GUESTS }).sendTo(peer, signal)
       if (status === 'stored') counters.recordsRepaired++
     }).catch(error => log('read repair of %p failed - %e', peer.id, error))
   }
@@ -37,8 +37,8 @@ export class Copier {
       if (held?.record.hash !== entry.hash) return undefined
       const delivery = await deliver(this.context, held.record, remainingOfEntry(entry, clock.now()), operation, 'all')
       for (const packed of await store.loadHistory(entry)) {
-        const earlier = await policy.admit(packed)
-        await Promise.allSettled(delivery.holders.map(async peer => sendTo(this.context, peer, earlier, { liveMs: 0 }, operation.signal)))
+        const earlier = new Parcel(this.context, await policy.admit(packed), { liveMs: 0 })
+        await Promise.allSettled(delivery.holders.map(async peer => earlier.sendTo(peer, operation.signal)))
       }
       return delivery
     }))

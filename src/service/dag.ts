@@ -23,7 +23,7 @@ export async function getBlock (context: Context, cid: CID): Promise<Block> {
   const hash = hashOfLink(cid, 'the CID')
   const bytes = await context.store.getLoose(hash) ?? (await heldBlocks(context, hash))[0]
   if (bytes == null) throw new DrsError('ERR_NOT_FOUND', `The block ${cid.toString()} is not here; blocks from dag.put wait for an hour`)
-  return { cid, bytes }
+  return { cid, bytes: new Uint8Array(bytes) }
 }
 
 /** Verifies a bundle, or gathers one from loose blocks by the hash of its Signature. */

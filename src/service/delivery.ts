@@ -27,21 +27,28 @@ export interface Sending extends Intake {
   token?: string
 }
 
-/** Sends a record to one replica. */
-export async function sendTo (context: Context, peer: Peer, record: VerifiedRecord, sending: Sending, signal: AbortSignal, sum?: number): Promise<Answer> {
-  const { network } = context
-  const { liveMs, guardMs, once, token } = sending
-  const request: Message = { op: 'store', bundle: record.packed }
-  if (liveMs != null) request.live = liveMs
-  if (guardMs != null && guardMs > 0) request.guard = guardMs
-  if (once === true) request.once = true
-  if (token != null) request.token = fromHex(token)
-  const reply = await (peer === network.book.self ? storeAsReplica(context, record, peer, sending) : network.ask(peer, record.key, request, sum, signal))
-  return reply.status === 'held' || (reply.status === 'stored' && reply.other === undefined) ? { status: reply.status } : readOther(context, peer, record, reply)
+/** A record on its way to replicas. */
+export class Parcel {
+  private readonly request: Message
+
+  constructor (private readonly context: Context, private readonly record: VerifiedRecord, private readonly sending: Sending) {
+    const { liveMs, guardMs, once, token } = sending
+    const request: Message = this.request = { op: 'store', bundle: record.packed }
+    if (liveMs != null) request.live = liveMs
+    if (guardMs != null && guardMs > 0) request.guard = guardMs
+    if (once === true) request.once = true
+    if (token != null) request.token = fromHex(token)
+  }
+
+  async sendTo (peer: Peer, signal: AbortSignal, sum?: number): Promise<Answer> {
+    const { context, record } = this
+    const reply = await (peer === context.network.book.self ? storeAsReplica(context, record, peer, this.sending) : context.network.ask(peer, record.key, this.request, sum, signal))
+    return reply.status === 'held' || (reply.status === 'stored' && reply.other === undefined) ? { status: reply.status } : readOther(context, peer, record, reply)
+  }
 }
 
 /** A replica's word is not enough to refuse a write or to have it signed again: it must show the other record. */
-export async function readOther ({ network, policy }: Context, peer: Peer, record: VerifiedRecord, { status, other: packed }: Message): Promise<Answer> {
+async function readOther ({ network, policy }: Context, peer: Peer, record: VerifiedRecord, { status, other: packed }: Message): Promise<Answer> {
   try {
     if (status !== 'stored' && status !== 'stale') throw malformed('status')
     const other = await policy.admit(bytesField(packed, 'other'), record.key)
@@ -55,8 +62,9 @@ export async function readOther ({ network, policy }: Context, peer: Peer, recor
 
 /** Sends a record to its replica set. */
 export async function deliver (context: Context, record: VerifiedRecord, sending: Sending, { signal, onProgress }: Pick<Operation, 'signal' | 'onProgress'>, waitFor: Question<Answer>['waitFor'] = 'majority'): Promise<Delivery> {
+  const parcel = new Parcel(context, record, sending)
   const tally = await context.network.fanOut<Answer>(record.key, {
-    ask: async (peer, sum) => sendTo(context, peer, record, sending, signal, sum),
+    ask: async (peer, sum) => parcel.sendTo(peer, signal, sum),
     isFinal: ({ status }) => status === 'stale' && waitFor === 'majority',
     waitFor,
     signal,

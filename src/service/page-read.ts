@@ -1,4 +1,3 @@
-import { equalBytes } from '../common/bytes.js'
 import { NETWORK } from '../common/defaults.js'
 import { hasCode, isForgery } from '../common/errors.js'
 import { fromHex } from '../common/platform.js'
@@ -35,8 +34,8 @@ const MIN_PAGE_ENTRIES = 100
 const MIN_PAGE_BYTES = 65_536
 
 /**
- * Reads one page of a key from its replicas and this node's own store. One replica sends the page, and the rest
- * only its digest unless it is small. Those whose digest differs are then asked for theirs.
+ * Reads one page of a key from its replicas and this node's own store. One replica sends the page, a second does
+ * if it is small, and the rest send only its digest. Those whose digest differs are then asked for theirs.
  */
 export class PageRead {
   readonly winners = new Winners()
@@ -63,8 +62,9 @@ export class PageRead {
     const { network } = this.context
     const { self } = network.book
     const { signal, onProgress } = this.operation
+    const requests = [this.request, Object.assign({ most: NETWORK.spareCopyBytes }, this.request), Object.assign({ most: 0 }, this.request)]
     const tally = await network.fanOut<Reply>(this.key, {
-      ask: async (peer, sum, isFirst) => this.fetch(peer, isFirst || peer === self ? this.request : { ...this.request, brief: true }, sum),
+      ask: async (peer, sum, turn) => this.fetch(peer, requests[peer === self ? 0 : Math.min(turn, 2)], sum),
       waitFor: 'most',
       signal,
       onProgress: onProgress as Question<Reply>['onProgress']
@@ -76,9 +76,10 @@ export class PageRead {
     const briefs = new Map<string, Peer[]>()
     for (const [peer, reply] of replies) {
       if (reply.digest == null) await this.take(peer, reply)
-      else briefs.set(reply.digest, [...briefs.get(reply.digest) ?? [], peer])
+      else if (briefs.get(reply.digest)?.push(peer) == null) briefs.set(reply.digest, [peer])
     }
-    if (briefs.size > 0) await this.untilDeadline(Promise.all([...briefs].map(async ([digest, peers]) => this.resolveDigest(digest, peers))))
+    const differing = [...briefs].filter(([digest, peers]) => !this.share(digest, peers))
+    if (differing.length > 0) await this.untilDeadline(Promise.all(differing.map(async ([digest, peers]) => this.resolveDigest(digest, peers))))
     return this
   }
 
@@ -114,7 +115,7 @@ export class PageRead {
     const reply = await ask(this.context, peer, this.key, request, peer === this.context.network.book.self ? this.context.signal : this.operation.signal, sum)
     try {
       const last = optional(reply.last, hashField, 'last')
-      if (reply.items === undefined && request.brief === true) return { digest: hashField(reply.digest, 'digest'), last, askedAt }
+      if (reply.items === undefined && request.most !== undefined) return { digest: hashField(reply.digest, 'digest'), last, askedAt }
       const items = readItems(reply.items)
       const isFull = items.length >= MIN_PAGE_ENTRIES || items.reduce((bytes, [packed]) => bytes + packed.byteLength, 0) >= MIN_PAGE_BYTES
       if (last != null && (!isFull || last <= (optional(request.after, hashField, 'after') ?? ''))) throw malformed('last')
@@ -125,27 +126,28 @@ export class PageRead {
     }
   }
 
+  /** Gives `peers` the view that has been verified under this digest, if there is one. */
+  private share (digest: string, peers: Peer[]): boolean {
+    const known = this.sound.find(({ reply }) => (reply.digest ??= digestOfItems(reply.items ?? [], reply.last != null)) === digest)
+    if (known == null) return false
+    for (const peer of peers.filter(peer => !this.views.has(peer))) this.views.set(peer, known.view)
+    return true
+  }
+
   private async resolveDigest (digest: string, peers: Peer[]): Promise<void> {
-    const share = (): boolean => {
-      const known = this.sound.find(({ reply }) => (reply.digest ??= digestOfItems(reply.items ?? [], reply.last != null)) === digest)
-      for (const peer of known == null ? [] : peers.filter(peer => !this.views.has(peer))) this.views.set(peer, known?.view as View)
-      return known != null
-    }
     const askInFull = async (peer: Peer): Promise<void> => this.fetch(peer, this.request).then(async reply => this.take(peer, reply), () => {})
-    if (share()) return
     await askInFull(peers[0])
     // It failed or changed its story, and others who claim the same may be stalling too.
-    if (!share()) await Promise.all(peers.slice(1).map(askInFull))
+    if (!this.share(digest, peers)) await Promise.all(peers.slice(1).map(askInFull))
   }
 
   private async take (peer: Peer, reply: Reply): Promise<void> {
-    const twin = this.sound.find(other => isSamePage(other.reply, reply) && ![...other.view.copies.values()].some(({ record }) => record.ttlMs !== Infinity))
-    const { copies, isSound } = twin == null ? await this.verify(peer, reply) : { copies: twin.view.copies, isSound: true }
+    const { copies, isSound } = await this.verify(peer, reply)
     // A forger has no say in where the page ends, and is not worth repairing.
     if (!isSound) return
     const view = { copies, last: reply.last }
     this.views.set(peer, view)
-    if (twin == null) this.sound.push({ reply, view })
+    this.sound.push({ reply, view })
   }
 
   private async verify (peer: Peer, { items = [], askedAt }: Reply): Promise<{ copies: Map<Slot, Copy>, isSound: boolean }> {
@@ -169,8 +171,4 @@ export class PageRead {
     }
     return { copies, isSound: true }
   }
-}
-
-function isSamePage ({ items: a = [], last }: Reply, { items: b = [], last: otherLast }: Reply): boolean {
-  return last === otherLast && a.length === b.length && a.every(([packed, liveMs], index) => (liveMs > 0) === (b[index][1] > 0) && equalBytes(packed, b[index][0]))
 }

@@ -92,7 +92,7 @@ export class Reader {
         // An expired record is worth sending only to keep an older one out.
         const isNeeded = held == null
           ? isReplica && (isLive(winner, now) || winner.record.guard > now)
-          : held !== winner && (compareRecords(held.record, winner.record) < 0 || (held.liveUntil === 0 && isLive(winner, now)))
+          : compareRecords(held.record, winner.record) < 0 || (held.liveUntil === 0 && isLive(winner, now))
         if (isNeeded) this.copier.repair(peer, winner)
       }
     }

@@ -2,8 +2,8 @@ import { compareText } from '../common/bytes.js'
 import { STORE } from '../common/defaults.js'
 import { DrsError, messageOf } from '../common/errors.js'
 import { defer } from '../common/platform.js'
-import { ENTRIES } from './layout.js'
-import type { Address, Entry } from './layout.js'
+import { ENTRIES, USAGE, decodeUsage, encodeUsage } from './layout.js'
+import type { Address, Entry, Usage } from './layout.js'
 import type { KeyRange, Row, Table, Write } from './table.js'
 
 export interface EntryChange extends Address {
@@ -17,11 +17,22 @@ export interface EntryChange extends Address {
 export class Transaction {
   readonly changes: EntryChange[] = []
   private readonly pending = new Map<string, Uint8Array | undefined>()
+  private readonly read = new Map<string, ReturnType<Table['get']>>()
+  private readonly accounts = new Map<string, Usage>()
 
   constructor (private readonly table: Table) {}
 
   get (key: string): ReturnType<Table['get']> {
-    return this.pending.has(key) ? this.pending.get(key) : this.table.get(key)
+    if (this.pending.has(key)) return this.pending.get(key)
+    if (!this.read.has(key)) this.read.set(key, this.table.get(key))
+    return this.read.get(key)
+  }
+
+  /** The count of a source, or the `TOTAL`. What the caller does to it is written with the commit. */
+  async usage (account: string): Promise<Usage> {
+    let usage = this.accounts.get(account)
+    if (usage == null) this.accounts.set(account, usage = decodeUsage(await this.get(USAGE + account)))
+    return usage
   }
 
   async scan (range: KeyRange, limit: number): Promise<Row[]> {
@@ -37,6 +48,7 @@ export class Transaction {
 
   /** Ordered so that, where a batch is not atomic, an entry exists only while all that it needs does. */
   writes (): Write[] {
+    for (const [account, usage] of this.pending.size === 0 ? [] : this.accounts) this.set(USAGE + account, usage.bytes === 0 ? undefined : encodeUsage(usage))
     const phases: Write[][] = [[], [], [], []]
     for (const write of this.pending) {
       const isEntry = write[0].startsWith(ENTRIES)

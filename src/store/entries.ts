@@ -1,6 +1,6 @@
 // Changes an entry together with everything that is derived from it.
 import { STORE } from '../common/defaults.js'
-import { BUNDLES, ENTRIES, Flag, HEADERS, OWN, TOTAL, USAGE, addressOf, bundlesOf, bytesOf, decodeEntry, decodeHeader, decodeUsage, encodeEntry, encodeHeader, encodeUsage, indexKeysOf, pathOf } from './layout.js'
+import { BUNDLES, ENTRIES, Flag, HEADERS, OWN, TOTAL, addressOf, bundlesOf, bytesOf, decodeEntry, decodeHeader, encodeEntry, encodeHeader, indexKeysOf, pathOf } from './layout.js'
 import { pagesOf, under } from './table.js'
 import type { EntryChange, Transaction } from './committer.js'
 import type { Address, Entry, Header, Usage } from './layout.js'
@@ -15,10 +15,10 @@ export async function takeEntry (transaction: Transaction, address: Address): Pr
   const entry = decodeEntry(address, row)
   if (entry == null) {
     const header = await readHeader(transaction, address.position)
-    const total = decodeUsage(await transaction.get(USAGE + TOTAL))
+    const total = await transaction.usage(TOTAL)
     transaction.set(key, undefined)
     writeHeader(transaction, address, header, false)
-    transaction.set(USAGE + TOTAL, encodeUsage({ ...total, records: Math.max(0, total.records - 1) }))
+    addUsage(total, { bytes: 0, records: 1, undelivered: 0 }, -1)
     transaction.changes.push({ position: address.position, slot: address.slot })
   }
   return entry
@@ -44,28 +44,26 @@ export function accountsOf (entry: Entry): string[] {
   return entry.source === OWN ? [TOTAL] : [TOTAL, entry.source]
 }
 
+/** Changes `usage` in place. */
 export function addUsage (usage: Usage, { bytes, records, undelivered }: Usage, sign: number): Usage {
-  return {
-    bytes: Math.max(0, usage.bytes + sign * bytes),
-    records: Math.max(0, usage.records + sign * records),
-    undelivered: Math.max(0, usage.undelivered + sign * undelivered)
-  }
+  usage.bytes = Math.max(0, usage.bytes + sign * bytes)
+  usage.records = Math.max(0, usage.records + sign * records)
+  usage.undelivered = Math.max(0, usage.undelivered + sign * undelivered)
+  return usage
 }
 
 /** Replaces `before` with `after`, either of which may be absent. The caller writes the bundles that are new. */
 export async function changeEntry (transaction: Transaction, change: EntryChange): Promise<void> {
   const { before, after } = change
   const header = before == null || after == null ? await readHeader(transaction, change.position) : undefined
-  const accounts = new Map<string, Usage>()
+  const charges: Array<Parameters<typeof addUsage>> = []
   for (const [entry, sign] of [[before, -1], [after, 1]] as const) {
     if (entry == null) continue
-    for (const account of accountsOf(entry)) {
-      accounts.set(account, addUsage(accounts.get(account) ?? decodeUsage(await transaction.get(USAGE + account)), usageOf(entry), sign))
-    }
+    for (const account of accountsOf(entry)) charges.push([await transaction.usage(account), usageOf(entry), sign])
   }
 
   // Nothing below can fail, so a change is never left half made.
-  for (const [account, usage] of accounts) transaction.set(USAGE + account, usage.bytes === 0 ? undefined : encodeUsage(usage))
+  for (const charge of charges) addUsage(...charge)
   if (header != null) writeHeader(transaction, change, header, after != null)
   if (before != null) {
     const stillHeld = after == null ? [] : bundlesOf(after).map(({ hash }) => hash)

@@ -1,6 +1,6 @@
 // Format 1 of the stored data. docs/storage.md describes it; a change here needs a new version and a migration.
 import { STORE } from '../common/defaults.js'
-import { sha256Hex, toHex, writeHex } from '../common/platform.js'
+import { allocate, sha256Hex, toHex, writeHex } from '../common/platform.js'
 import { ALL_BITS } from '../common/zone.js'
 import type { KeyRange } from './table.js'
 import type { Zone } from '../common/zone.js'
@@ -180,8 +180,8 @@ class RowWriter {
   private offset = 0
 
   constructor (length: number) {
-    this.bytes = new Uint8Array(length + CHECK_BYTES)
-    this.view = new DataView(this.bytes.buffer)
+    this.bytes = allocate(length + CHECK_BYTES)
+    this.view = new DataView(this.bytes.buffer, this.bytes.byteOffset)
   }
 
   hex (digits: string): this {

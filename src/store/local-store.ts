@@ -241,8 +241,8 @@ export class LocalStore {
 
   private count (changes: EntryChange[]): void {
     for (const { before, after } of changes) {
-      if (before != null) this.usage = addUsage(this.usage, usageOf(before), -1)
-      if (after != null) this.usage = addUsage(this.usage, usageOf(after), 1)
+      if (before != null) addUsage(this.usage, usageOf(before), -1)
+      if (after != null) addUsage(this.usage, usageOf(after), 1)
     }
   }
 }

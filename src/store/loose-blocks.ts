@@ -2,7 +2,7 @@
 import { STORE } from '../common/defaults.js'
 import { sha256Hex } from '../common/platform.js'
 import { NO_VALUE, addUsage } from './entries.js'
-import { LOOSE_BLOCKS, OWN, TOTAL, USAGE, decodeUsage, encodeUsage, expiryPrefix } from './layout.js'
+import { LOOSE_BLOCKS, OWN, TOTAL, expiryPrefix } from './layout.js'
 import { checkByteRoom } from './quotas.js'
 import type { Transaction } from './committer.js'
 import type { Limits } from '../common/defaults.js'
@@ -46,6 +46,5 @@ export async function dropLooseBlock (transaction: Transaction, hash: Hash, now:
 }
 
 async function charge (transaction: Transaction, bytes: number): Promise<void> {
-  const total = addUsage(decodeUsage(await transaction.get(USAGE + TOTAL)), { bytes, records: 0, undelivered: 0 }, 1)
-  transaction.set(USAGE + TOTAL, total.bytes === 0 ? undefined : encodeUsage(total))
+  addUsage(await transaction.usage(TOTAL), { bytes, records: 0, undelivered: 0 }, 1)
 }

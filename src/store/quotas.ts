@@ -2,10 +2,10 @@ import { maxBundleBytes } from '../common/defaults.js'
 import { DrsError } from '../common/errors.js'
 import { WRITER_DIGITS } from '../record/verified.js'
 import { readHeader } from './entries.js'
-import { ENTRIES, Flag, OWN, TOTAL, USAGE, bytesOf, decodeUsage } from './layout.js'
+import { ENTRIES, Flag, OWN, TOTAL, bytesOf } from './layout.js'
 import { under } from './table.js'
 import type { Transaction } from './committer.js'
-import type { Entry, Source } from './layout.js'
+import type { Entry, Source, Usage } from './layout.js'
 import type { Limits } from '../common/defaults.js'
 
 /** Refuses a new slot for which the key, or its signer there, has no room. */
@@ -34,12 +34,11 @@ export async function checkEntryRoom (transaction: Transaction, before: Entry | 
 
 export async function checkByteRoom (transaction: Transaction, growth: number, source: Source, limits: Limits, isUpdate = false): Promise<void> {
   const { maxStoreBytes, maxPeerShare } = limits
-  const exceeds = (row: Uint8Array | undefined, limit: number): boolean =>
-    decodeUsage(row).bytes + growth > (isUpdate ? 1.25 * limit + 16 * maxBundleBytes(limits) : limit)
-  if (exceeds(await transaction.get(USAGE + TOTAL), maxStoreBytes)) {
+  const exceeds = ({ bytes }: Usage, limit: number): boolean => bytes + growth > (isUpdate ? 1.25 * limit + 16 * maxBundleBytes(limits) : limit)
+  if (exceeds(await transaction.usage(TOTAL), maxStoreBytes)) {
     throw new DrsError('ERR_STORE_FULL', `The store has reached its limit of ${maxStoreBytes} bytes (maxStoreBytes); raise it, or wait for records to expire`)
   }
-  if (source !== OWN && exceeds(await transaction.get(USAGE + source), maxStoreBytes * maxPeerShare)) {
+  if (source !== OWN && exceeds(await transaction.usage(source), maxStoreBytes * maxPeerShare)) {
     throw new DrsError('ERR_PEER_QUOTA', `One peer may fill ${maxPeerShare * 100}% of the store (maxPeerShare), and this one has; wait for its records to expire`)
   }
 }

@@ -1,4 +1,3 @@
-import { LRUCache } from 'lru-cache'
 import PQueue from 'p-queue'
 import { STORE } from '../common/defaults.js'
 import { headOf, inZone, nameOfZone } from '../common/zone.js'
@@ -26,7 +25,7 @@ export function fingerprintOf ({ mark, history, flags }: Entry): bigint {
 
 /** Digests of zones. Each is scanned once and then follows the writes, so that an idle comparison reads nothing. */
 export class ZoneDigests implements CommitListener {
-  private readonly known = new LRUCache<string, Tally>({ max: STORE.rememberedZones })
+  private readonly known = new Map<string, Tally>()
   private readonly scans = new PQueue({ concurrency: 1 })
   private scanning?: { tallies: Tally[], cursor: string, isSpoilt: boolean }
 
@@ -40,7 +39,7 @@ export class ZoneDigests implements CommitListener {
     if (tallies.includes(undefined)) {
       tallies = await this.scans.add(async () => {
         const found = lookUp()
-        const all = found.map((tally, index) => tally ?? { ...zones[index], count: 0, sum: 0n })
+        const all = found.map((tally, index) => tally ?? { mask: zones[index].mask, value: zones[index].value, count: 0, sum: 0n })
         await this.scan(all.filter((_, index) => found[index] == null), signal, onScanned)
         return all
       })
@@ -84,6 +83,8 @@ export class ZoneDigests implements CommitListener {
         })
       }
       for (const tally of scanning.isSpoilt ? [] : tallies) this.known.set(nameOfZone(tally), tally)
+      // Every write visits each, so those of past replica sets must not pile up.
+      for (const name of [...this.known.keys()].slice(0, -STORE.rememberedZones)) this.known.delete(name)
     } finally {
       this.scanning = undefined
     }

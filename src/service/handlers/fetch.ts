@@ -1,7 +1,7 @@
 import * as dagCbor from '@ipld/dag-cbor'
 import { NETWORK, SERVICE } from '../../common/defaults.js'
 import { fromHex } from '../../common/platform.js'
-import { hashField, listField, malformed, optional } from '../../network/message.js'
+import { countField, hashField, listField, malformed, optional } from '../../network/message.js'
 import { unpack } from '../../record/bundle.js'
 import { Matcher } from '../../record/query.js'
 import { resultOf } from '../../record/result.js'
@@ -15,6 +15,7 @@ import type { DrsRecord } from '../../record/result.js'
 import type { Slot } from '../../record/verified.js'
 import type { Entry } from '../../store/layout.js'
 import type { Context } from '../context.js'
+import type { Item } from '../items.js'
 
 // Entries looked at for the price of one request.
 const ENTRIES_PER_REQUEST = 16
@@ -42,16 +43,17 @@ export function fetchHandler (context: Context): Handler & { isKeyed: true } {
         if (hasMore) break
       }
 
-      const last = hasMore ? { last: fromHex(page[page.length - 1].slot) } : undefined
-      if (request.brief === true && room.usedBytes > NETWORK.inlineBytes) {
-        return { digest: fromHex(digestOfEntries(page, hasMore, clock.now())), ...last }
+      const reply: Message = hasMore ? { last: fromHex(page[page.length - 1].slot) } : {}
+      if (room.usedBytes > (optional(request.most, countField, 'most') ?? Infinity)) {
+        reply.digest = fromHex(digestOfEntries(page, hasMore, clock.now()))
+        return reply
       }
-      const items = []
+      const items: Item[] = reply.items = []
       for (const entry of page) {
         const stored = await store.load(entry)
         if (stored != null) items.push(itemOf(stored.entry, stored.packed, clock.now()))
       }
-      return { items, ...last }
+      return reply
     }
   }
 }
