@@ -103,6 +103,14 @@ export const STORE = {
   maxDhtBytes: MIB
 } as const
 
+export const BULK = {
+  /** One record in a file, as a row or as blocks. The node that gets it applies its own, lower limits. */
+  maxRecordBytes: 8 * MIB,
+  /** Finding the next record after damage costs up to one record's worth of hashing. */
+  maxDamagedPlaces: 1_000,
+  sqlitePageRows: 128
+} as const
+
 export const NETWORK = {
   requestTimeoutMs: 5 * SECOND,
   dialTimeoutMs: 5 * SECOND,

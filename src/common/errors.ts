@@ -4,6 +4,8 @@ export type ErrorCode =
   | 'ERR_INVALID_ARGUMENT'
   | 'ERR_INVALID_KEY'
   | 'ERR_INVALID_VALUE'
+  | 'ERR_INVALID_FILE'
+  | 'ERR_ENCODING'
   // A record that is not correct
   | 'ERR_INVALID_RECORD'
   | 'ERR_INVALID_SIGNATURE'
