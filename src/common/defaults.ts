@@ -205,6 +205,38 @@ export const SERVICE = {
   maxFilterBytes: KIB
 } as const
 
+export const HTTP = {
+  maxAdminBodyBytes: 8 * MIB,
+  maxBatchLines: 1_000,
+  batchConcurrency: 128,
+  /** Far above any sensible `maxValueDepth`, and far below the stack's limit. */
+  maxJsonDepth: 512,
+  /** For a request to arrive in full. */
+  requestTimeoutMs: 30 * SECOND,
+  maxTimeoutMs: 10 * MINUTE,
+  heartbeatMs: 15 * SECOND,
+  /** A connection on which nothing moves for this long is dead, as heartbeats come more often. */
+  idleTimeoutMs: MINUTE,
+  /** How long requests under way get to finish when a listener closes. */
+  closeGraceMs: SECOND,
+  signInCodeLifeMs: 10 * MINUTE,
+  sessionLifeMs: 12 * HOUR,
+  maxSessions: 64
+} as const
+
+export const GATEWAY = {
+  requestsPerSecond: 50,
+  maxWatchers: 1_024,
+  maxWatchersPerAddress: 32,
+  /** Under way at once. */
+  maxRequests: 512,
+  maxRequestsPerAddress: 128,
+  /** Beside those of watchers. */
+  spareConnections: 2_048,
+  rememberedAddresses: 16_384,
+  preflightSeconds: 7_200
+} as const
+
 /** Fills in the defaults, and refuses a misspelt or senseless limit. */
 export function resolveLimits (given: Partial<Limits> = {}): Limits {
   const limits = { ...DEFAULT_LIMITS }

@@ -1,0 +1,202 @@
+// The command line's client. It must load fast, so it imports no codec, schema library or libp2p, and not fetch.
+import { HTTP } from '../common/defaults.js'
+import { DrsError, inert } from '../common/errors.js'
+import { parseJson, stringifyJson } from './json.js'
+import { JSON_TYPE, LINES_TYPE, dataOf, errorIn, linesOf, queryString } from './wire.js'
+import type { BatchResult, DeleteRequest, GetRequest, HistoryRequest, ListRequest, PlacementReply, PeerReply, PublishRequest, ReceiptReply, RecordReply, StatusReply, WatchReply, WatchRequest } from './admin-types.js'
+import type { LinkParser } from './json.js'
+import type { Parameters } from './wire.js'
+import type { Bundle } from '../record/blocks.js'
+import type { ImportOutcome } from '../service/interface.js'
+import type { IncomingMessage } from 'node:http'
+
+// An import would read every export, which on newer versions of Node loads fetch.
+const http = process.getBuiltinModule('node:http')
+
+interface Deadline { timeoutMs?: number }
+interface Body { type: string, text: string }
+
+const MAX_LINE_CHARACTERS = 256 * 1_024 * 1_024
+
+const jsonBody = (data: unknown): Body => ({ type: JSON_TYPE, text: stringifyJson(data) })
+
+/** JSON has no Infinity. */
+const withLife = (request: PublishRequest): PublishRequest => request.expiresInMs === Infinity ? { ...request, expiresInMs: undefined, expires: 'never' } : request
+
+/** Fails with the daemon's own `DrsError` or `QuorumError`, or with `ERR_CONNECTION`. `signal` aborts all its calls. */
+export class AdminClient {
+  constructor (private readonly options: { url: string, token: string, signal?: AbortSignal }) {}
+
+  async publish (request: PublishRequest): Promise<ReceiptReply> {
+    return this.call('POST', '/v1/publish', {}, jsonBody(withLife(request)), request)
+  }
+
+  async delete (request: DeleteRequest): Promise<ReceiptReply> {
+    return this.call('POST', '/v1/delete', {}, jsonBody(request), request)
+  }
+
+  /** Without `key`, under the one that was signed. */
+  async put ({ cid, blocks }: Bundle, options: Deadline & { key?: string } = {}): Promise<ReceiptReply> {
+    return this.call('PUT', '/v1/records', { ...options }, jsonBody({ cid, blocks }))
+  }
+
+  get (key: string, request: GetRequest = {}): AsyncGenerator<RecordReply> {
+    return this.items('/v1/records', { key, ...request })
+  }
+
+  query (key: string, request: ListRequest = {}): AsyncGenerator<RecordReply> {
+    return this.items('/v1/query', { key, ...request })
+  }
+
+  list (request: ListRequest = {}): AsyncGenerator<RecordReply> {
+    return this.items('/v1/list', { ...request })
+  }
+
+  /** Ends only by an error, an abort or a `break`. */
+  async* watch (key: string, request: WatchRequest = {}): AsyncGenerator<WatchReply> {
+    for await (const line of this.lines('GET', '/v1/watch', { key, ...request })) {
+      const data = dataOf(line)
+      if (data != null) yield this.read(data)
+    }
+  }
+
+  async history (key: string, request: HistoryRequest = {}): Promise<{ records: RecordReply[], forks: RecordReply[] }> {
+    return this.call('GET', '/v1/history', { key, ...request })
+  }
+
+  async pin (key: string, options: Deadline = {}): Promise<number> {
+    return (await this.call<{ records: number }>('PUT', '/v1/pins', { key, ...options })).records
+  }
+
+  async unpin (key: string): Promise<boolean> {
+    return (await this.call<{ wasPinned: boolean }>('DELETE', '/v1/pins', { key })).wasPinned
+  }
+
+  async pins (): Promise<string[]> {
+    return (await this.call<{ keys: string[] }>('GET', '/v1/pins')).keys
+  }
+
+  /** With real CIDs. */
+  async* export (options: Deadline & { key?: string } = {}): AsyncGenerator<Bundle> {
+    const { CID } = await import('multiformats/cid')
+    yield* this.items<Bundle>('/v1/export', { ...options }, text => CID.parse(text))
+  }
+
+  /** A result for each, in order. Any number may be given: they go in as few requests as fit. */
+  async publishMany (requests: PublishRequest[]): Promise<Array<BatchResult<{ receipt: ReceiptReply }>>> {
+    return this.batch('/v1/batch/publish', {}, requests.map(withLife))
+  }
+
+  async importMany (bundles: Bundle[], options: Deadline = {}): Promise<Array<BatchResult<{ outcome: ImportOutcome }>>> {
+    return this.batch('/v1/batch/import', { ...options }, bundles.map(({ cid, blocks }) => ({ cid, blocks })))
+  }
+
+  async status (): Promise<StatusReply> {
+    return this.call('GET', '/v1/status')
+  }
+
+  async peers (): Promise<PeerReply[]> {
+    return (await this.call<{ peers: PeerReply[] }>('GET', '/v1/peers')).peers
+  }
+
+  async locate (key: string, options: Deadline = {}): Promise<PlacementReply> {
+    return this.call('GET', '/v1/locate', { key, ...options })
+  }
+
+  /** Fails with `ERR_NOT_READY` while the node is joining, cut off or unable to write. */
+  async ready (): Promise<void> {
+    await this.call('GET', '/v1/ready')
+  }
+
+  /** Signs in once, within ten minutes. */
+  async dashboardLink (): Promise<string> {
+    return `${this.options.url}/#code=${(await this.call<{ code: string }>('POST', '/v1/sign-in/code')).code}`
+  }
+
+  private async batch<T> (path: string, parameters: Parameters, items: object[]): Promise<Array<BatchResult<T>>> {
+    const results = new Array<BatchResult<T>>(items.length)
+    let part = { indexes: [] as number[], text: '', bytes: 0 }
+    const send = async (): Promise<void> => {
+      const { indexes, text } = part
+      part = { indexes: [], text: '', bytes: 0 }
+      if (indexes.length === 0) return
+      try {
+        const reply = await this.call<{ results: Array<BatchResult<T>> }>('POST', path, parameters, { type: LINES_TYPE, text })
+        reply.results.forEach((result, at) => { results[indexes[at]] = result.error == null ? result : { error: errorIn(result) } as BatchResult<T> })
+      } catch (error) {
+        // Only a line that is too large by itself gets here.
+        if ((error as DrsError).code !== 'ERR_BODY_TOO_LARGE') throw error
+        for (const index of indexes) results[index] = { error } as BatchResult<T>
+      }
+    }
+    for (const [index, item] of items.entries()) {
+      let line: string
+      try {
+        line = `${stringifyJson(item)}\n`
+      } catch (error) {
+        results[index] = { error } as BatchResult<T>
+        continue
+      }
+      const bytes = Buffer.byteLength(line)
+      if (part.indexes.length === HTTP.maxBatchLines || part.bytes + bytes > HTTP.maxAdminBodyBytes) await send()
+      part.indexes.push(index)
+      part.text += line
+      part.bytes += bytes
+    }
+    await send()
+    return results
+  }
+
+  private async call<T> (method: string, path: string, parameters: Parameters = {}, body?: Body, deadline?: Deadline): Promise<T> {
+    let text = ''
+    for await (const line of this.lines(method, path, parameters, body, deadline)) text += line
+    return this.read(text)
+  }
+
+  private async* items<T> (path: string, parameters: Parameters, parseLink?: LinkParser): AsyncGenerator<T> {
+    for await (const line of this.lines('GET', path, parameters)) yield this.read(line, parseLink)
+  }
+
+  private read<T> (text: string, parseLink?: LinkParser): T {
+    let data: unknown
+    try {
+      data = parseJson(text, parseLink)
+    } catch {
+      throw this.strangeAnswer()
+    }
+    const error = errorIn(data)
+    if (error != null) throw error
+    return data as T
+  }
+
+  private async* lines (method: string, path: string, parameters: Parameters, body?: Body, { timeoutMs = 0 }: Deadline = parameters): AsyncGenerator<string> {
+    const { url, token, signal } = this.options
+    let response: IncomingMessage | undefined
+    try {
+      response = await new Promise<IncomingMessage>((resolve, reject) => {
+        // A batch takes as long as its lines do. Otherwise a daemon that is silent beyond the deadline is stuck.
+        const timeout = body?.type === LINES_TYPE ? 0 : timeoutMs + HTTP.idleTimeoutMs
+        const headers = { authorization: `Bearer ${token}`, ...(body == null ? {} : { 'content-type': body.type }) }
+        const request = http.request(url + path + queryString(parameters), { method, headers, signal, agent: false }, resolve)
+        request.setTimeout(path === '/v1/list' ? 0 : timeout, () => request.destroy(new DrsError('ERR_TIMEOUT', `The daemon at ${inert(url)} does not answer; check that it is not suspended`)))
+        request.once('response', () => request.setTimeout(0)).on('error', reject).end(body?.text)
+      })
+      for await (const line of linesOf(response, MAX_LINE_CHARACTERS)) {
+        if (response.statusCode === 200) yield line
+        else this.read(line)
+      }
+      if (response.statusCode !== 200) throw this.strangeAnswer()
+    } catch (error) {
+      signal?.throwIfAborted()
+      if (error instanceof DrsError) throw error
+      const { code = 'no answer' } = error as NodeJS.ErrnoException
+      throw new DrsError('ERR_CONNECTION', code === 'ECONNREFUSED' ? `No daemon is running at ${inert(url)}; start one with drs daemon` : `The connection to the daemon at ${inert(url)} failed (${code}); check that it is still running`, { cause: error })
+    } finally {
+      response?.destroy()
+    }
+  }
+
+  private strangeAnswer (): DrsError {
+    return new DrsError('ERR_PROTOCOL', `What answers at ${inert(this.options.url)} is not a drs daemon; check the address`)
+  }
+}

@@ -1,0 +1,113 @@
+// The admin API's requests and replies as `AdminClient` sees them. Peers and keys are text, and links are unparsed.
+import type { Link } from './json.js'
+import type { DrsError } from '../common/errors.js'
+import type { Bundle } from '../record/blocks.js'
+import type { Beacon } from '../record/schemes/fresh.js'
+import type { PeerStatus, Status, WatchEvent } from '../service/interface.js'
+import type { CID } from 'multiformats/cid'
+
+export interface DeleteRequest {
+  key: string
+  id?: string
+  version?: number
+  ifVersion?: number
+  /** The name of one of the daemon's keys. */
+  signer?: string
+  grant?: Bundle
+  timeoutMs?: number
+}
+
+export interface PublishRequest extends DeleteRequest {
+  value: unknown
+  scheme?: string | Link | CID
+  expires?: Date | 'never'
+  expiresInMs?: number
+  notBefore?: Date
+  ttlMs?: number
+  beacon?: Beacon
+  validity?: unknown
+  sealTo?: string[]
+  keepAlive?: boolean
+}
+
+interface ReadRequest {
+  /** Peer IDs. */
+  signer?: string[]
+  /** Adds each record's blocks. */
+  bundle?: boolean
+}
+
+export interface GetRequest extends ReadRequest {
+  id?: string
+  local?: boolean
+  timeoutMs?: number
+}
+
+export interface WatchRequest extends ReadRequest {
+  prefix?: string
+  where?: string[]
+}
+
+export interface ListRequest extends WatchRequest {
+  order?: string[]
+  offset?: number
+  limit?: number
+  keysOnly?: boolean
+  timeoutMs?: number
+}
+
+export interface HistoryRequest {
+  signer?: string
+  id?: string
+  version?: number
+  cid?: string
+  bundle?: boolean
+  timeoutMs?: number
+}
+
+export interface ReceiptReply {
+  cid: Link
+  version: number
+  replicas: number
+  changed: boolean
+}
+
+export interface RecordReply {
+  key: string
+  cid: Link
+  signer: string
+  owner?: string
+  id: string
+  version: number
+  /** Left out with `keysOnly`. */
+  scheme?: string | Link
+  /** Left out with `keysOnly`, and when it is sealed to others. */
+  value?: unknown
+  /** An ISO 8601 time, or null where unbounded. */
+  expires: string | null
+  sealed?: true
+  parent?: Link
+  /** With `keysOnly`. */
+  size?: number
+  bundle?: { cid: Link, blocks: Array<{ cid: Link, bytes: Uint8Array }> }
+}
+
+export type WatchReply = { type: WatchEvent['type'], record: RecordReply } | { type: 'caught-up' }
+
+export type BatchResult<Success> = (Success & { error?: undefined }) | { error: DrsError }
+
+export interface StatusReply extends Omit<Status, 'peerId' | 'addresses'> {
+  peerId: string
+  addresses: string[]
+  position: string
+}
+
+export interface PeerReply extends Omit<PeerStatus, 'peerId' | 'addresses'> {
+  peerId: string
+  addresses: string[]
+}
+
+export interface PlacementReply {
+  position: string
+  replicas: Array<{ peerId: string, position: string, holds?: Link[] }>
+}

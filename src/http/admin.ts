@@ -1,0 +1,46 @@
+import { systemClock } from '../common/clock.js'
+import { HTTP, maxBundleBytes, resolveLimits } from '../common/defaults.js'
+import { Access, checkOrigin } from './access.js'
+import { signInRoutes } from './routes/dashboard.js'
+import { nodeRoutes, probeRoutes } from './routes/node.js'
+import { holdingsRoutes, readRoutes } from './routes/reads.js'
+import { putRoute, writeRoutes } from './routes/writes.js'
+import { Server } from './server.js'
+import type { NodeMetrics } from './metrics.js'
+import type { FindSigner } from './routes/writes.js'
+import type { Listener, ListenerOptions } from './server.js'
+
+export interface AdminOptions extends ListenerOptions {
+  token: string
+  /** Looks up a named key. The name comes from the request, so it may be any text. */
+  findSigner?: FindSigner
+  /** What the node was made with. */
+  metrics?: NodeMetrics
+  /** Names that may stand in `Host`, besides loopback's and the address that was connected to. */
+  allowedHosts?: string[]
+}
+
+/** Serves the whole store to those who have the token, and the dashboard. */
+export async function startAdminApi (options: AdminOptions): Promise<Listener> {
+  const { node, token, findSigner = async () => undefined, metrics, host, clock = systemClock } = options
+  const store = node.services.drs
+  const limits = resolveLimits(options.limits)
+  const access = new Access(token, clock)
+  const allowedHosts = [...options.allowedHosts ?? [], ...host == null ? [] : [host]]
+  const server = new Server(options, { bodyLimit: Math.max(HTTP.maxAdminBodyBytes, 4 * maxBundleBytes(limits)) })
+
+  // Before the body is read.
+  server.app.addHook('onRequest', async ({ raw, routeOptions }) => {
+    checkOrigin(raw, allowedHosts)
+    if (routeOptions.config.route?.isOpen !== true) access.check(raw)
+  })
+  return server.listen([
+    ...readRoutes(store),
+    ...holdingsRoutes(store),
+    putRoute(store, limits),
+    ...writeRoutes(store, limits, findSigner),
+    ...nodeRoutes(store, metrics),
+    ...probeRoutes(store),
+    ...signInRoutes(access)
+  ])
+}

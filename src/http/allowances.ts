@@ -1,0 +1,78 @@
+// What the gateway lets its callers spend.
+import { normalizeIP } from '@fastify/rate-limit'
+import { LRUCache } from 'lru-cache'
+import { GATEWAY } from '../common/defaults.js'
+import { DrsError } from '../common/errors.js'
+import { TokenBucket } from '../common/token-bucket.js'
+import { EVENTS_TYPE } from './wire.js'
+import type { Route } from './route.js'
+import type { Clock } from '../common/clock.js'
+import type { FastifyReply, FastifyRequest } from 'fastify'
+
+export interface GatewayLimits {
+  /** From one address, which may send twice as many at once. 50 by default. */
+  requestsPerSecond: number
+  /** Open watches in all. 1,024 by default. */
+  maxWatchers: number
+  /** 32 by default. */
+  maxWatchersPerAddress: number
+}
+
+/** Work under way, bounded for each address and for all. */
+class Places {
+  private readonly byAddress = new Map<string, number>()
+  private taken = 0
+
+  constructor (private readonly what: string, private readonly each: number, private readonly all: number) {}
+
+  /** Returns the function that gives the place back. */
+  take (address: string): () => void {
+    if ((this.byAddress.get(address) ?? 0) >= this.each) throw new DrsError('ERR_RATE_LIMITED', `One address may have ${this.each} ${this.what} open at once; end one first`)
+    if (this.taken >= this.all) throw new DrsError('ERR_BUSY', `The gateway has its limit of ${this.all} ${this.what} open; try again later`)
+    this.add(address, 1)
+    return () => this.add(address, -1)
+  }
+
+  private add (address: string, change: number): void {
+    const count = (this.byAddress.get(address) ?? 0) + change
+    this.taken += change
+    if (count === 0) this.byAddress.delete(address)
+    else this.byAddress.set(address, count)
+  }
+}
+
+/** One subscriber has a whole /64 of IPv6. */
+const addressOf = ({ ip }: FastifyRequest): string => normalizeIP(ip ?? '', 64)
+
+export class Allowances {
+  readonly limits: GatewayLimits
+  private readonly buckets = new LRUCache<string, TokenBucket>({ max: GATEWAY.rememberedAddresses })
+  private readonly requests = new Places('requests', GATEWAY.maxRequestsPerAddress, GATEWAY.maxRequests)
+  private readonly watchers: Places
+
+  constructor (given: Partial<GatewayLimits>, private readonly clock: Clock) {
+    const { requestsPerSecond = GATEWAY.requestsPerSecond, maxWatchers = GATEWAY.maxWatchers, maxWatchersPerAddress = GATEWAY.maxWatchersPerAddress } = given
+    this.limits = { requestsPerSecond, maxWatchers, maxWatchersPerAddress }
+    for (const [name, value] of Object.entries(this.limits)) {
+      if (!Number.isSafeInteger(value) || value < 1) throw new DrsError('ERR_INVALID_ARGUMENT', `Set the gateway's ${name} to a whole number above 0`)
+    }
+    this.watchers = new Places('watches', maxWatchersPerAddress, maxWatchers)
+  }
+
+  checkRate (request: FastifyRequest, reply: FastifyReply): void {
+    const { requestsPerSecond } = this.limits
+    const address = addressOf(request)
+    const bucket = this.buckets.get(address) ?? new TokenBucket(requestsPerSecond, 2 * requestsPerSecond)
+    this.buckets.set(address, bucket)
+    const waitMs = bucket.waitMs(this.clock.now())
+    if (waitMs === 0) return bucket.take()
+    reply.header('retry-after', Math.ceil(waitMs / 1_000))
+    throw new DrsError('ERR_RATE_LIMITED', `One address may send ${requestsPerSecond} requests a second; slow down`)
+  }
+
+  /** The route, holding a place until its reply has been sent. */
+  counted (route: Route): Route {
+    const places = route.reply.type === EVENTS_TYPE ? this.watchers : this.requests
+    return { ...route, admit: request => places.take(addressOf(request)) }
+  }
+}

@@ -1,0 +1,38 @@
+import { HTTP } from '../common/defaults.js'
+import { DrsError } from '../common/errors.js'
+import { bodyOf, failureOf } from './failures.js'
+import { validate } from './route.js'
+import { decodeJson, decodeText } from './server.js'
+import type { Call } from './route.js'
+import type { z } from 'zod'
+
+interface Job {
+  /** Jobs of one lane write one slot, so they run in the order of their lines. */
+  lane: string
+  run(): Promise<object>
+}
+
+/** Runs a job for each line of the body, many at once, and gives each its own result or error. */
+export async function runBatch<Line> ({ body, signal, log }: Call, schema: z.ZodType<Line>, plan: (line: Line) => Job): Promise<{ results: object[] }> {
+  const lines = decodeText(body as Uint8Array).split('\n').filter(line => line.trim() !== '')
+  if (lines.length > HTTP.maxBatchLines) throw new DrsError('ERR_BODY_TOO_LARGE', `A batch has at most ${HTTP.maxBatchLines} lines; split it`)
+  const results = new Array<object>(lines.length)
+  const lanes = new Map<string, Promise<object>>()
+  const waiting = lines.entries()
+
+  const work = async (): Promise<void> => {
+    for (const [index, line] of waiting) {
+      signal.throwIfAborted()
+      try {
+        const { lane, run } = plan(validate(schema, decodeJson(line), 'field'))
+        const result = lanes.get(lane)?.then(run, run) ?? run()
+        lanes.set(lane, result)
+        results[index] = await result
+      } catch (error) {
+        results[index] = bodyOf(failureOf(error, log))
+      }
+    }
+  }
+  await Promise.all(Array.from({ length: HTTP.batchConcurrency }, work))
+  return { results }
+}

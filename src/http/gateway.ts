@@ -1,0 +1,38 @@
+import cors from '@fastify/cors'
+import { systemClock } from '../common/clock.js'
+import { GATEWAY, HTTP, maxBundleBytes, resolveLimits } from '../common/defaults.js'
+import { Allowances } from './allowances.js'
+import { probeRoutes } from './routes/node.js'
+import { readRoutes } from './routes/reads.js'
+import { putRoute } from './routes/writes.js'
+import { Server } from './server.js'
+import type { GatewayLimits } from './allowances.js'
+import type { Listener, ListenerOptions } from './server.js'
+
+export interface GatewayOptions extends ListenerOptions, Partial<GatewayLimits> {
+  /** The origins whose pages may call it. Any by default. */
+  origins?: string[]
+  /** Addresses or ranges of the proxies whose `X-Forwarded-For` names the caller. None by default. */
+  trustedProxies?: string[]
+}
+
+/** Serves anyone. It reads, and passes on what was signed elsewhere; it never uses the node's keys. */
+export async function startGateway (options: GatewayOptions): Promise<Listener> {
+  const { node, origins, trustedProxies = [], clock = systemClock } = options
+  const store = node.services.drs
+  const limits = resolveLimits(options.limits)
+  const allowances = new Allowances(options, clock)
+  const server = new Server(options, {
+    // Base64 and the names of the blocks add less than half.
+    bodyLimit: Math.ceil(1.5 * maxBundleBytes(limits)),
+    connectionTimeout: HTTP.idleTimeoutMs,
+    trustProxy: trustedProxies.length > 0 && trustedProxies
+  })
+  server.app.server.maxConnections = allowances.limits.maxWatchers + GATEWAY.spareConnections
+  await server.app.register(cors, { origin: origins ?? '*', methods: ['GET', 'PUT', 'OPTIONS'], exposedHeaders: ['etag', 'retry-after'], maxAge: GATEWAY.preflightSeconds, strictPreflight: false })
+  server.app.addHook('onRequest', async (request, reply) => allowances.checkRate(request, reply))
+  return server.listen([
+    ...[...readRoutes(store, { decryptWith: [], timeoutMs: undefined }), putRoute(store, limits, { keep: false, timeoutMs: undefined })].map(route => allowances.counted(route)),
+    ...probeRoutes(store)
+  ])
+}

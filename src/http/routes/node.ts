@@ -1,0 +1,121 @@
+import { z } from 'zod'
+import { DrsError } from '../../common/errors.js'
+import { formatKey, parseKey } from '../../record/key.js'
+import { route } from '../route.js'
+import * as schemas from '../schemas.js'
+import { JSON_TYPE } from '../wire.js'
+import type { Drs } from '../../service/interface.js'
+import type { NodeMetrics } from '../metrics.js'
+import type { Route } from '../route.js'
+
+const { count, keyFields, keyIn, peerId } = schemas
+
+const json = (shape: z.ZodRawShape): Route['reply'] => ({ type: JSON_TYPE, schema: z.object(shape) })
+const keyed = z.strictObject({ ...keyFields, timeoutMs: schemas.numeric(schemas.timeoutMs) })
+const position = z.string().describe('A place in the keyspace: 64 hex digits.')
+const addresses = z.array(z.string())
+
+/** For supervisors and load balancers. They say yes or no, and nothing more. */
+export function probeRoutes (store: Drs): Route[] {
+  const probe = { method: 'GET', isOpen: true, reply: json({ ok: z.literal(true) }) } as const
+  return [
+    route({ ...probe, name: 'health', path: '/v1/health', summary: 'Whether the process answers', handle: () => ({ ok: true }) }),
+    route({
+      ...probe,
+      name: 'ready',
+      path: '/v1/ready',
+      summary: 'Whether the node can serve: 503 while it is joining, cut off or unable to write',
+      handle () {
+        const { state, writable } = store.status()
+        // A node that was given no peers is a whole network, and the first node of any network starts that way.
+        if (!writable || (state !== 'connected' && state !== 'alone')) throw new DrsError('ERR_NOT_READY', 'The node is not ready; drs status says why')
+        return { ok: true }
+      }
+    })
+  ]
+}
+
+export function nodeRoutes (store: Drs, metrics?: NodeMetrics): Route[] {
+  return [
+    route({
+      name: 'status',
+      method: 'GET',
+      path: '/v1/status',
+      summary: "The node's state and totals",
+      reply: json({
+        peerId,
+        addresses,
+        network: z.string(),
+        replicas: count,
+        mode: z.enum(['server', 'client']),
+        state: z.enum(['joining', 'connected', 'alone', 'cut-off']),
+        peers: count,
+        records: count,
+        bytes: count,
+        writable: z.boolean(),
+        undelivered: count,
+        repairBacklog: count,
+        counters: z.record(z.string(), count).describe('Totals since the start.'),
+        position
+      }),
+      handle () {
+        const status = store.status()
+        return { ...status, position: parseKey(status.peerId).position }
+      }
+    }),
+    route({
+      name: 'peers',
+      method: 'GET',
+      path: '/v1/peers',
+      summary: 'The servers that this node has spoken to, nearest first',
+      reply: json({ peers: z.array(z.object({ peerId, addresses, position, state: z.enum(['up', 'down', 'banned']) })) }),
+      handle: () => ({ peers: store.peers() })
+    }),
+    route({
+      name: 'locate',
+      method: 'GET',
+      path: '/v1/locate',
+      summary: "A key's replicas, nearest first, and what each holds",
+      query: keyed,
+      reply: json({ position, replicas: z.array(z.object({ peerId, position, holds: z.array(schemas.link).optional().describe('Left out if it did not answer.') })) }),
+      handle: async ({ query, signal }) => store.locate(keyIn(query), { timeoutMs: query.timeoutMs, signal })
+    }),
+    route({
+      name: 'pins',
+      method: 'GET',
+      path: '/v1/pins',
+      summary: 'The keys that are pinned',
+      reply: json({ keys: z.array(z.string()) }),
+      handle: () => ({ keys: store.pins().map(formatKey) })
+    }),
+    route({
+      name: 'pin',
+      method: 'PUT',
+      path: '/v1/pins',
+      summary: "Keeps, follows and republishes all of a key's records",
+      query: keyed,
+      reply: json({ records: count.describe('How many are visible now.') }),
+      handle: async ({ query, signal }) => ({ records: await store.pin(keyIn(query), { timeoutMs: query.timeoutMs, signal }) })
+    }),
+    route({
+      name: 'unpin',
+      method: 'DELETE',
+      path: '/v1/pins',
+      summary: 'Ends a pin',
+      query: z.strictObject(keyFields),
+      reply: json({ wasPinned: z.boolean() }),
+      handle: async ({ query, signal }) => ({ wasPinned: await store.unpin(keyIn(query), { signal }) })
+    }),
+    route({
+      name: 'metrics',
+      method: 'GET',
+      path: '/metrics',
+      summary: 'Metrics for Prometheus',
+      reply: { type: 'text/plain; version=0.0.4; charset=utf-8' },
+      async handle () {
+        if (metrics == null) throw new DrsError('ERR_UNSUPPORTED', 'This node keeps no metrics; drs daemon does')
+        return metrics.render()
+      }
+    })
+  ]
+}

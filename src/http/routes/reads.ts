@@ -1,0 +1,164 @@
+import { CID } from 'multiformats/cid'
+import { z } from 'zod'
+import { DrsError, quote } from '../../common/errors.js'
+import { formatKey } from '../../record/key.js'
+import { parseJson } from '../json.js'
+import { route } from '../route.js'
+import * as schemas from '../schemas.js'
+import { EVENTS_TYPE, JSON_TYPE, LINES_TYPE } from '../wire.js'
+import type { Filter, Query, RecordSummary } from '../../record/query.js'
+import type { DrsRecord } from '../../record/result.js'
+import type { Drs, ReadOptions, WatchEvent, WatchOptions } from '../../service/interface.js'
+import type { Route } from '../route.js'
+
+const { count, flag, keyFields, keyIn, numeric, repeated } = schemas
+
+const common = {
+  signer: repeated(schemas.peerId).describe('Only records signed by these peers, or under their grants.'),
+  bundle: flag.describe("Adds each record's signed blocks."),
+  timeoutMs: numeric(schemas.timeoutMs)
+}
+const selection = {
+  prefix: z.string().optional().describe('Only ids strictly below this path.'),
+  where: repeated(z.string()).describe('A filter, like value.region=eu or {"field":"value.port","op":">","value":80}.')
+}
+const querying = z.strictObject({
+  ...selection,
+  order: repeated(z.string()).describe('A field, with - in front to descend.'),
+  offset: numeric(count),
+  limit: numeric(count),
+  keysOnly: flag.describe('Leaves out values, and gives their sizes.'),
+  ...common
+})
+const records = { type: LINES_TYPE, schema: schemas.record }
+const event = z.object({
+  type: z.enum(['add', 'update', 'delete', 'expire', 'unmatch', 'caught-up']).describe('caught-up comes once, after the records that were there at the start.'),
+  record: schemas.record.optional()
+}).meta({ id: 'Event' })
+
+function present (record: DrsRecord | RecordSummary, withBundle = false): object {
+  const { key, cid, signer, owner, id, version, scheme, value, expires = null, sealed, parent, size } = record as DrsRecord & RecordSummary
+  return { key: formatKey(key), cid, signer, owner, id, version, scheme, value, expires, sealed, parent, size, bundle: withBundle ? (record as DrsRecord).bundle : undefined }
+}
+
+async function* presentAll (found: AsyncIterable<DrsRecord | RecordSummary> | DrsRecord[], withBundle?: boolean): AsyncGenerator<object> {
+  for await (const record of found) yield present(record, withBundle)
+}
+
+function filtersOf (where: string[] = []): Filter[] {
+  return where.map(text => text.startsWith('{') ? parseJson(text) as Filter : text)
+}
+
+function queryOf ({ prefix, where, order, offset, limit, keysOnly }: z.infer<typeof querying>): Query {
+  return { prefix, filters: filtersOf(where), orders: order, offset, limit, ...(keysOnly === true ? { keysOnly, returnExpirations: true, returnSizes: true } : {}) }
+}
+
+function parseCid (text: string): CID {
+  try {
+    return CID.parse(text)
+  } catch {
+    throw new DrsError('ERR_INVALID_ARGUMENT', `${quote(text)} is not a CID; give one like bafyrei…`)
+  }
+}
+
+/** Puts `caught-up` among the events. The watch is opened at once, so that bad arguments still get a status. */
+function eventsOf (open: (options: Pick<WatchOptions, 'onCaughtUp'>) => AsyncIterable<WatchEvent>, withBundle?: boolean): AsyncIterable<object> {
+  const { promise, resolve } = Promise.withResolvers<void>()
+  const watch = open({ onCaughtUp: resolve })[Symbol.asyncIterator]()
+  return (async function* () {
+    let caughtUp: Promise<void> | undefined = promise
+    try {
+      for (;;) {
+        const next = watch.next()
+        if (caughtUp != null && await Promise.race([caughtUp, next]) === undefined) {
+          caughtUp = undefined
+          yield { type: 'caught-up' }
+        }
+        const { done, value } = await next
+        if (done === true) throw new DrsError('ERR_NOT_STARTED', 'The node has stopped; watch again when it is back')
+        yield { type: value.type, record: present(value.record, withBundle) }
+      }
+    } finally {
+      await watch.return?.()
+    }
+  })()
+}
+
+/** Reads of one key. `rules` go on top of what the caller asks for. */
+export function readRoutes (store: Drs, rules: ReadOptions = {}): Route[] {
+  return [
+    route({
+      name: 'get',
+      method: 'GET',
+      path: '/v1/records',
+      summary: "A key's valid records, best first",
+      query: z.strictObject({ ...keyFields, id: z.string().optional().describe('Only records with this id.'), local: flag.describe('Asks no other node.'), ...common }),
+      reply: records,
+      handle: async ({ query, query: { id, local, signer, timeoutMs }, signal }) =>
+        presentAll(await store.get(keyIn(query), { id, local, signers: signer, timeoutMs, signal, ...rules }), query.bundle)
+    }),
+    route({
+      name: 'query',
+      method: 'GET',
+      path: '/v1/query',
+      summary: "Some of a key's records: prefix, filters, orders, offset and limit, in that order",
+      query: z.strictObject({ ...keyFields, ...querying.shape }),
+      reply: records,
+      handle: ({ query, query: { signer, timeoutMs }, signal }) =>
+        presentAll(store.query(keyIn(query), queryOf(query), { signers: signer, timeoutMs, signal, ...rules }), query.bundle)
+    }),
+    route({
+      name: 'watch',
+      method: 'GET',
+      path: '/v1/watch',
+      summary: "A key's records, then each change, as server-sent events",
+      query: z.strictObject({ ...keyFields, ...selection, signer: common.signer, bundle: common.bundle }),
+      reply: { type: EVENTS_TYPE, schema: event },
+      handle: ({ query, query: { prefix, where, signer }, signal }) =>
+        eventsOf(options => store.watch(keyIn(query), { prefix, filters: filtersOf(where), signers: signer, signal, ...options, ...rules }), query.bundle)
+    }),
+    route({
+      name: 'history',
+      method: 'GET',
+      path: '/v1/history',
+      summary: "A slot's chain from its head back, and the forks that lost",
+      query: z.strictObject({
+        ...keyFields,
+        ...common,
+        signer: schemas.peerId.optional().describe("Whose chain. By default the key's owner, or the signer of its best record."),
+        id: z.string().optional(),
+        version: numeric(count).describe('Only this version.'),
+        cid: z.string().max(256).optional().describe('Only this record.')
+      }),
+      reply: { type: JSON_TYPE, schema: z.object({ records: z.array(schemas.record), forks: z.array(schemas.record) }) },
+      async handle ({ query, query: { signer, id, version, cid, bundle, timeoutMs }, signal }) {
+        const { records, forks } = await store.history(keyIn(query), { signer, id, version, cid: cid == null ? undefined : parseCid(cid), timeoutMs, signal, ...rules })
+        return { records: records.map(record => present(record, bundle)), forks: forks.map(record => present(record, bundle)) }
+      }
+    })
+  ]
+}
+
+/** Reads of all that the node holds. */
+export function holdingsRoutes (store: Drs): Route[] {
+  return [
+    route({
+      name: 'list',
+      method: 'GET',
+      path: '/v1/list',
+      summary: 'A query over all that this node holds',
+      query: querying,
+      reply: records,
+      handle: ({ query, signal }) => presentAll(store.list(queryOf(query), { signers: query.signer, timeoutMs: query.timeoutMs, signal }), query.bundle)
+    }),
+    route({
+      name: 'export',
+      method: 'GET',
+      path: '/v1/export',
+      summary: "Signed records for a backup: all that this node holds, or one key's from the network",
+      query: z.strictObject({ ...keyFields, timeoutMs: common.timeoutMs }),
+      reply: { type: LINES_TYPE, schema: schemas.bundle },
+      handle: ({ query, signal }) => store.export({ key: schemas.optionalKeyIn(query), timeoutMs: query.timeoutMs, signal })
+    })
+  ]
+}

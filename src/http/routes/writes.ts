@@ -1,0 +1,135 @@
+import { z } from 'zod'
+import { RECORDS } from '../../common/defaults.js'
+import { DrsError, quote } from '../../common/errors.js'
+import { BlockSet } from '../../record/bundle.js'
+import { parseRecord } from '../../record/parse.js'
+import { slotOf } from '../../record/verified.js'
+import { runBatch } from '../batch.js'
+import { route } from '../route.js'
+import * as schemas from '../schemas.js'
+import { JSON_TYPE, LINES_TYPE } from '../wire.js'
+import type { Limits } from '../../common/defaults.js'
+import type { Bundle } from '../../record/blocks.js'
+import type { ParsedRecord } from '../../record/parse.js'
+import type { Receipt } from '../../record/record-store.js'
+import type { Drs, PutOptions } from '../../service/interface.js'
+import type { Route } from '../route.js'
+import type { PrivateKey } from '@libp2p/interface'
+
+export type FindSigner = (name: string) => Promise<PrivateKey | undefined>
+
+const { count, date, keyFields, keyIn } = schemas
+
+const deletion = z.strictObject({
+  ...keyFields,
+  id: z.string().optional().describe("Tells one signer's records under a key apart."),
+  version: count.optional(),
+  ifVersion: count.optional().describe("Writes only if the slot's record has this version, or with 0 if it has none."),
+  signer: z.string().max(256).optional().describe("The name of one of the daemon's keys. Its identity by default."),
+  grant: schemas.bundle.optional(),
+  timeoutMs: schemas.timeoutMs.optional()
+})
+
+const publication = deletion.extend({
+  value: schemas.value,
+  scheme: z.union([z.string(), schemas.link]).optional().describe('range by default, ttl when ttlMs is given, chain or fresh.'),
+  expires: z.union([date, z.literal('never')], 'expected a time like 2030-01-31T12:00:00Z, or "never"').optional(),
+  expiresInMs: z.number().optional().describe('48 hours by default.'),
+  notBefore: date.optional(),
+  ttlMs: count.optional(),
+  beacon: z.strictObject({ round: count, signature: z.string() }).optional().describe('For fresh. By default the daemon fetches the latest.'),
+  validity: schemas.value.optional().describe('For a scheme of your own.'),
+  sealTo: z.array(schemas.peerId).max(RECORDS.maxRecipients).optional().describe('Encrypts the value for these peers alone.'),
+  keepAlive: z.boolean().optional().describe('Signs the record again before it expires, until it is replaced or deleted.')
+}).meta({ id: 'Publication' })
+
+const receipt = { type: JSON_TYPE, schema: schemas.receipt }
+const resultsOf = (success: z.ZodType): Route['reply'] => ({ type: JSON_TYPE, schema: z.object({ results: z.array(z.union([success, schemas.failure])).describe('One for each line, in order.') }) })
+const parseBundle = (bundle: Bundle, limits: Limits): ParsedRecord => parseRecord(BlockSet.fromBundle(bundle), limits)
+
+/** Takes a record that was signed elsewhere. */
+export function putRoute (store: Drs, limits: Limits, rules: PutOptions = {}): Route {
+  return route({
+    name: 'put',
+    method: 'PUT',
+    path: '/v1/records',
+    summary: 'Puts a record that was signed elsewhere. If a key is given, it must be the one that was signed',
+    query: z.strictObject({ ...keyFields, timeoutMs: schemas.numeric(schemas.timeoutMs) }),
+    body: { type: JSON_TYPE, schema: schemas.bundle },
+    reply: receipt,
+    handle: async ({ query, body, signal }) => store.put(schemas.optionalKeyIn(query) ?? parseBundle(body, limits).key.bytes, body, { timeoutMs: query.timeoutMs, signal, ...rules })
+  })
+}
+
+/** Writes that use the daemon's keys, or that it keeps. */
+export function writeRoutes (store: Drs, limits: Limits, findSigner: FindSigner): Route[] {
+  /** Looks each name up once. */
+  const signers = (): (name?: string) => Promise<PrivateKey | undefined> => {
+    const found = new Map<string, Promise<PrivateKey | undefined>>()
+    return async name => {
+      if (name == null) return undefined
+      if (!found.has(name)) found.set(name, findSigner(name))
+      const key = await found.get(name)
+      if (key == null) throw new DrsError('ERR_UNKNOWN_SIGNER', `There is no key named ${quote(name)}; see drs key list`)
+      return key
+    }
+  }
+
+  const publish = async ({ value, expires, notBefore, ...options }: z.infer<typeof publication>, signer: PrivateKey | undefined, signal: AbortSignal): Promise<Receipt> => {
+    if (expires != null && options.expiresInMs != null) throw new DrsError('ERR_INVALID_ARGUMENT', 'Give expires or expiresInMs, not both')
+    const life = expires === 'never' ? { expiresInMs: Infinity } : expires == null ? {} : { expires: new Date(expires) }
+    return store.publish(keyIn(options), value, { ...options, ...life, notBefore: notBefore == null ? undefined : new Date(notBefore), signer, signal })
+  }
+
+  return [
+    route({
+      name: 'publish',
+      method: 'POST',
+      path: '/v1/publish',
+      summary: 'Signs a value and puts it',
+      body: { type: JSON_TYPE, schema: publication },
+      reply: receipt,
+      handle: async ({ body, signal }) => publish(body, await signers()(body.signer), signal)
+    }),
+    route({
+      name: 'delete',
+      method: 'POST',
+      path: '/v1/delete',
+      summary: "Replaces the signer's record with a tombstone",
+      body: { type: JSON_TYPE, schema: deletion },
+      reply: receipt,
+      handle: async ({ body, signal }) => store.delete(keyIn(body), { ...body, signer: await signers()(body.signer), signal })
+    }),
+    route({
+      name: 'publishMany',
+      method: 'POST',
+      path: '/v1/batch/publish',
+      summary: 'Publishes each line. One that fails does not stop the rest',
+      body: { type: LINES_TYPE, schema: publication },
+      reply: resultsOf(z.object({ receipt: schemas.receipt })),
+      async handle (call) {
+        const signerNamed = signers()
+        return runBatch(call, publication, line => ({
+          lane: JSON.stringify([line.key, line.multihash, line.signer, line.id ?? '']),
+          run: async () => ({ receipt: await publish(line, await signerNamed(line.signer), call.signal) })
+        }))
+      }
+    }),
+    route({
+      name: 'importMany',
+      method: 'POST',
+      path: '/v1/batch/import',
+      summary: 'Imports each line of an export. Doing it again changes nothing',
+      query: z.strictObject({ timeoutMs: schemas.numeric(schemas.timeoutMs).describe('For each line.') }),
+      body: { type: LINES_TYPE, schema: schemas.bundle },
+      reply: resultsOf(z.object({ outcome: z.enum(['stored', 'unchanged', 'stale', 'expired']) })),
+      handle: async call => runBatch(call, schemas.bundle, bundle => {
+        const { key, envelope, id } = parseBundle(bundle, limits)
+        return {
+          lane: key.position + slotOf(key, envelope.signer, id),
+          run: async () => ({ outcome: await store.import(bundle, { timeoutMs: call.query.timeoutMs, signal: call.signal }) })
+        }
+      })
+    })
+  ]
+}

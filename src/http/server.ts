@@ -1,0 +1,189 @@
+// What the admin API and the gateway share: one listener that serves a list of routes.
+import { setMaxListeners } from 'node:events'
+import { isIPv6 } from 'node:net'
+import Fastify, { LogController } from 'fastify'
+import { CID } from 'multiformats/cid'
+import { z } from 'zod'
+import { fromUtf8 } from '../common/bytes.js'
+import { systemClock } from '../common/clock.js'
+import { HTTP } from '../common/defaults.js'
+import { DrsError, inert, messageOf, quote } from '../common/errors.js'
+import { bodyOf, failureOf, statusOf } from './failures.js'
+import { parseJson, stringifyJson } from './json.js'
+import { parametersOf, validate } from './route.js'
+import { stream } from './streams.js'
+import { EVENTS_TYPE, JSON_TYPE, LINES_TYPE } from './wire.js'
+import type { Call, Route } from './route.js'
+import type { Clock } from '../common/clock.js'
+import type { Limits } from '../common/defaults.js'
+import type { DrsNode } from '../node/options.js'
+import type { FastifyBaseLogger, FastifyError, FastifyInstance, FastifyReply, FastifyRequest, FastifyServerOptions } from 'fastify'
+import type { AddressInfo, Socket } from 'node:net'
+
+export interface ListenerOptions {
+  node: DrsNode
+  /** `127.0.0.1` by default. */
+  host?: string
+  /** A free one by default. */
+  port?: number
+  /** A pino logger. Requests are logged at `debug`. */
+  logger?: FastifyBaseLogger
+  /** The node's limits, where they are not the defaults. */
+  limits?: Partial<Limits>
+  clock?: Clock
+}
+
+export interface Listener {
+  /** With no slash at the end. For a wildcard address, the loopback one. */
+  url: string
+  /** Ends watches at once, and other requests after a moment's grace. Call it before the node stops. */
+  close(): Promise<void>
+}
+
+declare module 'fastify' {
+  interface FastifyContextConfig {
+    route?: Route
+  }
+}
+
+const NO_PARAMETERS = z.strictObject({})
+const HEADERS = { 'cache-control': 'no-store', 'x-content-type-options': 'nosniff', 'referrer-policy': 'no-referrer' }
+const LOOPBACK_FOR: Record<string, string> = { '0.0.0.0': '127.0.0.1', '::': '::1' }
+
+export function decodeText (bytes: Uint8Array): string {
+  try {
+    return fromUtf8(bytes).replace(/^\uFEFF/, '')
+  } catch {
+    throw new DrsError('ERR_INVALID_ARGUMENT', 'The body is not UTF-8; send it as that')
+  }
+}
+
+export const decodeJson = (text: string): unknown => parseJson(text, link => CID.parse(link))
+
+export class Server {
+  readonly app: FastifyInstance
+  private readonly clock: Clock
+  private readonly calls = new Map<AbortController, Route>()
+
+  constructor (private readonly options: ListenerOptions, settings: Pick<FastifyServerOptions, 'bodyLimit' | 'connectionTimeout' | 'trustProxy'>) {
+    this.clock = options.clock ?? systemClock
+    this.app = Fastify({
+      ...settings,
+      loggerInstance: options.logger,
+      logController: new LogController({ disableRequestLogging: true }),
+      requestTimeout: HTTP.requestTimeoutMs,
+      exposeHeadRoutes: false,
+      return503OnClosing: false,
+      frameworkErrors: fail,
+      clientErrorHandler: refuseConnection
+    })
+    this.app.removeAllContentTypeParsers()
+    this.app.addContentTypeParser('*', { parseAs: 'buffer' }, (_request, body, done) => done(null, body))
+    this.app.setErrorHandler(fail)
+    this.app.addHook('onRequest', async (_request, reply) => { reply.headers(HEADERS) })
+    this.app.addHook('onResponse', async ({ log, method, routeOptions }, { statusCode, elapsedTime }) => {
+      log.debug({ method, route: routeOptions.url, status: statusCode, ms: Math.round(elapsedTime) }, 'request')
+    })
+    this.app.setNotFoundHandler(({ method, url }) => {
+      throw new DrsError('ERR_UNKNOWN_REQUEST', `There is no route ${method} ${quote(url.split('?')[0])}; see /v1/openapi.json`)
+    })
+  }
+
+  async listen (routes: Route[]): Promise<Listener> {
+    for (const route of routes) {
+      const url = route.path.replace(/\{(\w+)\}/g, ':$1')
+      this.app.route({ method: route.method, url, bodyLimit: route.body?.maxBytes, config: { route }, handler: async (request, reply) => this.serve(route, request, reply) })
+    }
+    const { host = '127.0.0.1', port = 0 } = this.options
+    await this.app.ready()
+    // Fastify's own listen would log, and open a second server for `localhost` that `close` could not reach.
+    await new Promise<void>((resolve, reject) => this.app.server.once('error', reject).listen({ host, port }, resolve)).catch(async error => {
+      await this.app.close()
+      throw listenError(error, `${host}:${port}`)
+    })
+    const bound = this.app.server.address() as AddressInfo
+    const address = LOOPBACK_FOR[bound.address] ?? bound.address
+    return { url: `http://${isIPv6(address) ? `[${address}]` : address}:${bound.port}`, close: async () => this.close() }
+  }
+
+  private async close (): Promise<void> {
+    const { server } = this.app
+    const abort = (isDue: (route: Route) => boolean): void => {
+      for (const [call, route] of this.calls) if (isDue(route)) call.abort(new DrsError('ERR_NOT_STARTED', 'The daemon is stopping; try again when it is back'))
+    }
+    const closed = new Promise(resolve => server.close(resolve))
+    abort(({ reply }) => reply.type === EVENTS_TYPE)
+    const cancel = this.clock.after(HTTP.closeGraceMs, () => {
+      abort(() => true)
+      server.closeAllConnections()
+    })
+    await closed
+    cancel()
+    await this.app.close()
+  }
+
+  private async serve (route: Route, request: FastifyRequest, reply: FastifyReply): Promise<FastifyReply> {
+    const query = validate(route.query ?? NO_PARAMETERS, parametersOf(request.url), 'parameter')
+    const body = readBody(route, request)
+    const release = route.admit?.(request)
+    const controller = new AbortController()
+    const { socket } = request.raw
+    // The socket, as a pipelined request's response is not told of a close.
+    const onGone = (): void => controller.abort(new DrsError('ERR_CONNECTION', 'The caller went away'))
+    setMaxListeners(0, controller.signal, socket)
+    socket.once('close', onGone)
+    if (socket.destroyed) onGone()
+    this.calls.set(controller, route)
+    try {
+      const call: Call = { query, body, signal: controller.signal, log: request.log, request, reply }
+      const result = await route.handle(call)
+      const { type } = route.reply
+      if (type === LINES_TYPE || type === EVENTS_TYPE) await stream(call, type, result as AsyncIterable<unknown>, this.clock)
+      else if (type === JSON_TYPE) reply.type(type).send(`${stringifyJson(result)}\n`)
+      else (result == null || reply.hasHeader('content-type') ? reply : reply.type(type)).send(result)
+      return reply
+    } catch (error) {
+      throw controller.signal.aborted && !(error instanceof DrsError) ? controller.signal.reason : error
+    } finally {
+      release?.()
+      socket.off('close', onGone)
+      this.calls.delete(controller)
+      if (!this.app.server.listening) socket.end()
+    }
+  }
+}
+
+function readBody ({ body }: Route, request: FastifyRequest): unknown {
+  if (body == null) return undefined
+  const type = request.headers['content-type']?.split(';')[0].trim().toLowerCase()
+  const bytes = request.body as Buffer | undefined ?? Buffer.alloc(0)
+  if (body.type !== JSON_TYPE && body.type !== LINES_TYPE) return bytes
+  if (type !== body.type) throw new DrsError('ERR_MEDIA_TYPE', `Send the body with Content-Type: ${body.type}`)
+  return type === JSON_TYPE ? validate(body.schema, decodeJson(decodeText(bytes)), 'field') : bytes
+}
+
+function fail (error: FastifyError, request: FastifyRequest, reply: FastifyReply): void {
+  const failure = error?.code === 'FST_ERR_CTP_BODY_TOO_LARGE'
+    ? new DrsError('ERR_BODY_TOO_LARGE', `The body is over the limit of ${request.routeOptions.bodyLimit} bytes; send less at a time`)
+    : failureOf(error, request.log)
+  if (failure.code === 'ERR_UNAUTHENTICATED') reply.header('www-authenticate', 'Bearer')
+  reply.code(statusOf(failure)).headers(HEADERS).type(JSON_TYPE).send(`${stringifyJson(bodyOf(failure))}\n`)
+}
+
+/** For bytes that never became a request. */
+function refuseConnection (error: Error & { code?: string }, socket: Socket): void {
+  const [status, failure] = error.code === 'HPE_HEADER_OVERFLOW'
+    ? ['431 Request Header Fields Too Large', new DrsError('ERR_BODY_TOO_LARGE', 'The URL and headers are too long; use a shorter key or fewer filters')]
+    : error.code === 'ERR_HTTP_REQUEST_TIMEOUT'
+      ? ['408 Request Timeout', new DrsError('ERR_TIMEOUT', 'The request took too long to arrive; send it again')]
+      : ['400 Bad Request', new DrsError('ERR_INVALID_ARGUMENT', 'That is not an HTTP/1.1 request; percent-encode the URL')]
+  const body = stringifyJson(bodyOf(failure))
+  if (socket.writable) socket.write(`HTTP/1.1 ${status}\r\nConnection: close\r\nContent-Type: ${JSON_TYPE}\r\nContent-Length: ${body.length}\r\n\r\n${body}`)
+  socket.destroy()
+}
+
+function listenError (error: NodeJS.ErrnoException, address: string): DrsError {
+  return error.code === 'EADDRINUSE'
+    ? new DrsError('ERR_ADDRESS_IN_USE', `The port of ${inert(address)} is in use; stop what has it, or listen on another`, { cause: error })
+    : new DrsError('ERR_INVALID_ARGUMENT', `Cannot listen on ${inert(address)} (${inert(error.code ?? messageOf(error))}); use an address of this machine, and a port from 1024 to 65535`, { cause: error })
+}

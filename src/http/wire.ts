@@ -1,0 +1,50 @@
+// What both clients need to speak to the servers. It loads no codec.
+import { DrsError, inert } from '../common/errors.js'
+import { QuorumError } from '../record/record-store.js'
+import type { ErrorCode } from '../common/errors.js'
+import type { Receipt } from '../record/record-store.js'
+
+export const JSON_TYPE = 'application/json'
+export const LINES_TYPE = 'application/x-ndjson'
+export const EVENTS_TYPE = 'text/event-stream'
+
+const MAX_MESSAGE_CHARACTERS = 1_000
+
+export type Parameters = Record<string, string | number | boolean | undefined | Array<string | object>>
+
+/** Keys travel here, and never in a path, where `..`, `//` and `%2F` are at the mercy of every proxy. */
+export function queryString (parameters: Parameters): string {
+  const search = new URLSearchParams()
+  for (const [name, value] of Object.entries(parameters)) {
+    for (const part of value === undefined ? [] : [value].flat()) search.append(name, typeof part === 'object' ? JSON.stringify(part) : String(part))
+  }
+  const text = search.toString()
+  return text === '' ? '' : `?${text}`
+}
+
+/** The error that a server's `{ error }` stands for, or undefined if the body is something else. */
+export function errorIn (body: unknown): DrsError | undefined {
+  const { code, message, receipt, queued } = (body as { error?: Record<string, unknown> } | null)?.error ?? {}
+  if (typeof code !== 'string' || !/^ERR_[A-Z_]{1,40}$/.test(code) || typeof message !== 'string') return undefined
+  const text = inert(message.slice(0, MAX_MESSAGE_CHARACTERS))
+  return code === 'ERR_QUORUM' && receipt != null ? new QuorumError(text, receipt as Receipt, queued === true) : new DrsError(code as ErrorCode, text)
+}
+
+/** Splits a body into lines, the last of which needs no line end. */
+export async function* linesOf (chunks: AsyncIterable<Uint8Array>, maxLineLength: number): AsyncGenerator<string> {
+  const decoder = new TextDecoder()
+  let rest = ''
+  for await (const chunk of chunks) {
+    const lines = decoder.decode(chunk, { stream: true }).split('\n')
+    lines[0] = rest + lines[0]
+    if (lines.some(line => line.length > maxLineLength)) throw new DrsError('ERR_BODY_TOO_LARGE', `The server sent a line of over ${maxLineLength} characters; if its records are that large, raise maxValueBytes`)
+    rest = lines.pop() ?? ''
+    yield* lines
+  }
+  if (rest !== '') yield rest
+}
+
+/** The data of a line of server-sent events. Ours take one line each, which names its own type. */
+export function dataOf (line: string): string | undefined {
+  return line.startsWith('data:') ? line.slice('data:'.length).trim() : undefined
+}
