@@ -219,6 +219,10 @@ export const HTTP = {
   idleTimeoutMs: MINUTE,
   /** How long requests under way get to finish when a listener closes. */
   closeGraceMs: SECOND,
+  /** Longer than a node's own deadline, whose error says more. */
+  clientTimeoutMs: 15 * SECOND,
+  /** What the verifying client takes in one answer, or holds for one watch. */
+  maxResponseBytes: 64 * MIB,
   signInCodeLifeMs: 10 * MINUTE,
   sessionLifeMs: 12 * HOUR,
   maxSessions: 64
@@ -234,7 +238,10 @@ export const GATEWAY = {
   /** Beside those of watchers. */
   spareConnections: 2_048,
   rememberedAddresses: 16_384,
-  preflightSeconds: 7_200
+  preflightSeconds: 7_200,
+  /** How long caches may keep an IPNS record that has no TTL, and the news that a name has no record. */
+  ipnsDefaultTtlSeconds: 60,
+  ipnsAbsenceSeconds: 15
 } as const
 
 /** Fills in the defaults, and refuses a misspelt or senseless limit. */

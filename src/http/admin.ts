@@ -1,7 +1,8 @@
 import { systemClock } from '../common/clock.js'
 import { HTTP, maxBundleBytes, resolveLimits } from '../common/defaults.js'
 import { Access, checkOrigin } from './access.js'
-import { signInRoutes } from './routes/dashboard.js'
+import { withOpenApi } from './openapi.js'
+import { dashboardRoutes, pageRoutes } from './routes/dashboard.js'
 import { nodeRoutes, probeRoutes } from './routes/node.js'
 import { holdingsRoutes, readRoutes } from './routes/reads.js'
 import { putRoute, writeRoutes } from './routes/writes.js'
@@ -20,6 +21,8 @@ export interface AdminOptions extends ListenerOptions {
   allowedHosts?: string[]
 }
 
+const DESCRIPTION = { title: 'libp2p-drs admin API', description: "Reads, signs with the daemon's keys, and administers. Bodies are dag-json.", needsToken: true }
+
 /** Serves the whole store to those who have the token, and the dashboard. */
 export async function startAdminApi (options: AdminOptions): Promise<Listener> {
   const { node, token, findSigner = async () => undefined, metrics, host, clock = systemClock } = options
@@ -34,13 +37,14 @@ export async function startAdminApi (options: AdminOptions): Promise<Listener> {
     checkOrigin(raw, allowedHosts)
     if (routeOptions.config.route?.isOpen !== true) access.check(raw)
   })
-  return server.listen([
+  const routes = [
     ...readRoutes(store),
     ...holdingsRoutes(store),
     putRoute(store, limits),
     ...writeRoutes(store, limits, findSigner),
     ...nodeRoutes(store, metrics),
     ...probeRoutes(store),
-    ...signInRoutes(access)
-  ])
+    ...dashboardRoutes(access, limits)
+  ]
+  return server.listen([...withOpenApi(routes, DESCRIPTION), ...pageRoutes()])
 }

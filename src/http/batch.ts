@@ -1,8 +1,8 @@
 import { HTTP } from '../common/defaults.js'
 import { DrsError } from '../common/errors.js'
+import { decodeJson, decodeText } from './decode.js'
 import { bodyOf, failureOf } from './failures.js'
 import { validate } from './route.js'
-import { decodeJson, decodeText } from './server.js'
 import type { Call } from './route.js'
 import type { z } from 'zod'
 

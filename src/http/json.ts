@@ -24,8 +24,6 @@ const BIG_INTEGER = '\ud800'
 const STRING_OR_NUMBER = /"[^"\\]*(?:\\.[^"\\]*)*"|-?\d[\d.eE+-]*/g
 const LONG_NUMBER = /(?:^|[\s:,[])-?\d{16}/
 const BASE64 = /^[A-Za-z0-9+/]*={0,2}$/
-// Base conversion is quadratic.
-const MAX_LINK_CHARACTERS = 2_048
 const BASE64_CHUNK_BYTES = 8_190
 
 const invalid = (message: string): DrsError => new DrsError('ERR_INVALID_VALUE', message)
@@ -110,7 +108,6 @@ function bigIntegerOf (digits: unknown): bigint {
 
 function linkOf (text: string, parseLink: LinkParser): unknown {
   try {
-    if (text.length > MAX_LINK_CHARACTERS) throw new Error('it is too long')
     return parseLink(text)
   } catch {
     throw invalid(`In dag-json {"/":…} is a link, and ${quote(text)} is not a CID; write such a map as {"/":{"entries":[["/",…]]}}`)

@@ -2,14 +2,13 @@
 import { setMaxListeners } from 'node:events'
 import { isIPv6 } from 'node:net'
 import Fastify, { LogController } from 'fastify'
-import { CID } from 'multiformats/cid'
 import { z } from 'zod'
-import { fromUtf8 } from '../common/bytes.js'
 import { systemClock } from '../common/clock.js'
 import { HTTP } from '../common/defaults.js'
 import { DrsError, inert, messageOf, quote } from '../common/errors.js'
+import { decodeJson, decodeText } from './decode.js'
 import { bodyOf, failureOf, statusOf } from './failures.js'
-import { parseJson, stringifyJson } from './json.js'
+import { stringifyJson } from './json.js'
 import { parametersOf, validate } from './route.js'
 import { stream } from './streams.js'
 import { EVENTS_TYPE, JSON_TYPE, LINES_TYPE } from './wire.js'
@@ -50,16 +49,6 @@ const NO_PARAMETERS = z.strictObject({})
 const HEADERS = { 'cache-control': 'no-store', 'x-content-type-options': 'nosniff', 'referrer-policy': 'no-referrer' }
 const LOOPBACK_FOR: Record<string, string> = { '0.0.0.0': '127.0.0.1', '::': '::1' }
 
-export function decodeText (bytes: Uint8Array): string {
-  try {
-    return fromUtf8(bytes).replace(/^\uFEFF/, '')
-  } catch {
-    throw new DrsError('ERR_INVALID_ARGUMENT', 'The body is not UTF-8; send it as that')
-  }
-}
-
-export const decodeJson = (text: string): unknown => parseJson(text, link => CID.parse(link))
-
 export class Server {
   readonly app: FastifyInstance
   private readonly clock: Clock
@@ -84,12 +73,14 @@ export class Server {
     this.app.addHook('onResponse', async ({ log, method, routeOptions }, { statusCode, elapsedTime }) => {
       log.debug({ method, route: routeOptions.url, status: statusCode, ms: Math.round(elapsedTime) }, 'request')
     })
-    this.app.setNotFoundHandler(({ method, url }) => {
-      throw new DrsError('ERR_UNKNOWN_REQUEST', `There is no route ${method} ${quote(url.split('?')[0])}; see /v1/openapi.json`)
-    })
   }
 
-  async listen (routes: Route[]): Promise<Listener> {
+  /** `refuse` may give the error for a path that has no route. */
+  async listen (routes: Route[], refuse?: (path: string) => DrsError | undefined): Promise<Listener> {
+    this.app.setNotFoundHandler(({ method, url }) => {
+      const [path] = url.split('?')
+      throw refuse?.(path) ?? new DrsError('ERR_UNKNOWN_REQUEST', `There is no route ${method} ${quote(path)}; see /v1/openapi.json`)
+    })
     for (const route of routes) {
       const url = route.path.replace(/\{(\w+)\}/g, ':$1')
       this.app.route({ method: route.method, url, bodyLimit: route.body?.maxBytes, config: { route }, handler: async (request, reply) => this.serve(route, request, reply) })

@@ -48,3 +48,14 @@ export async function* linesOf (chunks: AsyncIterable<Uint8Array>, maxLineLength
 export function dataOf (line: string): string | undefined {
   return line.startsWith('data:') ? line.slice('data:'.length).trim() : undefined
 }
+
+/** Not every browser can iterate over a stream. */
+export async function* chunksOf ({ body }: Response): AsyncGenerator<Uint8Array> {
+  const reader = body?.getReader()
+  if (reader == null) return
+  try {
+    for (let next = await reader.read(); !next.done; next = await reader.read()) yield next.value
+  } finally {
+    reader.cancel().catch(() => {})
+  }
+}

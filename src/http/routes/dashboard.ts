@@ -1,11 +1,79 @@
+import { readFile } from 'node:fs/promises'
 import { z } from 'zod'
+import { decodeCanonical } from '../../common/cbor.js'
+import { blockOf } from '../../record/blocks.js'
+import { BlockSet } from '../../record/bundle.js'
+import { parseRecord } from '../../record/parse.js'
 import { route } from '../route.js'
+import * as schemas from '../schemas.js'
 import { JSON_TYPE } from '../wire.js'
+import type { Limits } from '../../common/defaults.js'
 import type { Access } from '../access.js'
 import type { Route } from '../route.js'
 
-export function signInRoutes (access: Access): Route[] {
+const POLICY = [
+  "default-src 'none'",
+  "script-src 'self'",
+  "style-src 'self'",
+  "img-src 'self'",
+  "connect-src 'self'",
+  "base-uri 'none'",
+  "form-action 'none'",
+  "frame-ancestors 'none'",
+  // With no policy allowed, the page has no way to turn text into markup.
+  "require-trusted-types-for 'script'",
+  "trusted-types 'none'"
+].join('; ')
+
+/** The page's own files, and the modules of this package that they import. Paths are from the root of the build. */
+const ASSETS = [
+  ...['api.js', 'dag.js', 'dom.js', 'explorer.js', 'form.js', 'format.js', 'health.js', 'keyspace.js', 'main.js', 'style.css', 'icon.svg'].map(name => `http/dashboard/${name}`),
+  'http/json.js',
+  'http/wire.js',
+  'common/defaults.js',
+  'common/errors.js',
+  'record/record-store.js'
+]
+const TYPES: Record<string, string> = { html: 'text/html', js: 'text/javascript', css: 'text/css', svg: 'image/svg+xml' }
+
+function fileRoute (path: string, file: string): Route {
+  return route({
+    name: file,
+    method: 'GET',
+    path,
+    summary: 'Part of the dashboard',
+    isOpen: true,
+    query: z.looseObject({}),
+    reply: { type: `${TYPES[file.slice(file.lastIndexOf('.') + 1)]}; charset=utf-8` },
+    async handle ({ reply }) {
+      reply.header('content-security-policy', POLICY).header('cross-origin-opener-policy', 'same-origin')
+      return readFile(new URL(`../../${file}`, import.meta.url))
+    }
+  })
+}
+
+/** The page holds no data, so it needs no token. Its paths are no part of the API. */
+export function pageRoutes (): Route[] {
+  return [fileRoute('/', 'http/dashboard/index.html'), ...ASSETS.map(file => fileRoute(`/assets/${file}`, file))]
+}
+
+/** The routes that are there for the dashboard. */
+export function dashboardRoutes (access: Access, limits: Limits): Route[] {
   return [
+    route({
+      name: 'decode',
+      method: 'POST',
+      path: '/v1/decode',
+      summary: "Decodes a record's blocks, its Signature first. It does not say whether the record is valid",
+      body: { type: JSON_TYPE, schema: schemas.bundle },
+      reply: { type: JSON_TYPE, schema: z.object({ blocks: z.array(z.object({ cid: schemas.link, size: schemas.count, fields: schemas.value })) }) },
+      handle ({ body }) {
+        const blocks = BlockSet.fromBundle(body)
+        parseRecord(blocks, limits)
+        const bounds = { code: 'ERR_INVALID_RECORD', maxDepth: limits.maxValueDepth + 1 } as const
+        return { blocks: blocks.taken().map(bytes => ({ cid: blockOf(bytes).cid, size: bytes.byteLength, fields: decodeCanonical(bytes, bounds).value })) }
+      }
+    }),
     route({
       name: 'createSignInCode',
       method: 'POST',

@@ -1,0 +1,8 @@
+import '../../common/polyfill.js'
+
+export { DrsError } from '../../common/errors.js'
+export { createRecord } from '../../record/offline.js'
+export { QuorumError } from '../../record/record-store.js'
+export { createClient } from './client.js'
+
+export type { Client, ClientGetOptions, ClientOptions, ClientWatchOptions } from './interface.js'

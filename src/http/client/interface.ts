@@ -1,0 +1,34 @@
+import type { Clock } from '../../common/clock.js'
+import type { KeyInput } from '../../record/key.js'
+import type { RecordStore } from '../../record/record-store.js'
+import type { DrsRecord } from '../../record/result.js'
+import type { RuleOptions } from '../../record/verifier.js'
+import type { GetOptions, WatchEvent, WatchOptions } from '../../service/interface.js'
+
+export interface ClientOptions extends RuleOptions {
+  /** Of a gateway, or of a daemon's admin API. */
+  url: string | URL
+  /** For an admin API. */
+  token?: string
+  /** The deadline of a request. 15 s by default, which leaves the server time to report its own. */
+  timeoutMs?: number
+  /** The most that one answer may take, and that one watch may hold. 64 MiB by default. */
+  maxResponseBytes?: number
+  clock?: Clock
+}
+
+export type ClientGetOptions = Pick<GetOptions, 'id' | 'signers' | 'decryptWith' | 'signal'>
+export type ClientWatchOptions = Pick<WatchOptions, 'prefix' | 'filters' | 'signers' | 'decryptWith' | 'onCaughtUp' | 'signal'>
+
+/**
+ * A record store over HTTP. It checks every record itself and drops what fails, so a server cannot forge one. A
+ * server can still withhold a record, or serve an older one that has not expired.
+ */
+export interface Client extends RecordStore {
+  /** Every valid record under the key, best first. */
+  get(key: KeyInput, options?: ClientGetOptions): Promise<DrsRecord[]>
+  /** The first of `get`. */
+  resolve(key: KeyInput, options?: ClientGetOptions): Promise<DrsRecord | undefined>
+  /** The current records, then each change. Once it has connected, it reconnects and catches up by itself. */
+  watch(key: KeyInput, options?: ClientWatchOptions): AsyncIterable<WatchEvent>
+}

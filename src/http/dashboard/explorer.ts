@@ -1,0 +1,176 @@
+import { hasCode, inert, messageOf } from '../../common/errors.js'
+import { dataOf } from '../wire.js'
+import { call, lines, list, read } from './api.js'
+import { drawDag } from './dag.js'
+import { byId, html, setText } from './dom.js'
+import { formatCount, formatDuration, formatValue, shorten } from './format.js'
+import type { PlacementReply, RecordReply, WatchReply } from '../admin-types.js'
+
+const MAX_ROWS = 100
+const PREVIEW_CHARACTERS = 200
+const SUGGESTIONS = 4
+const SOON_MS = 60_000
+const RETRY_MS = 2_000
+const LOCATE_INTERVAL_MS = 5_000
+
+/** One slot. It is changed in place, so that focus and an open DAG outlast an update. */
+class Row {
+  readonly element: HTMLElement
+  private readonly title = html('span', { class: 'row' })
+  private readonly copies = html('span', { class: 'pill' })
+  private readonly expiry = html('span', { class: 'expiry' })
+  private readonly value = html('code', { class: 'value' })
+  private readonly dag = html('div', { class: 'dag' }, 'Loading…')
+  private readonly details: HTMLDetailsElement
+  private record?: RecordReply
+  private drawn?: RecordReply
+
+  constructor (private readonly key: string) {
+    this.details = html('details', {}, html('summary', {}, this.title, html('span', { class: 'row' }, this.expiry, this.copies), this.value), this.dag)
+    this.details.addEventListener('toggle', () => void this.showDag())
+    this.element = html('li', { class: 'record' }, this.details)
+  }
+
+  show (record: RecordReply, placement?: PlacementReply): void {
+    const { id, signer, scheme, version, sealed, value, expires, cid } = record
+    if (record !== this.record) {
+      this.record = record
+      this.title.replaceChildren(
+        html('bdi', { class: id === '' ? 'muted' : 'id' }, id === '' ? 'No id' : inert(id)),
+        html('span', { class: 'muted' }, 'by ', html('code', { title: signer }, shorten(signer))),
+        html('span', { class: 'muted' }, `${shorten(String(scheme))} · v${version}${sealed === true ? ' · sealed' : ''}`)
+      )
+      setText(this.value, value === undefined ? 'Sealed to other keys' : formatValue(value, PREVIEW_CHARACTERS))
+      void this.showDag()
+    }
+    const leftMs = expires == null ? Infinity : Date.parse(expires) - Date.now()
+    // A time to live can be renewed without an event, and the node says when a record is gone.
+    setText(this.expiry, leftMs === Infinity ? 'Never expires' : leftMs > 0 ? `${formatDuration(leftMs)} left` : 'Due', leftMs < SOON_MS ? 'expiry soon' : 'expiry')
+    this.expiry.title = expires ?? ''
+
+    const replicas = placement?.replicas ?? []
+    const holders = replicas.filter(({ holds }) => holds?.some(held => held.toString() === cid.toString()))
+    const tone = placement == null ? '' : holders.length === replicas.length ? 'good' : 'warn'
+    setText(this.copies, placement == null ? 'Locating…' : `${holders.length} of ${formatCount(replicas.length, 'replica')}`, `pill ${tone}`)
+    this.copies.title = holders.map(({ peerId }) => peerId).join('\n')
+  }
+
+  private async showDag (): Promise<void> {
+    const { record } = this
+    if (!this.details.open || record == null || record === this.drawn) return
+    const dag = await drawDag(this.key, record)
+    if (record !== this.record) return
+    if (dag.classList.contains('branch')) this.drawn = record
+    this.dag.replaceChildren(dag)
+  }
+}
+
+/** Follows one key, until it is stopped. */
+export class Exploration {
+  placement?: PlacementReply
+  private readonly stopping = new AbortController()
+  private readonly rows = new Map<string, Row>()
+  private records = new Map<string, RecordReply>()
+  private isLive = false
+  private problem?: string
+  private locateAt = Infinity
+  private isLocating = false
+  private isFramePlanned = false
+
+  constructor (readonly key: string, private readonly onPlaced: () => void) {
+    byId<HTMLInputElement>('explore-key').value = key
+    byId('suggestions').hidden = true
+    byId('records').replaceChildren()
+    this.render()
+    void this.follow()
+  }
+
+  stop (): void {
+    this.stopping.abort()
+  }
+
+  /** Called each second too, for the countdowns. */
+  render (): void {
+    if (this.stopping.signal.aborted) return
+    if (performance.now() >= this.locateAt && !this.isLocating) void this.locate()
+    for (const [slot, row] of this.rows) {
+      if (this.records.has(slot)) continue
+      if (row.element.contains(document.activeElement)) byId('explore-key').focus()
+      row.element.remove()
+      this.rows.delete(slot)
+    }
+    for (const [slot, record] of this.records) {
+      if (!this.rows.has(slot) && this.rows.size < MAX_ROWS) {
+        const row = new Row(this.key)
+        this.rows.set(slot, row)
+        byId('records').append(row.element)
+      }
+      this.rows.get(slot)?.show(record, this.placement)
+    }
+    const { size } = this.records
+    const count = size === 0 ? 'No records yet' : `${formatCount(size, 'record')}${size > MAX_ROWS ? `, of which ${MAX_ROWS} are shown` : ''}`
+    setText(byId('explorer-note'), this.problem ?? (this.isLive ? `${count} · live` : 'Asking the replicas…'), this.problem == null ? 'muted' : 'problem')
+  }
+
+  private async follow (): Promise<void> {
+    const { signal } = this.stopping
+    // What is on show stays until a new connection has caught up.
+    const records = new Map<string, RecordReply>()
+    try {
+      for await (const line of lines('watch', { parameters: { key: this.key }, signal })) {
+        const data = dataOf(line)
+        if (data != null) this.take(read(data), records)
+      }
+    } catch (error) {
+      this.problem = messageOf(error)
+      this.render()
+      if (!hasCode(error, 'ERR_CONNECTION', 'ERR_NOT_STARTED')) return
+    }
+    if (!signal.aborted) setTimeout(() => void this.follow(), RETRY_MS)
+  }
+
+  private take (event: WatchReply, records: Map<string, RecordReply>): void {
+    if (event.type === 'caught-up') {
+      this.records = records
+      this.isLive = true
+      this.problem = undefined
+    } else {
+      const { key, owner, signer, id } = event.record
+      const slot = `${key.startsWith('/ipns/') ? '' : owner ?? signer} ${id}`
+      if (event.type === 'add' || event.type === 'update') records.set(slot, event.record)
+      else records.delete(slot)
+    }
+    // Once the slower replicas have had a moment.
+    this.locateAt = Math.min(this.locateAt, performance.now() + (this.placement == null ? 0 : 100))
+    if (this.isFramePlanned) return
+    this.isFramePlanned = true
+    requestAnimationFrame(() => {
+      this.isFramePlanned = false
+      this.render()
+    })
+  }
+
+  private async locate (): Promise<void> {
+    this.isLocating = true
+    this.locateAt = performance.now() + LOCATE_INTERVAL_MS
+    this.placement = await call<PlacementReply>('locate', { parameters: { key: this.key } }).catch(() => undefined)
+    this.render()
+    this.isLocating = false
+    this.onPlaced()
+  }
+}
+
+/** Offers a few of the keys that the node holds. */
+export async function suggestKeys (explore: (key: string) => void): Promise<void> {
+  const held = await list<RecordReply>('list', { parameters: { keysOnly: true, limit: MAX_ROWS } })
+  const chips = [...new Set(held.map(({ key }) => key))].slice(0, SUGGESTIONS).map(key => {
+    const chip = html('button', { class: 'chip', title: key }, shorten(key))
+    chip.addEventListener('click', () => {
+      explore(key)
+      byId('explore-key').focus()
+    })
+    return chip
+  })
+  byId('suggestions').replaceChildren(html('span', { class: 'muted' }, 'Held here:'), ...chips)
+  byId('suggestions').hidden = chips.length === 0 || byId<HTMLInputElement>('explore-key').value !== ''
+}

@@ -1,0 +1,33 @@
+import { messageOf } from '../../common/errors.js'
+import { parseJson } from '../json.js'
+import { call } from './api.js'
+import { byId, setText } from './dom.js'
+import { formatCount } from './format.js'
+import type { ReceiptReply } from '../admin-types.js'
+
+const field = (name: string): string => byId<HTMLInputElement>(`write-${name}`).value
+
+async function write (isDeletion: boolean): Promise<string> {
+  const slot = { key: field('key'), id: field('id'), signer: field('signer').trim() === '' ? undefined : field('signer').trim() }
+  if (isDeletion) return `Deleted on ${formatCount((await call<ReceiptReply>('delete', { body: slot })).replicas, 'replica')}.`
+  const value = field('format') === 'json' ? parseJson(field('value')) : field('value')
+  const life = field('life') === 'never' ? { expires: 'never' } : { expiresInMs: Number(field('life')) }
+  return `Published to ${formatCount((await call<ReceiptReply>('publish', { body: { ...slot, ...life, value } })).replicas, 'replica')}.`
+}
+
+export function bindForm (onWritten: (key: string) => void): void {
+  const result = byId('write-result')
+  let isBusy = false
+  byId<HTMLFormElement>('write').addEventListener('submit', event => {
+    event.preventDefault()
+    // Disabling the buttons would take the focus from them.
+    if (isBusy) return
+    isBusy = true
+    const key = field('key')
+    setText(result, 'Writing…', 'muted')
+    write((event.submitter as HTMLButtonElement | null)?.value === 'delete').then(message => {
+      setText(result, message, '')
+      onWritten(key)
+    }, error => setText(result, messageOf(error), 'problem')).finally(() => { isBusy = false })
+  })
+}

@@ -1,0 +1,73 @@
+import { byId, html, setText, svg } from './dom.js'
+import { formatBytes, formatNumber } from './format.js'
+import type { Counters } from '../../service/interface.js'
+import type { StatusReply } from '../admin-types.js'
+
+const SAMPLES = 40
+const STATES: Record<StatusReply['state'], [label: string, tone: string]> = {
+  connected: ['Connected', 'good'],
+  alone: ['Alone', 'good'],
+  joining: ['Joining', 'warn'],
+  'cut-off': ['Cut off', 'bad']
+}
+
+function addTile (title: string, below: Element): HTMLElement {
+  const figure = html('dd', { class: 'figure' }, '–')
+  byId('tiles').append(html('div', { class: 'tile' }, html('dt', {}, title), figure, html('dd', {}, below)))
+  return figure
+}
+
+function levelTile (title: string, figureOf: (status: StatusReply) => string, noteOf: (status: StatusReply) => string): (status: StatusReply) => void {
+  const note = html('p', { class: 'muted' })
+  const figure = addTile(title, note)
+  return status => {
+    setText(figure, figureOf(status))
+    setText(note, noteOf(status))
+  }
+}
+
+function rateTile (title: string, totalOf: (counters: Counters) => number, format = formatNumber): (status: StatusReply) => void {
+  const [area, line] = [svg('polygon'), svg('polyline')]
+  const figure = addTile(title, svg('svg', { class: 'spark', viewBox: `0 0 ${SAMPLES - 1} 1`, preserveAspectRatio: 'none', 'aria-hidden': 'true' }, area, line))
+  let rates: number[] = Array(SAMPLES).fill(0)
+  let last: { total: number, at: number } | undefined
+  return ({ counters }) => {
+    const now = { total: totalOf(counters), at: performance.now() }
+    const rate = last == null ? 0 : Math.max(0, now.total - last.total) * 1_000 / (now.at - last.at)
+    last = now
+    rates = [...rates.slice(1), rate]
+    const top = Math.max(...rates, 1)
+    const points = rates.map((rate, x) => `${x},${1 - rate / top}`).join(' ')
+    line.setAttribute('points', points)
+    area.setAttribute('points', `0,1 ${points} ${SAMPLES - 1},1`)
+    setText(figure, `${format(rate)}/s`)
+  }
+}
+
+const tiles = [
+  levelTile('Peers', ({ peers }) => formatNumber(peers), ({ repairBacklog }) => `Repair backlog ${formatNumber(repairBacklog)}`),
+  levelTile('Records held', ({ records }) => formatNumber(records), ({ bytes, undelivered }) => `${formatBytes(bytes)} · ${formatNumber(undelivered)} undelivered`),
+  rateTile('Gets', ({ gets }) => gets),
+  rateTile('Puts', ({ puts }) => puts),
+  rateTile('Requests served', ({ requestsServed }) => requestsServed),
+  rateTile('Traffic', ({ bytesSent, bytesReceived }) => bytesSent + bytesReceived, formatBytes)
+]
+
+function showState (label: string, tone: string, warning = ''): void {
+  setText(byId('state'), label, `pill ${tone}`)
+  byId('state').hidden = false
+  setText(byId('warning'), warning)
+  byId('warning').hidden = warning === ''
+}
+
+export function showStatus (status: StatusReply): void {
+  if (!status.writable) showState('Cannot write', 'bad', 'The last write to disk failed. Free some space, or check the disk.')
+  else showState(...STATES[status.state], status.state === 'cut-off' ? "None of this node's peers answers. Its writes are kept, and delivered when they return." : '')
+  setText(byId('about'), `Network ${status.network} · ${status.mode} · ${status.replicas} ${status.replicas === 1 ? 'replica' : 'replicas'}`)
+  setText(byId('peer-id'), status.peerId)
+  for (const update of tiles) update(status)
+}
+
+export function showOffline (message: string): void {
+  showState('Offline', 'bad', message)
+}

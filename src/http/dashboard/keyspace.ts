@@ -1,0 +1,61 @@
+// The keyspace as a ring, clockwise from 00… at the top.
+import { byId, html, setText, svg } from './dom.js'
+import { formatCount, formatNumber, shorten } from './format.js'
+import type { PeerReply, PlacementReply, StatusReply } from '../admin-types.js'
+
+type Replica = PlacementReply['replicas'][number]
+
+const RADIUS = 96
+const LABEL_RADIUS = 115
+const MAX_LISTED = 200
+
+let drawn = ''
+
+function pointAt (position: string, radius = RADIUS): { x: number, y: number } {
+  const angle = 2 * Math.PI * parseInt(position.slice(0, 8).padEnd(8, '0'), 16) / 2 ** 32
+  return { x: radius * Math.sin(angle), y: -radius * Math.cos(angle) }
+}
+
+function dotAt ({ position, peerId }: { position: string, peerId: string }, kind: string, radius: number): SVGElement {
+  const { x, y } = pointAt(position)
+  return svg('circle', { class: `dot ${kind}`, cx: x, cy: y, r: radius }, svg('title', {}, `${peerId} (${kind === 'self' ? 'this node' : kind})`))
+}
+
+/** The key sits inside the ring, so that its lines to replicas close by can be seen. */
+function marksOf ({ position, replicas }: PlacementReply): SVGElement[] {
+  const { x, y } = pointAt(position, 0.55 * RADIUS)
+  const chords = replicas.map(replica => {
+    const end = pointAt(replica.position)
+    return svg('path', { class: replica.holds == null ? 'chord silent' : 'chord', d: `M${x},${y} L${end.x},${end.y}` })
+  })
+  return [...chords, svg('path', { class: 'dot key', d: `M${x},${y - 8} l8,8 l-8,8 l-8,-8 z` }, svg('title', {}, `The key, at ${position.slice(0, 8)}…`))]
+}
+
+function rowOf (peerId: string, kind: string, replica?: Replica): HTMLElement {
+  const [label, tone] = replica == null
+    ? [kind === 'self' ? 'this node' : kind, kind === 'up' || kind === 'self' ? '' : 'bad']
+    : replica.holds == null ? ['replica, no answer', 'bad'] : [`replica, holds ${formatNumber(replica.holds.length)}`, 'warn']
+  return html('li', {}, html('i', { class: `dot ${kind}` }), html('code', { title: peerId }, shorten(peerId)), html('span', { class: `pill ${tone}` }, label))
+}
+
+export function showKeyspace (self: StatusReply, peers: PeerReply[], placement?: PlacementReply): void {
+  const picture = JSON.stringify([self.peerId, peers, placement])
+  if (picture === drawn) return
+  drawn = picture
+
+  const summary = `${formatCount(peers.filter(({ state }) => state === 'up').length, 'peer')} up, of ${formatNumber(peers.length)} known`
+  byId('ring').setAttribute('aria-label', `The keyspace: ${summary}`)
+  byId('ring').replaceChildren(
+    svg('circle', { class: 'track', r: RADIUS }),
+    ...['00', '20', '40', '60', '80', 'a0', 'c0', 'e0'].map(label => svg('text', pointAt(label, LABEL_RADIUS), label)),
+    ...placement == null ? [] : marksOf(placement),
+    ...peers.map(peer => dotAt(peer, peer.state, peers.length > 60 ? 3.5 : 5.5)),
+    dotAt(self, 'self', 7.5)
+  )
+
+  const kinds = new Map<string, string>([[self.peerId, 'self'], ...peers.map(({ peerId, state }) => [peerId, state] as const)])
+  const replicas = new Map(placement?.replicas.map(replica => [replica.peerId, replica]))
+  const listed = [...new Set([...replicas.keys(), ...kinds.keys()])].slice(0, MAX_LISTED)
+  setText(byId('peers-title'), summary)
+  byId('peers').replaceChildren(...listed.map(peerId => rowOf(peerId, kinds.get(peerId) ?? 'up', replicas.get(peerId))))
+}

@@ -1,0 +1,87 @@
+// The IPNS part of the Delegated Routing V1 HTTP API: https://specs.ipfs.tech/routing/http-routing-v1/
+import { unmarshalIPNSRecord } from 'ipns'
+import { z } from 'zod'
+import { GATEWAY } from '../../common/defaults.js'
+import { DrsError, quote } from '../../common/errors.js'
+import { sha256Hex } from '../../common/platform.js'
+import { createRecord } from '../../record/offline.js'
+import { route } from '../route.js'
+import type { Clock } from '../../common/clock.js'
+import type { Drs } from '../../service/interface.js'
+import type { Route } from '../route.js'
+import type { PrivateKey } from '@libp2p/interface'
+import type { FastifyRequest } from 'fastify'
+
+const RECORD_TYPE = 'application/vnd.ipfs.ipns-record'
+const PATH = '/routing/v1/ipns/{name}'
+const ACCEPTS_RECORD = /^(application\/(vnd\.ipfs\.ipns-record|\*)|\*\/\*)\s*(;|$)/i
+const REFUSED = /;\s*q=0(\.0*)?\s*(;|$)/i
+
+const anyParameters = z.looseObject({})
+const keyOf = ({ params }: FastifyRequest): string => `/ipns/${(params as { name: string }).name}`
+
+/** The statuses that the specification asks for, where no route matches. */
+export function unknownRoutingError (path: string): DrsError | undefined {
+  if (/^\/routing\/v1\/(providers|peers|dht|ipns\/[^/]{1,100}$)/.test(path)) return new DrsError('ERR_UNSUPPORTED', `This router serves only GET and PUT ${PATH}`)
+  return path.startsWith('/routing/') ? new DrsError('ERR_INVALID_ARGUMENT', `There is no path ${quote(path)}; use ${PATH}`) : undefined
+}
+
+function cacheHeadersOf (record: Uint8Array, expires: Date, now: number): Record<string, string> {
+  const validSeconds = Math.max(0, Math.floor((expires.getTime() - now) / 1_000))
+  const ttlNs = Number(unmarshalIPNSRecord(record).ttl)
+  const freshSeconds = Math.min(ttlNs > 0 ? Math.floor(ttlNs / 1e9) : GATEWAY.ipnsDefaultTtlSeconds, validSeconds)
+  return {
+    etag: `"${sha256Hex(record)}"`,
+    'cache-control': `public, max-age=${freshSeconds}, stale-while-revalidate=${validSeconds}, stale-if-error=${validSeconds}`,
+    expires: expires.toUTCString(),
+    'last-modified': new Date(now).toUTCString()
+  }
+}
+
+/** `carrier` signs the envelopes. It has no say in them, so it can be any key but one that means something. */
+export function ipnsRoutes (store: Drs, carrier: PrivateKey, clock: Clock): Route[] {
+  return [
+    route({
+      name: 'getIpns',
+      method: 'GET',
+      path: PATH,
+      summary: "A name's IPNS record. A reply of any other type means that there is none",
+      query: anyParameters,
+      reply: { type: RECORD_TYPE },
+      async handle ({ request, reply, signal }) {
+        const { accept = '', 'if-none-match': known = '' } = request.headers
+        reply.header('vary', [reply.getHeader('vary') ?? [], 'Accept'].flat().join(', '))
+        if (!accept.split(',').some(range => ACCEPTS_RECORD.test(range.trim()) && !REFUSED.test(range))) {
+          throw new DrsError('ERR_NOT_ACCEPTABLE', `Only IPNS records are served here; retry with Accept: ${RECORD_TYPE}`)
+        }
+        const found = await store.resolve(keyOf(request), { decryptWith: [], signal })
+        if (found?.expires == null) {
+          reply.type('text/plain; charset=utf-8').header('cache-control', `public, max-age=${GATEWAY.ipnsAbsenceSeconds}`)
+          return 'No record was found for this name\n'
+        }
+        const record = found.value as Uint8Array
+        const headers = cacheHeadersOf(record, found.expires, clock.now())
+        reply.headers(headers)
+        if (!known.split(',').some(tag => ['*', headers.etag, `W/${headers.etag}`].includes(tag.trim()))) return record
+        reply.code(304)
+        return undefined
+      }
+    }),
+    route({
+      name: 'putIpns',
+      method: 'PUT',
+      path: PATH,
+      summary: 'Publishes an IPNS record. One that is older than what the network holds gets 409',
+      query: anyParameters,
+      body: { type: RECORD_TYPE, schema: z.custom<Uint8Array>() },
+      reply: { type: 'text/plain' },
+      async handle ({ request, body, signal }) {
+        if (request.headers['content-type']?.split(';')[0].trim().toLowerCase() !== RECORD_TYPE) {
+          throw new DrsError('ERR_NOT_ACCEPTABLE', `Only IPNS records are taken here; retry with Content-Type: ${RECORD_TYPE}`)
+        }
+        const key = keyOf(request)
+        await store.put(key, await createRecord(carrier, { key, value: body, clock }), { keep: false, signal })
+      }
+    })
+  ]
+}
