@@ -4,6 +4,7 @@ import { Access, checkOrigin } from './access.js'
 import { withOpenApi } from './openapi.js'
 import { dashboardRoutes, pageRoutes } from './routes/dashboard.js'
 import { nodeRoutes, probeRoutes } from './routes/node.js'
+import { proofRoute } from './routes/proof.js'
 import { holdingsRoutes, readRoutes } from './routes/reads.js'
 import { putRoute, writeRoutes } from './routes/writes.js'
 import { Server } from './server.js'
@@ -44,6 +45,7 @@ export async function startAdminApi (options: AdminOptions): Promise<Listener> {
     ...writeRoutes(store, limits, findSigner),
     ...nodeRoutes(store, metrics),
     ...probeRoutes(store),
+    proofRoute(token),
     ...dashboardRoutes(access, limits)
   ]
   return server.listen([...withOpenApi(routes, DESCRIPTION), ...pageRoutes()])
