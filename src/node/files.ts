@@ -1,11 +1,11 @@
 // Small files in the data directory. Light enough for commands that never load libp2p.
-import { mkdir, open, rename, rm } from 'node:fs/promises'
+import { link, mkdir, open, rename, rm } from 'node:fs/promises'
 import { dirname } from 'node:path'
 import { DrsError, messageOf, quote } from '../common/errors.js'
 
 const MAX_FILE_BYTES = 1_048_576
 
-function fileError (verb: string, path: string, error: unknown): DrsError {
+export function fileError (verb: string, path: string, error: unknown): DrsError {
   return new DrsError('ERR_STORAGE', `Cannot ${verb} ${quote(path, 300)} (${(error as NodeJS.ErrnoException).code ?? messageOf(error)}); check the path, its permissions and the disk`, { cause: error })
 }
 
@@ -19,9 +19,15 @@ export async function readSmallFile (path: string): Promise<Uint8Array | undefin
   try {
     const file = await open(path)
     try {
-      const { buffer, bytesRead } = await file.read(Buffer.allocUnsafe(MAX_FILE_BYTES + 1))
-      if (bytesRead > MAX_FILE_BYTES) throw new Error(`it is over ${MAX_FILE_BYTES} bytes`)
-      return new Uint8Array(buffer.subarray(0, bytesRead))
+      const chunks: Uint8Array[] = []
+      // A pipe gives its contents piece by piece.
+      for (let size = 0; size <= MAX_FILE_BYTES;) {
+        const { buffer, bytesRead } = await file.read()
+        if (bytesRead === 0) return new Uint8Array(Buffer.concat(chunks))
+        chunks.push(buffer.subarray(0, bytesRead))
+        size += bytesRead
+      }
+      throw new Error(`it is over ${MAX_FILE_BYTES} bytes`)
     } finally {
       await file.close()
     }
@@ -31,18 +37,45 @@ export async function readSmallFile (path: string): Promise<Uint8Array | undefin
   }
 }
 
+/** For a file that the user named. */
+export async function requireSmallFile (path: string): Promise<Uint8Array> {
+  const contents = await readSmallFile(path)
+  if (contents == null) throw new DrsError('ERR_INVALID_ARGUMENT', `There is no file ${quote(path, 300)}; check the path`)
+  return contents
+}
+
 /** After a crash the file is whole or as it was. Only its owner can read it. */
 export async function writeFileDurably (path: string, contents: string | Uint8Array): Promise<void> {
-  const draft = `${path}.${process.pid}.tmp`
+  await writeThroughDraft(path, contents, rename)
+}
+
+/** Likewise, but it resolves with false rather than replace a file. */
+export async function createFileDurably (path: string, contents: string | Uint8Array): Promise<boolean> {
+  let isNew = true
+  await writeThroughDraft(path, contents, async draft => link(draft, path).catch(async error => {
+    // Some file systems have no hard links.
+    isNew = error.code !== 'EEXIST' && await readSmallFile(path) == null
+    if (isNew) await rename(draft, path)
+  }))
+  return isNew
+}
+
+async function writeThroughDraft (path: string, contents: string | Uint8Array, install: (draft: string, path: string) => Promise<void>): Promise<void> {
+  const draft = `${path}.${crypto.randomUUID()}.tmp`
   try {
-    const file = await open(draft, 'w', 0o600)
+    const file = await open(draft, 'wx', 0o600)
     await file.writeFile(contents).then(async () => file.sync()).finally(async () => file.close())
-    await rename(draft, path)
+    await install(draft, path)
     // Windows cannot open a directory, and needs no such step.
     const directory = process.platform === 'win32' ? undefined : await open(dirname(path))
-    await directory?.sync().finally(async () => directory.close())
+    try {
+      await directory?.sync()
+    } finally {
+      await directory?.close()
+    }
   } catch (error) {
-    await rm(draft, { force: true }).catch(() => {})
     throw fileError('write', path, error)
+  } finally {
+    await rm(draft, { force: true }).catch(() => {})
   }
 }

@@ -1,0 +1,108 @@
+// Checks settings, from whichever source, and turns their text into values.
+import { isIP } from 'node:net'
+import { z } from 'zod'
+import { MAX_REPLICAS } from '../common/defaults.js'
+import { DrsError, messageOf, quote } from '../common/errors.js'
+import { parseAddress } from '../network/contacts.js'
+import { base58, peerMultihash } from '../record/key.js'
+import { checkDrandUrl } from '../service/beacon.js'
+import { SETTINGS, SETTING_NAMES } from './config-table.js'
+import { parseCount, parseDuration, parseSize } from './units.js'
+import type { Kind, SettingName, SettingsTable } from './config-table.js'
+
+export interface Endpoint {
+  host: string
+  port: number
+}
+
+const LOOPBACK = /^(127(\.\d+){3}|::1)$/
+const ENDPOINT = /^(?:http:\/\/)?(?:(?:\[([\da-f:.]+)\]|([\w.-]+)):)?(\d{1,5})\/?$/i
+const SWITCHES = new Map([...['true', 'yes', 'on', '1'].map(word => [word, true] as const), ...['false', 'no', 'off', '0'].map(word => [word, false] as const)])
+
+function refuse (text: string, advice: string): never {
+  throw new DrsError('ERR_INVALID_ARGUMENT', `${quote(text)} ${advice}`)
+}
+
+function parseEndpoint (text: string): Endpoint {
+  const [, ip6, name = '127.0.0.1', port] = ENDPOINT.exec(text) ?? []
+  if (!(Number(port) <= 65_535)) refuse(text, 'is not a host and port; write one like 127.0.0.1:8080')
+  return { host: ip6 ?? (name.toLowerCase() === 'localhost' ? '127.0.0.1' : name), port: Number(port) }
+}
+
+function parseLoopback (text: string): Endpoint {
+  const endpoint = parseEndpoint(text)
+  const isLoopback = isIP(endpoint.host) !== 0 && LOOPBACK.test(endpoint.host)
+  return isLoopback ? endpoint : refuse(text, 'is not on loopback, and the admin API can sign with your keys; use 127.0.0.1, and --gateway for other hosts')
+}
+
+function parseOrigin (text: string): string {
+  return /^https?:\/\/[^/*]+\/?$/i.test(text) && URL.canParse(text) ? new URL(text).origin : refuse(text, 'is not an origin; write one like https://example.org')
+}
+
+function parseRange (text: string): string {
+  const [, address = '', bits = '1'] = /^([^/]+)(?:\/(\d+))?$/.exec(text) ?? []
+  const maxBits = { 4: 32, 6: 128 }[isIP(address)] ?? 0
+  return Number(bits) >= 1 && Number(bits) <= maxBits ? text : refuse(text, 'is not an IP address or range; write one like 127.0.0.1 or 10.0.0.0/8')
+}
+
+function parseShare (text: string): number {
+  const share = text.endsWith('%') ? Number(text.slice(0, -1)) / 100 : Number(text)
+  return share > 0 && share <= 1 ? share : refuse(text, 'is not a share; write one above 0 and up to 1, like 0.25 or 25%')
+}
+
+const oneOf = <T extends string> (...words: T[]) => (text: string): T =>
+  words.find(word => word === text.toLowerCase()) ?? refuse(text, `will not do; use one of ${words.join(', ')}`)
+
+function reporting<In, Out> (parse: (input: In) => Out): (input: In, context: z.RefinementCtx) => Out {
+  return (input, context) => {
+    try {
+      return parse(input)
+    } catch (error) {
+      context.addIssue({ code: 'custom', message: messageOf(error) })
+      return z.NEVER
+    }
+  }
+}
+
+/** JSON may give as a number or a boolean what flags and variables give as text. */
+function scalar<T> (parse: (text: string) => T): z.ZodType<T> {
+  return z.union([z.string(), z.number(), z.boolean()], 'Give one value, not a list or a map').transform(reporting(value => parse(String(value).trim())))
+}
+
+function list (parse: (text: string) => string): z.ZodType<string[]> {
+  return z.union([z.string(), z.array(z.string())], 'Give text, or a list of texts').transform(reporting(value => splitList([value].flat().join()).map(parse)))
+}
+
+export function splitList (text: string): string[] {
+  return text.split(/[\s,;]+/).filter(item => item !== '')
+}
+
+const SCHEMAS = {
+  addresses: list(text => parseAddress(text).toString()),
+  peers: list(text => base58(peerMultihash(text))),
+  hosts: list(text => /^[\w.-]+$/.test(text) ? text : refuse(text, 'is not a host name; write it without a scheme or port')),
+  origins: list(parseOrigin),
+  ranges: list(parseRange),
+  loopback: scalar(parseLoopback),
+  endpoint: scalar(text => /^(off|false)$/i.test(text) ? undefined : parseEndpoint(text)),
+  file: scalar(text => text === '' ? refuse(text, 'names no file; give a path') : text),
+  url: scalar(text => { checkDrandUrl(text); return text }),
+  name: scalar(text => text),
+  replicas: scalar(text => parseCount(text, 1, MAX_REPLICAS)),
+  count: scalar(text => parseCount(text, 1)),
+  share: scalar(parseShare),
+  size: scalar(parseSize),
+  duration: scalar(parseDuration),
+  datastore: scalar(oneOf('level', 'sqlite')),
+  logLevel: scalar(oneOf('debug', 'info', 'warn', 'error', 'silent')),
+  switch: scalar(text => SWITCHES.get(text.toLowerCase()) ?? refuse(text, 'will not do; use true or false'))
+} satisfies Record<Kind, z.ZodType>
+
+export type Config = {
+  [Name in SettingName]: z.output<typeof SCHEMAS[SettingsTable[Name]['kind']]> | (SettingsTable[Name] extends { default: string } ? never : undefined)
+}
+
+export const configSchema = z.strictObject(
+  Object.fromEntries(SETTING_NAMES.map(name => [name, SCHEMAS[SETTINGS[name].kind].optional()])),
+  'Write one JSON object, like {"replicas": 8}'
+) as z.ZodType<Partial<Config>>

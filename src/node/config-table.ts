@@ -1,0 +1,130 @@
+// Every setting of the daemon. Its flag, its DRS_* variable and its name in config.json all follow from this table.
+import { DEFAULT_LIMITS, DEFAULT_NETWORK, DEFAULT_REPLICAS, DEFAULT_TIMEOUT_MS, GATEWAY } from '../common/defaults.js'
+import { DrsError, quote } from '../common/errors.js'
+import { formatDuration, formatSize } from './units.js'
+import type { Limits } from '../common/defaults.js'
+
+/** What a value looks like, with its placeholder in help. config-schema.ts checks each kind. */
+export const KINDS = {
+  addresses: 'multiaddr',
+  peers: 'peer-id',
+  hosts: 'name',
+  origins: 'origin',
+  ranges: 'ip-range',
+  loopback: 'host:port',
+  endpoint: 'host:port',
+  file: 'file',
+  url: 'url',
+  name: 'name',
+  replicas: 'n',
+  count: 'n',
+  share: 'share',
+  size: 'size',
+  duration: 'duration',
+  datastore: 'kind',
+  logLevel: 'level',
+  switch: ''
+} as const
+
+export type Kind = keyof typeof KINDS
+
+export interface Setting {
+  kind: Kind
+  help: string
+  /** As a user would write it. */
+  default?: string
+  /** The library's name, if this is one of its limits. */
+  limit?: keyof Limits
+}
+
+function limit<K extends 'count' | 'share' | 'size' | 'duration'> (name: keyof Limits, kind: K, help: string): Setting & { kind: K, default: string } {
+  const format = kind === 'size' ? formatSize : kind === 'duration' ? formatDuration : String
+  return { kind, help, default: format(DEFAULT_LIMITS[name]), limit: name }
+}
+
+const table = {
+  listen: { kind: 'addresses', help: 'where peers connect (default: a free port on loopback)' },
+  announce: { kind: 'addresses', help: 'what peers are told to dial, if not the listen address' },
+  bootstrap: { kind: 'addresses', help: 'a peer to join through; it needs no peer ID' },
+  bootstrapFile: { kind: 'file', help: 'more such peers, one address a line' },
+  api: { kind: 'loopback', help: 'the admin API, on loopback only', default: '127.0.0.1:0' },
+  apiHosts: { kind: 'hosts', help: 'another name that a proxy to the admin API sends as Host' },
+  gateway: { kind: 'endpoint', help: 'the public gateway', default: 'off' },
+  network: { kind: 'name', help: 'only nodes with the same name work together', default: DEFAULT_NETWORK },
+  replicas: { kind: 'replicas', help: 'copies of each record, the same on every node', default: String(DEFAULT_REPLICAS) },
+  client: { kind: 'switch', help: 'hold no replicas for others', default: 'false' },
+  mdns: { kind: 'switch', help: 'find peers on the local network', default: 'false' },
+  swarmKeyFile: { kind: 'file', help: 'connect only to nodes with this pre-shared key' },
+  allowSigners: { kind: 'peers', help: 'store and return only records of these signers' },
+  drandUrl: { kind: 'url', help: 'the drand relay that the fresh scheme gets beacons from' },
+  drandChain: { kind: 'file', help: "a drand chain's info, as JSON (default: quicknet)" },
+  timeout: { kind: 'duration', help: 'the deadline of an operation', default: formatDuration(DEFAULT_TIMEOUT_MS) },
+  repair: { kind: 'switch', help: 'repair and republish records', default: 'true' },
+  datastore: { kind: 'datastore', help: 'level or sqlite (default: what the directory holds, or level)' },
+  logLevel: { kind: 'logLevel', help: 'debug, info, warn, error or silent', default: 'info' },
+
+  gatewayOrigins: { kind: 'origins', help: 'a site whose pages may call the gateway (default: any)' },
+  gatewayProxies: { kind: 'ranges', help: 'a proxy whose X-Forwarded-For is believed' },
+  gatewayRequestsPerSecond: { kind: 'count', help: 'from one address', default: String(GATEWAY.requestsPerSecond) },
+  gatewayMaxWatchers: { kind: 'count', help: 'open watches in all', default: String(GATEWAY.maxWatchers) },
+  gatewayMaxWatchersPerAddress: { kind: 'count', help: 'and from one address', default: String(GATEWAY.maxWatchersPerAddress) },
+
+  maxValueBytes: limit('maxValueBytes', 'size', 'a value, encoded'),
+  maxValueDepth: limit('maxValueDepth', 'count', 'lists and maps inside each other'),
+  maxKeyBytes: limit('maxKeyBytes', 'size', 'a key'),
+  maxIdBytes: limit('maxIdBytes', 'size', 'an id'),
+  maxFrameBytes: limit('maxFrameBytes', 'size', 'a message between peers'),
+  maxSlotsPerKey: limit('maxSlotsPerKey', 'count', 'records under one key'),
+  maxSlotsPerSigner: limit('maxSlotsPerSigner', 'count', "one signer's, under an open key"),
+  maxStoreBytes: limit('maxStoreBytes', 'size', 'all that the node holds'),
+  maxPeerShare: limit('maxPeerShare', 'share', 'the part of it that one peer may fill'),
+  lease: limit('leaseMs', 'duration', 'how long a record is held after a put'),
+  maxRequestsPerSecond: limit('maxRequestsPerSecond', 'count', 'from one peer'),
+  maxRequestsInFlight: limit('maxRequestsInFlight', 'count', 'from one peer'),
+  maxUnsentBytes: limit('maxUnsentBytes', 'size', 'replies that one peer has not read'),
+  maxWatchesPerPeer: limit('maxWatchesPerPeer', 'count', 'keys that one peer watches'),
+  maxOffences: limit('maxOffences', 'count', 'invalid messages before a ban'),
+  banTime: limit('banMs', 'duration', 'how long a ban lasts')
+} as const satisfies Record<string, Setting>
+
+export type SettingsTable = typeof table
+export type SettingName = keyof SettingsTable
+
+export const SETTINGS: Readonly<Record<SettingName, Setting>> = table
+export const SETTING_NAMES = Object.keys(table) as SettingName[]
+
+export const isList = (kind: Kind): boolean => ['addresses', 'peers', 'hosts', 'origins', 'ranges'].includes(kind)
+export const flagOf = (name: string): string => `--${name.replace(/[A-Z]/g, '-$&').toLowerCase()}`
+export const variableOf = (name: string): string => `DRS_${name.replace(/[A-Z]/g, '_$&').toUpperCase()}`
+
+const TEST_VARIABLE = /^DRS_(VECTORS_DIR$|TEST_)/
+// Kubernetes sets these in every pod beside a service named drs.
+const SERVICE_LINK = /^\w+(_SERVICE_(HOST|PORT\w*)=|_PORT_\d+_(TCP|UDP)\w*=|_PORT=(tcp|udp):\/\/)/
+
+/** Refuses a DRS_* variable that nothing would read. */
+export function checkVariables (environment: NodeJS.ProcessEnv): void {
+  const known = ['dir', ...SETTING_NAMES].map(variableOf)
+  for (const [name, value] of Object.entries(environment)) {
+    if (name.startsWith('DRS_') && !known.includes(name) && !TEST_VARIABLE.test(name) && !SERVICE_LINK.test(`${name}=${value}`)) {
+      throw unknownSetting(name, 'in the environment', known)
+    }
+  }
+}
+
+export function unknownSetting (name: string, place: string, known: string[]): DrsError {
+  const plain = (text: string): string => text.slice(0, 64).toLowerCase().replace(/^drs_|[^a-z]/g, '')
+  const typed = plain(name)
+  const [nearest] = known.map(other => ({ other, edits: editDistance(typed, plain(other)) })).sort((a, b) => a.edits - b.edits)
+  const meant = nearest.edits <= Math.max(1, typed.length / 3) ? nearest.other : known.find(other => typed.includes(plain(other)) || (typed.length > 3 && plain(other).includes(typed)))
+  return new DrsError('ERR_INVALID_ARGUMENT', `There is no setting ${quote(name)} ${place}; ${meant == null ? 'remove it, or see drs daemon --help' : `did you mean ${meant}?`}`)
+}
+
+function editDistance (a: string, b: string): number {
+  let row = Array.from({ length: b.length + 1 }, (_, index) => index)
+  for (let i = 1; i <= a.length; i++) {
+    const above = row
+    row = [i]
+    for (let j = 1; j <= b.length; j++) row.push(Math.min(above[j] + 1, row[j - 1] + 1, above[j - 1] + Number(a[i - 1] !== b[j - 1])))
+  }
+  return row[b.length]
+}

@@ -1,0 +1,32 @@
+// Which kind of store a data directory holds.
+import { existsSync } from 'node:fs'
+import { join } from 'node:path'
+import { DrsError, quote } from '../common/errors.js'
+import { createDirectory } from './files.js'
+import { openRecordsDatastore } from './level.js'
+import type { Datastore } from 'interface-datastore'
+
+const PATHS = { level: 'records', sqlite: 'records.sqlite' }
+
+export type DatastoreKind = keyof typeof PATHS
+
+export function kindsHeldIn (directory: string): DatastoreKind[] {
+  return (['level', 'sqlite'] as const).filter(kind => existsSync(join(directory, PATHS[kind])))
+}
+
+/** Opens the store that is there, or makes one. Starting empty beside the other kind would look like lost records. */
+export async function openDatastore (directory: string, wanted?: DatastoreKind): Promise<Datastore & { close(): Promise<void> }> {
+  const held = kindsHeldIn(directory)
+  const kind = wanted ?? held[0] ?? 'level'
+  const other = held.find(each => each !== kind)
+  if (other != null) {
+    const remedy = held.includes(kind) ? `move ${PATHS.level} or ${PATHS.sqlite} away` : `use --datastore ${other}, or carry the records to a new directory with drs export and drs import`
+    throw new DrsError('ERR_INVALID_ARGUMENT', `${quote(directory, 300)} holds ${held.map(each => `a ${each} store`).join(' and ')}; ${remedy}`)
+  }
+  await createDirectory(directory)
+  if (kind === 'level') return openRecordsDatastore(directory)
+  const { SqliteDatastore } = await import('./sqlite.js')
+  const datastore = new SqliteDatastore(join(directory, PATHS.sqlite))
+  await datastore.open()
+  return datastore
+}
