@@ -1,0 +1,40 @@
+import { DrsError, hasCode, quote } from '../../common/errors.js'
+import { loadConfig, ruleOptionsOf } from '../../node/config.js'
+import { kindsHeldIn, openDatastore } from '../../node/datastores.js'
+import { checkStore } from '../../store/check.js'
+import { EXIT, nothingFound } from '../exit.js'
+import { commonOptions, examples } from '../options.js'
+import { counted, print, printJson } from '../output.js'
+import type { CheckReport } from '../../store/check.js'
+import type { Command } from 'commander'
+
+export function define (command: Command): void {
+  command
+    .description('Verify every record and index of the store, while its daemon is stopped. It exits with 1 if problems remain.')
+    .option('--repair', 'remove what is damaged and rebuild the indexes; neighbours then restore the records')
+    .addHelpText('after', examples('drs check', 'drs check --repair'))
+    .action(run)
+}
+
+async function run ({ repair = false }: { repair?: boolean }, command: Command): Promise<void> {
+  const { directory, json } = commonOptions(command)
+  if (kindsHeldIn(directory).length === 0) return nothingFound(`There is no store in ${quote(directory, 300)}; give the --dir of a node`)
+  const config = await loadConfig(directory)
+  const rules = await ruleOptionsOf(config)
+  const datastore = await openDatastore(directory, config.datastore).catch(error => {
+    throw hasCode(error, 'ERR_DIRECTORY_IN_USE') ? new DrsError(error.code, `A node is using ${quote(directory, 300)}; stop it, then check`) : error
+  })
+  try {
+    const report = await checkStore(datastore, { ...rules, repair, onProblem: problem => { void (json ? printJson(problem) : print(`${problem.row}: ${problem.problem}`)) } })
+    if (report.problems > 0 && !repair) process.exitCode = EXIT.failed
+    await (json ? printJson({ ...report, repaired: repair && report.problems > 0 }) : print(summaryOf(report, repair)))
+  } finally {
+    await datastore.close()
+  }
+}
+
+function summaryOf ({ records, unverified, problems }: CheckReport, repair: boolean): string {
+  const outside = unverified === 0 ? '' : `, ${unverified} outside these limits or schemes and left alone`
+  const outcome = problems === 0 ? 'no problems' : `${counted(problems, 'problem')}${repair ? ' repaired' : '; mend them with drs check --repair'}`
+  return `${counted(records, 'sound record')}${outside}, ${outcome}.`
+}

@@ -1,0 +1,46 @@
+import { SETTING_NAMES } from '../../node/config-table.js'
+import { stopSignal, whenAborted } from '../exit.js'
+import { addSettings, commonOptions, examples } from '../options.js'
+import { fieldLines, print, printJson } from '../output.js'
+import type { Flags } from '../../node/config.js'
+import type { Command } from 'commander'
+
+const LOOPBACK = /^\/(ip4\/127\.|ip6\/::1\/)/
+
+export function define (command: Command): void {
+  command.description('Run a node until SIGINT or SIGTERM. The first start creates the directory and the identity.\n\n' +
+    'Each flag is also a variable (--max-store-bytes is DRS_MAX_STORE_BYTES) and a name in config.json in the directory (maxStoreBytes). A flag beats a variable, which beats the file.')
+  addSettings(command, SETTING_NAMES)
+  command.addHelpText('after', examples(
+    'drs daemon',
+    'drs daemon --listen /ip4/0.0.0.0/tcp/4001 --bootstrap /dns4/peer.example.org/tcp/4001',
+    'drs daemon --dir ./second --bootstrap /ip4/127.0.0.1/tcp/4001 --gateway 127.0.0.1:8080'
+  )).action(run)
+}
+
+async function run (flags: Flags, command: Command): Promise<void> {
+  const { directory, json } = commonOptions(command)
+  // Before the imports, which take a second.
+  const signal = stopSignal()
+  const config = await (await import('../../node/config.js')).loadConfig(directory, flags)
+  const [{ serve }, { createLogger }, { logStateChanges }, { createMetrics }] =
+    await Promise.all([import('../serve.js'), import('../log.js'), import('../state-log.js'), import('../../http/metrics.js')])
+  if (signal.aborted) return
+  const log = createLogger(config.logLevel)
+  const { node, ready, stop } = await serve(directory, config, log, createMetrics(directory))
+
+  if (!signal.aborted) {
+    const { peerId, addresses, api, gateway } = ready
+    log.info({ event: 'started', peerId, directory, network: config.network }, 'Started')
+    if (config.listen == null && addresses.length > 0 && addresses.every(address => LOOPBACK.test(address))) {
+      log.info({ event: 'loopback' }, 'Only this machine can connect; for other hosts, start with --listen /ip4/0.0.0.0/tcp/4001')
+    }
+    const stopLogging = logStateChanges(node.services.drs, log, { isClient: config.client || addresses.length === 0, maxStoreBytes: config.maxStoreBytes })
+    await (json ? printJson(ready) : print(...fieldLines({ peer: peerId, addresses, api, gateway: gateway ?? undefined }), 'The daemon is ready.'))
+    await whenAborted(signal)
+    stopLogging()
+  }
+  log.info({ event: 'stopping', signal: signal.reason }, 'Stopping')
+  await stop()
+  log.info({ event: 'stopped' }, 'Stopped')
+}

@@ -1,0 +1,58 @@
+import { Option } from 'commander'
+import { quote } from '../../common/errors.js'
+import { connect } from '../connect.js'
+import { nothingFound, usageError } from '../exit.js'
+import { commonOptions, examples, timeoutOption } from '../options.js'
+import { addQueryOptions, peerIdsFor } from '../read-options.js'
+import { printRawValue, printRecordTable, printRecords } from '../records.js'
+import type { AdminClient } from '../../http/admin-client.js'
+import type { RecordReply } from '../../http/admin-types.js'
+import type { QueryFlags } from '../read-options.js'
+import type { Command } from 'commander'
+
+interface Flags extends QueryFlags {
+  id?: string
+  local?: boolean
+  raw?: boolean
+  timeout?: number
+}
+
+export function define (command: Command): void {
+  command
+    .description("Read a key's valid records, best first. Anyone may write under a key unless it starts with /iprs/, so look at the signer.")
+    .argument('<key>', 'text, a CID, a peer ID, /iprs/<peer id>/<name> or /ipns/<name>')
+    .option('--local', 'ask no other node')
+    .addOption(new Option('--raw', "print only the first record's value, byte for byte").conflicts('keysOnly'))
+    .option('--id <id>', 'only records with this id')
+  addQueryOptions(command)
+    .addOption(timeoutOption())
+    .addHelpText('after', examples('drs get greeting', 'drs get logo --raw > logo.png', "drs get services --where 'value.region=eu' --order=-version --limit 10"))
+    .action(run)
+}
+
+async function run (key: string, flags: Flags, command: Command): Promise<void> {
+  const { directory, json } = commonOptions(command)
+  if (json && flags.raw === true) throw usageError('Give --raw or --json, not both')
+  const records = read(await connect(directory), key, { ...flags, signer: await peerIdsFor(directory, flags.signer) })
+  if (flags.raw === true) {
+    for await (const record of records) return printRawValue(record)
+  } else if (await (flags.keysOnly === true && !json ? printRecordTable(records, { withKey: false, keysOnly: true }) : printRecords(records, json)) > 0) {
+    return
+  }
+  const isNarrowed = [flags.id, flags.signer, flags.prefix, flags.where, flags.offset].some(flag => flag != null)
+  nothingFound(`No ${isNarrowed ? 'matching ' : ''}records under ${quote(key)}${flags.local === true ? ' on this node' : ''}`)
+}
+
+function read (client: AdminClient, key: string, { id, local, raw, signer, prefix, where, order, offset, limit, keysOnly, timeout: timeoutMs }: Flags): AsyncIterable<RecordReply> {
+  if ([prefix, where, order, offset, limit, keysOnly].every(flag => flag == null)) return client.get(key, { id, local, signer, timeoutMs })
+  const filter = (field: string, op: string, value: string): string => JSON.stringify({ field, op, value })
+  const filters = [...where ?? [], ...id == null ? [] : [filter('id', '=', id)]]
+  // A query streams in no useful order, so a part of it would otherwise be any part.
+  const isPartial = raw === true || offset != null || limit != null
+  const query = { signer, order: order ?? (isPartial ? ['-version', 'signer', 'id'] : undefined), offset, limit, keysOnly, timeoutMs }
+  if (local !== true) return client.query(key, { ...query, prefix, where: filters })
+  // The prefix of a listing would match the key's own path too.
+  const parent = prefix?.replace(/\/?$/, '/') ?? '/'
+  const below = parent === '/' ? [] : [filter('id', '^=', parent), filter('id', '!=', parent)]
+  return client.list({ ...query, where: [filter('key', '=', key), ...below, ...filters] })
+}

@@ -1,0 +1,27 @@
+import { createGrant } from '../../record/grant.js'
+import { endOf } from '../../record/life.js'
+import { usageError } from '../exit.js'
+import { carDestination, saveBundle, signingKey } from '../offline.js'
+import { commonOptions, examples, parsed } from '../options.js'
+import { peerIdFor } from '../read-options.js'
+import { parseExpiry } from '../write-options.js'
+import type { LifeOptions } from '../../record/life.js'
+import type { Command } from 'commander'
+
+export function define (command: Command): void {
+  command
+    .description("Let another key write under the signer's /iprs/<peer id>/ keys until a date, with no daemon. A grant cannot be revoked or passed on.")
+    .argument('<grantee>', 'who may write: a peer ID or a named key')
+    .option('--prefix <name>', 'only this name and those below it (default: every name)')
+    .addOption(parsed('--expires <when>', '12h, 7d or a date (default: 48h)', parseExpiry))
+    .option('--signer <name>', "the owner's key (default: self)")
+    .option('-o, --output <file>', 'the CAR file (default: standard output)')
+    .addHelpText('after', examples('drs grant "$SERVER" --signer owner --prefix services --expires 30d -o grant.car', 'drs put "/iprs/$OWNER/services/web" up --grant grant.car'))
+    .action(async (grantee: string, { prefix, expires = {}, signer, output }: { prefix?: string, expires?: LifeOptions, signer?: string, output?: string }) => {
+      const { directory, json } = commonOptions(command)
+      const file = carDestination(output, json)
+      if (endOf(expires, Date.now()) <= Date.now()) throw usageError('--expires is in the past, so the grant would allow nothing; give a later date')
+      const options = { ...expires, prefix, grantee: await peerIdFor(directory, grantee) }
+      await saveBundle(await createGrant(await signingKey(directory, signer), options), file, json)
+    })
+}

@@ -1,0 +1,58 @@
+import { formatTime } from '../../common/clock.js'
+import { DrsError, quote } from '../../common/errors.js'
+import { loadConfig, ruleOptionsOf } from '../../node/config.js'
+import { BlockSet } from '../../record/bundle.js'
+import { readGrant } from '../../record/grant.js'
+import { formatKey, toKey } from '../../record/key.js'
+import { verifyRecord } from '../../record/offline.js'
+import { peerIdOf } from '../../record/result.js'
+import { checkEnvelope } from '../../record/signature.js'
+import { dagOf, drawDag } from '../dag.js'
+import { EXIT } from '../exit.js'
+import { readBundle } from '../input.js'
+import { addSettings, commonOptions, examples } from '../options.js'
+import { print, printJson } from '../output.js'
+import { timeText } from '../records.js'
+import type { Bundle } from '../../record/blocks.js'
+import type { VerifyRecordOptions } from '../../record/offline.js'
+import type { Command } from 'commander'
+
+export function define (command: Command): void {
+  command
+    .description('Draw the DAG of a record or a grant, and say why it is or is not valid now. It exits with 1 if it is not.')
+    .argument('<file>', 'a CAR file from drs sign or drs grant, or - for standard input')
+    .option('--key <key>', 'the key that the record must have been signed for')
+  addSettings(command, ['drandChain'])
+  command.addHelpText('after', examples('drs inspect record.car', 'drs inspect record.car --key greeting')).action(run)
+}
+
+async function run (file: string, { key }: { key?: string }, command: Command): Promise<void> {
+  const { directory, json } = commonOptions(command)
+  const options = { ...await ruleOptionsOf(await loadConfig(directory, command.opts())), key: key == null ? undefined : toKey(key) }
+  const bundle = await readBundle(file)
+  const dag = dagOf(bundle)
+  const verdict = await (dag.links.signee?.type === 'Grant' ? judgeGrant(bundle) : judgeRecord(bundle, options)).then(
+    reason => ({ valid: true, code: undefined, reason }),
+    error => {
+      if (!(error instanceof DrsError)) throw error
+      return { valid: false, code: error.code, reason: error.message }
+    }
+  )
+  if (!verdict.valid) process.exitCode = EXIT.failed
+  await (json ? printJson({ ...verdict, dag }) : print(...drawDag(dag), '', verdict.valid ? `Valid: ${verdict.reason}.` : `Not valid: ${verdict.reason} (${verdict.code})`))
+}
+
+async function judgeRecord (bundle: Bundle, options: VerifyRecordOptions): Promise<string> {
+  const { key, signer, owner, scheme, value, sealed, expires } = await verifyRecord(bundle, options)
+  const kind = sealed === true ? 'sealed record' : value === undefined ? 'tombstone' : 'record'
+  const authority = owner == null ? 'which anyone may write under' : owner.equals(signer) ? 'which it owns' : "with its owner's grant"
+  return `a ${kind} whose blocks match their CIDs, signed by ${signer.toString()} for ${formatKey(key)}, ${authority}. By the ${scheme.toString()} scheme it expires ${timeText(expires?.toISOString() ?? null)}`
+}
+
+async function judgeGrant (bundle: Bundle): Promise<string> {
+  const blocks = BlockSet.fromBundle(bundle)
+  const { envelope, grantee, prefix, until } = readGrant(blocks, blocks.root)
+  await checkEnvelope('grant', envelope)
+  if (until <= Date.now()) throw new DrsError('ERR_EXPIRED', `The grant expired at ${formatTime(until)}; ask its owner for a new one`)
+  return `a signed grant that lets ${peerIdOf(grantee).toString()} write under ${quote(`/iprs/${peerIdOf(envelope.signer).toString()}/${prefix}`, 400)} until ${timeText(formatTime(until))}`
+}

@@ -1,0 +1,25 @@
+import { quote } from '../../common/errors.js'
+import { connect } from '../connect.js'
+import { nothingFound } from '../exit.js'
+import { commonOptions, examples, timeoutOption } from '../options.js'
+import { counted, print, printJson } from '../output.js'
+import type { Command } from 'commander'
+
+export function define (command: Command): void {
+  command
+    .description("Keep a key's records on this node, follow their updates and republish them until they expire, across restarts. Without a key, list the pins.")
+    .argument('[key]')
+    .addOption(timeoutOption())
+    .addHelpText('after', examples('drs pin services', 'drs pin'))
+    .action(async (key: string | undefined, { timeout }: { timeout?: number }) => {
+      const { directory, json } = commonOptions(command)
+      const client = await connect(directory)
+      if (key != null) {
+        const records = await client.pin(key, { timeoutMs: timeout })
+        return json ? printJson({ key, records }) : print(`Pinned ${quote(key, 300)}, which has ${counted(records, 'record')} now`)
+      }
+      const keys = await client.pins()
+      for (const key of keys) await (json ? printJson({ key }) : print(key))
+      if (keys.length === 0) nothingFound('Nothing is pinned; pin a key with drs pin KEY')
+    })
+}

@@ -1,0 +1,54 @@
+import { flagOf } from '../../node/config-table.js'
+import { connect } from '../connect.js'
+import { usageError } from '../exit.js'
+import { readBundle } from '../input.js'
+import { commonOptions, examples, timeoutOption } from '../options.js'
+import { printReceipt } from '../records.js'
+import { addRecordOptions, ifVersionOption, signOptionsOf, valueOf } from '../write-options.js'
+import type { ReceiptReply } from '../../http/admin-types.js'
+import type { RecordFlags } from '../write-options.js'
+import type { Command } from 'commander'
+
+interface Flags extends RecordFlags {
+  ifVersion?: number
+  keepAlive?: boolean
+  bundle?: string
+  timeout?: number
+}
+
+export function define (command: Command): void {
+  command
+    .description('Sign a value and publish it. It returns once a majority of the replicas has the record on disk.')
+    .usage('KEY [VALUE | --file FILE | -] [options]\n       drs put [KEY] --bundle FILE')
+    .argument('[key]', 'text, a CID, a peer ID, /iprs/<peer id>/<name> or /ipns/<name>')
+    .argument('[value]', 'text, or - for standard input')
+  addRecordOptions(command)
+    .addOption(ifVersionOption())
+    .option('--keep-alive', 'sign it again before it expires, until it is replaced or deleted')
+    .option('--bundle <file>', 'publish a record from drs sign, as it is')
+    .addOption(timeoutOption())
+    .addHelpText('after', examples(
+      'drs put greeting "hello, world"',
+      'drs put services --id web-1 --value-format json \'{"region":"eu"}\' --expires 90s --keep-alive',
+      'drs put logo --file logo.png --expires never',
+      'drs put --bundle record.car'
+    ))
+    .action(async (key: string | undefined, value: string | undefined, flags: Flags) => {
+      const { directory, json } = commonOptions(command)
+      await printReceipt(await (flags.bundle == null ? publish : putBundle)(directory, key, value, flags), 'Stored', json)
+    })
+}
+
+async function publish (directory: string, key: string | undefined, argument: string | undefined, flags: Flags): Promise<ReceiptReply> {
+  if (key == null) throw usageError('There is no key; write drs put KEY VALUE')
+  const { signer, ifVersion, keepAlive, timeout: timeoutMs } = flags
+  const record = { ...await signOptionsOf(directory, flags), value: await valueOf(argument, flags) }
+  return (await connect(directory)).publish({ ...record, key, signer, ifVersion, keepAlive, timeoutMs })
+}
+
+async function putBundle (directory: string, key: string | undefined, argument: string | undefined, flags: Flags): Promise<ReceiptReply> {
+  const extra = Object.keys(flags).find(name => !['bundle', 'timeout', 'dir', 'json'].includes(name))
+  if (argument != null || extra != null) throw usageError(`A bundle is signed already, so nothing in it can change; leave out ${extra == null ? 'the value' : flagOf(extra)}`)
+  const bundle = await readBundle(flags.bundle as string)
+  return (await connect(directory)).put(bundle, { key, timeoutMs: flags.timeout })
+}

@@ -1,0 +1,41 @@
+import { formatSize } from '../../node/units.js'
+import { connect } from '../connect.js'
+import { commonOptions, examples } from '../options.js'
+import { counted, fieldLines, print, printJson } from '../output.js'
+import type { StatusReply } from '../../http/admin-types.js'
+import type { Command } from 'commander'
+
+export function define (command: Command): void {
+  command
+    .description("Show the daemon's identity, peers and store.")
+    .option('--ready', 'fail unless it can serve: not joining, cut off or unable to write')
+    .addHelpText('after', examples('drs status', 'drs status --json', 'drs status --ready > /dev/null && echo up'))
+    .action(async ({ ready }: { ready?: boolean }) => {
+      const { directory, json } = commonOptions(command)
+      const client = await connect(directory)
+      const status = await client.status()
+      await (json ? printJson(status) : print(...linesOf(status)))
+      if (ready === true) await client.ready()
+    })
+}
+
+function linesOf ({ peerId, addresses, network, replicas, mode, state, peers, records, bytes, writable, undelivered, repairBacklog, counters }: StatusReply): string[] {
+  const states = {
+    joining: 'joining',
+    connected: `connected to ${counted(peers, 'peer')}`,
+    alone: 'alone: a network of one',
+    'cut-off': 'cut off: no peer answers; see drs peers'
+  }
+  return fieldLines({
+    peer: peerId,
+    addresses,
+    network: `${network}, with ${counted(replicas, 'replica')} a record`,
+    state: states[state],
+    mode: mode === 'server' ? mode : 'client: it holds no replicas',
+    store: `${counted(records, 'record')} with deletions, ${formatSize(bytes)}`,
+    disk: writable ? undefined : 'failing: new records are refused; free some space, or check the disk',
+    undelivered: undelivered === 0 ? undefined : `${counted(undelivered, 'write')} still short of a majority`,
+    repair: repairBacklog === 0 ? undefined : `${counted(repairBacklog, 'zone')} to mend`,
+    traffic: `${counted(counters.puts, 'put')}, ${counted(counters.gets, 'get')}, ${formatSize(counters.bytesSent)} sent, ${formatSize(counters.bytesReceived)} received`
+  })
+}

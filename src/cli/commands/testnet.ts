@@ -1,0 +1,85 @@
+import { mkdtemp, rm } from 'node:fs/promises'
+import { tmpdir } from 'node:os'
+import { basename, join, relative } from 'node:path'
+import { DrsError } from '../../common/errors.js'
+import { parseCount } from '../../node/units.js'
+import { stopSignal, whenAborted } from '../exit.js'
+import { addSettings, commonOptions, examples, parsed } from '../options.js'
+import { counted, print, printJson, shellWord } from '../output.js'
+import type { Flags } from '../../node/config.js'
+import type { Served } from '../serve.js'
+import type { Command } from 'commander'
+
+const DEFAULT_NODES = 5
+const MAX_NODES = 100
+const DEMO_KEY = 'greeting'
+
+type Member = Served & { dir: string }
+
+export function define (command: Command): void {
+  command
+    .description('Run a network on loopback until Ctrl-C. Its nodes live in node-1, node-2, … under --dir or $DRS_DIR, and otherwise in a temporary directory that is removed at the end.')
+    .addOption(parsed('--nodes <n>', `how many, up to ${MAX_NODES} (default: ${DEFAULT_NODES})`, text => parseCount(text, 1, MAX_NODES)))
+  addSettings(command, ['network', 'replicas', 'datastore'])
+  command.addHelpText('after', examples('drs testnet', 'drs testnet --nodes 12 --replicas 3 --dir ./net', 'drs get greeting --dir ./net/node-7')).action(run)
+}
+
+async function run ({ nodes: size = DEFAULT_NODES, ...flags }: Flags & { nodes?: number }, command: Command): Promise<void> {
+  const { directory, json } = commonOptions(command)
+  const signal = stopSignal()
+  const [{ loadConfig }, { serve }, { createLogger }] = await Promise.all([import('../../node/config.js'), import('../serve.js'), import('../log.js')])
+  const isTemporary = (command.optsWithGlobals().dir ?? process.env.DRS_DIR ?? '') === ''
+  const root = isTemporary ? await mkdtemp(join(tmpdir(), 'drs-testnet-')) : directory
+  const members: Member[] = []
+  try {
+    const config = await loadConfig(root, flags)
+    const log = createLogger(config.logLevel === 'info' ? 'warn' : config.logLevel)
+    // Whatever a daemon would be told, these nodes stay on loopback and to themselves.
+    const isolated = { listen: undefined, announce: undefined, bootstrapFile: undefined, gateway: undefined, api: { host: '127.0.0.1', port: 0 }, mdns: false, client: false }
+    while (members.length < size && !signal.aborted) {
+      const dir = join(root, `node-${members.length + 1}`)
+      const bootstrap = members.slice(0, 2).map(({ ready }) => ready.addresses[0])
+      members.push({ dir, ...await serve(dir, { ...config, ...isolated, bootstrap }, log.child({ node: members.length + 1 })) })
+    }
+    if (!signal.aborted) await demonstrate(members, json)
+    await whenAborted(signal)
+  } finally {
+    await Promise.all(members.map(async ({ stop }) => stop()))
+    if (isTemporary) await rm(root, { recursive: true, force: true })
+  }
+}
+
+async function demonstrate (members: Member[], json: boolean): Promise<void> {
+  const [first, last] = [members[0], members[members.length - 1]]
+  const { cid, replicas } = await first.node.services.drs.publish(DEMO_KEY, 'hello, world')
+  const record = (await last.node.services.drs.get(DEMO_KEY)).find(record => record.cid.equals(cid))
+  if (record == null) throw new DrsError('ERR_NOT_FOUND', 'The last node cannot read what the first published; try again with an empty --dir')
+  if (json) return printJson({ nodes: members.map(({ dir, ready }) => ({ dir, ...ready })), demo: { key: DEMO_KEY, value: record.value, cid } })
+
+  const drs = (words: string, { dir }: Member): string => `  ${ownCommand()} ${words} --dir ${shellWord(dir)}`
+  await print(
+    `A testnet of ${counted(members.length, 'node')} is running:`,
+    ...members.map(({ dir, ready }) => `  ${basename(dir)}  ${ready.addresses[0]}`),
+    '',
+    `Published "${DEMO_KEY}" through ${basename(first.dir)}, confirmed by ${counted(replicas, 'replica')}.`,
+    `Read it through ${basename(last.dir)}: ${JSON.stringify(record.value)}, signed by ${record.signer.toString()}`,
+    '',
+    'Try these in another terminal:',
+    drs(`put ${DEMO_KEY} "hello again"`, first),
+    drs(`get ${DEMO_KEY}`, last),
+    drs('status', first),
+    drs('dashboard', first),
+    drs(`watch ${DEMO_KEY}`, last),
+    '',
+    'Ctrl-C stops it.'
+  )
+}
+
+/** How this program was started, since `drs` need not be on the PATH. */
+function ownCommand (): string {
+  const [, script] = process.argv
+  if (process.env.npm_command === 'exec') return 'npx drs'
+  if (basename(script) === 'drs' && !script.includes('node_modules')) return 'drs'
+  const nearby = relative(process.env.INIT_CWD ?? '.', script)
+  return `node ${shellWord(nearby.startsWith('..') ? script : nearby)}`
+}

@@ -1,0 +1,34 @@
+import { inert } from '../../common/errors.js'
+import { connect } from '../connect.js'
+import { stopSignal } from '../exit.js'
+import { commonOptions, examples } from '../options.js'
+import { note, printJson, write } from '../output.js'
+import { addSelectionOptions, peerIdsFor } from '../read-options.js'
+import { valueText } from '../records.js'
+import type { SelectionFlags } from '../read-options.js'
+import type { Command } from 'commander'
+
+export function define (command: Command): void {
+  command
+    .description("Print a key's records, then each change until Ctrl-C: add, update, delete, expire, or unmatch when an update leaves the filters. A line has the event, signer, id, version and value.")
+    .argument('<key>')
+    .option('--id <id>', 'only records with this id')
+  addSelectionOptions(command)
+    .addHelpText('after', examples('drs watch greeting', "drs watch services --where 'value.region=eu' --json"))
+    .action(run)
+}
+
+async function run (key: string, { id, signer, prefix, where = [] }: SelectionFlags & { id?: string }, command: Command): Promise<void> {
+  const { directory, json } = commonOptions(command)
+  const signal = stopSignal()
+  const request = { signer: await peerIdsFor(directory, signer), prefix, where: id == null ? where : [...where, JSON.stringify({ field: 'id', op: '=', value: id })] }
+  try {
+    for await (const event of (await connect(directory, signal)).watch(key, request)) {
+      if (json) await printJson(event)
+      else if (event.type === 'caught-up') note('Watching for changes; Ctrl-C stops.')
+      else await write(`${[event.type, event.record.signer, event.record.id, String(event.record.version), valueText(event.record)].map(inert).join('\t')}\n`)
+    }
+  } catch (error) {
+    if (!signal.aborted) throw error
+  }
+}

@@ -1,0 +1,55 @@
+// How a command ends: with an exit code, and on failure one line.
+import { DrsError, inert, messageOf } from '../common/errors.js'
+import { jsonOf } from './output.js'
+
+export const EXIT = { done: 0, failed: 1, usage: 2, nothingFound: 3 } as const
+
+const USAGE_CODES = ['ERR_INVALID_ARGUMENT', 'ERR_INVALID_KEY']
+
+export function usageError (message: string): DrsError {
+  return new DrsError('ERR_INVALID_ARGUMENT', message)
+}
+
+export function nothingFound (message: string): void {
+  report('ERR_NOT_FOUND', message)
+  process.exitCode = EXIT.nothingFound
+}
+
+/** Reports the error and ends the process, whatever is still running. */
+export function fail (error: unknown): void {
+  const code = error instanceof DrsError ? error.code : 'ERR_INTERNAL'
+  report(code, error instanceof DrsError ? error.message : `Unexpected failure: ${messageOf(error)}; please report it`, error)
+  process.exitCode = USAGE_CODES.includes(code) ? EXIT.usage : EXIT.failed
+  process.stdout.write('', () => process.stderr.write('', () => process.exit()))
+}
+
+function report (code: string, message: string, error?: unknown): void {
+  // A write that missed its majority says what it did store.
+  const { receipt, queued } = (error ?? {}) as { receipt?: unknown, queued?: boolean }
+  // Read from the arguments, since the error may be that they do not parse.
+  const line = process.argv.includes('--json') ? jsonOf({ error: { code, message, receipt, queued } }) : `drs: ${inert(message)} (${code})`
+  process.stderr.write(`${line}\n`)
+}
+
+/** A reader that has seen enough, as `head` has, is no failure. Nor is a log that cannot be written. */
+export function exitOnBrokenOutput (): void {
+  process.stderr.on('error', () => {})
+  process.stdout.on('error', (error: NodeJS.ErrnoException) => {
+    if (error.code === 'EPIPE') process.exit()
+    report('ERR_STORAGE', `Cannot write the output (${error.code ?? error.message}); check the disk`)
+    process.exit(EXIT.failed)
+  })
+}
+
+/** Aborts at the first SIGINT or SIGTERM. The second ends the process at once. */
+export function stopSignal (): AbortSignal {
+  const controller = new AbortController()
+  for (const name of ['SIGINT', 'SIGTERM']) {
+    process.on(name, () => controller.signal.aborted ? process.exit(EXIT.failed) : controller.abort(name))
+  }
+  return controller.signal
+}
+
+export async function whenAborted (signal: AbortSignal): Promise<void> {
+  if (!signal.aborted) await new Promise(resolve => signal.addEventListener('abort', resolve))
+}

@@ -1,0 +1,38 @@
+import { createReadStream } from 'node:fs'
+import { DrsError, quote } from '../common/errors.js'
+import { fileError } from '../node/files.js'
+import { usageError } from './exit.js'
+import type { Bundle } from '../record/blocks.js'
+
+/** Far above any limit that a node would be given, and so only a guard against endless input. */
+const MAX_INPUT_BYTES = 16 * 1_048_576
+
+let isStdinTaken = false
+
+/** A whole file, or standard input for `-`. */
+export async function readInput (path: string): Promise<Uint8Array> {
+  if (path === '-' && isStdinTaken) throw usageError('Standard input can stand for only one file; name the other')
+  isStdinTaken ||= path === '-'
+  const chunks: Buffer[] = []
+  let size = 0
+  try {
+    for await (const chunk of path === '-' ? process.stdin : createReadStream(path)) {
+      size += chunk.byteLength
+      if (size > MAX_INPUT_BYTES) break
+      chunks.push(chunk)
+    }
+  } catch (error) {
+    throw (error as NodeJS.ErrnoException).code === 'ENOENT' ? usageError(`There is no file ${quote(path, 300)}; check the path`) : fileError('read', path, error)
+  }
+  if (size > MAX_INPUT_BYTES) throw new DrsError('ERR_VALUE_TOO_LARGE', `${nameOfInput(path)} has over ${MAX_INPUT_BYTES} bytes, too many for one record (maxValueBytes); store a link to it instead`)
+  return new Uint8Array(Buffer.concat(chunks))
+}
+
+export function nameOfInput (path: string): string {
+  return path === '-' ? 'Standard input' : quote(path, 300)
+}
+
+export async function readBundle (path: string): Promise<Bundle> {
+  const { bundleFromCar } = await import('../node/car.js')
+  return bundleFromCar(await readInput(path), path)
+}

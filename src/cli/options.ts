@@ -1,0 +1,61 @@
+// Options that several commands share.
+import { homedir } from 'node:os'
+import { join, resolve } from 'node:path'
+import { Option } from 'commander'
+import { messageOf } from '../common/errors.js'
+import { KINDS, SETTINGS, flagOf, isList } from '../node/config-table.js'
+import { parseDuration } from '../node/units.js'
+import { usageError } from './exit.js'
+import type { SettingName } from '../node/config-table.js'
+import type { Command } from 'commander'
+
+/** What `--dir` and `--json` say, before or after the command's name. */
+export function commonOptions (command: Command): { directory: string, json: boolean } {
+  const { dir, json = false } = command.optsWithGlobals<{ dir?: string, json?: boolean }>()
+  if (dir === '') throw usageError('--dir is empty; give a directory, or leave it out')
+  // No shell expands the tilde of --dir=~/x, or of a variable in a service file.
+  const given = (dir ?? process.env.DRS_DIR ?? '').replace(/^~(?=$|[/\\])/, () => homedir())
+  return { directory: given === '' ? join(homedir(), '.drs') : resolve(given), json }
+}
+
+/** An option whose text `parse` reads. What it throws is reported under the flag's name. */
+export function parsed<T> (flags: string, help: string, parse: (text: string) => T): Option {
+  const option = new Option(flags, help)
+  return option.argParser(text => {
+    try {
+      return parse(text)
+    } catch (error) {
+      throw usageError(`${option.long}: ${messageOf(error)}`)
+    }
+  })
+}
+
+export function repeated (flags: string, help: string): Option {
+  return new Option(flags, `${help} (repeatable)`.replace(') (', '; ')).argParser((text, earlier: string[] = []) => [...earlier, text])
+}
+
+export function timeoutOption (): Option {
+  const option = parsed('--timeout <duration>', "the deadline (default: $DRS_TIMEOUT, or the daemon's)", parseDuration)
+  return (process.env.DRS_TIMEOUT ?? '') === '' ? option : option.env('DRS_TIMEOUT')
+}
+
+/** Adds the flags of these settings. They are left unset, so that variables and config.json show through. */
+export function addSettings (command: Command, names: SettingName[]): void {
+  for (const name of names) {
+    const { kind, help, default: fallback, limit } = SETTINGS[name]
+    const flag = flagOf(name)
+    command.optionsGroup(limit != null ? 'Limits:' : name.startsWith('gateway') ? 'Gateway:' : 'Settings:')
+    if (kind === 'switch') {
+      command.option(flag, `${help}${fallback === 'true' ? ' (the default)' : ''}`)
+      command.addOption(new Option(`--no-${flag.slice(2)}`, `do not ${help}`).hideHelp(fallback !== 'true'))
+    } else if (isList(kind)) {
+      command.addOption(repeated(`${flag} <${KINDS[kind]}>`, help))
+    } else {
+      command.option(`${flag} <${KINDS[kind]}>`, fallback == null ? help : `${help} (default: ${fallback})`)
+    }
+  }
+}
+
+export function examples (...lines: string[]): string {
+  return `\nExamples:\n${lines.map(line => `  $ ${line}`).join('\n')}`
+}

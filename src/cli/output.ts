@@ -1,0 +1,70 @@
+// All that commands print goes through here, so that no text from a record, a file or a peer can steer a terminal.
+import { once } from 'node:events'
+import { inert } from '../common/errors.js'
+import { stringifyJson } from '../http/json.js'
+
+/** Waits while the reader is behind. */
+export async function write (data: string | Uint8Array): Promise<void> {
+  if (!process.stdout.write(data)) await once(process.stdout, 'drain')
+}
+
+/** Each argument stays one line. */
+export async function print (...lines: string[]): Promise<void> {
+  await write(lines.map(line => `${inert(line)}\n`).join(''))
+}
+
+/** Advice and progress, on standard error. */
+export function note (line: string): void {
+  process.stderr.write(`${inert(line)}\n`)
+}
+
+/** The escapes of `inert` are JSON's own, so the meaning stays the same. */
+export function jsonOf (value: unknown): string {
+  return inert(stringifyJson(value))
+}
+
+export async function printJson (value: unknown): Promise<void> {
+  await write(`${jsonOf(value)}\n`)
+}
+
+/** Names and values in two columns, without those that are undefined. */
+export function fieldLines (fields: Record<string, string | number | string[] | undefined>): string[] {
+  const width = Math.max(...Object.keys(fields).map(name => name.length)) + 2
+  return Object.entries(fields).flatMap(([name, value]) => [value ?? []].flat().map((item, index) => (index === 0 ? name : '').padEnd(width) + item))
+}
+
+const ROWS_PER_BLOCK = 200
+
+/** Aligned under a header on a terminal, and otherwise bare rows with tabs. Resolves with the number of rows. */
+export async function printTable (header: string[], rows: Iterable<string[]> | AsyncIterable<string[]>): Promise<number> {
+  const widths = header.map(() => 0)
+  const block: string[][] = []
+  const flush = async (): Promise<void> => {
+    for (const row of block) row.forEach((cell, column) => { widths[column] = Math.max(widths[column], cell.length) })
+    const lineOf = (row: string[]): string => process.stdout.isTTY ? row.map((cell, column) => cell.padEnd(widths[column])).join('  ').trimEnd() : row.join('\t')
+    await write(block.splice(0).map(row => `${lineOf(row)}\n`).join(''))
+  }
+  let count = 0
+  for await (const row of rows) {
+    if (count++ === 0 && process.stdout.isTTY) block.push(header)
+    if (block.push(row.map(inert)) >= ROWS_PER_BLOCK) await flush()
+  }
+  await flush()
+  return count
+}
+
+/** Byte for byte into a pipe or a file. A terminal gets lines and tabs, and every other control spelt out. */
+export async function printRaw (bytes: Uint8Array): Promise<void> {
+  if (!process.stdout.isTTY) return write(bytes)
+  await write(`${new TextDecoder().decode(bytes).replace(/\r?\n$/, '').replace(/\r(?=\n)|([^\r\n\t]+|\r)/g, (_, text = '') => inert(text))}\n`)
+}
+
+export function counted (count: number, noun: string): string {
+  return `${count} ${noun}${count === 1 ? '' : 's'}`
+}
+
+/** One word of a command that the user may paste into a shell. */
+export function shellWord (text: string): string {
+  if (/^[\w@%+=:,./-]+$/.test(text)) return text
+  return process.platform === 'win32' ? `"${text}"` : `'${text.replaceAll("'", "'\\''")}'`
+}

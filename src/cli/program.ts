@@ -1,0 +1,76 @@
+import { readFileSync } from 'node:fs'
+import { Command } from 'commander'
+import { checkVariables } from '../node/config-table.js'
+import { EXIT, usageError } from './exit.js'
+import { examples } from './options.js'
+
+/** Each has its file in commands/, which is loaded only when it is named. */
+const COMMANDS: Record<string, Record<string, string>> = {
+  'Run a node:': {
+    daemon: 'run a node',
+    testnet: 'run a small network on this machine',
+    status: "show the daemon's state",
+    peers: "list the daemon's peers",
+    dashboard: 'print a link that signs in to the dashboard'
+  },
+  'Work with records:': {
+    put: 'sign and publish a value, or publish a signed bundle',
+    get: "read a key's records from the network",
+    delete: 'delete a record of yours',
+    ls: 'list the records that this node holds',
+    watch: "follow a key's records as they change",
+    history: 'walk back through the versions of a chain',
+    pin: "keep a key's records alive, or list the pins",
+    unpin: 'stop keeping them'
+  },
+  'Without a daemon:': {
+    key: 'create, list, import and export signing keys',
+    sign: 'sign a record into a CAR file',
+    grant: 'let another key write under your /iprs/ keys',
+    inspect: 'draw a bundle, and say whether it is valid',
+    check: "verify or repair a stopped node's store"
+  }
+}
+
+export function createProgram (): Command {
+  const program = new Command('drs')
+    .description('A distributed record store for IPRS, on libp2p.')
+    .enablePositionalOptions()
+    .configureOutput({ outputError: () => {} })
+    .exitOverride(({ code, exitCode, message }) => {
+      if (exitCode === 0 || code === 'commander.help') process.exit(exitCode === 0 ? EXIT.done : EXIT.usage)
+      throw usageError(`${tidy(message)}; see drs ${program.commands.some(command => command.name() === program.args[0]) ? `${program.args[0]} ` : ''}--help`)
+    })
+    .hook('preSubcommand', async (_, command) => define(command))
+    .hook('preAction', () => checkVariables(process.env))
+    .addHelpText('after', examples('drs testnet', 'drs daemon --bootstrap /dns4/peer.example.org/tcp/4001', 'drs put greeting "hello, world"', 'drs get greeting') +
+    '\n\nExit codes: 0 done, 1 failed, 2 wrong usage, 3 nothing found.')
+  addCommonOptions(program)
+  program.version((JSON.parse(readFileSync(new URL('../../package.json', import.meta.url), 'utf8')) as { version: string }).version, '-V, --version', 'print the version')
+  program.helpOption('-h, --help', 'show this help')
+
+  for (const [group, commands] of Object.entries(COMMANDS)) {
+    for (const [name, summary] of Object.entries(commands)) program.command(name).summary(summary).helpGroup(group)
+  }
+  // Commander's own help command would not load the command first.
+  program.helpCommand(false).command('help', { hidden: true }).argument('[command...]').action(async (names: string[]) => { await createProgram().parseAsync([...names, '--help'], { from: 'user' }) })
+  return program
+}
+
+async function define (command: Command): Promise<void> {
+  if (command.name() === 'help') return
+  const module = await import(`./commands/${command.name()}.js`) as { define(command: Command): void }
+  module.define(command)
+  for (const each of [command, ...command.commands]) addCommonOptions(each)
+}
+
+function addCommonOptions (command: Command): void {
+  command.optionsGroup('Options:')
+    .option('--dir <directory>', 'the data directory (default: $DRS_DIR, or ~/.drs)')
+    .option('--json', 'print JSON, one object a line')
+}
+
+function tidy (message: string): string {
+  const line = message.replace(/^error: /, '').replace(/\n\(Did you mean/, ' (did you mean').replace(/\.$/, '')
+  return line[0].toUpperCase() + line.slice(1)
+}

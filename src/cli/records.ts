@@ -1,0 +1,75 @@
+// How records and receipts are shown.
+import { DrsError } from '../common/errors.js'
+import { stringifyJson } from '../http/json.js'
+import { formatDuration } from '../node/units.js'
+import { counted, fieldLines, print, printJson, printRaw, printTable } from './output.js'
+import type { ReceiptReply, RecordReply } from '../http/admin-types.js'
+
+type Records = Iterable<RecordReply> | AsyncIterable<RecordReply>
+
+export const isUnreadable = ({ sealed, value }: Pick<RecordReply, 'sealed' | 'value'>): boolean => sealed === true && value === undefined
+
+/** Text as it is, bytes as their size and any text that they spell, and the rest as dag-json. */
+export function valueText (record: Pick<RecordReply, 'sealed' | 'value'>): string {
+  const { value } = record
+  if (isUnreadable(record)) return '(sealed to others)'
+  if (!(value instanceof Uint8Array)) return typeof value === 'string' ? value : stringifyJson(value)
+  const text = new TextDecoder().decode(value)
+  return /[\0\ufffd]/.test(text) ? `(${counted(value.byteLength, 'byte')}; --raw prints them)` : `(${counted(value.byteLength, 'byte')}) ${JSON.stringify(text)}`
+}
+
+export function timeText (time: string | null): string {
+  if (time == null) return 'never'
+  const aheadMs = Date.parse(time) - Date.now()
+  return `${time.replace(/\.\d+Z/, 'Z')} (${aheadMs > 0 ? `in ${formatDuration(aheadMs)}` : `${formatDuration(-aheadMs)} ago`})`
+}
+
+export function recordLines (record: RecordReply): string[] {
+  const { cid, signer, owner, id, version, scheme, expires, parent } = record
+  return fieldLines({
+    value: valueText(record),
+    id: id === '' ? undefined : id,
+    signer,
+    owner: owner === signer ? undefined : owner,
+    version,
+    scheme: scheme === 'range' ? undefined : scheme?.toString(),
+    sealed: record.sealed === true && !isUnreadable(record) ? 'yes, to a key of this node' : undefined,
+    expires: timeText(expires),
+    cid: cid.toString(),
+    parent: parent?.toString()
+  })
+}
+
+/** Each of these resolves with how many records there were. */
+export async function printRecords (records: Records, json: boolean): Promise<number> {
+  let count = 0
+  for await (const record of records) {
+    await (json ? printJson(record) : print(...count > 0 ? [''] : [], ...recordLines(record)))
+    count++
+  }
+  return count
+}
+
+const MAX_CELL_CHARACTERS = 60
+
+export async function printRecordTable (records: Records, { withKey, keysOnly }: { withKey: boolean, keysOnly: boolean }): Promise<number> {
+  const shorten = (text: string): string => process.stdout.isTTY && text.length > MAX_CELL_CHARACTERS ? `${text.slice(0, MAX_CELL_CHARACTERS - 1)}…` : text
+  async function* rows (): AsyncGenerator<string[]> {
+    for await (const record of records) {
+      const { key, signer, id, version, expires, size } = record
+      yield [key, signer, id, String(version), expires ?? 'never', keysOnly ? String(size) : shorten(valueText(record))].slice(withKey ? 0 : 1)
+    }
+  }
+  return printTable(['KEY', 'SIGNER', 'ID', 'VERSION', 'EXPIRES', keysOnly ? 'SIZE' : 'VALUE'].slice(withKey ? 0 : 1), rows())
+}
+
+export async function printRawValue (record: RecordReply): Promise<void> {
+  const { value } = record
+  if (isUnreadable(record)) throw new DrsError('ERR_NOT_AUTHORIZED', "The value is sealed to others; read it on a recipient's node, or add its key with drs key import")
+  await printRaw(value instanceof Uint8Array ? value : Buffer.from(typeof value === 'string' ? value : stringifyJson(value)))
+}
+
+export async function printReceipt (receipt: ReceiptReply, verb: string, json: boolean): Promise<void> {
+  const { cid, version, replicas, changed } = receipt
+  await (json ? printJson(receipt) : print(`${changed ? verb : 'Already'} on ${counted(replicas, 'replica')}: version ${version}, ${cid.toString()}`))
+}
