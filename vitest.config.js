@@ -1,3 +1,4 @@
+import { fileURLToPath } from 'node:url'
 import { defineConfig } from 'vitest/config'
 
 export default defineConfig({
@@ -8,6 +9,9 @@ export default defineConfig({
     testTimeout: 60_000,
     hookTimeout: 90_000,
     expect: { poll: { timeout: 20_000, interval: 25 } },
-    maxWorkers: 2
+    maxWorkers: 2,
+    // The published datastore suite takes its assertions from aegir, a whole build tool.
+    alias: { 'aegir/chai': fileURLToPath(new URL('test/support/aegir-chai.ts', import.meta.url)) },
+    server: { deps: { inline: ['interface-datastore-tests'] } }
   }
 })

@@ -111,6 +111,15 @@ export const BULK = {
   sqlitePageRows: 128
 } as const
 
+export const ADAPTERS = {
+  /** Writes of one datastore batch. */
+  writesInFlight: 32,
+  /** The 2015 objects that an `mdagStore` keeps. The least recently used go first. */
+  legacyObjectBytes: 32 * MIB,
+  legacyObjectDepth: 64,
+  rememberedLegacyVerdicts: 16_384
+} as const
+
 export const NETWORK = {
   requestTimeoutMs: 5 * SECOND,
   dialTimeoutMs: 5 * SECOND,
