@@ -26,12 +26,12 @@ export class Bootstrap {
     return this.entrances.length === 0
   }
 
-  /** Dials the addresses that are due. The promises never reject. */
-  dial (): Array<Promise<void>> {
+  /** Dials the addresses that are due, or with `now` all whose peer is not up. The promises never reject. */
+  dial (now = false): Array<Promise<void>> {
     const { book, clock } = this.context
     return this.entrances.filter(({ peer, triedAt, failures, isDialling }) => {
       const backOffMs = NETWORK.minRetryMs * Math.min(2 ** failures, book.othersUp === 0 ? 4 : NETWORK.bootstrapIntervalMs / NETWORK.minRetryMs)
-      return !isDialling && peer?.state !== 'up' && Math.abs(clock.now() - triedAt) >= backOffMs
+      return !isDialling && peer?.state !== 'up' && (now || Math.abs(clock.now() - triedAt) >= backOffMs)
     }).map(async entrance => this.enter(entrance))
   }
 

@@ -108,7 +108,8 @@ export class Channels {
   private async open ({ id, addresses }: Peer): Promise<{ stream: Stream, connection: Connection }> {
     const { clock, components: { connectionManager }, protocol } = this.context
     return withTimeout(clock, NETWORK.dialTimeoutMs, this.context.signal, async signal => {
-      for (const connection of connectionManager.getConnections(id).filter(({ status, limits }) => status === 'open' && limits == null)) {
+      const existing = connectionManager.getConnections(id).filter(({ status, limits }) => status === 'open' && limits == null)
+      for (const connection of existing) {
         try {
           return { connection, stream: await connection.newStream(protocol, { signal }) }
         } catch (error) {
@@ -117,8 +118,8 @@ export class Channels {
           if (signal.aborted || (error as Error).name === 'UnsupportedProtocolError') throw error
         }
       }
-      // By our own addresses, since libp2p's peer store forgets them after an hour.
-      const connection = await connectionManager.openConnection(addresses.length > 0 ? addressesOf(id, addresses) : id, { signal })
+      // By our own addresses, since libp2p's peer store forgets them after an hour. Forced, past a connection that is dying.
+      const connection = await connectionManager.openConnection(addresses.length > 0 ? addressesOf(id, addresses) : id, { signal, force: existing.length > 0 })
       // libp2p joins a dial to any other that shares an address.
       if (!connection.remotePeer.equals(id)) throw new Error('another peer has its address')
       return { connection, stream: await connection.newStream(protocol, { signal }) }

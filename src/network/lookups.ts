@@ -51,11 +51,11 @@ export class Lookups {
     void this.lookUp(target)
   }
 
-  /** Never rejects. The lookup goes on after this resolves, since one silent peer holds its end for seconds. */
-  async lookUp (target: Target): Promise<void> {
+  /** Resolves with whether anyone answered. The lookup goes on after that, since one silent peer holds its end for seconds. */
+  async lookUp (target: Target): Promise<boolean> {
     const { clock, counters, dht, log, signal: stopped } = this.context
     const progress = new Progress(this.context, target, this.onFailure)
-    const { promise, resolve } = Promise.withResolvers<void>()
+    const { promise, resolve } = Promise.withResolvers<boolean>()
     let cancelPatience: (() => void) | undefined
     let isSettled = false
     const settle = (): void => {
@@ -63,7 +63,7 @@ export class Lookups {
       isSettled = true
       const bits = progress.regionBits()
       if (bits != null) this.regions.learn(target, bits, clock.now())
-      resolve()
+      resolve(bits != null)
     }
     const bePatient = (): void => {
       cancelPatience?.()

@@ -1,6 +1,6 @@
 import { NETWORK } from '../common/defaults.js'
 import { fromHex } from '../common/platform.js'
-import { Routine, pause } from '../common/tasks.js'
+import { Routine, withTimeout } from '../common/tasks.js'
 import { Bootstrap } from './bootstrap.js'
 import { contactOf, decodeAddresses, encodeAddresses, readContacts, tidyAddresses } from './contacts.js'
 import { nearest, sumOf } from './keyspace.js'
@@ -33,6 +33,8 @@ export class Membership {
   private readonly bootstrap: Bootstrap
   private readonly upkeep: Routine
   private readonly pings = new Map<Peer, Promise<void>>()
+  private reconnecting?: Promise<void>
+  private reconnectedAt = -Infinity
   private hasTriedPeers = false
   private needsLookup = true
   private rounds = 0
@@ -88,6 +90,18 @@ export class Membership {
     if (peer.state !== 'rumoured' && Math.abs(this.context.clock.now() - peer.probedAt) > UPKEEP_MS) void this.ping(peer)
   }
 
+  /** Tries the peers that have gone, ahead of their turn, for an operation that would otherwise fail as cut off. */
+  async reconnect (): Promise<void> {
+    const { clock } = this.context
+    if (this.reconnecting == null && Math.abs(clock.now() - this.reconnectedAt) > UPKEEP_MS) {
+      this.reconnecting = this.findPeer(UPKEEP_MS).catch(() => {}).finally(() => {
+        this.reconnecting = undefined
+        this.reconnectedAt = clock.now()
+      })
+    }
+    return this.reconnecting
+  }
+
   answerPing (request: Message, caller: Caller): Message {
     const { book, clock } = this.context
     const addresses = decodeAddresses(request.addresses ?? [])
@@ -123,16 +137,23 @@ export class Membership {
     peer.probedAt = clock.now()
   }
 
-  private async join (): Promise<void> {
-    const { book, clock, replicas, signal } = this.context
-    const patience = async (work: Promise<unknown>, patienceMs: number): Promise<void> => {
-      const done = new AbortController()
-      await Promise.race([work, pause(clock, patienceMs, AbortSignal.any([signal, done.signal]))]).finally(() => done.abort())
-    }
-
-    const attempts = [...this.bootstrap.dial(), ...[...book.all()].map(async peer => this.ping(peer))]
+  /** Resolves when one peer is up, when all have failed, or after `patienceMs`. */
+  private async findPeer (patienceMs: number): Promise<void> {
+    const { book } = this.context
+    const known = nearest(book.self, [...book.all()].filter(({ isKnown }) => isKnown), NETWORK.rememberedPeers)
+    const attempts = [...this.bootstrap.dial(true), ...known.map(async peer => this.ping(peer))]
     const firstPeer = new Promise<void>(resolve => attempts.forEach(attempt => void attempt.then(() => book.othersUp > 0 && resolve())))
-    await patience(Promise.race([firstPeer, Promise.all(attempts)]), NETWORK.joinPatienceMs)
+    await this.waitFor(Promise.race([firstPeer, Promise.all(attempts)]), patienceMs)
+  }
+
+  private async waitFor (work: Promise<unknown>, patienceMs: number): Promise<void> {
+    const { clock, signal } = this.context
+    await withTimeout(clock, patienceMs, signal, async () => work).catch(() => signal.throwIfAborted())
+  }
+
+  private async join (): Promise<void> {
+    const { book, replicas } = this.context
+    await this.findPeer(NETWORK.joinPatienceMs)
     await this.settleRole()
     if (book.othersUp === 0) return
     // Each answer may name nearer neighbours still.
@@ -140,7 +161,7 @@ export class Membership {
       const strangers = book.neighbours(replicas).filter(({ state }) => state === 'rumoured')
       if (strangers.length === 0) break
       if (book.self.state !== 'up') strangers.length = Math.min(strangers.length, 2)
-      await patience(Promise.all(strangers.map(async peer => this.ping(peer))), NETWORK.joinPatienceMs / 2)
+      await this.waitFor(Promise.all(strangers.map(async peer => this.ping(peer))), NETWORK.joinPatienceMs / 2)
     }
   }
 
@@ -151,8 +172,8 @@ export class Membership {
     this.hasTriedPeers = true
     this.updateSelf()
     if (this.needsLookup && book.othersUp > 0) {
-      this.needsLookup = false
-      await this.lookups.lookUp({ ...book.self, bytes: book.self.id.toMultihash().bytes })
+      // kad-dht takes a moment to admit a new peer to its table, and until then a lookup asks nobody.
+      this.needsLookup = !await this.lookups.lookUp({ ...book.self, bytes: book.self.id.toMultihash().bytes })
     }
   }
 

@@ -95,6 +95,7 @@ export class Network {
     const target = targetOf(key)
     try {
       if (this.membership.joining != null) await unlessAborted(this.membership.joining, question.signal)
+      else if (this.book.othersUp === 0 && this.membership.hasPeers) await unlessAborted(this.membership.reconnect(), question.signal)
       if (!this.lookups.isKnown(target)) {
         question.onProgress?.(new CustomEvent('drs:lookup'))
         await this.lookups.locate(target, question.signal)

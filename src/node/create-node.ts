@@ -69,7 +69,9 @@ async function assemble (environment: Environment, settings: Settings, overrides
         // The default drops private and loopback addresses.
         peerInfoMapper: passthroughMapper,
         // Otherwise every query waits for the first self-query, and for ever on an empty table.
-        allowQueryWithZeroPeers: true
+        allowQueryWithZeroPeers: true,
+        // Joining makes the first one.
+        initialQuerySelfInterval: NETWORK.regionFreshMs
       }),
       drs: (components: DrsComponents) => new DrsService(components, settings),
       directory: () => ({ beforeStart: environment.reopen, start () {}, stop () {}, afterStop: environment.close })

@@ -28,7 +28,9 @@ export class Republisher {
     const { network, repairs } = this.context
     this.lastStep = this.stepNow()
     if (repairs) this.republishing.start()
-    network.book.listeners.add(({ state }) => state === 'up' && this.redelivering.soon(SERVICE.repairDelayMs))
+    network.book.listeners.add(({ state }) => {
+      for (const routine of state === 'up' ? [this.republishing, this.redelivering] : []) routine.soon(SERVICE.repairDelayMs)
+    })
     this.redelivering.start()
   }
 

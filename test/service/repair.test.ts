@@ -1,0 +1,102 @@
+import { describe, expect, it } from 'vitest'
+import { createRecord } from '../../src/index.js'
+import { DAY, HOUR, SECOND, TestClock } from '../support/clock.js'
+import { newSigner, startNode, startTestnet, tempDirectory, valuesOf } from '../support/fixtures.js'
+import { byDistance, countersOf, heldBy, misbehave, plant } from '../support/network.js'
+
+const alice = await newSigner()
+const keys = Array.from({ length: 20 }, (_, index) => `key ${index}`)
+const clientOf = async (nodes, options) => startNode({ listen: [], bootstrap: nodes[0].getMultiaddrs(), ...options })
+const placement = async (nodes, key) => (await heldBy(byDistance(nodes, key), key)).map(values => values.length)
+
+describe('repair', () => {
+  it('keeps records, deletions and chains on exactly their replicas while every node is replaced, with the author gone', async () => {
+    const { nodes, add } = await startTestnet({ size: 3, replicas: 2 })
+    const author = await clientOf(nodes, { replicas: 2 })
+    const options = { signer: alice.key }
+    for (const key of [...keys, 'deleted']) await author.services.drs.publish(key, key, options)
+    for (const value of [1, 2, 3]) await author.services.drs.publish('chain', value, { ...options, scheme: 'chain' })
+    const deleted = (await author.services.drs.resolve('deleted'))!.bundle
+    await author.services.drs.delete('deleted', options)
+    await author.stop()
+
+    const running = () => nodes.filter(node => node.status === 'started')
+    const slotsHeld = () => running().reduce((sum, node) => sum + node.services.drs.status().records, 0)
+    const isAtStrength = async key => (await placement(nodes, key)).slice(0, 2).join() === '1,1'
+    for (const original of [...nodes]) {
+      await add()
+      await original.stop()
+      await expect.poll(async () => (await Promise.all([...keys, 'chain'].map(isAtStrength))).every(Boolean) && slotsHeld() >= 44).toBe(true)
+    }
+    await expect.poll(slotsHeld).toBe(44)
+    const store = running()[0].services.drs
+    await expect(store.put('deleted', deleted)).rejects.toMatchObject({ code: 'ERR_STALE' })
+    expect(valuesOf((await store.history('chain')).records)).toEqual([3, 2, 1])
+  })
+
+  it('lets go of a record only once its true replicas have confirmed it', async () => {
+    const clock = new TestClock()
+    const { nodes } = await startTestnet({ size: 3, replicas: 2, clock })
+    const ordered = byDistance(nodes, 'stray')
+    let attempts = 0
+    const restore = misbehave(ordered[0], 'store', () => ++attempts && { error: 'ERR_STORAGE' })
+    misbehave(ordered[1], 'pull', () => ({ items: [] }))
+    await plant(ordered[2], await createRecord(alice.key, { key: 'stray', value: 'v' }))
+    const afterRounds = async () => {
+      clock.advance(SECOND)
+      return placement(nodes, 'stray')
+    }
+    await expect.poll(async () => await afterRounds() && attempts).toBeGreaterThan(1)
+    expect(await placement(nodes, 'stray')).toEqual([0, 1, 1])
+    restore()
+    await expect.poll(afterRounds).toEqual([1, 1, 0])
+  })
+
+  it('moves little more than what differs, and never adds to a life', async () => {
+    const clock = new TestClock()
+    const { nodes, stores } = await startTestnet({ size: 2, clock, directory: await tempDirectory() })
+    const bundles = await Promise.all(Array.from({ length: 1_500 }, async (_, index) => createRecord(alice.key, { key: `${index}`, value: 'v', expiresInMs: Infinity })))
+    const restore = nodes.map(node => misbehave(node, 'pull', () => ({ items: [] })))
+    await Promise.all(bundles.map(async bundle => plant(nodes, bundle)))
+    await plant(nodes[0], await createRecord(alice.key, { key: 'only here', value: 'v', expiresInMs: Infinity }))
+    clock.shift(29 * DAY)
+    restore.forEach(undo => undo())
+    const before = countersOf(nodes[1]).repairBytes
+    await expect.poll(() => clock.advance(10 * SECOND) ?? stores[1].status().records, { interval: 200 }).toBe(1_501)
+    expect(countersOf(nodes[1]).repairBytes - before).toBeLessThan(stores[1].status().bytes / 50)
+    clock.shift(DAY + SECOND)
+    expect(await heldBy(nodes, 'only here')).toEqual([[], []])
+  })
+
+  it('brings the sides of a partition together unaided, deletions included', async () => {
+    const apart = new Set<string>()
+    const { nodes, add } = await startTestnet({ size: 1 })
+    const gated = name => ({ libp2p: { connectionGater: { denyDialPeer: () => apart.has(name), denyInboundConnection: () => apart.has(name) } } })
+    const [left, right] = [nodes[0].services.drs, (await add(gated('right'))).services.drs]
+    const options = { signer: alice.key }
+    for (const key of ['deleted left', 'deleted right', 'both']) await left.publish(key, 'old', options)
+
+    apart.add('right')
+    await nodes[1].hangUp(nodes[0].peerId)
+    const cutOff = async write => expect(write).rejects.toMatchObject({ code: 'ERR_QUORUM', queued: true })
+    await cutOff(left.delete('deleted left', options))
+    await cutOff(right.delete('deleted right', options))
+    await cutOff(left.publish('both', 'left', options))
+    await cutOff(right.publish('both', 'right', { ...options, version: 2 ** 50 }))
+    apart.clear()
+
+    await expect.poll(async () => Promise.all(['deleted left', 'deleted right', 'both'].map(async key => heldBy(nodes, key)))).toEqual([[[], []], [[], []], [['right'], ['right']]])
+    await expect.poll(() => [left.status().undelivered, right.status().undelivered]).toEqual([0, 0])
+  })
+
+  it('copies nothing when it is switched off', async () => {
+    const clock = new TestClock()
+    const { nodes, stores, add } = await startTestnet({ size: 1, clock, repair: false })
+    await stores[0].publish('k', 'v')
+    const newcomer = await add()
+    clock.advance(5 * HOUR)
+    expect(valuesOf(await newcomer.services.drs.get('k'))).toEqual(['v'])
+    await stores[0].publish('marker', 'v')
+    expect(await heldBy(nodes, 'k')).toEqual([['v'], []])
+  })
+})
