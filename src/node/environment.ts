@@ -2,6 +2,7 @@
 import { noise } from '@chainsafe/libp2p-noise'
 import { tcp } from '@libp2p/tcp'
 import { webSockets } from '@libp2p/websockets'
+import { WebSocket } from 'ws'
 import { DEFAULT_NETWORK } from '../common/defaults.js'
 import { createDirectory } from './files.js'
 import { loadIdentity } from './identity.js'
@@ -15,6 +16,8 @@ import type { Environment, NodeOptions } from './options.js'
 const DEFAULT_LISTEN = ['/ip4/127.0.0.1/tcp/0']
 
 export async function openEnvironment (options: NodeOptions, given?: string[]): Promise<Environment> {
+  // libp2p dials WebSockets with the global class, which Node 20 lacks.
+  if (!('WebSocket' in globalThis)) Object.assign(globalThis, { WebSocket })
   const { directory, network = DEFAULT_NETWORK } = options
   const listen = given ?? (options.client === true ? [] : DEFAULT_LISTEN)
   if (directory != null) await createDirectory(directory)

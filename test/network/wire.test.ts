@@ -100,7 +100,12 @@ describe('a server', () => {
     const client = (await startNode({ listen: [], bootstrap: nodes[0].getMultiaddrs(), limits: { maxOffences: 1e9 }, timeoutMs: 300 })).services.drs
     const item = [bundle, 1_000, 0, 0]
     const replies = fc.sample(withOneFieldWrong([
-      { items: [item], last: hash, peers: [[hash, [hash]]] }, { digest: hash }, { status: 'stale', other: bundle }, { granted: true, item }, { hashes: [hash], bundles: [bundle] }, { error: 'ERR_BUSY', message: '' }
+      { items: [item], last: hash, peers: [[hash, [hash]]] },
+      { digest: hash },
+      { status: 'stale', other: bundle },
+      { granted: true, item },
+      { hashes: [hash], bundles: [bundle] },
+      { error: 'ERR_BUSY', message: '' }
     ]), { seed: 12, numRuns: 600 })
     for (const op of ['store', 'fetch', 'history', 'reserve']) misbehave(nodes[0], op, async (_request, honest) => replies.length % 5 === 0 ? replies.pop() && honest() || honest() : replies.pop())
     const calls = [async () => client.get('k'), async () => client.publish('k', 1), async () => client.history('fuzzed'), async () => client.publish('k', 1, { ifVersion: 0 }), async () => all(client.query('k', { prefix: 'a' }))]

@@ -113,10 +113,11 @@ describe('createNode', () => {
   it('joins only nodes with its network name and its swarm key, over WebSockets too', async () => {
     const options = { swarmKey: 'ab'.repeat(32), listen: ['/ip4/127.0.0.1/tcp/0/ws'] }
     const member = await startNode(options)
-    await member.services.drs.publish('k', 'v')
+    const values = Array(20).fill('v'.repeat(60_000))
+    for (const [id, value] of values.entries()) await member.services.drs.publish('k', value, { id: `${id}` })
     const read = async more => (await startNode({ ...options, bootstrap: member.getMultiaddrs(), ...more })).services.drs.get('k').then(valuesOf, error => error.code)
     expect(await Promise.all([{ swarmKey: 'cd'.repeat(32) }, { swarmKey: undefined }, { network: 'other' }].map(read))).toEqual(Array(3).fill('ERR_UNREACHABLE'))
-    expect(await read({ swarmKey: `/key/swarm/psk/1.0.0/\r\n/base16/\r\n${'AB'.repeat(32)}\r\n` })).toEqual(['v'])
+    expect(await read({ swarmKey: `/key/swarm/psk/1.0.0/\r\n/base16/\r\n${'AB'.repeat(32)}\r\n` })).toEqual(values)
   })
 
   it('bounds what kad-dht stores for strangers', async () => {
