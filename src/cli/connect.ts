@@ -2,11 +2,38 @@ import { DrsError, quote } from '../common/errors.js'
 import { AdminClient } from '../http/admin-client.js'
 import { readApiUrl, readToken } from './api-files.js'
 
-/** A client for the directory's daemon. */
+// An import would read every export, and so load much that is not needed.
+const http = process.getBuiltinModule('node:http')
+const { createHmac, randomBytes } = process.getBuiltinModule('node:crypto')
+
+const PROOF_TIMEOUT_MS = 10_000
+const MAX_PROOF_CHARACTERS = 1_024
+
+/** A client for the directory's daemon. Whoever has its port must prove that they know the token before they are sent anything. */
 export async function connect (directory: string, signal?: AbortSignal): Promise<AdminClient> {
   const [url, token] = await Promise.all([readApiUrl(directory), readToken(directory)])
-  if (url == null || token == null) {
+  if (url == null || token == null || !await knowsToken(url, token, signal)) {
     throw new DrsError('ERR_CONNECTION', `No daemon is running in ${quote(directory, 300)}; start one with drs daemon, or give its --dir`)
   }
   return new AdminClient({ url, token, signal })
+}
+
+async function knowsToken (url: string, token: string, signal?: AbortSignal): Promise<boolean> {
+  const nonce = randomBytes(16).toString('hex')
+  return new Promise((resolve, reject) => {
+    const request = http.get(`${url}/v1/proof?nonce=${nonce}`, { agent: false, signal }, response => {
+      // With the address in it, a proof cannot be fetched from the daemon and passed on.
+      const { remoteAddress, remotePort } = response.socket
+      const proof = createHmac('sha256', token).update(`${remoteAddress}:${remotePort}:${nonce}`).digest('hex')
+      let text = ''
+      response.on('data', chunk => { if ((text += chunk).length > MAX_PROOF_CHARACTERS) request.destroy() })
+      response.on('error', () => {}).on('close', () => resolve(text.includes(proof)))
+    })
+    request.on('error', () => resolve(false))
+    const timer = setTimeout(() => {
+      reject(new DrsError('ERR_TIMEOUT', `Nothing answers at ${url}, where the daemon last listened; resume it if it is suspended, or start it with drs daemon`))
+      request.destroy()
+    }, PROOF_TIMEOUT_MS)
+    request.on('close', () => clearTimeout(timer))
+  })
 }
