@@ -47,7 +47,7 @@ export class Reachability {
     try {
       const connection = await withTimeout(clock, NETWORK.dialBackTimeoutMs, stopped, async signal => components.connectionManager.openConnection(addresses, { signal, force: true }))
       if (!connection.remotePeer.equals(id)) return { reached: false }
-      if (components.connectionManager.getConnections(id).length > 1) connection.abort(new Error('The connection was only a test'))
+      if (components.connectionManager.getConnections(id).length > 1) connection.close().catch(error => connection.abort(error))
       return { reached: true }
     } catch {
       return { reached: false }

@@ -15,9 +15,16 @@ import type { Environment, NodeOptions } from './options.js'
 // Nothing is open to other hosts until somebody asks for it.
 const DEFAULT_LISTEN = ['/ip4/127.0.0.1/tcp/0']
 
+/** Delivers each event in a task of its own, as the standard has it, or a message that comes with the handshake is lost. */
+class StandardWebSocket extends WebSocket {
+  constructor (url: string, protocols?: string | string[]) {
+    super(url, protocols, { allowSynchronousEvents: false })
+  }
+}
+
 export async function openEnvironment (options: NodeOptions, given?: string[]): Promise<Environment> {
   // libp2p dials WebSockets with the global class, which Node 20 lacks.
-  if (!('WebSocket' in globalThis)) Object.assign(globalThis, { WebSocket })
+  if (!('WebSocket' in globalThis)) Object.assign(globalThis, { WebSocket: StandardWebSocket })
   const { directory, network = DEFAULT_NETWORK } = options
   const listen = given ?? (options.client === true ? [] : DEFAULT_LISTEN)
   if (directory != null) await createDirectory(directory)

@@ -37,6 +37,7 @@ describe('an author', () => {
     await author.publish('endless', 'v', { expiresInMs: Infinity })
     await author.publish('dated', 'v', { expiresInMs: 70 * DAY })
     await author.publish('ttl', 'v', { ttlMs: 25 * DAY })
+    await author.get('ttl', { local: true })
     let puts = 0
     misbehave(server, 'store', async (_request, honest) => honest().finally(() => puts++))
     const held = async () => (await Promise.all(['endless', 'dated', 'ttl'].map(async key => store.get(key, { local: true })))).map(records => records.length)
@@ -44,7 +45,7 @@ describe('an author', () => {
     for (const expected of [[1, 1, 1], [1, 1, 0], [1, 1, 0], [1, 0, 0]]) {
       puts = 0
       clock.advance(20 * DAY)
-      await expect.poll(() => puts).toBeGreaterThanOrEqual(expected.filter(Boolean).length)
+      await expect.poll(() => puts === 0 ? clock.advance(4 * MINUTE) ?? 0 : puts, { interval: 200 }).toBeGreaterThanOrEqual(expected.filter(Boolean).length)
       expect(await held()).toEqual(expected)
     }
   })
