@@ -21,7 +21,9 @@ const COMMANDS: Record<string, Record<string, string>> = {
     watch: "follow a key's records as they change",
     history: 'walk back through the versions of a chain',
     pin: "keep a key's records alive, or list the pins",
-    unpin: 'stop keeping them'
+    unpin: 'stop keeping them',
+    import: 'load an export, or publish the rows of a CSV or JSON file',
+    export: 'save signed records as a CAR file'
   },
   'Without a daemon:': {
     key: 'create, list, import and export signing keys',

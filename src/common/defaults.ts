@@ -108,6 +108,12 @@ export const BULK = {
   maxRecordBytes: 8 * MIB,
   /** Finding the next record after damage costs up to one record's worth of hashing. */
   maxDamagedPlaces: 1_000,
+  /** How far into a table its header may be. */
+  maxTitleLines: 50,
+  maxColumns: 16_384,
+  /** What an import gathers while the daemon works on the batch before. */
+  batchRecords: 1_000,
+  batchBytes: 4 * MIB,
   sqlitePageRows: 128
 } as const
 

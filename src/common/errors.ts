@@ -5,6 +5,7 @@ export type ErrorCode =
   | 'ERR_INVALID_KEY'
   | 'ERR_INVALID_VALUE'
   | 'ERR_INVALID_FILE'
+  | 'ERR_INVALID_ROW'
   | 'ERR_ENCODING'
   // A record that is not correct
   | 'ERR_INVALID_RECORD'
@@ -61,6 +62,7 @@ export type ErrorCode =
   | 'ERR_DIRECTORY_IN_USE'
   | 'ERR_ADDRESS_IN_USE'
   | 'ERR_UNSUPPORTED'
+  | 'ERR_INTERRUPTED'
   | 'ERR_INTERNAL'
 
 /** Every failure that this package reports. Test `code`; the message is for people and may change. */

@@ -44,12 +44,23 @@ export async function* writeArchive (bundles: AsyncIterable<Bundle> | Iterable<B
   yield carSections([blockOf(dagCbor.encode({ records: number }))])
 }
 
+/** The format is named twice, so that damage to one place does not hide it. */
+function isExport (head: Buffer): boolean {
+  return HEADER.equals(head.subarray(0, HEADER.byteLength)) || head.indexOf(EXPORT_FORMAT) === FORMAT_OFFSET
+}
+
+/** Whether the bytes ahead start an export, or any other CAR file. */
+export async function isCar (window: ByteWindow): Promise<boolean> {
+  const head = await window.peek(PREAMBLE.byteLength)
+  return /^.{1,4}(\xa2eroots|[\xa1\xa2]gversion)/s.test(head.toString('latin1')) || (isExport(head) && head.includes(CID_PREFIX))
+}
+
 /** Reads an export, or a CAR file of one bundle. After the last whole record of a file that is cut short, it throws. */
 export async function* readArchive (chunks: AsyncIterable<Uint8Array> | Iterable<Uint8Array>, source: string): AsyncGenerator<ArchiveItem> {
   const window = new ByteWindow(chunks)
   try {
     const head = await window.peek(PREAMBLE.byteLength)
-    if (HEADER.equals(head.subarray(0, HEADER.byteLength)) || head.indexOf(EXPORT_FORMAT) === FORMAT_OFFSET) {
+    if (isExport(head)) {
       window.skip(Math.min(head.byteLength, HEADER.byteLength))
       const root = await nextBlock(window, MAX_MARKER_BYTES)
       if (root != null && !root.cid.equals(ROOT.cid)) throw new DrsError('ERR_UNSUPPORTED', `${quote(source, 300)} was exported by a newer version; upgrade libp2p-drs to read it`)

@@ -1,0 +1,43 @@
+import { existsSync } from 'node:fs'
+import { generateKeyPair } from '@libp2p/crypto/keys'
+import { DrsError } from '../../common/errors.js'
+import { loadConfig, ruleOptionsOf } from '../../node/config.js'
+import { identityPath } from '../../node/identity.js'
+import { Keyring, SELF } from '../../node/keyring.js'
+import { parseKey } from '../../record/key.js'
+import { signRecord } from '../../record/sign.js'
+import { signerOf } from '../../record/signature.js'
+import { Verifier } from '../../record/verifier.js'
+import type { Outcome } from './report.js'
+import type { Target, TargetOptions } from './target.js'
+
+/** Signs and verifies as a node would, by the limits in the directory's settings. It needs no daemon, and writes nothing. */
+export async function dryTarget ({ directory, signer: name, grant }: TargetOptions): Promise<Target> {
+  const verifier = new Verifier(await ruleOptionsOf(await loadConfig(directory)))
+  const isNewcomer = (name ?? SELF) === SELF && !existsSync(identityPath(directory))
+  const signer = signerOf(isNewcomer ? await generateKeyPair('Ed25519') : await new Keyring(directory).get(name ?? SELF))
+
+  return {
+    publish: async rows => judgeEach(rows, async ({ key, value, ...rest }, now) => {
+      const record = await signRecord(signer, { ...rest, key: parseKey(key, verifier.limits.maxKeyBytes), content: { value }, grant }, verifier, now)
+      if (record.end <= now) throw record.expiredError(now)
+      return 'valid'
+    }),
+    import: async bundles => judgeEach(bundles, async (bundle, now) => {
+      const record = await verifier.verifyBundle(bundle, now)
+      record.checkClock(now)
+      return Math.max(record.end, record.guard) <= now ? 'expired' : 'valid'
+    })
+  }
+}
+
+async function judgeEach<T> (items: T[], judge: (item: T, now: number) => Promise<Outcome>): Promise<Array<Outcome | DrsError>> {
+  const results: Array<Outcome | DrsError> = []
+  for (const item of items) {
+    results.push(await judge(item, Date.now()).catch((error: unknown) => {
+      if (error instanceof DrsError) return error
+      throw error
+    }))
+  }
+  return results
+}

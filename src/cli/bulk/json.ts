@@ -1,0 +1,122 @@
+// Rows from JSON Lines, and from JSON: a list of objects, or objects one after another.
+import { isMap } from '../../common/cbor.js'
+import { BULK } from '../../common/defaults.js'
+import { quote } from '../../common/errors.js'
+import { badFile, badRow, columnOf, itemOf, parseValue, rowOf } from './row.js'
+import type { Column, Row, RowItem, RowOptions } from './row.js'
+
+/** What `drs get --json` prints beside a row's own fields. */
+const RECORD_FIELDS = ['cid', 'signer', 'owner', 'version', 'scheme', 'sealed', 'parent']
+const TOO_LONG = `is over ${BULK.maxRecordBytes} characters, more than a record can hold`
+
+export async function* readJsonLines (chunks: AsyncIterable<string>, options: RowOptions): AsyncGenerator<RowItem> {
+  let line = 1
+  let text = ''
+  const take = (): RowItem[] => {
+    if (text.length > BULK.maxRecordBytes) return [{ line, error: badRow(`The line ${TOO_LONG}; put each row on a line of its own`) }]
+    // Trimming also drops the byte-order mark of a file that was appended.
+    const json = text.trim().replace(/(?<=\}),$/, '')
+    return json === '' ? [] : [itemOf(line, json.length, () => rowIn(json, options))]
+  }
+  for await (const chunk of chunks) {
+    for (const [index, part] of chunk.split('\n').entries()) {
+      if (index > 0) {
+        yield* take()
+        text = ''
+        line++
+      }
+      if (text.length <= BULK.maxRecordBytes) text += part
+    }
+  }
+  yield* take()
+}
+
+export async function* readJson (chunks: AsyncIterable<string>, options: RowOptions): AsyncGenerator<RowItem> {
+  const splitter = new Splitter(options)
+  for await (const chunk of chunks) {
+    for (const { line, text } of splitter.split(chunk)) yield itemOf(line, text.length, () => rowIn(text, options))
+  }
+  splitter.end()
+}
+
+/** Finds where each object starts and ends, so that only one is held at a time. Parsing it finds the other faults. */
+class Splitter {
+  private line = 1
+  private isInList = false
+  private isInString = false
+  private isEscaped = false
+  private depth = 0
+  private current = { line: 1, text: '' }
+
+  constructor (private readonly options: RowOptions) {}
+
+  * split (chunk: string): Generator<{ line: number, text: string }> {
+    let start = 0
+    for (let at = 0; at < chunk.length; at++) {
+      const char = chunk[at]
+      if (this.depth === 0) {
+        if (char === '{') {
+          this.depth = 1
+          this.current = { line: this.line, text: '' }
+          start = at
+        } else {
+          this.between(char, chunk.slice(at, at + 20))
+        }
+      } else if (this.closes(char)) {
+        yield { line: this.current.line, text: this.current.text + chunk.slice(start, at + 1) }
+      }
+      if (char === '\n') this.line++
+    }
+    if (this.depth > 0 && (this.current.text += chunk.slice(start)).length > BULK.maxRecordBytes) {
+      throw badFile(this.options, `has an object at line ${this.current.line} that ${TOO_LONG}; make the file a list of rows`)
+    }
+  }
+
+  end (): void {
+    if (this.depth > 0) throw badFile(this.options, `ends inside the object that starts at line ${this.current.line}; it is cut short, or lacks a bracket`)
+    if (this.isInList) throw badFile(this.options, 'ends before its list does, so rows may be missing; use a whole copy, or add the closing ]')
+  }
+
+  private between (char: string, near: string): void {
+    if (char === (this.isInList ? ']' : '[')) this.isInList = !this.isInList
+    else if (!/[\s,]/.test(char)) throw badFile(this.options, `has ${quote(near.split('\n')[0])} at line ${this.line}, where a row should start; write a list like [{"key": "k", "value": "v"}]`)
+  }
+
+  private closes (char: string): boolean {
+    if (this.isInString) {
+      if (char === '\n') throw badFile(this.options, `has a quote at line ${this.line} that is not closed; close it, or write a line end inside text as \\n`)
+      this.isInString = this.isEscaped || char !== '"'
+      this.isEscaped = !this.isEscaped && char === '\\'
+    } else if (char === '"') {
+      this.isInString = true
+    } else if (char === '{' || char === '[') {
+      this.depth++
+    } else if (char === '}' || char === ']') {
+      return --this.depth === 0
+    }
+    return false
+  }
+}
+
+function rowIn (json: string, options: RowOptions): Row {
+  const object = parseValue(json)
+  if (!isMap(object)) throw badRow('The row is not an object; write one like {"key": "k", "value": "v"}')
+  const fields: Partial<Record<Column, unknown>> = {}
+  for (const [name, content] of Object.entries(object)) {
+    const column = columnOf(name)
+    if (column != null && column in fields) throw badRow(`The row has two fields named ${column}; remove one`)
+    if (column != null) fields[column] = content
+    else if (!RECORD_FIELDS.includes(name)) options.onNote(`The field ${quote(name)} is ignored.`)
+  }
+  if (!('key' in fields || 'value' in fields)) throw badRow('The object has neither key nor value; give a list of rows like {"key": "k", "value": "v"}, with nothing around it')
+  // Most tools write null for a blank, but in a printed record it stands for no end.
+  const expires = fields.expires === null && 'cid' in object ? 'never' : textOf(fields, 'expires')
+  return rowOf({ key: textOf(fields, 'key'), id: textOf(fields, 'id'), expires }, fields.value, options)
+}
+
+function textOf (fields: Partial<Record<Column, unknown>>, column: Column): string | undefined {
+  const content = fields[column]
+  if (content == null) return undefined
+  if (typeof content === 'string' || typeof content === 'bigint' || Number.isSafeInteger(content)) return String(content)
+  throw badRow(`The row's ${column} is neither text nor a whole number; put it in quotes`)
+}

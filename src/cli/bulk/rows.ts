@@ -1,0 +1,39 @@
+import { BULK } from '../../common/defaults.js'
+import { readCsv } from './csv.js'
+import { readJson, readJsonLines } from './json.js'
+import { badFile } from './row.js'
+import type { RowItem, RowOptions } from './row.js'
+
+const SAMPLE_CHARACTERS = 65_536
+
+/** Reads CSV, JSON or JSON Lines, whichever the text is. It throws only where no later row can be trusted. */
+export async function* readRows (text: AsyncGenerator<string>, options: RowOptions): AsyncGenerator<RowItem> {
+  try {
+    let head = ''
+    while (head.length < SAMPLE_CHARACTERS && head.split('\n', BULK.maxTitleLines + 2).length <= BULK.maxTitleLines + 1 && !isJsonLines(head)) {
+      const next = await text.next()
+      if (next.done === true) break
+      head += next.value
+    }
+    yield* readerFor(head, options)(prepended(head, text), options)
+  } finally {
+    await text.return(undefined)
+  }
+}
+
+async function* prepended (head: string, rest: AsyncIterable<string>): AsyncGenerator<string> {
+  yield head
+  yield* rest
+}
+
+const isJsonLines = (head: string): boolean => /^\{.*\},?[^\S\n]*\n/.test(head.trimStart())
+
+function readerFor (head: string, options: RowOptions): (text: AsyncIterable<string>, options: RowOptions) => AsyncGenerator<RowItem> {
+  const start = head.trimStart()
+  if (start === '') throw badFile(options, 'is empty; give a file with rows in it')
+  if (/^\[\s*[{\]]/.test(start)) return readJson
+  // An object that is laid out over several lines leaves its first one open.
+  if (start.startsWith('{')) return /^.*[{[,:][^\S\n]*\n[^{]/.test(start) && !isJsonLines(start) ? readJson : readJsonLines
+  if (/\.(jsonl|ndjson)$/i.test(options.source)) return readJsonLines
+  return /\.json$/i.test(options.source) ? readJson : (text, options) => readCsv(head, text, options)
+}

@@ -1,0 +1,32 @@
+// Where an import's records go.
+import { hasCode } from '../../common/errors.js'
+import { connect } from '../connect.js'
+import type { Outcome } from './report.js'
+import type { Row } from './row.js'
+import type { DrsError } from '../../common/errors.js'
+import type { Bundle } from '../../record/blocks.js'
+
+export interface TargetOptions {
+  directory: string
+  signer?: string
+  grant?: Bundle
+  timeoutMs?: number
+  signal: AbortSignal
+}
+
+/** Each call gives one result for each item, in order. */
+export interface Target {
+  publish(rows: Row[]): Promise<Array<Outcome | DrsError>>
+  import(bundles: Bundle[]): Promise<Array<Outcome | DrsError>>
+}
+
+export async function daemonTarget ({ directory, signer, grant, timeoutMs, signal }: TargetOptions): Promise<Target> {
+  const client = await connect(directory, signal)
+  // Said once, rather than for every row.
+  if (signer != null) await new (await import('../../node/keyring.js')).Keyring(directory).get(signer)
+  return {
+    publish: async rows => (await client.publishMany(rows.map(row => ({ ...row, signer, grant, timeoutMs }))))
+      .map(({ error }) => error == null ? 'stored' : hasCode(error, 'ERR_SUPERSEDED') ? 'stale' : error),
+    import: async bundles => (await client.importMany(bundles, { timeoutMs })).map(result => result.error ?? result.outcome)
+  }
+}
