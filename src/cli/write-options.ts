@@ -3,6 +3,7 @@ import { Option } from 'commander'
 import { messageOf, quote } from '../common/errors.js'
 import { parseJson } from '../http/json.js'
 import { parseDate } from '../node/dates.js'
+import { parseExpiry } from '../node/expiry.js'
 import { decodeText } from '../node/text.js'
 import { parseCount, parseDuration, readDuration } from '../node/units.js'
 import { usageError } from './exit.js'
@@ -51,11 +52,6 @@ export function addRecordOptions (command: Command): Command {
     .addOption(parsed('--not-before <when>', 'stay hidden until this date, or for this long', parseMoment))
     .option('--beacon <file>', 'a drand round as JSON; picks the fresh scheme')
     .addOption(repeated('--seal-to <peer>', 'encrypt the value for this peer ID or named key'))
-}
-
-export function parseExpiry (text: string): LifeOptions {
-  const expiresInMs = text === 'never' ? Infinity : readDuration(text)
-  return expiresInMs == null ? { expires: parseMoment(text) } : { expiresInMs }
 }
 
 function parseMoment (text: string): Date {

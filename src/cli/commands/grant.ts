@@ -1,10 +1,10 @@
+import { parseExpiry } from '../../node/expiry.js'
 import { createGrant } from '../../record/grant.js'
 import { endOf } from '../../record/life.js'
 import { usageError } from '../exit.js'
 import { carDestination, saveBundle, signingKey } from '../offline.js'
 import { commonOptions, examples, parsed } from '../options.js'
 import { peerIdFor } from '../read-options.js'
-import { parseExpiry } from '../write-options.js'
 import type { LifeOptions } from '../../record/life.js'
 import type { Command } from 'commander'
 
