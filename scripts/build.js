@@ -1,6 +1,6 @@
 // Compiles src/ into a clean dist/, and copies the files that the compiler passes over.
 import { spawnSync } from 'node:child_process'
-import { chmodSync, cpSync, existsSync, rmSync } from 'node:fs'
+import { chmodSync, cpSync, rmSync, writeFileSync } from 'node:fs'
 import { createRequire } from 'node:module'
 import { fileURLToPath } from 'node:url'
 
@@ -8,10 +8,9 @@ process.chdir(fileURLToPath(new URL('..', import.meta.url)))
 rmSync('dist', { recursive: true, force: true })
 
 const { status } = spawnSync(process.execPath, [createRequire(import.meta.url).resolve('typescript/bin/tsc')], { stdio: 'inherit' })
-if (status !== 0) {
-  rmSync('dist/index.js', { force: true })
-  process.exit(status ?? 1)
-}
+if (status !== 0) process.exit(status ?? 1)
 
 cpSync('src', 'dist', { recursive: true, filter: file => !file.endsWith('.ts') })
-if (existsSync('dist/cli/main.js')) chmodSync('dist/cli/main.js', 0o755)
+chmodSync('dist/cli/main.js', 0o755)
+// Last, so that setup.js repeats a build that failed or was interrupted.
+writeFileSync('dist/.built', '')
