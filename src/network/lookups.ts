@@ -18,6 +18,8 @@ export interface Target extends Point {
 
 /** Asks kad-dht who is near a key, and remembers the regions that its answers cover. */
 export class Lookups {
+  /** With those that go on after their operation has. */
+  running = 0
   private readonly regions = new Regions()
   private readonly queue = new PQueue({ concurrency: NETWORK.maxLookups })
   private readonly refreshes = new TokenBucket(0.2, 2)
@@ -46,7 +48,7 @@ export class Lookups {
 
   /** Looks the key up again in the background, after a hint, a failure or time has cast doubt on its region. */
   refresh (target: Target): void {
-    if (this.refreshes.waitMs(this.context.clock.now()) > 0) return
+    if (this.running >= NETWORK.maxLookups || this.refreshes.waitMs(this.context.clock.now()) > 0) return
     this.refreshes.take()
     void this.lookUp(target)
   }
@@ -73,6 +75,7 @@ export class Lookups {
     }
 
     counters.lookups++
+    this.running++
     bePatient()
     withTimeout(clock, NETWORK.lookupTimeoutMs, stopped, async signal => {
       for await (const event of dht.getClosestPeers(target.bytes, { signal })) {
@@ -81,6 +84,7 @@ export class Lookups {
         else bePatient()
       }
     }).catch(error => log('a lookup ended early - %e', error)).finally(() => {
+      this.running--
       counters.lookupHops += progress.hops
       settle()
     })

@@ -1,0 +1,109 @@
+// npm run bench: this package beside hyperdht and kad-dht, taking turns. It prints Markdown and draws docs/performance.svg.
+import { fork } from 'node:child_process'
+import { once } from 'node:events'
+import { mkdtemp, rm, writeFile } from 'node:fs/promises'
+import { tmpdir } from 'node:os'
+import { join } from 'node:path'
+import { parseArgs } from 'node:util'
+import { figure, hardware, median, percentile, range, sum, table } from '../support/figures.js'
+import { chartOf } from './chart.js'
+import type { Result, Run } from './worker.js'
+
+const { values: flags } = parseArgs({ options: { repeats: { type: 'string', default: '5' } } })
+const [OURS, OURS_20, HYPER, KAD] = ['drs, 8 replicas', 'drs, 20 replicas', 'hyperdht', 'kad-dht']
+const SYSTEMS = [OURS, OURS_20, HYPER, KAD]
+const OPERATIONS = ['put', 'get'] as const
+const IN_FLIGHT = [1, 4, 16]
+const ROUND_TRIP_MS = 50
+
+type Operation = typeof OPERATIONS[number]
+
+const RUNS: Record<string, (system: string) => Run | undefined> = {
+  ...Object.fromEntries(IN_FLIGHT.map(inFlight => [inFlight, (system: string) => ({ inFlight, count: system === KAD ? 16 : inFlight === 1 ? 200 : 400 })])),
+  cold: system => system.startsWith('drs') ? { inFlight: 1, count: 16, isCold: true } : undefined,
+  delayed: system => ({ inFlight: 1, count: system === KAD ? 4 : 16, roundTripMs: ROUND_TRIP_MS })
+}
+
+const directory = await mkdtemp(join(tmpdir(), 'drs-bench-'))
+const workers = new Map<string, ReturnType<typeof fork>>()
+const results = new Map<string, Result[]>()
+
+async function reply (system: string): Promise<unknown> {
+  const worker = workers.get(system) as ReturnType<typeof fork>
+  const done = new AbortController()
+  const died = once(worker, 'exit', done).then(() => { throw new Error(`The process of ${system} ended`) })
+  return Promise.race([once(worker, 'message', done).then(([message]) => message), died]).finally(() => done.abort())
+}
+
+async function perform (system: string, run: Run): Promise<Result> {
+  workers.get(system)?.send(run)
+  return await reply(system) as Result
+}
+
+try {
+  for (const [index, system] of SYSTEMS.entries()) {
+    console.error(`Starting and warming up ${system}`)
+    workers.set(system, fork(new URL('worker.ts', import.meta.url), [system, join(directory, `${index}`)]))
+    await reply(system)
+    for (const inFlight of [4, 1]) await perform(system, { inFlight, count: system === KAD ? 24 : 1_200 / (inFlight === 1 ? 3 : 1) })
+  }
+  for (const repeat of range(Number(flags.repeats))) {
+    console.error(`Repeat ${repeat + 1} of ${flags.repeats}`)
+    for (const [name, runFor] of Object.entries(RUNS)) {
+      for (const system of SYSTEMS) {
+        const run = runFor(system)
+        if (run != null) results.set(`${system}/${name}`, [...results.get(`${system}/${name}`) ?? [], await perform(system, run)])
+      }
+    }
+  }
+} finally {
+  await Promise.all([...workers.values()].filter(({ connected }) => connected).map(async worker => {
+    worker.disconnect()
+    await once(worker, 'exit')
+  }))
+  await rm(directory, { recursive: true, force: true })
+}
+
+const samplesOf = (system: string, run: string | number, operation: Operation): Array<Result['put']> => (results.get(`${system}/${run}`) ?? []).map(result => result[operation])
+const latency = (system: string, run: string | number, operation: Operation, share = 0.5): number => percentile(samplesOf(system, run, operation).flatMap(({ times }) => times), share)
+const requests = (system: string, run: string | number, operation: Operation): number => median(samplesOf(system, run, operation).map(({ requestsEach }) => requestsEach))
+const rateAt = (system: string, inFlight: number, operation: Operation): number => median(samplesOf(system, inFlight, operation).map(({ perSecond }) => perSecond))
+const bestInFlight = (system: string, operation: Operation): number => [...IN_FLIGHT].sort((a, b) => rateAt(system, b, operation) - rateAt(system, a, operation))[0]
+const rate = (system: string, operation: Operation): number => rateAt(system, bestInFlight(system, operation), operation)
+const misses = (system: string): number => sum(Object.keys(RUNS).flatMap(run => OPERATIONS.flatMap(operation => samplesOf(system, run, operation).map(({ misses }) => misses))))
+const times = (system: string, run: string | number): string[] => OPERATIONS.map(operation => `${figure(latency(system, run, operation))} / ${figure(latency(system, run, operation, 0.95))}`)
+const both = (value: (operation: Operation) => number): string => OPERATIONS.map(operation => figure(value(operation))).join(' / ')
+
+console.log(`${hardware()}\n`)
+console.log(table(['', 'put p50 / p95, ms', 'get p50 / p95, ms', 'puts/s (in flight)', 'gets/s (in flight)', 'requests a put / get', 'misses'], SYSTEMS.map(system => [
+  system,
+  ...times(system, 1),
+  ...OPERATIONS.map(operation => `${figure(rate(system, operation))} (${bestInFlight(system, operation)})`),
+  both(operation => requests(system, 1, operation)),
+  `${misses(system)}`
+])), '\n')
+console.log(table(['', 'put p50 / p95, ms', 'get p50 / p95, ms', 'requests a put / get'], [
+  ...[OURS, OURS_20].map(system => [`${system}, cold`, ...times(system, 'cold'), both(operation => requests(system, 'cold', operation))]),
+  ...SYSTEMS.map(system => [`${system}, ${ROUND_TRIP_MS} ms round trips`, ...times(system, 'delayed'), both(operation => requests(system, 'delayed', operation))])
+]), '\n')
+
+const target = (measure: string, bounds: number[], isAtMost: boolean, value: (operation: Operation) => number, operations: readonly Operation[] = OPERATIONS): string[] => {
+  const verdicts = operations.map((operation, index) => (isAtMost ? value(operation) <= bounds[index] : value(operation) >= bounds[index]) ? 'met' : '**missed**')
+  return [measure, `at ${isAtMost ? 'most' : 'least'} ${bounds.join(' / ')}`, operations.map(operation => figure(value(operation))).join(' / '), [...new Set(verdicts)].length === 1 ? verdicts[0] : verdicts.join(' / ')]
+}
+console.log(table(['Ratio, put / get', 'Target', 'Measured', ''], [
+  target("p50 to hyperdht's, 8 replicas", [1.5, 1.5], true, operation => latency(OURS, 1, operation) / latency(HYPER, 1, operation)),
+  target("rate to hyperdht's, 8 replicas", [1.5, 2.5], false, operation => rate(OURS, operation) / rate(HYPER, operation)),
+  target("rate to hyperdht's, 20 replicas", [0.8, 1.5], false, operation => rate(OURS_20, operation) / rate(HYPER, operation)),
+  target("kad-dht's p50 to ours, 20 replicas", [15, 15], false, operation => latency(KAD, 1, operation) / latency(OURS_20, 1, operation)),
+  target("rate to kad-dht's, 20 replicas", [15, 15], false, operation => rate(OURS_20, operation) / rate(KAD, operation)),
+  target('warm p50 in round trips, 8 replicas', [1.3, 1.3], true, operation => latency(OURS, 'delayed', operation) / ROUND_TRIP_MS),
+  target('warm p50 in round trips, 20 replicas', [1.3, 1.3], true, operation => latency(OURS_20, 'delayed', operation) / ROUND_TRIP_MS),
+  target("cold get p50 to kad-dht's get, 8 replicas", [1], true, operation => latency(OURS, 'cold', operation) / latency(KAD, 1, operation), ['get'])
+]))
+
+const panel = (title: string, value: (system: string) => number): Parameters<typeof chartOf>[0][number] => ({ title, bars: SYSTEMS.map(label => ({ label, value: value(label) })) })
+await writeFile(new URL('../../docs/performance.svg', import.meta.url), chartOf([
+  ...OPERATIONS.map(operation => panel(`${operation}s a second (more is better)`, system => rate(system, operation))),
+  ...OPERATIONS.map(operation => panel(`${operation} with ${ROUND_TRIP_MS} ms round trips, p50 in ms (less is better)`, system => latency(system, 'delayed', operation)))
+], `32 nodes in one process on loopback, 256-byte signed values. ${hardware()}`))

@@ -1,0 +1,154 @@
+// Trials in which nodes die, freeze, return and are replaced.
+import { ok } from 'node:assert'
+import { cp, rename, rm } from 'node:fs/promises'
+import { setTimeout as sleep } from 'node:timers/promises'
+import { formatKey } from '../../src/record/key.js'
+import { figure, percentile, range, timeEach, timeMs } from '../support/figures.js'
+import { nearestFirst } from '../support/placement.js'
+import { Random } from '../support/random.js'
+import { eventually } from '../support/trial.js'
+import { holdingsOf, placeSeenBy } from './history.js'
+import { meanwhile } from './stage.js'
+import type { Member } from './cluster.js'
+import type { Stage, Trial } from './stage.js'
+
+const DEFAULT_REPLICAS = 8
+const DEADLINE_MS = 10_000
+
+/** Writes through a client that then goes for good, so that nothing is republished. */
+async function seed ({ cluster, history }: Stage, records: number, replicas: number): Promise<void> {
+  const author = await cluster.add({ flags: ['--client'] })
+  await timeEach(records, 8, async index => history.write(author, `key ${index}`))
+  await timeEach(records / 10, 8, async index => history.write(author, `key ${index}`, 'delete'))
+  await eventually(async () => history.expectFullStrength(cluster.members.filter(member => member !== author), replicas))
+  await cluster.kill(author)
+}
+
+/** `pace` waits between replacements. Without it, each old node dies the moment that its successor is ready. */
+export function replaceAll (size: number, records: number, replicas: number, pace?: (stage: Stage) => Promise<unknown>): Trial {
+  return {
+    flags: replicas === DEFAULT_REPLICAS ? [] : ['--replicas', `${replicas}`],
+    async run (stage) {
+      const { cluster, history, random } = stage
+      await cluster.grow(size)
+      await seed(stage, records, replicas)
+      const churnMs = await timeMs(async () => {
+        for (const original of random.some(cluster.members, size)) {
+          await pace?.(stage)
+          await cluster.add()
+          await cluster.kill(original)
+          history.note('replaced', { peer: original.peerId })
+        }
+      })
+      const lastChange = performance.now()
+      await history.audit(cluster.members, random.some(history.keys, Math.min(50, records)))
+      await eventually(async () => history.expectFullStrength(cluster.members, replicas), 60_000 - (performance.now() - lastChange))
+      const healedMs = performance.now() - lastChange
+      await history.audit(cluster.members)
+      return `${size} nodes replaced in ${figure(churnMs / 1_000)} s; none of ${records} lost or returned; full strength ${figure(healedMs / 1_000)} s after the last change`
+    }
+  }
+}
+
+export const killThird: Trial = {
+  async run (stage) {
+    const { cluster, history, random } = stage
+    await cluster.grow(24)
+    await seed(stage, 1_000, DEFAULT_REPLICAS)
+    const victims = random.some(cluster.members, 8)
+    const surviving = [...(await holdingsOf(cluster.members.filter(member => !victims.includes(member)))).values()]
+    const keys = history.keys.filter(key => surviving.some(held => held.has(formatKey(key))))
+    await cluster.kill(...victims)
+    const auditMs = await timeMs(async () => history.audit(cluster.members, keys))
+    return `8 of 24 killed; all ${keys.length} records with a surviving copy were read at the first attempt, in ${figure(auditMs / 1_000)} s`
+  }
+}
+
+export const freezeQuarter: Trial = {
+  async run ({ cluster, history, random }) {
+    await cluster.grow(24)
+    for (const member of random.some(cluster.members, 6)) cluster.setFrozen(member, true)
+    const users = random.some(cluster.awake, 6)
+    const measure = async (name: string, count: number): Promise<number[][]> => [
+      await timeEach(count, 2, async index => history.write(users[index % users.length], `${name} ${index}`)),
+      await timeEach(count, 2, async index => history.read(users[(index + 1) % users.length], `${name} ${index}`))
+    ]
+    const first = (await measure('first', 60)).flat()
+    const [puts, gets] = await measure('later', 600)
+    const [putMs, getMs, longestMs] = [percentile(puts, 0.95), percentile(gets, 0.95), Math.max(...first, ...puts, ...gets)]
+    const report = `6 of 24 frozen; p95 put ${figure(putMs)} ms, get ${figure(getMs)} ms; the longest, first contact included, ${figure(longestMs)} ms; ${history.counts.unacknowledged} writes failed`
+    ok(putMs < 1_000 && getMs < 1_000 && longestMs < DEADLINE_MS && history.counts.unacknowledged === 0, report)
+    await history.audit(users)
+    return report
+  }
+}
+
+export const oldDisk: Trial = {
+  flags: ['--replicas', '3'],
+  async run ({ cluster, history }) {
+    await cluster.grow(5)
+    const keys = range(200).map(index => `key ${index}`)
+    let holder = cluster.members[0]
+    // It is the author too, so its old disk also tells it to put the old records again.
+    await timeEach(keys.length, 8, async index => history.write(holder, keys[index]))
+    await cluster.kill(holder)
+    await cp(holder.directory, `${holder.directory}.old`, { recursive: true })
+    holder = await cluster.restart(holder)
+    await timeEach(keys.length, 8, async index => history.write(cluster.members[index % 5], keys[index], index % 2 === 0 ? 'put' : 'delete'))
+    await eventually(async () => history.expectFullStrength(cluster.members, 3))
+
+    await cluster.kill(holder)
+    await rm(holder.directory, { recursive: true })
+    await rename(`${holder.directory}.old`, holder.directory)
+    holder = await cluster.restart(holder)
+    const unread = keys.slice(100).filter(key => nearestFirst(key, cluster.members).slice(0, 3).includes(holder))
+    await history.audit([holder], keys.slice(0, 100))
+    await eventually(async () => ok((await Promise.all(unread.map(async key => placeSeenBy(holder, key, true)))).every(place => place !== 0)), 60_000)
+    await eventually(async () => history.expectFullStrength(cluster.members, 3), 60_000)
+    await history.audit(cluster.members)
+    return `no read showed its old records, and repair alone updated the ${unread.length} that nobody read`
+  }
+}
+
+/** A workload of puts, deletes and gets, under one seeded fault after another. */
+export function mixed (size: number, faults: number): Trial {
+  return {
+    flags: ['--replicas', '3'],
+    async run ({ cluster, history, random }) {
+      await cluster.grow(size)
+      const settled = async (): Promise<unknown> => eventually(async () => ok((await Promise.all(cluster.members.map(async ({ client }) => client.status()))).every(({ peers }) => peers === size - 1)))
+      const FAULTS: Record<string, (victim: Member) => Promise<unknown>> = {
+        crash: async victim => cluster.kill(victim).then(async () => cluster.restart(victim)),
+        replace: async victim => cluster.kill(victim).then(async () => cluster.add()),
+        async freeze (victim) {
+          cluster.setFrozen(victim, true)
+          await sleep(1_000 + random.below(5_000))
+          cluster.setFrozen(victim, false)
+        }
+      }
+      const workers = range(3).map(worker => {
+        const choices = new Random(`${random.below(2 ** 32)}`)
+        return async () => {
+          const key = `key ${worker}/${choices.below(40)}`
+          await history.write(choices.pick(cluster.awake), key, choices.below(5) === 0 ? 'delete' : 'put')
+          await history.read(choices.pick(cluster.awake), choices.pick([key, choices.pick(history.keys)]))
+          // Leaves the daemons time for their own work on a small machine.
+          await sleep(20)
+        }
+      })
+      await meanwhile(workers, async () => {
+        const names = Object.keys(FAULTS)
+        for (const name of range(faults).map(index => index < names.length ? names[index] : random.pick(names))) {
+          const victim = random.pick(cluster.members)
+          history.note(name, { peer: victim.peerId })
+          await FAULTS[name](victim)
+          await settled()
+        }
+      })
+      await eventually(async () => history.expectFullStrength(cluster.members, 3), 60_000)
+      await history.audit(cluster.members)
+      const { acknowledged, unacknowledged, reads, failedReads } = history.counts
+      return `${faults} faults; ${acknowledged} writes acknowledged and ${unacknowledged} not; ${reads - failedReads} reads answered, none of them stale, and ${failedReads} not`
+    }
+  }
+}
