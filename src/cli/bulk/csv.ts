@@ -19,10 +19,16 @@ interface Cells {
 export async function* readCsv (head: string, chunks: AsyncIterable<string>, options: RowOptions): AsyncGenerator<RowItem> {
   const header = findHeader(head, options)
   const isHeader = (cells: string[]): boolean => header.columns.every((column, at) => column == null || columnOf(cells[at] ?? '') === column)
+  let maxCells: number | undefined
   for await (const found of readCells(chunks, header, options)) {
     const { line, cells, raw } = found
-    if (isHeader(cells)) options.onNote('Rows that repeat the header are ignored.')
-    else if (cells.some(cell => cell.trim() !== '')) yield itemOf(line, raw.length, () => rowIn(found, header, options))
+    if (isHeader(cells)) {
+      options.onNote('Rows that repeat the header are ignored.')
+    } else if (cells.some(cell => cell.trim() !== '')) {
+      // Some tools end each row with a delimiter. One more than the first row has comes from a cell that lacks its quotes.
+      const allowed = maxCells ??= Math.max(header.names.length, cells.length)
+      yield itemOf(line, raw.length, () => rowIn(found, header, allowed, options))
+    }
   }
 }
 
@@ -72,12 +78,12 @@ function lineEndsIn (cells: string[]): number {
   return cells.reduce((count, cell) => cell.includes('\n') ? count + cell.split('\n').length - 1 : count, 0)
 }
 
-function rowIn ({ line, cells, raw }: Cells, header: Header, options: RowOptions): Row {
+function rowIn ({ line, cells, raw }: Cells, header: Header, maxCells: number, options: RowOptions): Row {
   const lineEnds = lineEndsIn(cells)
   if (lineEnds > 0 && !isStrict(raw, header)) throw badRow(`A quote is not closed, so the row runs on to line ${line + lineEnds}; close it, and double any quote inside the cell`)
   // Spreadsheets pad a header with empty cells, and only a leading one, over row numbers, has anything below it.
   const width = header.names.findLastIndex(name => name !== '') + 1
-  if (cells.slice(width).some(cell => cell.trim() !== '')) {
+  if (cells.length > maxCells || cells.slice(width).some(cell => cell.trim() !== '')) {
     throw badRow(`The row has more cells than the header's ${width}; put double quotes around a cell that has ${JSON.stringify(header.delimiter)} in it`)
   }
   const cell = (column: Column): string | undefined => cells[header.columns.indexOf(column)]
