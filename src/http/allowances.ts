@@ -53,9 +53,6 @@ export class Allowances {
   constructor (given: Partial<GatewayLimits>, private readonly clock: Clock) {
     const { requestsPerSecond = GATEWAY.requestsPerSecond, maxWatchers = GATEWAY.maxWatchers, maxWatchersPerAddress = GATEWAY.maxWatchersPerAddress } = given
     this.limits = { requestsPerSecond, maxWatchers, maxWatchersPerAddress }
-    for (const [name, value] of Object.entries(this.limits)) {
-      if (!Number.isSafeInteger(value) || value < 1) throw new DrsError('ERR_INVALID_ARGUMENT', `Set the gateway's ${name} to a whole number above 0`)
-    }
     this.watchers = new Places('watches', maxWatchersPerAddress, maxWatchers)
   }
 

@@ -7,7 +7,7 @@ import type { Call } from './route.js'
 import type { z } from 'zod'
 
 interface Job {
-  /** Jobs of one lane write one slot, so they run in the order of their lines. */
+  /** Jobs of one lane may write one slot, so they run in the order of their lines. */
   lane: string
   run(): Promise<object>
 }

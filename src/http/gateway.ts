@@ -1,9 +1,7 @@
-import { isIP } from 'node:net'
 import cors from '@fastify/cors'
 import { generateKeyPair } from '@libp2p/crypto/keys'
 import { systemClock } from '../common/clock.js'
 import { GATEWAY, HTTP, maxBundleBytes, resolveLimits } from '../common/defaults.js'
-import { DrsError, quote } from '../common/errors.js'
 import { Allowances } from './allowances.js'
 import { withOpenApi } from './openapi.js'
 import { ipnsRoutes, unknownRoutingError } from './routes/ipns.js'
@@ -31,7 +29,6 @@ export async function startGateway (options: GatewayOptions): Promise<Listener> 
   const limits = resolveLimits(options.limits)
   const allowances = new Allowances(options, clock)
   const probes = probeRoutes(store)
-  checkAddresses(options)
   const server = new Server(options, {
     // Base64 and the names of the blocks add less than half.
     bodyLimit: Math.ceil(1.5 * maxBundleBytes(limits)),
@@ -39,25 +36,11 @@ export async function startGateway (options: GatewayOptions): Promise<Listener> 
     trustProxy: trustedProxies.length > 0 && trustedProxies
   })
   server.app.server.maxConnections = allowances.limits.maxWatchers + GATEWAY.spareConnections
-  await server.app.register(cors, { origin: origins == null || origins.includes('*') ? '*' : origins, methods: ['GET', 'PUT', 'OPTIONS'], exposedHeaders: ['etag', 'retry-after'], maxAge: GATEWAY.preflightSeconds, strictPreflight: false })
+  await server.app.register(cors, { origin: origins ?? '*', methods: ['GET', 'PUT', 'OPTIONS'], exposedHeaders: ['etag', 'retry-after'], maxAge: GATEWAY.preflightSeconds, strictPreflight: false })
   server.app.addHook('onRequest', async (request, reply) => {
     // A busy address must not make the gateway look dead to a probe from the same one.
     if (!probes.includes(request.routeOptions.config.route as Route)) allowances.checkRate(request, reply)
   })
   const routes = [...readRoutes(store, { decryptWith: [] }), putRoute(store, limits, { keep: false }), ...ipnsRoutes(store, await generateKeyPair('Ed25519'), clock)]
   return server.listen(withOpenApi([...routes.map(route => allowances.counted(route)), ...probes], DESCRIPTION), unknownRoutingError)
-}
-
-function checkAddresses ({ origins = [], trustedProxies = [] }: GatewayOptions): void {
-  for (const origin of origins) {
-    if (origin !== '*' && !(URL.canParse(origin) && new URL(origin).origin === origin)) {
-      throw new DrsError('ERR_INVALID_ARGUMENT', `${quote(origin)} is not an origin; write one like https://app.example, with no path`)
-    }
-  }
-  for (const proxy of trustedProxies) {
-    const [, address = '', bits = 1] = /^([^/]+)(?:\/([1-9]\d*))?$/.exec(proxy) ?? []
-    if (Number(bits) > ({ 4: 32, 6: 128 }[isIP(address)] ?? 0)) {
-      throw new DrsError('ERR_INVALID_ARGUMENT', `${quote(proxy)} is not a proxy's address; write one like 127.0.0.1, or a range like 10.0.0.0/8`)
-    }
-  }
 }

@@ -52,6 +52,7 @@ const LOOPBACK_FOR: Record<string, string> = { '0.0.0.0': '127.0.0.1', '::': '::
 export class Server {
   readonly app: FastifyInstance
   private readonly clock: Clock
+  private readonly sockets = new Set<Socket>()
   private readonly calls = new Map<AbortController, Route>()
 
   constructor (private readonly options: ListenerOptions, settings: Pick<FastifyServerOptions, 'bodyLimit' | 'connectionTimeout' | 'trustProxy'>) {
@@ -61,11 +62,14 @@ export class Server {
       loggerInstance: options.logger,
       logController: new LogController({ disableRequestLogging: true }),
       requestTimeout: HTTP.requestTimeoutMs,
+      // Node's own refusal would have no code. The admin API checks the header itself.
+      http: { requireHostHeader: false },
       exposeHeadRoutes: false,
       return503OnClosing: false,
       frameworkErrors: fail,
       clientErrorHandler: refuseConnection
     })
+    this.app.server.on('connection', (socket: Socket) => this.sockets.add(socket.once('close', () => this.sockets.delete(socket))))
     this.app.removeAllContentTypeParsers()
     this.app.addContentTypeParser('*', { parseAs: 'buffer' }, (_request, body, done) => done(null, body))
     this.app.setErrorHandler(fail)
@@ -103,6 +107,8 @@ export class Server {
       for (const [call, route] of this.calls) if (isDue(route)) call.abort(new DrsError('ERR_NOT_STARTED', 'The daemon is stopping; try again when it is back'))
     }
     const closed = new Promise(resolve => server.close(resolve))
+    // Browsers open connections ahead of need, and Node does not count those as idle.
+    for (const socket of this.sockets) if (socket.bytesRead === 0) socket.destroy()
     abort(({ reply }) => reply.type === EVENTS_TYPE)
     const cancel = this.clock.after(HTTP.closeGraceMs, () => {
       abort(() => true)

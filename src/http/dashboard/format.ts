@@ -3,7 +3,7 @@ import { stringifyJson } from '../json.js'
 
 const BYTE_UNITS = ['B', 'KiB', 'MiB', 'GiB', 'TiB']
 const TIME_UNITS = [['d', 86_400], ['h', 3_600], ['m', 60], ['s', 1]] as const
-const SHOWN_BYTES = 12
+const SHOWN_BYTES = 8
 
 export function formatNumber (value: number): string {
   return value.toLocaleString('en', { maximumFractionDigits: value < 10 ? 1 : 0 })

@@ -3,7 +3,7 @@ import { formatBytes, formatNumber } from './format.js'
 import type { Counters } from '../../service/interface.js'
 import type { StatusReply } from '../admin-types.js'
 
-const SAMPLES = 40
+const SAMPLES = 30
 const STATES: Record<StatusReply['state'], [label: string, tone: string]> = {
   connected: ['Connected', 'good'],
   alone: ['Alone', 'good'],
@@ -29,17 +29,18 @@ function levelTile (title: string, figureOf: (status: StatusReply) => string, no
 function rateTile (title: string, totalOf: (counters: Counters) => number, format = formatNumber): (status: StatusReply) => void {
   const [area, line] = [svg('polygon'), svg('polyline')]
   const figure = addTile(title, svg('svg', { class: 'spark', viewBox: `0 0 ${SAMPLES - 1} 1`, preserveAspectRatio: 'none', 'aria-hidden': 'true' }, area, line))
-  let rates: number[] = Array(SAMPLES).fill(0)
+  let rates: number[] = []
   let last: { total: number, at: number } | undefined
   return ({ counters }) => {
-    const now = { total: totalOf(counters), at: performance.now() }
-    const rate = last == null ? 0 : Math.max(0, now.total - last.total) * 1_000 / (now.at - last.at)
-    last = now
-    rates = [...rates.slice(1), rate]
-    const top = Math.max(...rates, 1)
-    const points = rates.map((rate, x) => `${x},${1 - rate / top}`).join(' ')
+    const before = last
+    last = { total: totalOf(counters), at: performance.now() }
+    if (before == null) return
+    const rate = Math.max(0, last.total - before.total) * 1_000 / (last.at - before.at)
+    rates = [...rates, rate].slice(-SAMPLES)
+    const [top, left] = [Math.max(...rates, 1), SAMPLES - rates.length]
+    const points = rates.map((rate, index) => `${left + index},${1 - rate / top}`).join(' ')
     line.setAttribute('points', points)
-    area.setAttribute('points', `0,1 ${points} ${SAMPLES - 1},1`)
+    area.setAttribute('points', `${left},1 ${points} ${SAMPLES - 1},1`)
     setText(figure, `${format(rate)}/s`)
   }
 }

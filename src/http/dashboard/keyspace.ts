@@ -34,7 +34,7 @@ function marksOf ({ position, replicas }: PlacementReply): SVGElement[] {
 function rowOf (peerId: string, kind: string, replica?: Replica): HTMLElement {
   const [label, tone] = replica == null
     ? [kind === 'self' ? 'this node' : kind, kind === 'up' || kind === 'self' ? '' : 'bad']
-    : replica.holds == null ? ['replica, no answer', 'bad'] : [`replica, holds ${formatNumber(replica.holds.length)}`, 'warn']
+    : replica.holds == null ? ['replica, no answer', 'bad'] : [`replica, holds ${formatNumber(replica.holds.length)}`, 'replica']
   return html('li', {}, html('i', { class: `dot ${kind}` }), html('code', { title: peerId }, shorten(peerId)), html('span', { class: `pill ${tone}` }, label))
 }
 

@@ -19,14 +19,14 @@ function drawKeyspace (): void {
 function explore (key: string): void {
   exploration?.stop()
   exploration = new Exploration(key, drawKeyspace)
-  byId<HTMLInputElement>('write-key').value ||= key
+  byId<HTMLInputElement>('write-key').value = key
 }
 
 function showSignedOut (problem = ''): void {
   exploration?.stop()
   setText(byId('sign-in-problem'), problem)
   byId('signed-out').hidden = false
-  byId('signed-in').hidden = byId('state').hidden = true
+  byId('signed-in').hidden = byId('state').hidden = byId('warning').hidden = true
 }
 
 async function poll (): Promise<void> {

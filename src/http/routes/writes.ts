@@ -2,6 +2,7 @@ import { z } from 'zod'
 import { RECORDS } from '../../common/defaults.js'
 import { DrsError, quote } from '../../common/errors.js'
 import { BlockSet } from '../../record/bundle.js'
+import { parseKey } from '../../record/key.js'
 import { parseRecord } from '../../record/parse.js'
 import { slotOf } from '../../record/verified.js'
 import { runBatch } from '../batch.js'
@@ -10,6 +11,7 @@ import * as schemas from '../schemas.js'
 import { JSON_TYPE, LINES_TYPE } from '../wire.js'
 import type { Limits } from '../../common/defaults.js'
 import type { Bundle } from '../../record/blocks.js'
+import type { KeyInput } from '../../record/key.js'
 import type { ParsedRecord } from '../../record/parse.js'
 import type { Receipt } from '../../record/record-store.js'
 import type { Drs, PutOptions } from '../../service/interface.js'
@@ -75,10 +77,10 @@ export function writeRoutes (store: Drs, limits: Limits, findSigner: FindSigner)
     }
   }
 
-  const publish = async ({ value, expires, notBefore, ...options }: z.infer<typeof publication>, signer: PrivateKey | undefined, signal: AbortSignal): Promise<Receipt> => {
+  const publish = async (key: KeyInput, { value, expires, notBefore, ...options }: z.infer<typeof publication>, signer: PrivateKey | undefined, signal: AbortSignal): Promise<Receipt> => {
     if (expires != null && options.expiresInMs != null) throw new DrsError('ERR_INVALID_ARGUMENT', 'Give expires or expiresInMs, not both')
     const life = expires === 'never' ? { expiresInMs: Infinity } : expires == null ? {} : { expires: new Date(expires) }
-    return store.publish(keyIn(options), value, { ...options, ...life, notBefore: notBefore == null ? undefined : new Date(notBefore), signer, signal })
+    return store.publish(key, value, { ...options, ...life, notBefore: notBefore == null ? undefined : new Date(notBefore), signer, signal })
   }
 
   return [
@@ -89,7 +91,7 @@ export function writeRoutes (store: Drs, limits: Limits, findSigner: FindSigner)
       summary: 'Signs a value and puts it',
       body: { type: JSON_TYPE, schema: publication },
       reply: receipt,
-      handle: async ({ body, signal }) => publish(body, await signers()(body.signer), signal)
+      handle: async ({ body, signal }) => publish(keyIn(body), body, await signers()(body.signer), signal)
     }),
     route({
       name: 'delete',
@@ -109,10 +111,14 @@ export function writeRoutes (store: Drs, limits: Limits, findSigner: FindSigner)
       reply: resultsOf(z.object({ receipt: schemas.receipt })),
       async handle (call) {
         const signerNamed = signers()
-        return runBatch(call, publication, line => ({
-          lane: JSON.stringify([line.key, line.multihash, line.signer, line.id ?? '']),
-          run: async () => ({ receipt: await publish(line, await signerNamed(line.signer), call.signal) })
-        }))
+        return runBatch(call, publication, line => {
+          const key = parseKey(keyIn(line), limits.maxKeyBytes)
+          return {
+            // Without the signer, as two names may stand for one, and delegates share a slot.
+            lane: key.position + (line.id ?? ''),
+            run: async () => ({ receipt: await publish(key.bytes, line, await signerNamed(line.signer), call.signal) })
+          }
+        })
       }
     }),
     route({
