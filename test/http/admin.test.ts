@@ -117,7 +117,7 @@ describe('batches', () => {
       { key: 'batch', value: 'x'.repeat(70_000) },
       { key: 'batch', value: 'x'.repeat(9_000_000) },
       { key: 'batch', value: 'second' },
-      { key: 'batch', value: 'last' }
+      { key: formatKey('batch'), value: 'last' }
     ])
     expect(results.map(({ error }) => error?.code)).toEqual([undefined, 'ERR_INVALID_KEY', 'ERR_INVALID_VALUE', 'ERR_INVALID_ARGUMENT', 'ERR_VALUE_TOO_LARGE', 'ERR_BODY_TOO_LARGE', undefined, undefined])
     expect(valuesOf(await far.get('batch'))).toEqual(['last'])

@@ -1,0 +1,160 @@
+import { once } from 'node:events'
+import { createServer } from 'node:http'
+import { afterAll, beforeAll, describe, expect, it, onTestFinished, vi } from 'vitest'
+import { recordStoreTests } from '../../src/adapters/conformance.js'
+import { startAdminApi } from '../../src/http/admin.js'
+import { createClient, createRecord } from '../../src/http/client/index.js'
+import { startGateway } from '../../src/http/gateway.js'
+import { stringifyJson } from '../../src/http/json.js'
+import { createNode } from '../../src/index.js'
+import { HOUR, MINUTE, TestClock } from '../support/clock.js'
+import { coded, newSigner, startNode, valuesOf } from '../support/fixtures.js'
+import { forgedRecord } from '../support/forge.js'
+import { TOKEN, serveGateway } from './support.js'
+import type { AddressInfo } from 'node:net'
+
+const [alice, bob] = [await newSigner(), await newSigner()]
+const sign = async (options, { key } = alice) => createRecord(key, { key: 'k', ...options })
+const iterate = events => events[Symbol.asyncIterator]()
+const nextOf = async watch => {
+  const { type, record } = (await watch.next()).value
+  return [type, record.value]
+}
+
+describe.each([['a gateway', startGateway, undefined], ['an admin API', startAdminApi, TOKEN]] as const)('the client of %s', (_, start, token) => {
+  const clock = new TestClock()
+  let node, listener
+  beforeAll(async () => {
+    node = await createNode({ clock })
+    listener = await start({ node, token: TOKEN, requestsPerSecond: 10_000 })
+  })
+  afterAll(async () => {
+    await listener.close()
+    await node.stop()
+  })
+  for (const { name, run } of recordStoreTests({ setup: () => createClient({ url: listener.url, token, clock }), clock })) it(name, run)
+})
+
+describe('the client', () => {
+  it('selects by id and signer, and opens and filters sealed values itself', async () => {
+    const node = await startNode()
+    const client = createClient(await serveGateway({ node }))
+    await client.put('k', await sign({ id: 'a', value: 'plain' }))
+    await client.put('k', await sign({ id: 'b', value: 'secret', sealTo: [alice.id] }, bob))
+    expect(valuesOf(await client.get('k', { id: 'a' }))).toEqual(['plain'])
+    expect(await client.get('k', { signers: [bob.id] })).toMatchObject([{ sealed: true, value: undefined }])
+    const watch = iterate(client.watch('k', { filters: ['value=secret'], decryptWith: [alice.key] }))
+    expect(await nextOf(watch)).toEqual(['add', 'secret'])
+    await client.put('k', await sign({ id: 'b', value: 'other', sealTo: [alice.id] }, bob))
+    expect(await nextOf(watch)).toEqual(['unmatch', 'secret'])
+    const waiting = watch.next()
+    await watch.return()
+    expect((await waiting).done).toBe(true)
+  })
+
+  it('watches across a restart of the gateway, with no duplicates', async () => {
+    const node = await startNode()
+    const store = node.services.drs
+    const { url, close } = await serveGateway({ node })
+    const onCaughtUp = vi.fn()
+    const watch = iterate(createClient({ url }).watch('k', { onCaughtUp }))
+    for (const id of ['stays', 'changes', 'goes']) {
+      await store.publish('k', id, { id })
+      expect(await nextOf(watch)).toEqual(['add', id])
+    }
+    await close()
+    await store.publish('k', 'changed', { id: 'changes' })
+    await store.delete('k', { id: 'goes' })
+    await serveGateway({ node, port: Number(new URL(url).port) })
+    expect([await nextOf(watch), await nextOf(watch)]).toEqual([['update', 'changed'], ['delete', 'goes']])
+    expect(onCaughtUp).toHaveBeenCalledOnce()
+    await watch.return()
+  })
+
+  it('is a store that another network can consult', async () => {
+    const source = await startNode()
+    await source.services.drs.publish('k', 'from afar')
+    const reader = await startNode({ stores: [createClient(await serveGateway({ node: source }))] })
+    await expect.poll(async () => valuesOf(await reader.services.drs.get('k'))).toEqual(['from afar'])
+  })
+
+  it('refuses a URL that is not one, and says when nothing answers', async () => {
+    expect(() => createClient({ url: 'localhost:8080' })).toThrow(expect.objectContaining(coded('ERR_INVALID_ARGUMENT')))
+    const { url, close } = await serveGateway({ node: await startNode() })
+    await close()
+    await expect(createClient({ url }).get('k')).rejects.toMatchObject(coded('ERR_CONNECTION'))
+    await expect(iterate(createClient({ url }).watch('k')).next()).rejects.toMatchObject(coded('ERR_CONNECTION'))
+  })
+})
+
+describe('the client of a server that lies', () => {
+  async function clientOf (answer: (response) => void, options = {}) {
+    const server = createServer((request, response) => answer(response.setHeader('content-type', request.headers.accept!)))
+    await once(server.listen(0, '127.0.0.1'), 'listening')
+    onTestFinished(() => server.close().closeAllConnections())
+    return createClient({ url: `http://127.0.0.1:${(server.address() as AddressInfo).port}`, ...options })
+  }
+  const linesOf = (bundles, claims = {}) => bundles.map(bundle => `${stringifyJson({ value: 'claimed', ...claims, bundle })}\n`).join('')
+  const eventOf = (type: string, bundle) => `data: ${stringifyJson({ type, record: { value: 'claimed', bundle } })}\n\n`
+
+  it('returns only what is signed, valid and asked for', async () => {
+    const clock = new TestClock().shift(-2 * HOUR)
+    const bundles = [
+      await sign({ value: 'true', version: 2 }),
+      await sign({ value: 'replaced', version: 1 }),
+      await forgedRecord(alice.key, 'k'),
+      await sign({ key: 'other', id: 'x', value: 'of another key' }),
+      await sign({ id: 'y', value: 'expired', expiresInMs: HOUR, clock }),
+      await sign({ id: 'z', tombstone: true }),
+      await sign({ value: 'of another signer' }, bob),
+      undefined,
+      { cid: 1, blocks: [null] }
+    ]
+    const client = await clientOf(response => response.end(linesOf(bundles, { expires: '2999-01-01T00:00:00Z' })))
+    expect(valuesOf(await client.get('k', { signers: [alice.id] }))).toEqual(['true'])
+    expect(await client.get('k', { id: 'none' })).toEqual([])
+  })
+
+  it('lets it shorten a time to live, and not lengthen one', async () => {
+    const bundle = await sign({ value: 1, ttlMs: HOUR })
+    const expiresWhenTold = async (expires: Date) => (await (await clientOf(response => response.end(linesOf([bundle], { expires })))).resolve('k'))!.expires!.getTime()
+    const soon = Date.now() + MINUTE
+    expect(await expiresWhenTold(new Date(soon))).toBe(soon)
+    expect(await expiresWhenTold(new Date(Date.now() + 9 * HOUR))).toBeLessThanOrEqual(Date.now() + HOUR)
+  })
+
+  it('never watches backwards, and expires records by its own clock', async () => {
+    const [one, two, brief] = [await sign({ value: 1, version: 1 }), await sign({ value: 2, version: 2 }), await sign({ id: 'brief', value: 3, expiresInMs: 30_000 })]
+    const events = [['add', two], ['update', one], ['update', two], ['update', await forgedRecord(alice.key, 'k')], ['delete', one], ['delete', brief], ['delete', two], ['add', two], ['add', one], ['add', brief]] as const
+    const clock = new TestClock()
+    let open
+    const watch = iterate((await clientOf(response => (open = response).write(events.map(([type, bundle]) => eventOf(type, bundle)).join('')), { clock })).watch('k'))
+    expect([await nextOf(watch), await nextOf(watch), await nextOf(watch)]).toEqual([['add', 2], ['delete', 2], ['add', 3]])
+    clock.advance(30_000)
+    open.write(':\n\n')
+    expect(await nextOf(watch)).toEqual(['expire', 3])
+    await watch.return()
+  })
+
+  it('bounds what it reads, and how long it waits', async () => {
+    const endless = (text: string) => response => {
+      const fill = () => { while (response.write(text)); }
+      response.on('drain', fill)
+      fill()
+    }
+    await expect((await clientOf(endless('x'.repeat(65_536)))).get('k')).rejects.toMatchObject(coded('ERR_BODY_TOO_LARGE'))
+    await expect((await clientOf(endless(linesOf([await sign({ value: 1 })])), { maxResponseBytes: 100_000 })).get('k')).rejects.toMatchObject(coded('ERR_BODY_TOO_LARGE'))
+    await expect((await clientOf(() => {}, { timeoutMs: 50 })).get('k')).rejects.toMatchObject(coded('ERR_TIMEOUT'))
+    const many = await Promise.all(['a', 'b', 'c'].map(async id => eventOf('add', await sign({ id, value: 'x'.repeat(1_000) }))))
+    const watch = iterate((await clientOf(response => response.write(many.join('')), { maxResponseBytes: 3_000 })).watch('k'))
+    await watch.next()
+    await watch.next()
+    await expect(watch.next()).rejects.toMatchObject(coded('ERR_BODY_TOO_LARGE'))
+  })
+
+  it("takes no other record's receipt, and no web page, for an answer", async () => {
+    const receipt = { cid: (await sign({ value: 'other' })).cid, version: 1, replicas: 8, changed: true }
+    await expect((await clientOf(response => response.end(stringifyJson(receipt)))).put('k', await sign({ value: 1 }))).rejects.toMatchObject(coded('ERR_PROTOCOL'))
+    await expect((await clientOf(response => response.setHeader('content-type', 'text/html').end())).get('k')).rejects.toMatchObject(coded('ERR_PROTOCOL'))
+  })
+})

@@ -1,0 +1,44 @@
+import { once } from 'node:events'
+import { get } from 'node:http'
+import { expect, it, onTestFinished } from 'vitest'
+import { DrsError } from '../../src/common/errors.js'
+import { route } from '../../src/http/route.js'
+import { Server } from '../../src/http/server.js'
+import { LINES_TYPE } from '../../src/http/wire.js'
+import { send } from './support.js'
+
+async function serve (handle, settings = {}) {
+  const { url, close } = await new Server({} as any, settings).listen([route({ name: 'test', method: 'GET', path: '/', summary: '', reply: { type: LINES_TYPE }, handle })])
+  onTestFinished(close)
+  return url
+}
+
+it('takes no more than a caller reads, and drops one that has stopped reading', async () => {
+  const state = { taken: 0, hasEnded: false }
+  const url = await serve(async function* () {
+    try {
+      while (state.taken++ < 4_000) yield 'x'.repeat(65_536)
+    } finally {
+      state.hasEnded = true
+    }
+  }, { connectionTimeout: 500 })
+  const [response] = await once(get(url, { agent: false }), 'response')
+  onTestFinished(() => response.destroy())
+  await expect.poll(() => state.hasEnded).toBe(true)
+  // What the sockets' buffers hold.
+  expect(state.taken).toBeLessThan(1_000)
+})
+
+it('reports a late failure as the last line', async () => {
+  const url = await serve(async function* () {
+    yield 1
+    throw new DrsError('ERR_TIMEOUT', 'Too late')
+  })
+  expect(await send(url, '/')).toMatchObject({ status: 200, text: '1\n{"error":{"code":"ERR_TIMEOUT","message":"Too late"}}\n' })
+})
+
+it('says nothing of an unforeseen error', async () => {
+  const reply = await send(await serve(() => { throw new Error('/private/path') }), '/')
+  expect(reply).toMatchObject({ status: 500, code: 'ERR_INTERNAL' })
+  expect(reply.text).not.toContain('private')
+})
