@@ -4,6 +4,8 @@ import { defineConfig } from 'vitest/config'
 export default defineConfig({
   test: {
     include: ['test/**/*.test.ts'],
+    // They need Chromium: npm run test:browser.
+    exclude: ['test/browser/**'],
     setupFiles: ['src/common/polyfill.ts'],
     // Tests start real nodes and processes, which a loaded machine slows down.
     testTimeout: 60_000,
