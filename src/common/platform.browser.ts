@@ -31,3 +31,7 @@ export function allocate (length: number): Uint8Array {
 export function defer (callback: () => void): void {
   queueMicrotask(callback)
 }
+
+export async function lookUpHost (_name: string, _family: number): Promise<string[]> {
+  return []
+}

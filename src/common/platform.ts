@@ -1,5 +1,6 @@
-// What Node does faster than portable code. Bundlers swap in platform.browser.ts.
+// What only Node can do, or does faster than portable code. Bundlers swap in platform.browser.ts.
 import { createPublicKey, hash, verify } from 'node:crypto'
+import { lookup } from 'node:dns/promises'
 import { createRequire } from 'node:module'
 
 export interface Sodium {
@@ -60,4 +61,9 @@ export function allocate (length: number): Uint8Array {
 /** Runs `callback` once the input that is already waiting has been handled. */
 export function defer (callback: () => void): void {
   setImmediate(callback)
+}
+
+/** Every IP address of a name, as the system resolves it. `family` is 4, 6, or 0 for both. */
+export async function lookUpHost (name: string, family: number): Promise<string[]> {
+  return (await lookup(name, { all: true, family })).map(({ address }) => address).filter(address => !address.includes('%'))
 }
