@@ -41,7 +41,7 @@ export async function withTimeout<T> (clock: Clock, timeoutMs: number, parent: A
 
 /** A background job that runs at intervals and on demand, and never twice at once. */
 export class Routine {
-  private cancel?: () => void
+  private cancels: Array<() => void> = []
   private plannedMs = Infinity
   private running?: Promise<void>
   private isStopped = true
@@ -68,13 +68,14 @@ export class Routine {
   async stop (): Promise<void> {
     this.isStopped = true
     this.plannedMs = Infinity
-    this.cancel?.()
+    this.disarm()
     await this.running
   }
 
+  /** Longer timers stay armed, since one that was set long ago may still be the first. */
   private arm (): void {
-    this.cancel?.()
-    this.cancel = this.clock.after(this.plannedMs, () => {
+    this.cancels.push(this.clock.after(this.plannedMs, () => {
+      this.disarm()
       this.plannedMs = this.intervalMs
       this.running = Promise.resolve().then(this.job).catch(error => {
         if (!this.isStopped) this.onError(error)
@@ -82,6 +83,11 @@ export class Routine {
         this.running = undefined
         if (!this.isStopped) this.arm()
       })
-    })
+    }))
+  }
+
+  private disarm (): void {
+    for (const cancel of this.cancels) cancel()
+    this.cancels = []
   }
 }

@@ -1,7 +1,7 @@
 import { NETWORK } from '../common/defaults.js'
 import { hasCode, isForgery } from '../common/errors.js'
 import { fromHex } from '../common/platform.js'
-import { unlessAborted } from '../common/tasks.js'
+import { breathe, unlessAborted } from '../common/tasks.js'
 import { hashField, malformed, optional } from '../network/message.js'
 import { ask } from './ask.js'
 import { copyOf, digestOfItems, readItems } from './items.js'
@@ -32,6 +32,12 @@ interface Reply {
 // A page that is followed by more has at least this many entries or bytes, so that a replica cannot drag a read out.
 const MIN_PAGE_ENTRIES = 100
 const MIN_PAGE_BYTES = 65_536
+// Records verified before other work, such as the next page's requests, gets a turn.
+const RECORDS_A_TURN = 64
+
+function firstEnd (pages: Iterable<{ last?: Slot }>): Slot | undefined {
+  return [...pages].map(({ last }) => last).filter(last => last != null).sort()[0]
+}
 
 /**
  * Reads one page of a key from its replicas and this node's own store. One replica sends the page, a second does
@@ -42,13 +48,14 @@ export class PageRead {
   readonly views = new Map<Peer, View>()
   /** The replica set. */
   set: Peer[] = []
+  private replies?: Promise<Map<Peer, Reply>>
   private readonly sound: Array<{ reply: Reply, view: View }> = []
 
   constructor (private readonly context: Context, private readonly key: RecordKey, private readonly request: Message, private readonly operation: Pick<Operation, 'signal' | 'onProgress'>) {}
 
   /** Where the page ends: the point up to which every replica has spoken. Undefined on the last page. */
   get last (): Slot | undefined {
-    return [...this.views.values()].map(({ last }) => last).filter(last => last != null).sort()[0]
+    return firstEnd(this.views.values())
   }
 
   /** Whether a replica has answered. This node alone counts only if it has no peers to miss. */
@@ -58,21 +65,13 @@ export class PageRead {
     return !network.isCutOff(this.set) && this.set.some(peer => this.views.has(peer) && (peer !== network.book.self || !hasOthers))
   }
 
-  async run (): Promise<this> {
-    const { network } = this.context
-    const { self } = network.book
-    const { signal, onProgress } = this.operation
-    const requests = [this.request, Object.assign({ most: NETWORK.spareCopyBytes }, this.request), Object.assign({ most: 0 }, this.request)]
-    const tally = await network.fanOut<Reply>(this.key, {
-      ask: async (peer, sum, turn) => this.fetch(peer, requests[peer === self ? 0 : Math.min(turn, 2)], sum),
-      waitFor: 'most',
-      signal,
-      onProgress: onProgress as Question<Reply>['onProgress']
-    })
-    this.set = tally.set
-    const replies = tally.answers
-    if (!replies.has(self)) await this.fetch(self, this.request).then(reply => replies.set(self, reply), this.context.onError)
+  /** Asks the replicas, once. Resolves with where the page will end if none of them has lied. */
+  async gather (): Promise<Slot | undefined> {
+    return firstEnd((await (this.replies ??= this.askAll())).values())
+  }
 
+  async run (): Promise<this> {
+    const replies = await (this.replies ??= this.askAll())
     const briefs = new Map<string, Peer[]>()
     for (const [peer, reply] of replies) {
       if (reply.digest == null) await this.take(peer, reply)
@@ -100,6 +99,22 @@ export class PageRead {
         this.context.log('%p could not confirm a query - %e', peer.id, error)
       }
     })))
+  }
+
+  private async askAll (): Promise<Map<Peer, Reply>> {
+    const { network } = this.context
+    const { self } = network.book
+    const { signal, onProgress } = this.operation
+    const requests = [this.request, Object.assign({ most: NETWORK.spareCopyBytes }, this.request), Object.assign({ most: 0 }, this.request)]
+    const { set, answers } = await network.fanOut<Reply>(this.key, {
+      ask: async (peer, sum, turn) => this.fetch(peer, requests[peer === self ? 0 : Math.min(turn, 2)], sum),
+      waitFor: 'most',
+      signal,
+      onProgress: onProgress as Question<Reply>['onProgress']
+    })
+    this.set = set
+    if (!answers.has(self)) await this.fetch(self, this.request).then(reply => answers.set(self, reply), this.context.onError)
+    return answers
   }
 
   /** What has arrived by the deadline is still an answer. */
@@ -153,7 +168,8 @@ export class PageRead {
   private async verify (peer: Peer, { items = [], askedAt }: Reply): Promise<{ copies: Map<Slot, Copy>, isSound: boolean }> {
     const { network, policy, store } = this.context
     const copies = new Map<Slot, Copy>()
-    for (const item of items) {
+    for (const [index, item] of items.entries()) {
+      if (index % RECORDS_A_TURN === RECORDS_A_TURN - 1) await breathe()
       try {
         const copy = copyOf(await policy.admit(item[0], this.key), item, askedAt)
         copies.set(copy.record.slot, copy)

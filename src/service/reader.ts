@@ -33,7 +33,7 @@ export class Reader {
   /** All pages under one deadline. */
   async read (key: RecordKey, part: Part, operation: Pick<Operation, 'signal' | 'onProgress'>): Promise<Copy[]> {
     const copies: Copy[] = []
-    for await (const page of this.walk(key, part, async work => work(operation))) copies.push(...page)
+    for await (const page of this.walk(key, part, async work => work(operation), true)) copies.push(...page)
     return copies
   }
 
@@ -46,7 +46,7 @@ export class Reader {
     return this.walk(key, part, async work => operate(this.context, options, work))
   }
 
-  private async* walk (key: RecordKey, { slots, prefix = '', comparisons = [] }: Part, step: Step): AsyncGenerator<Copy[]> {
+  private async* walk (key: RecordKey, { slots, prefix = '', comparisons = [] }: Part, step: Step, readsAhead = false): AsyncGenerator<Copy[]> {
     const { limits } = this.context
     const request: Message = { op: 'fetch' }
     if (slots != null) request.slots = slots.map(fromHex)
@@ -55,13 +55,19 @@ export class Reader {
     const isFiltered = prefix !== '' || comparisons.length > 0
     let consulted: Promise<Copy[]> | undefined
     let after = ''
+    let ahead: { after: Slot, page: PageRead } | undefined
 
     // Replicas that are full may each hold other slots, but none holds more than the limit.
     for (let found = 0; found <= 2 * limits.maxSlotsPerKey;) {
       const { copies, last } = await step(async operation => {
         if (this.stores.length > 0) consulted ??= this.consult(key, operation.signal)
-        const page = await new PageRead(this.context, key, after === '' ? request : { ...request, after: fromHex(after) }, operation).run()
-        const { last } = page
+        const pageAfter = (slot: Slot): PageRead => new PageRead(this.context, key, slot === '' ? request : { ...request, after: fromHex(slot) }, operation)
+        const page = ahead?.after === after ? ahead.page : pageAfter(after)
+        const likelyLast = await page.gather()
+        // The replicas fetch the next page while this one is verified.
+        ahead = readsAhead && likelyLast != null ? { after: likelyLast, page: pageAfter(likelyLast) } : undefined
+        ahead?.page.gather().catch(() => {})
+        const { last } = await page.run()
         const inPage = ({ record: { slot } }: Copy): boolean => slot > after && (last == null || slot <= last)
         const winners = (): Copy[] => [...page.winners.values()].filter(inPage)
 

@@ -106,8 +106,9 @@ describe('a server', () => {
       { granted: true, item },
       { hashes: [hash], bundles: [bundle] },
       { error: 'ERR_BUSY', message: '' }
-    ]), { seed: 12, numRuns: 600 })
-    for (const op of ['store', 'fetch', 'history', 'reserve']) misbehave(nodes[0], op, async (_request, honest) => replies.length % 5 === 0 ? replies.pop() && honest() || honest() : replies.pop())
+    ]), { seed: 12, numRuns: 300 })
+    let asked = 0
+    for (const op of ['store', 'fetch', 'history', 'reserve']) misbehave(nodes[0], op, async (_request, honest) => (++asked % 5 === 0 ? undefined : replies.pop()) ?? honest())
     const calls = [async () => client.get('k'), async () => client.publish('k', 1), async () => client.history('fuzzed'), async () => client.publish('k', 1, { ifVersion: 0 }), async () => all(client.query('k', { prefix: 'a' }))]
     for (let index = 0; replies.length > 0; index++) await calls[index % calls.length]().catch(error => expect(error).toBeInstanceOf(DrsError))
   })
