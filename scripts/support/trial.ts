@@ -1,15 +1,17 @@
 // The frame of a script that checks real processes: its steps, its closing line, and how it ends early.
+import { setMaxListeners } from 'node:events'
 import { setTimeout as sleep } from 'node:timers/promises'
 
 /** This machine cannot run the trial. That is announced, and is no failure. */
 export class Skip extends Error {}
 
-const POLL_MS = 250
+const POLL_MS = 500
 const INTERRUPTED_STATUS = 130
 
 const interruption = new AbortController()
 /** Aborted by Ctrl-C, SIGTERM or a closed terminal. Work that takes it unwinds through its `finally` blocks. */
 export const interrupted = interruption.signal
+setMaxListeners(0, interrupted)
 
 let passed = 0
 
