@@ -13,7 +13,7 @@ const NO_SUCH_NAME = 3
 /** A name server that answers from `records`, as they are at the time of each question. */
 export async function serveDns (address: string, records: DnsRecord[]): Promise<void> {
   const socket = createSocket('udp4', (message, { address, port }) => {
-    const { id, questions } = decode(message)
+    const { id, questions = [] } = decode(message)
     const named = records.filter(({ name }) => name === questions[0].name.toLowerCase())
     const answers = named.filter(({ type }) => type === questions[0].type)
     const flags = AUTHORITATIVE_ANSWER | RECURSION_AVAILABLE | (named.length === 0 ? NO_SUCH_NAME : 0)

@@ -10,7 +10,7 @@
 import { spawn } from 'node:child_process'
 import { once } from 'node:events'
 import { existsSync, readlinkSync } from 'node:fs'
-import { chmod, mkdir, mkdtemp, realpath, rm, writeFile } from 'node:fs/promises'
+import { chmod, mkdir, mkdtemp, realpath, writeFile } from 'node:fs/promises'
 import { tmpdir } from 'node:os'
 import { dirname, join } from 'node:path'
 import { SYSTEM_PATH, unpackMissing } from './debian.js'
@@ -64,7 +64,8 @@ export async function isolate ({ programs, prepare, cleanUp }: IsolateOptions = 
     return status ?? 1
   } finally {
     await cleanUp?.(scratch)
-    await rm(scratch, { recursive: true, force: true, maxRetries: 5 })
+    // Much quicker than Node's own, on the many files of an engine.
+    await run(['rm', '-rf', '--one-file-system', scratch])
   }
 }
 
