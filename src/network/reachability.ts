@@ -15,6 +15,7 @@ const WITNESSES = 3
 export class Reachability {
   verdict: 'unknown' | 'reachable' | 'unreachable' = 'unknown'
   private checkedAt = -Infinity
+  private failures = 0
   private readonly dialBacks = new TokenBucket(NETWORK.dialBacksPerSecond, 2 * NETWORK.dialBacksPerSecond)
 
   constructor (private readonly context: NetworkContext, private readonly channels: Channels) {}
@@ -23,12 +24,15 @@ export class Reachability {
   async check (): Promise<void> {
     const { book, clock } = this.context
     const witnesses = book.up.filter(peer => peer !== book.self)
-    if (this.verdict === 'reachable' || witnesses.length === 0 || Math.abs(clock.now() - this.checkedAt) < NETWORK.dialBackIntervalMs) return
+    // A dial also fails when the machine is busy, as it is when a fleet starts, so the first retries come soon.
+    const waitMs = Math.min(NETWORK.minRetryMs * 2 ** this.failures, NETWORK.dialBackIntervalMs)
+    if (this.verdict === 'reachable' || witnesses.length === 0 || Math.abs(clock.now() - this.checkedAt) < waitMs) return
+    this.failures++
     for (let asked = 0; asked < WITNESSES && witnesses.length > 0; asked++) {
       const [witness] = witnesses.splice(Math.floor(Math.random() * witnesses.length), 1)
       const reply = await this.channels.request(witness, { op: 'reach', addresses: encodeAddresses(book.self.addresses) }).catch(() => undefined)
-      if (reply == null) continue
       this.checkedAt = clock.now()
+      if (reply == null) continue
       this.verdict = reply.reached === true ? 'reachable' : 'unreachable'
       if (reply.reached === true) return
     }
@@ -36,7 +40,7 @@ export class Reachability {
 
   /** New addresses may work where the old ones did not. */
   recheck (): void {
-    this.checkedAt = -Infinity
+    this.failures = 0
   }
 
   async answer (request: Message, { peer: { id } }: Caller): Promise<Message> {

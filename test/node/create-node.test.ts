@@ -110,6 +110,15 @@ describe('createNode', () => {
     expect([hidden.services.drs.status().mode, server.services.drs.status()]).toEqual(['client', expect.objectContaining({ state: 'alone', records: 1 })])
   })
 
+  it('becomes a server soon after a dial-back that failed by chance', async () => {
+    let isBusy = true
+    const server = await startNode({ libp2p: { connectionGater: { denyDialPeer: () => isBusy } } })
+    const store = (await startNode({ bootstrap: server.getMultiaddrs() })).services.drs
+    expect(store.status().mode).toBe('client')
+    isBusy = false
+    await expect.poll(() => [store.status().mode, server.services.drs.status().peers]).toEqual(['server', 1])
+  })
+
   it('joins only nodes with its network name and its swarm key, over WebSockets too', async () => {
     const options = { swarmKey: 'ab'.repeat(32), listen: ['/ip4/127.0.0.1/tcp/0/ws'] }
     const member = await startNode(options)
