@@ -47,10 +47,10 @@ export async function bundle (entry: string) {
   return outputFiles[0].text
 }
 
-/** Serves a page, and its script as main.js. */
-export async function servePage (script: string, html = '<link rel="icon" href="data:,"><script type="module" src="main.js"></script>') {
+/** Serves a page, and its script as bundle.js. */
+export async function servePage (script: string, html = '<link rel="icon" href="data:,"><script type="module" src="bundle.js"></script>') {
   const server = createServer((request, response) => {
-    const isScript = request.url === '/main.js'
+    const isScript = request.url === '/bundle.js'
     response.setHeader('content-type', `text/${isScript ? 'javascript' : 'html'}; charset=utf-8`).end(isScript ? script : html)
   })
   await once(server.listen(0, '127.0.0.1'), 'listening')
