@@ -5,6 +5,8 @@ import { jsonOf } from './output.js'
 export const EXIT = { done: 0, failed: 1, usage: 2, nothingFound: 3 } as const
 
 const USAGE_CODES = ['ERR_INVALID_ARGUMENT', 'ERR_INVALID_KEY']
+/** One Ctrl-C can arrive twice: from the terminal, and passed on by npm. */
+const ECHO_MS = 1_000
 
 export function usageError (message: string): DrsError {
   return new DrsError('ERR_INVALID_ARGUMENT', message)
@@ -18,7 +20,8 @@ export function nothingFound (message: string): void {
 /** Reports the error and ends the process, whatever is still running. */
 export function fail (error: unknown): void {
   const code = error instanceof DrsError ? error.code : 'ERR_INTERNAL'
-  report(code, error instanceof DrsError ? error.message : `Unexpected failure: ${messageOf(error)}; please report it`, error)
+  report(code, error instanceof DrsError ? error.message : `Unexpected failure: ${messageOf(error)}; please report it, with the output of a run under DEBUG=drs`, error)
+  if (code === 'ERR_INTERNAL' && process.env.DEBUG != null) console.error(error)
   process.exitCode = USAGE_CODES.includes(code) ? EXIT.usage : EXIT.failed
   process.stdout.write('', () => process.stderr.write('', () => process.exit()))
 }
@@ -41,11 +44,20 @@ export function exitOnBrokenOutput (): void {
   })
 }
 
-/** Aborts at the first SIGINT or SIGTERM. The second ends the process at once. */
+/** A node goes on serving whatever becomes of its output, as on a full disk. */
+export function outliveBrokenOutput (): void {
+  process.stdout.removeAllListeners('error').on('error', () => {})
+}
+
+/** Aborts at the first SIGINT or SIGTERM. A later one ends the process at once. */
 export function stopSignal (): AbortSignal {
   const controller = new AbortController()
+  let firstAt: number | undefined
   for (const name of ['SIGINT', 'SIGTERM']) {
-    process.on(name, () => controller.signal.aborted ? process.exit(EXIT.failed) : controller.abort(name))
+    process.on(name, () => {
+      if (performance.now() - (firstAt ??= performance.now()) > ECHO_MS) process.exit(EXIT.failed)
+      controller.abort(name)
+    })
   }
   return controller.signal
 }

@@ -85,7 +85,7 @@ async function openApi (directory: string, { host, port }: Endpoint, options: Om
   const token = kept ?? randomBytes(32).toString('hex')
   await (kept == null ? save(tokenPath(directory), token) : chmod(tokenPath(directory), 0o600).catch(() => {}))
 
-  const lastUrl = await readApiUrl(directory)
+  const lastUrl = await readApiUrl(directory).catch(() => undefined)
   const firstChoice = port === 0 && lastUrl != null ? Number(new URL(lastUrl).port) : port
   const listener = await startAdminApi({ ...options, token, host, port: firstChoice }).catch(async error => {
     if (firstChoice === port || !hasCode(error, 'ERR_ADDRESS_IN_USE', 'ERR_INVALID_ARGUMENT')) throw error

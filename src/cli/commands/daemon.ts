@@ -1,5 +1,5 @@
 import { SETTING_NAMES } from '../../node/config-table.js'
-import { stopSignal, whenAborted } from '../exit.js'
+import { outliveBrokenOutput, stopSignal, whenAborted } from '../exit.js'
 import { addSettings, commonOptions, examples } from '../options.js'
 import { fieldLines, print, printJson } from '../output.js'
 import type { Flags } from '../../node/config.js'
@@ -22,6 +22,7 @@ async function run (flags: Flags, command: Command): Promise<void> {
   const { directory, json } = commonOptions(command)
   // Before the imports, which take a second.
   const signal = stopSignal()
+  outliveBrokenOutput()
   const config = await (await import('../../node/config.js')).loadConfig(directory, flags)
   const [{ serve }, { createLogger }, { logStateChanges }, { createMetrics }] =
     await Promise.all([import('../serve.js'), import('../log.js'), import('../state-log.js'), import('../../http/metrics.js')])
@@ -36,7 +37,8 @@ async function run (flags: Flags, command: Command): Promise<void> {
       log.info({ event: 'loopback' }, 'Only this machine can connect; for other hosts, start with --listen /ip4/0.0.0.0/tcp/4001')
     }
     const stopLogging = logStateChanges(node.services.drs, log, { isClient: config.client || addresses.length === 0, maxStoreBytes: config.maxStoreBytes })
-    await (json ? printJson(ready) : print(...fieldLines({ peer: peerId, addresses, api, gateway: gateway ?? undefined }), 'The daemon is ready.'))
+    const lines = [...fieldLines({ peer: peerId, addresses, api, gateway: gateway ?? undefined }), 'The daemon is ready.']
+    void (json ? printJson(ready) : print(...lines)).catch(() => {})
     await whenAborted(signal)
     stopLogging()
   }

@@ -78,7 +78,6 @@ async function demonstrate (members: Member[], json: boolean): Promise<void> {
 /** How this program was started, since `drs` need not be on the PATH. */
 function ownCommand (): string {
   const [, script] = process.argv
-  if (process.env.npm_command === 'exec') return 'npx drs'
   if (basename(script) === 'drs' && !script.includes('node_modules')) return 'drs'
   const nearby = relative(process.env.INIT_CWD ?? '.', script)
   return `node ${shellWord(nearby.startsWith('..') ? script : nearby)}`
