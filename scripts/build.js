@@ -1,10 +1,17 @@
 // Compiles src/ into a clean dist/, and copies the files that the compiler passes over.
 import { spawnSync } from 'node:child_process'
-import { chmodSync, cpSync, rmSync, writeFileSync } from 'node:fs'
+import { chmodSync, cpSync, readdirSync, rmSync, statSync, writeFileSync } from 'node:fs'
 import { createRequire } from 'node:module'
 import { fileURLToPath } from 'node:url'
 
 process.chdir(fileURLToPath(new URL('..', import.meta.url)))
+
+const modified = path => statSync(path, { throwIfNoEntry: false })?.mtimeMs ?? 0
+const inputs = ['tsconfig.json', 'package-lock.json', 'src', ...readdirSync('src', { recursive: true }).map(file => `src/${file}`)]
+// npm runs `prepare` twice in one install from git.
+if (process.argv.includes('--if-stale') && inputs.every(path => modified(path) < modified('dist/.built'))) process.exit()
+
+console.error('Building…')
 rmSync('dist', { recursive: true, force: true })
 
 const { status } = spawnSync(process.execPath, [createRequire(import.meta.url).resolve('typescript/bin/tsc')], { stdio: 'inherit' })
@@ -12,5 +19,5 @@ if (status !== 0) process.exit(status ?? 1)
 
 cpSync('src', 'dist', { recursive: true, filter: file => !file.endsWith('.ts') })
 chmodSync('dist/cli/main.js', 0o755)
-// Last, so that setup.js repeats a build that failed or was interrupted.
+// Last, so that a build that failed or was interrupted counts as stale.
 writeFileSync('dist/.built', '')
