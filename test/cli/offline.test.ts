@@ -1,0 +1,80 @@
+import { once } from 'node:events'
+import { readFileSync } from 'node:fs'
+import { readFile, stat, writeFile } from 'node:fs/promises'
+import { createServer } from 'node:http'
+import { join } from 'node:path'
+import { expect, it, onTestFinished } from 'vitest'
+import { dagOf, drawDag } from '../../src/cli/dag.js'
+import { createNode, createRecord } from '../../src/index.js'
+import { bundleToCar } from '../../src/node/car.js'
+import { openDatastore } from '../../src/node/datastores.js'
+import { QUICKNET } from '../../src/record/schemes/fresh.js'
+import { drs } from '../support/daemon.js'
+import { all, newSigner, tempDirectory } from '../support/fixtures.js'
+import { HOSTILE, STEERING, expectRefusal } from './support.js'
+
+async function workplace () {
+  const cwd = await tempDirectory()
+  return { cwd, run: async (line: string, input?: Uint8Array) => drs(line.split(' '), { cwd, input, env: { DRS_DIR: 'data' } }) }
+}
+
+it('creates, exports, imports and lists keys, and replaces none', async () => {
+  const { cwd, run } = await workplace()
+  const [created] = (await run('key create one --type secp256k1 --json')).lines()
+  expectRefusal(await run('key create one'), 1, 'ERR_CONFLICT', 'already')
+  await run('key export one -o one.key')
+  expect((await stat(join(cwd, 'one.key'))).mode & 0o777).toBe(0o600)
+  await run('key import two -', await readFile(join(cwd, 'one.key')))
+  expect((await run('key list')).stdout).toBe(`one\tsecp256k1\t${created.peerId}\ntwo\tsecp256k1\t${created.peerId}\n`)
+})
+
+it('draws a bundle, and says why it is or is not valid', async () => {
+  const { run } = await workplace()
+  const { key, id } = await newSigner('RSA')
+  const bundle = await createRecord(key, { key: 'k', id: HOSTILE, value: HOSTILE })
+  const good = await run('inspect - --key k', bundleToCar(bundle))
+  expect(good.code).toBe(0)
+  expect(good.stdout).toMatch(new RegExp(`^Signature ${bundle.cid}.*├─ pubKey → PublicKey.*└─ signee → Record.*\n\nValid: a record .* signed by ${id}`, 's'))
+  expect(good.stdout).not.toMatch(STEERING)
+
+  bundle.blocks[1].bytes[bundle.blocks[1].bytes.length - 1] ^= 1
+  const bad = await run('inspect - --json', bundleToCar(bundle))
+  expect(bad.code).toBe(1)
+  expect(bad.lines()).toMatchObject([{ valid: false, code: 'ERR_INVALID_RECORD', dag: { links: { signee: { remark: 'does not hash to its CID' } } } }])
+})
+
+it('draws a damaged bundle whose links run in a circle', async () => {
+  const { cid, blocks: [signature, record] } = await createRecord((await newSigner()).key, { key: 'k', value: 1 })
+  const lines = drawDag(dagOf({ cid, blocks: [signature, { cid: record.cid, bytes: signature.bytes }] }))
+  expect(lines.join('\n')).toMatch(/not in the bundle.*does not hash to its CID.*as above/s)
+})
+
+const vectors = process.env.DRS_VECTORS_DIR
+
+it.skipIf(vectors == null)('signs a fresh record with the beacon of a relay', async () => {
+  const { run } = await workplace()
+  const beacon = JSON.parse(readFileSync(join(vectors!, 'drand-quicknet.json'), 'utf8')).beacons.at(-1)
+  const relay = createServer(({ url }, response) => response.end(url === `/${QUICKNET.hash}/public/latest` ? JSON.stringify(beacon) : '')).listen(0, '127.0.0.1')
+  await once(relay, 'listening')
+  onTestFinished(() => { relay.close() })
+  await run(`sign k v --scheme fresh --expires 2099-01-01 -o fresh.car --drand-url http://127.0.0.1:${(relay.address() as any).port}`)
+  expect((await run('inspect fresh.car --json')).lines()).toMatchObject([{ valid: true, dag: { links: { signee: { fields: { scheme: 'fresh', validity: { round: beacon.round } } } } } }])
+})
+
+it('finds damage in a store, and repairs it', async () => {
+  const { cwd, run } = await workplace()
+  const directory = join(cwd, 'data')
+  const node = await createNode({ directory, listen: [], client: false })
+  for (const key of ['a', 'b']) await node.services.drs.publish(key, 'value')
+  await node.stop()
+  const datastore = await openDatastore(directory)
+  const [row] = await all(datastore.queryKeys({ prefix: '/drs/r/' }) as AsyncIterable<any>)
+  await datastore.put(row, new Uint8Array([1, 2, 3]))
+  await datastore.close()
+
+  expect(await run('check')).toMatchObject({ code: 1, stdout: expect.stringContaining('drs check --repair') })
+  expect((await run('check --repair')).code).toBe(0)
+  expect((await run('check --json')).lines()).toEqual([{ records: 1, unverified: 0, problems: 0, repaired: false }])
+  await writeFile(join(directory, 'config.json'), '{"datastore":"sqlite"}')
+  expectRefusal(await run('check'), 2, 'ERR_INVALID_ARGUMENT', 'holds a level store')
+})
