@@ -80,6 +80,10 @@ describe('JSON', () => {
     expect(await read('{"key":"k","cid":"c","version":1,"value":1,"expires":null}')).toMatchObject({ rows: [{ expiresInMs: Infinity }], notes: [] })
   })
 
+  test('does not publish an opened secret in the clear', async () => {
+    expect(await read('{"key":"k","cid":"c","sealed":true,"value":"secret"}')).toMatchObject({ rows: [], errors: matching(/^1: .*sealed/) })
+  })
+
   test('reports each bad row by its line, and goes on', async () => {
     const bad = ['{"key":"k",}', '{"key":"k"}', '{"key":1.5,"value":1}', '{"key":"k","KEY":"l","value":1}', '{"rows":[]}', `{"key":"k","value":${'['.repeat(9_999)}${']'.repeat(9_999)}}`]
     const errors = matching(/^2: .*not JSON/, /^3: .*no value/, /^4: .*neither text/, /^5: .*two fields/, /^6: .*neither key/, /^7: .*nested/)

@@ -6,7 +6,7 @@ import { badFile, badRow, columnOf, itemOf, parseValue, rowOf } from './row.js'
 import type { Column, Row, RowItem, RowOptions } from './row.js'
 
 /** What `drs get --json` prints beside a row's own fields. */
-const RECORD_FIELDS = ['cid', 'signer', 'owner', 'version', 'scheme', 'sealed', 'parent']
+const RECORD_FIELDS = ['cid', 'signer', 'owner', 'version', 'scheme', 'parent']
 const TOO_LONG = `is over ${BULK.maxRecordBytes} characters, more than a record can hold`
 
 export async function* readJsonLines (chunks: AsyncIterable<string>, options: RowOptions): AsyncGenerator<RowItem> {
@@ -101,6 +101,7 @@ class Splitter {
 function rowIn (json: string, options: RowOptions): Row {
   const object = parseValue(json)
   if (!isMap(object)) throw badRow('The row is not an object; write one like {"key": "k", "value": "v"}')
+  if (object.sealed === true) throw badRow('The row comes from a sealed record, and would be published in the clear; move it with drs export, or remove "sealed"')
   const fields: Partial<Record<Column, unknown>> = {}
   for (const [name, content] of Object.entries(object)) {
     const column = columnOf(name)
