@@ -41,7 +41,7 @@ function commandsUnder (words) {
   const flags = [...help.matchAll(/^ {2}((?:-\w, )?--[\w-]+(?: [<[]\S+)?)/gm)].map(([, flag]) => `  ${flag}`).sort()
   const [usage] = /(?<=^Usage: ).*/m.exec(help)
   const hasCommands = /[<[]command[>\]]/.test(usage)
-  const names = hasCommands ? [...help.replace(/^Examples?:[^]*/m, '').matchAll(/^ {2}([a-z]+)(?: [<[]\S+)* {2}/gm)].map(([, name]) => name) : []
+  const names = hasCommands ? [...help.replace(/^Examples?:[^]*/m, '').matchAll(/^ {2}([a-z]+)(?:\|\w+)?(?: [<[]\S+)* {2}/gm)].map(([, name]) => name) : []
   return [[usage, ...flags].join('\n'), ...names.filter(name => name !== 'help').sort().flatMap(name => commandsUnder([...words, name]))]
 }
 

@@ -33,6 +33,8 @@ export interface ResponderHost {
 
 // Requests started before other peers get a turn.
 const TURN_REQUESTS = 64
+// A large reply counts against the rate as one request for each this many bytes.
+const BYTES_PER_REQUEST = 4_096
 // A blocked stream is paused only past this, since resuming costs a packet.
 const PAUSE_BYTES = 65_536
 
@@ -169,6 +171,9 @@ export class Responder implements Caller {
   }
 
   private send (message: Message): void {
-    if (!this.signal.aborted) this.writer.send(encodeMessage(message, this.host.limits.maxFrameBytes))
+    if (this.signal.aborted) return
+    const bytes = encodeMessage(message, this.host.limits.maxFrameBytes)
+    this.charge(Math.floor(bytes.byteLength / BYTES_PER_REQUEST))
+    this.writer.send(bytes)
   }
 }
