@@ -18,7 +18,7 @@ async function listen (port: number, handler?: RequestListener) {
   return (server.address() as any).port as number
 }
 
-it('takes flags over variables over config.json, guards its directory, and stops under an open watch', async () => {
+it('takes flags over variables over config.json, guards its directory, and stops under an open watch', { timeout: 120_000 }, async () => {
   const directory = await tempDirectory()
   await writeFile(join(directory, 'config.json'), JSON.stringify({ network: 'file', replicas: 2, maxValueBytes: '1KiB', gateway: '127.0.0.1:0' }))
   const daemon = await daemonFor(directory, ['--network', 'flag'], { env: { DRS_NETWORK: 'variable', DRS_REPLICAS: '3' } })

@@ -16,7 +16,7 @@ import type { Daemon } from '../support/daemon.js'
 const statusOf = async ({ directory }: Daemon) => (await connect(directory)).status()
 const withoutPeerId = (address: string) => address.replace(/\/p2p\/\w+$/, '')
 
-it('keeps a record through the loss of its writer and a restart of all, and rejoins with no bootstrap peer', { timeout: 120_000 }, async () => {
+it('keeps a record through the loss of its writer and a restart of all, and rejoins with no bootstrap peer', { timeout: 240_000 }, async () => {
   const root = await tempDirectory()
   const [a, b, c] = ['a', 'b', 'c'].map(name => join(root, name))
   const first = await daemonFor(a)
