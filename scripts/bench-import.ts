@@ -1,13 +1,15 @@
 // Times drs import and drs export against real daemons, and checks that the time is linear and the memory flat.
-// Usage: npm run bench:import [-- SMALL LARGE]
+// Usage: npm run bench:import [-- [--csv-only] [SMALL LARGE]]
 import { createWriteStream } from 'node:fs'
 import { mkdtemp, rm } from 'node:fs/promises'
 import { availableParallelism, cpus, tmpdir } from 'node:os'
 import { join } from 'node:path'
 import { pipeline } from 'node:stream/promises'
+import { parseArgs } from 'node:util'
 import { drs, startDaemon } from '../test/support/daemon.js'
 
-const [SMALL = 10_000, LARGE = 100_000] = process.argv.slice(2).map(Number)
+const { values: flags, positionals } = parseArgs({ allowPositionals: true, options: { 'csv-only': { type: 'boolean' } } })
+const [SMALL = 10_000, LARGE = 100_000] = positionals.map(Number)
 const MAX_SLOWDOWN = 1.2
 // The same for every size. A process that held on to its rows would run out and crash.
 const HEAP_MIB = { command: 48, daemon: 160 }
@@ -47,15 +49,17 @@ try {
     const [csv, car, first, second] = ['rows.csv', 'backup.car', 'first', 'second'].map(name => join(root, `${rows}-${name}`))
     await pipeline(table(rows), createWriteStream(csv))
     results.push(await measure('import CSV', rows, first, ['import', csv], 'stored'))
+    if (flags['csv-only'] === true) continue
     results.push(await measure('export', rows, first, ['export', '--output', car], 'records'))
     results.push(await measure('import CAR', rows, second, ['import', car], 'stored'))
   }
   console.log(`Node ${process.versions.node}, ${availableParallelism()} cores of ${cpus()[0]?.model}`)
   console.table(results)
-  for (const [index, small] of results.slice(0, 3).entries()) {
-    const ratio = results[index + 3].seconds / small.seconds
+  const larges = results.splice(results.length / 2)
+  for (const [index, small] of results.entries()) {
+    const ratio = larges[index].seconds / small.seconds
     const limit = MAX_SLOWDOWN * LARGE / SMALL
-    console.log(`${small.step}: ${LARGE} take ${ratio.toFixed(1)} times as long as ${SMALL} (at most ${limit})`)
+    console.log(`${small.step}: ${LARGE} take ${ratio.toFixed(1)} times as long as ${SMALL} (at most ${limit}), and ${(larges[index].cpuSeconds / small.cpuSeconds).toFixed(1)} times the CPU`)
     if (ratio > limit) process.exitCode = 1
   }
 } finally {
