@@ -8,12 +8,14 @@ x-node: &node
     context: ..
     dockerfile: docker/Dockerfile
   environment:
-    # It is retried until it answers, so the order of starting does not matter.
-    DRS_BOOTSTRAP: /dns4/bootstrap/tcp/4001
+    # Both are retried until they answer. `peer` leads to every running peer, for when the bootstrap node is away.
+    DRS_BOOTSTRAP: /dns4/bootstrap/tcp/4001,/dns4/peer/tcp/4001
     DRS_GATEWAY: 0.0.0.0:8080
   # It has no name, so each container gets its own.
   volumes:
     - /data
+  # As process 1, Node would miss a stop that comes in its first moments.
+  init: true
   read_only: true
   cap_drop:
     - ALL

@@ -88,10 +88,12 @@ async function checkAll (): Promise<void> {
     await assertStatus(hidden, 'client', 'connected')
   })
 
-  await check('a /dns4 bootstrap address works, also when the name appears after the start', async () => {
-    const newcomer = await start(await office.addHost(), '--bootstrap', `/dns4/first.drs.test/tcp/${PORT}`)
+  await check('a /dns4 bootstrap address works, also when at first the name leads only to the node itself', async () => {
+    const host = await office.addHost()
+    zone.push({ name: 'all.drs.test', type: 'A', data: host.address })
+    const newcomer = await start(host, '--bootstrap', `/dns4/all.drs.test/tcp/${PORT}`)
     await assertServers(newcomer, [])
-    zone.push({ name: 'first.drs.test', type: 'A', data: first.host.address })
+    zone.push({ name: 'all.drs.test', type: 'A', data: first.host.address })
     await meets(newcomer, servers)
     await assertValue(newcomer, 'private', 'from the second')
     servers.push(newcomer)

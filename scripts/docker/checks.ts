@@ -116,9 +116,10 @@ async function measure (image: string, nodes: Node[]): Promise<void> {
   const app = parseInt(layers.find(layer => /COPY .*\/app/.test(layer)) as string)
   console.log(`   image: ${megabytes(layers.reduce((sum, layer) => sum + (parseInt(layer) || 0), 0))}, of which ${megabytes(app)} on top of the base`)
 
-  const statuses = await forAll(nodes, async ({ name }) => docker('exec', name, 'cat', '/proc/1/status'))
+  const statuses = await forAll(nodes, async ({ name }) => docker('exec', name, 'sh', '-c', 'cat /proc/[0-9]*/status 2>/dev/null; true'))
   for (const [field, meaning] of [['VmRSS', 'resident'], ['RssAnon', 'of its own']]) {
-    const sizes = statuses.map(status => 1_024 * Number(new RegExp(`${field}:\\s+(\\d+) kB`).exec(status)?.[1]))
+    // The daemon is the largest process in its container.
+    const sizes = statuses.map(status => Math.max(...[...status.matchAll(new RegExp(`${field}:\\s+(\\d+) kB`, 'g'))].map(([, size]) => 1_024 * Number(size))))
     console.log(`   an idle node: ${megabytes(Math.min(...sizes))} to ${megabytes(Math.max(...sizes))} ${meaning}`)
   }
 }
