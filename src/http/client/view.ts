@@ -29,7 +29,7 @@ export class View {
     const known = this.slots.get(slot)
     const order = known == null ? 1 : compareRecords(held.record, known.held.record)
     if (type === 'delete' || type === 'expire' || type === 'unmatch') {
-      if (known == null || order !== 0) return undefined
+      if (known == null || order < 0) return undefined
       known.isDeleted ||= type === 'delete'
       return this.hide(known, type)
     }
