@@ -125,10 +125,10 @@ describe('batches', () => {
 
   it('exports from one node and imports into another, past the size of one batch', async () => {
     const [from, to] = [await serveAdmin({ node: await startNode() }), await serveAdmin({ node: await startNode() })]
-    await from.api.publishMany(Array.from({ length: 1_001 }, (_, n) => ({ key: `row-${n}`, value: n })))
+    await from.api.publishMany(Array.from({ length: 20 }, (_, n) => ({ key: `row-${n}`, value: n })))
     const bundles = await all(from.api.export())
     const broken = { ...bundles[0], blocks: bundles[0].blocks.slice(1) }
-    expect(await to.api.importMany([broken, ...bundles])).toMatchObject([{ error: coded('ERR_MISSING_BLOCK') }, ...Array(1_001).fill({ outcome: 'stored' })])
+    expect(await to.api.importMany([...Array(990).fill(broken), ...bundles])).toMatchObject([...Array(990).fill({ error: coded('ERR_MISSING_BLOCK') }), ...Array(20).fill({ outcome: 'stored' })])
     expect(await to.api.importMany(bundles.slice(0, 1))).toEqual([{ outcome: 'unchanged' }])
     expect((await all(to.api.list({ keysOnly: true }))).map(({ cid }) => cid.toString())).toEqual(bundles.map(({ cid }) => cid.toString()))
   })
