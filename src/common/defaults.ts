@@ -16,6 +16,7 @@ export interface Limits {
   maxValueDepth: number
   maxKeyBytes: number
   maxIdBytes: number
+  /** The same on every node, since a larger frame resets the stream. */
   maxFrameBytes: number
   maxSlotsPerKey: number
   /** Under one key where anyone may write. */
@@ -66,8 +67,6 @@ export const RECORDS = {
   defaultLifeMs: 48 * HOUR,
   /** Tolerated at the start of a record's life, never at its end. */
   clockSkewMs: 5 * MINUTE,
-  /** How long after signing a time-to-live record can still be put, unless its signer says otherwise. */
-  ttlHorizonMs: 30 * DAY,
   /** A Record's bytes besides its value, key and id. */
   maxMetadataBytes: 4 * KIB,
   /** Any block but a Record or an Encryption object. */
@@ -273,8 +272,10 @@ export function resolveLimits (given: Partial<Limits> = {}): Limits {
     }
     limits[name as keyof Limits] = value
   }
-  if (maxBundleBytes(limits) * 2 > limits.maxFrameBytes) {
-    throw new DrsError('ERR_INVALID_ARGUMENT', `A frame must have room for the largest records: raise maxFrameBytes to ${maxBundleBytes(limits) * 2} or lower maxValueBytes`)
+  // The largest record must fit beside another, or beside the least that a page may hold and the rest of its reply.
+  const leastFrameBytes = maxBundleBytes(limits) + Math.max(maxBundleBytes(limits), 160 * KIB)
+  if (limits.maxFrameBytes < leastFrameBytes) {
+    throw new DrsError('ERR_INVALID_ARGUMENT', `A frame must have room for the largest records: raise maxFrameBytes to ${leastFrameBytes} or lower maxValueBytes`)
   }
   return limits
 }

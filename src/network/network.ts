@@ -124,7 +124,7 @@ export class Network {
 
   /** Counts invalid data against a peer, and shuts it out if there has been enough. Any other error is no offence. */
   blame (peer: PeerName, error: unknown): void {
-    const isOffence = !(error instanceof Refusal) && (isForgery(error) || hasCode(error, 'ERR_PROTOCOL', 'ERR_FRAME_TOO_LARGE'))
+    const isOffence = !(error instanceof Refusal) && (isForgery(error) || hasCode(error, 'ERR_PROTOCOL'))
     if (!isOffence || peer.position === this.book.self.position) return
     this.context.log('invalid data from %p - %e', peer.id, error)
     if (!this.context.offenders.blame(peer)) return

@@ -134,7 +134,7 @@ async function validityOf (scheme: ValidityScheme, draft: Draft, parent: ParsedR
   }
   const start = notBefore == null ? undefined : timeOf(notBefore, 'notBefore')
   // A default life runs from when the record becomes valid.
-  const defaultLifeMs = Math.max(0, (start ?? now) - now) + (typeof ttlMs === 'number' ? ttlMs + RECORDS.ttlHorizonMs : RECORDS.defaultLifeMs)
+  const defaultLifeMs = Math.max(0, (start ?? now) - now) + (typeof ttlMs === 'number' ? ttlMs : 0) + RECORDS.defaultLifeMs
   const request: ValidityRequest = { now, start, end: endOf(draft, now, defaultLifeMs), ttlMs, signal }
   if (start != null && request.end <= start) refuse('needs an end after notBefore')
   if (scheme === chainScheme) return ancestryAfter(parent, request)

@@ -22,6 +22,7 @@ import type { ParsedRecord } from './parse.js'
 import type { ValidityScheme, ValidityWindow } from './scheme.js'
 import type { DrandChain } from './schemes/fresh.js'
 import type { Domain } from './signature.js'
+import type { Slot } from './verified.js'
 import type { Limits } from '../common/defaults.js'
 
 /** The rules that records are judged by. */
@@ -95,6 +96,17 @@ export class Verifier {
     const record = await this.check(unpack(packed), packed, sha256Hex(packed), now)
     if (domain === 'record') this.remembered.set(record.checksum, record)
     return record
+  }
+
+  /** The slot of a record that was really signed for `key`, whatever this node makes of its scheme or its times. */
+  async signedSlotOf (packed: Packed, key: RecordKey): Promise<Slot | undefined> {
+    try {
+      const record = parseRecord(BlockSet.fromPacked(packed), this.limits)
+      await checkWriter(record, 'record')
+      return record.key.position === key.position ? slotOf(key, record.envelope.signer, record.id) : undefined
+    } catch {
+      return undefined
+    }
   }
 
   /** A reservation has a record's form, so that the same people may make one, but can never pass for a record. */

@@ -71,9 +71,9 @@ export class ConditionalWrite {
       const winners = new Winners()
       for (const { current } of answers.values()) winners.add(current)
       const current = winners.get(claim.slot)
-      const version = current != null && !current.record.isTombstone && isLive(current, clock.now()) ? current.record.version : 0
-      if (version !== ifVersion) {
-        throw new DrsError('ERR_CONFLICT', `The slot ${version === 0 ? 'is empty' : `is at version ${version}`}, not ${ifVersion === 0 ? 'empty' : `at ${ifVersion}`}; read it again`)
+      const version = current != null && !current.record.isTombstone && isLive(current, clock.now()) ? current.record.version : undefined
+      if (version !== (ifVersion === 0 ? undefined : ifVersion)) {
+        throw new DrsError('ERR_CONFLICT', `The slot ${version == null ? 'is empty' : `is at version ${version}`}, not ${ifVersion === 0 ? 'empty' : `at ${ifVersion}`}; read it again`)
       }
       const granted = set.filter(peer => answers.get(peer)?.isGranted)
       if (granted.length >= majorityOf(set)) return { current, granted }

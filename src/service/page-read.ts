@@ -2,6 +2,7 @@ import { NETWORK } from '../common/defaults.js'
 import { hasCode, isForgery } from '../common/errors.js'
 import { fromHex } from '../common/platform.js'
 import { breathe, unlessAborted } from '../common/tasks.js'
+import { majorityOf } from '../network/fan-out.js'
 import { hashField, malformed, optional } from '../network/message.js'
 import { ask } from './ask.js'
 import { copyOf, digestOfItems, readItems } from './items.js'
@@ -29,7 +30,7 @@ interface Reply {
   askedAt: number
 }
 
-// A page that is followed by more has at least this many entries or bytes, so that a replica cannot drag a read out.
+// A page that is followed by more has at least this many signed entries or bytes, so that a replica cannot drag a read out.
 const MIN_PAGE_ENTRIES = 100
 const MIN_PAGE_BYTES = 65_536
 // Records verified before other work, such as the next page's requests, gets a turn.
@@ -48,6 +49,7 @@ export class PageRead {
   readonly views = new Map<Peer, View>()
   /** The replica set. */
   set: Peer[] = []
+  private wasLeftInDoubt = false
   private replies?: Promise<Map<Peer, Reply>>
   private readonly sound: Array<{ reply: Reply, view: View }> = []
 
@@ -63,6 +65,11 @@ export class PageRead {
     const { network } = this.context
     const hasOthers = this.set.some(peer => peer !== network.book.self)
     return !network.isCutOff(this.set) && this.set.some(peer => this.views.has(peer) && (peer !== network.book.self || !hasOthers))
+  }
+
+  /** Whether too many replicas showed that they hold something else, and then fell silent before saying what. */
+  get isInDoubt (): boolean {
+    return this.wasLeftInDoubt && this.set.filter(peer => this.views.has(peer)).length < majorityOf(this.set)
   }
 
   /** Asks the replicas, once. Resolves with where the page will end if none of them has lied. */
@@ -87,18 +94,21 @@ export class PageRead {
    * may hold a newer record that does not match.
    */
   async confirm (slots: Slot[]): Promise<void> {
+    const unconfirmed = new Set(this.views.keys())
     await this.untilDeadline(Promise.all([...this.views].map(async ([peer, { copies }]) => {
       try {
         for (let doubtful = slots.filter(slot => !copies.has(slot)).sort(); doubtful.length > 0;) {
           const asked = doubtful.slice(0, NETWORK.pageEntries)
           const reply = await this.fetch(peer, { op: 'fetch', slots: asked.map(fromHex) })
-          await this.verify(peer, reply)
+          if (await this.verify(peer, reply) == null) return
           doubtful = doubtful.filter(slot => slot > (reply.last != null && reply.last >= asked[0] ? reply.last : asked[asked.length - 1]))
         }
+        unconfirmed.delete(peer)
       } catch (error) {
-        this.context.log('%p could not confirm a query - %e', peer.id, error)
+        this.noteFailure(error)
       }
     })))
+    for (const peer of unconfirmed) this.views.delete(peer)
   }
 
   private async askAll (): Promise<Map<Peer, Reply>> {
@@ -117,11 +127,15 @@ export class PageRead {
     return answers
   }
 
-  /** What has arrived by the deadline is still an answer. */
   private async untilDeadline (work: Promise<unknown>): Promise<void> {
     await unlessAborted(work, this.operation.signal).catch(error => {
       if (!hasCode(error, 'ERR_TIMEOUT')) throw error
+      this.noteFailure(error)
     })
+  }
+
+  private noteFailure (error: unknown): void {
+    this.wasLeftInDoubt ||= hasCode(error, 'ERR_TIMEOUT', 'ERR_UNREACHABLE')
   }
 
   private async fetch (peer: Peer, request: Message, sum?: number): Promise<Reply> {
@@ -131,10 +145,7 @@ export class PageRead {
     try {
       const last = optional(reply.last, hashField, 'last')
       if (reply.items === undefined && request.most !== undefined) return { digest: hashField(reply.digest, 'digest'), last, askedAt }
-      const items = readItems(reply.items)
-      const isFull = items.length >= MIN_PAGE_ENTRIES || items.reduce((bytes, [packed]) => bytes + packed.byteLength, 0) >= MIN_PAGE_BYTES
-      if (last != null && (!isFull || last <= (optional(request.after, hashField, 'after') ?? ''))) throw malformed('last')
-      return { items, last, askedAt }
+      return { items: readItems(reply.items), last, askedAt }
     } catch (error) {
       this.context.network.blame(peer, error)
       throw error
@@ -150,41 +161,52 @@ export class PageRead {
   }
 
   private async resolveDigest (digest: string, peers: Peer[]): Promise<void> {
-    const askInFull = async (peer: Peer): Promise<void> => this.fetch(peer, this.request).then(async reply => this.take(peer, reply), () => {})
+    const askInFull = async (peer: Peer): Promise<void> => this.fetch(peer, this.request).then(async reply => this.take(peer, reply), error => this.noteFailure(error))
     await askInFull(peers[0])
     // It failed or changed its story, and others who claim the same may be stalling too.
     if (!this.share(digest, peers)) await Promise.all(peers.slice(1).map(askInFull))
   }
 
   private async take (peer: Peer, reply: Reply): Promise<void> {
-    const { copies, isSound } = await this.verify(peer, reply)
+    const copies = await this.verify(peer, reply, optional(this.request.after, hashField, 'after'))
     // A forger has no say in where the page ends, and is not worth repairing.
-    if (!isSound) return
+    if (copies == null) return
     const view = { copies, last: reply.last }
     this.views.set(peer, view)
     this.sound.push({ reply, view })
   }
 
-  private async verify (peer: Peer, { items = [], askedAt }: Reply): Promise<{ copies: Map<Slot, Copy>, isSound: boolean }> {
-    const { network, policy, store } = this.context
+  /** Adds the page's valid records to the winners. Undefined if the page is not one that an honest replica would send. */
+  private async verify (peer: Peer, { items = [], last, askedAt }: Reply, after: Slot = ''): Promise<Map<Slot, Copy> | undefined> {
+    const { network, policy, store, verifier } = this.context
+    const isOwn = peer === network.book.self
     const copies = new Map<Slot, Copy>()
-    for (const [index, item] of items.entries()) {
-      if (index % RECORDS_A_TURN === RECORDS_A_TURN - 1) await breathe()
-      try {
-        const copy = copyOf(await policy.admit(item[0], this.key), item, askedAt)
-        copies.set(copy.record.slot, copy)
-        this.winners.add(copy)
-      } catch (error) {
-        if (!isForgery(error)) continue
-        if (peer === network.book.self) {
-          await store.purge(this.key.position)
-          continue
+    const signed = { last: after, entries: 0, bytes: 0 }
+    try {
+      for (const [index, item] of items.entries()) {
+        if (index % RECORDS_A_TURN === RECORDS_A_TURN - 1) await breathe()
+        let slot: Slot | undefined
+        try {
+          const copy = copyOf(await policy.admit(item[0], this.key), item, askedAt)
+          slot = copy.record.slot
+          copies.set(slot, copy)
+          this.winners.add(copy)
+        } catch (error) {
+          if (isForgery(error) && !isOwn) throw error
+          if (isForgery(error)) await store.purge(this.key.position)
+          slot = last == null ? undefined : await verifier.signedSlotOf(item[0], this.key)
         }
-        // The rest of its page could be as costly and as false.
-        network.blame(peer, error)
-        return { copies, isSound: false }
+        if (slot == null || isOwn) continue
+        if (slot <= signed.last || (last != null && slot > last)) throw malformed('items')
+        signed.last = slot
+        signed.entries++
+        signed.bytes += item[0].byteLength
       }
+    } catch (error) {
+      // The rest of its page could be as costly and as false.
+      network.blame(peer, error)
+      return undefined
     }
-    return { copies, isSound: true }
+    return isOwn || last == null || signed.entries >= MIN_PAGE_ENTRIES || signed.bytes >= MIN_PAGE_BYTES ? copies : undefined
   }
 }

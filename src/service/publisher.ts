@@ -1,5 +1,5 @@
 import { SERVICE } from '../common/defaults.js'
-import { DrsError } from '../common/errors.js'
+import { DrsError, hasCode } from '../common/errors.js'
 import { unlessAborted } from '../common/tasks.js'
 import { checkId } from '../record/parse.js'
 import { chainScheme } from '../record/schemes/chain.js'
@@ -32,6 +32,11 @@ export interface Publication extends Draft {
 }
 
 const better = (a?: VerifiedRecord, b?: VerifiedRecord): VerifiedRecord | undefined => a == null || (b != null && compareRecords(b, a) > 0) ? b : a
+
+function ignoreUnreachable (error: unknown): undefined {
+  if (!hasCode(error, 'ERR_UNREACHABLE')) throw error
+  return undefined
+}
 
 /** Signs and writes, in the order of the calls within each slot. */
 export class Publisher {
@@ -78,7 +83,12 @@ export class Publisher {
           return this.persist(await signAfter(head?.record), mayResign ? signAfter : undefined, writes, linger, operation)
         })
       }
-      const first = await inTurn(async () => signAfter(await this.lastKnown(address, writes)))
+      const first = await inTurn(async () => {
+        // A record whose version is fixed cannot be signed again, so it must learn first what it has to guard against.
+        const mustRead = publication.version != null && publication.guard == null
+        const current = mustRead ? await this.reader.readSlot(key, address.slot, operation).catch(ignoreUnreachable) : undefined
+        return signAfter(better(current?.record, await this.lastKnown(address, writes)))
+      })
       const resign = async (previous: VerifiedRecord, guard: number, mine: VerifiedRecord): Promise<VerifiedRecord | undefined> =>
         inTurn(async () => writes.latest === mine ? signAfter(previous, guard) : undefined)
       return this.persist(first, mayResign ? resign : undefined, writes, linger, operation)

@@ -55,6 +55,7 @@ export class Reader {
     const isFiltered = prefix !== '' || comparisons.length > 0
     let consulted: Promise<Copy[]> | undefined
     let after = ''
+    let wasAnswered = false
     let ahead: { after: Slot, page: PageRead } | undefined
 
     // Replicas that are full may each hold other slots, but none holds more than the limit.
@@ -74,7 +75,10 @@ export class Reader {
         if (!isFiltered) this.repairLaggards(page, winners())
         for (const copy of await consulted ?? []) page.winners.add(copy)
         if (isFiltered) await page.confirm(winners().map(({ record }) => record.slot))
-        if (!page.isAnswered && (after === '' ? page.winners.size === 0 : operation.signal.aborted)) throw unreachable(operation.signal)
+        // What this node holds can stand in for the whole answer, but not for the rest of one.
+        const standsIn = after === '' ? page.winners.size > 0 : !wasAnswered && !operation.signal.aborted
+        if (page.isInDoubt || (!page.isAnswered && !standsIn)) throw unreachable(operation.signal)
+        wasAnswered ||= page.isAnswered
         const copies = winners()
         operation.onProgress?.(new CustomEvent('drs:page', { detail: { records: copies.length } }) as never)
         return { copies, last }
@@ -125,5 +129,5 @@ export class Reader {
 }
 
 function unreachable (signal: AbortSignal): DrsError {
-  return new DrsError('ERR_UNREACHABLE', `No replica of the key answered${signal.aborted ? ' before the deadline' : ''}; check this node's peers and its network, then try again`)
+  return new DrsError('ERR_UNREACHABLE', `The key's replicas did not answer${signal.aborted ? ' before the deadline' : ''}; check this node's peers and its network, then try again`)
 }

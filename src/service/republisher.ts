@@ -1,7 +1,8 @@
+import { utf8 } from '../common/bytes.js'
 import { SERVICE } from '../common/defaults.js'
 import { Routine } from '../common/tasks.js'
 import { WHOLE_KEYSPACE, splitZone } from '../common/zone.js'
-import { Flag, KEPT, UNDELIVERED } from '../store/layout.js'
+import { Flag, KEPT, REPUBLISHED, UNDELIVERED } from '../store/layout.js'
 import { adoptWinner } from './writer.js'
 import type { Context } from './context.js'
 import type { Copier } from './copier.js'
@@ -15,7 +16,7 @@ export class Republisher {
   private readonly republishing: Routine
   private readonly redelivering: Routine
   private readonly stepMs: number
-  private lastStep = 0
+  private doneUntil = 0
 
   constructor (private readonly context: Context, private readonly copier: Copier) {
     const { clock, limits, onError } = context
@@ -24,9 +25,15 @@ export class Republisher {
     this.redelivering = new Routine(clock, SERVICE.redeliverIntervalMs, async () => this.redeliver(), onError)
   }
 
+  async load (): Promise<void> {
+    const { clock, onError, store } = this.context
+    const note = await store.getNote(REPUBLISHED)
+    this.doneUntil = note == null ? clock.now() : Number(new TextDecoder().decode(note)) || 0
+    if (note == null) await this.noteDone(this.doneUntil).catch(onError)
+  }
+
   start (): void {
     const { network, repairs } = this.context
-    this.lastStep = this.stepNow()
     if (repairs) this.republishing.start()
     network.book.listeners.add(({ state }) => {
       for (const routine of state === 'up' ? [this.republishing, this.redelivering] : []) routine.soon(SERVICE.repairDelayMs)
@@ -38,18 +45,20 @@ export class Republisher {
     await Promise.all([this.republishing.stop(), this.redelivering.stop()])
   }
 
-  /** The clock picks the region, so that restarts starve none. Nodes are out of step with each other. */
-  private stepNow (): number {
-    return Math.floor(this.context.clock.now() / this.stepMs) + this.context.network.book.self.head
+  /** The clock picks the region, out of step with other nodes. Steps that were missed, stopped or cut off, are made up for. */
+  private async republish (): Promise<void> {
+    const { clock, network: { book }, onError } = this.context
+    const last = Math.floor(clock.now() / this.stepMs)
+    const missed = Math.min(Math.abs(last - Math.floor(this.doneUntil / this.stepMs)), REGIONS.length)
+    for (let step = last - missed + 1; step <= last && book.othersUp > 0; step++) {
+      const count = await this.spreadAll(KEPT, REGIONS[(step + book.self.head) % REGIONS.length])
+      if (book.othersUp > 0 && (count > 0 || step === last)) await this.noteDone((step + 0.5) * this.stepMs).catch(onError)
+    }
   }
 
-  private async republish (): Promise<void> {
-    const step = this.stepNow()
-    // Steps that were missed, asleep or cut off, are made up for.
-    if (this.context.network.book.othersUp === 0) return
-    const missed = Math.min(Math.abs(step - this.lastStep), REGIONS.length)
-    this.lastStep = step
-    for (let back = missed - 1; back >= 0; back--) await this.spreadAll(KEPT, REGIONS[(step - back) % REGIONS.length])
+  private async noteDone (time: number): Promise<void> {
+    this.doneUntil = time
+    await this.context.store.setNote(REPUBLISHED, utf8(`${Math.floor(time)}`))
   }
 
   private async redeliver (): Promise<void> {
@@ -57,12 +66,16 @@ export class Republisher {
     if (store.usage.undelivered > 0 && network.book.othersUp > 0) await this.spreadAll(UNDELIVERED, WHOLE_KEYSPACE)
   }
 
-  private async spreadAll (index: string, zone: Zone): Promise<void> {
+  /** Resolves with how many there were. */
+  private async spreadAll (index: string, zone: Zone): Promise<number> {
     const { onError, signal, store } = this.context
+    let count = 0
     for await (const entries of store.entriesListed(index, zone)) {
-      signal.throwIfAborted()
       await Promise.all(entries.map(async entry => this.spread(entry).catch(onError)))
+      signal.throwIfAborted()
+      count += entries.length
     }
+    return count
   }
 
   private async spread (entry: Entry): Promise<void> {

@@ -124,6 +124,7 @@ export class Runtime {
     await this.context.store.open()
     await this.knownPeers.load()
     await this.keepAlive.load()
+    await this.republisher.load()
     await this.context.network.listen()
   }
 

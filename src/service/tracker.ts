@@ -184,6 +184,7 @@ export class Trackers {
   }
 
   follow (key: RecordKey, follower: Follower): Tracker {
+    this.context.signal.throwIfAborted()
     const tracker = this.byPosition.get(key.position) ?? new Tracker(this.context, this.reader, key)
     this.byPosition.set(key.position, tracker)
     tracker.followers.add(follower)

@@ -197,7 +197,7 @@ export class LocalStore {
     return block != null && block.until > this.clock.now() ? block.bytes : undefined
   }
 
-  /** Notes are the node's own small rows beside the records: `PINS`, `KEEP_ALIVES` and `KNOWN_PEERS`. */
+  /** Notes are the node's own small rows beside the records: `PINS`, `KEEP_ALIVES`, `KNOWN_PEERS` and `REPUBLISHED`. */
   async* notes (folder: string): AsyncGenerator<Row> {
     for await (const rows of pagesOf(this.table, under(folder), STORE.scanPageEntries)) yield* rows
   }

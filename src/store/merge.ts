@@ -68,8 +68,9 @@ function entryOf ({ record, source, liveMs = Infinity, guardMs = 0, flags = 0 }:
     size: record.packed.byteLength,
     mark: record.identity.slice(0, HALF_HASH_DIGITS),
     liveUntil,
-    // Only a signed guard can ask for more than a lease.
-    guardUntil: Math.max(record.guard, guardMs > 0 ? now + Math.min(guardMs, limits.leaseMs) : 0),
+    // Only what is signed can ask for more than a lease. A time to live can be started again until the record's end,
+    // so the record is remembered that long, and its successor learns what it has to guard against.
+    guardUntil: Math.max(record.guard, record.ttlMs === Infinity ? 0 : record.end, guardMs > 0 ? now + Math.min(guardMs, limits.leaseMs) : 0),
     horizon: record.horizon,
     flags: flags | (liveUntil > now ? 0 : Flag.lapsed) | (record.isTombstone ? Flag.tombstone : 0) | (record.scheme === chainScheme ? Flag.chain : 0),
     source,

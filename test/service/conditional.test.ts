@@ -15,6 +15,8 @@ describe('ifVersion', () => {
     await stores[2].delete('k', { signer, ifVersion: version })
     await stores[3].publish('k', 'c', { signer, ifVersion: 0 })
     expect(valuesOf(await stores[4].get('k'))).toEqual(['c'])
+    await stores[0].publish('zero', 'a', { signer, ifVersion: 0, version: 0 })
+    await expect(stores[1].publish('zero', 'b', { signer, ifVersion: 0 })).rejects.toMatchObject(coded('ERR_CONFLICT'))
   })
 
   it('lets exactly one of 20 racing writers win each of 50 rounds, and only winners are ever seen', { timeout: 200_000 }, async () => {

@@ -2,7 +2,7 @@ import { describe, expect, it } from 'vitest'
 import { createRecord } from '../../src/index.js'
 import { HOUR, MINUTE, TestClock } from '../support/clock.js'
 import { coded, newSigner, startNode, startTestnet, valuesOf } from '../support/fixtures.js'
-import { forgedRecord, packOf, textKey } from '../support/forge.js'
+import { flipBit, forge, forgedRecord, packOf, textKey } from '../support/forge.js'
 import { byDistance, misbehave, plant, rawStream, sharedTestnet } from '../support/network.js'
 
 const alice = await newSigner()
@@ -68,6 +68,8 @@ describe('when 7 of 8 replicas lie', () => {
       'a forgery': { items: [itemOf(await forgedRecord(alice.key, key))] },
       'that it has lapsed': { items: [[packOf(current), 0, 0, 0]] },
       'that the page ends at once': { items: [], last: new Uint8Array(32) },
+      'one record over and over': { items: Array(100).fill(itemOf(old)), last: new Uint8Array(32).fill(1, 31) },
+      'a page of unsigned records in an unknown scheme': { items: Array(100).fill(itemOf(await forge(alice.key, { key: textKey(key), id: '', version: 1, scheme: 'x', validity: 0 }, { signature: bytes => flipBit(bytes) }))), last: new Uint8Array(32).fill(1, 31) },
       'a digest of nothing real': { digest: new Uint8Array(32) }
     }
     for (const [name, lie] of Object.entries(lies)) {

@@ -50,6 +50,22 @@ describe('an author', () => {
     }
   })
 
+  it('that runs for a moment once a lease keeps its records alive', async () => {
+    const { clock, server, client } = await setUp()
+    const options = { directory: await tempDirectory() }
+    const first = await client(options)
+    await first.services.drs.publish('k', 'v', { expiresInMs: Infinity })
+    await first.stop()
+    let puts = 0
+    misbehave(server, 'store', async (_request, honest) => honest().finally(() => puts++))
+    clock.shift(20 * DAY)
+    const second = await client(options)
+    await expect.poll(() => puts).toBe(1)
+    await second.stop()
+    clock.shift(20 * DAY)
+    expect(await heldBy([server], 'k')).toEqual([['v']])
+  })
+
   it('stops putting a record that was replaced elsewhere', async () => {
     const { clock, store, client } = await setUp()
     const author = await client()

@@ -119,6 +119,9 @@ describe('a network', () => {
     expect(records.map(({ id, value }: any) => Number(id) - value[59_999])).toEqual(Array(40).fill(0))
     expect(events.filter(type => type === 'drs:page')).toHaveLength(3)
     expect(valuesOf(await reader.get('large', { id: '7' }))).toEqual([new Uint8Array(60_000).fill(7)])
+
+    for (const node of rolesFor('large').replicas) misbehave(node, 'fetch', async ({ after }, honest) => after == null ? honest() : { error: 'ERR_STORAGE' })
+    await expect(all(reader.export({ key: 'large' }))).rejects.toMatchObject(coded('ERR_UNREACHABLE'))
   })
 
   it('returns the newest that any replica has, and repairs the laggards', async () => {
@@ -129,6 +132,15 @@ describe('a network', () => {
     await plant(replicas[2], await version(2))
     expect(valuesOf(await reader.get('lagging'))).toEqual([2])
     await expect.poll(async () => heldBy(replicas, 'lagging')).toEqual([[2], [2], [2]])
+  })
+
+  it('fails a query rather than return a match that a silent majority may have deleted', async () => {
+    const { replicas, reader } = rolesFor('doubtful')
+    for (const node of replicas) misbehave(node, 'pull', () => ({ items: [] }))
+    await plant(replicas[0], await createRecord(alice.key, { key: 'doubtful', value: 'old', version: 1 }))
+    await plant(replicas.slice(1), await createRecord(alice.key, { key: 'doubtful', tombstone: true, version: 2 }))
+    for (const node of replicas.slice(1)) misbehave(node, 'fetch', async ({ slots }, honest) => slots == null ? honest() : never())
+    await expect(all(reader.query('doubtful', { filters: ['value=old'] }, { timeoutMs: 700 }))).rejects.toMatchObject(coded('ERR_UNREACHABLE'))
   })
 
   it('signs again above a version that it did not know of', async () => {

@@ -52,12 +52,13 @@ describe('a date range', () => {
 
   it('that ends later wins a tie', async () => expectOrder('range', { expiresInMs: HOUR }, { expiresInMs: DAY }))
 
-  it.each(['replaced', 'deleted'])('that was long-lived and %s stays gone after its successor has expired', async key => {
+  it.each(['replaced', 'deleted', 'deleted by version'])('that was long-lived and %s stays gone after its successor has expired', async key => {
     const old = await sign({ key, value: 'old', expiresInMs: 20 * DAY })
     const [, , , first, second] = byDistance(nodes, key).map(node => node.services.drs)
     await first.put(key, old)
     // This writer has never seen the old record.
-    await (key === 'deleted' ? second.delete(key, { signer: alice.key }) : second.publish(key, 'new', { signer: alice.key, expiresInMs: MINUTE }))
+    const options = { signer: alice.key, version: key.endsWith('version') ? clock.now() + 1 : undefined }
+    await (key === 'replaced' ? second.publish(key, 'new', { ...options, expiresInMs: MINUTE }) : second.delete(key, options))
     pass(10 * DAY)
     for (const store of stores) await expect(store.put(key, old)).rejects.toMatchObject(coded('ERR_STALE'))
     expect(await everywhere(key)).toEqual(allSee())
@@ -84,6 +85,15 @@ describe('a time to live', () => {
     expect(await everywhere('ttl')).toEqual(allSee())
     await stores[0].put('ttl', bundle)
     expect(await everywhere('ttl')).toEqual(allSee('v'))
+  })
+
+  it('that had run out before it was deleted cannot be started again', async () => {
+    const bundle = await sign({ key: 'lapsed', value: 'v', ttlMs: MINUTE, expiresInMs: 20 * DAY })
+    await stores[0].put('lapsed', bundle, { keep: false })
+    pass(HOUR)
+    await stores[1].delete('lapsed', { signer: alice.key })
+    pass(10 * DAY)
+    await expect(stores[2].put('lapsed', bundle)).rejects.toMatchObject(coded('ERR_STALE'))
   })
 
   it('that is longer wins a tie', async () => expectOrder('ttl', { ttlMs: HOUR }, { ttlMs: DAY }))
