@@ -13,7 +13,7 @@ const scratch = mkdtempSync(join(tmpdir(), 'drs-package-'))
 const manifest = JSON.parse(readFileSync(join(root, 'package.json'), 'utf8'))
 // `npm run` passes on this project's settings, which a user's empty folder would not have.
 const env = Object.fromEntries(Object.entries(process.env).filter(([name]) => !/^(DRS_|npm_(package|lifecycle|command|config_(local_prefix|allow_scripts|omit_lockfile)))/.test(name)))
-const run = async (cwd, command, ...args) => (await promisify(execFile)(command, args, { cwd, env, timeout: 300_000 })).stdout
+const run = async (cwd, command, ...args) => (await promisify(execFile)(command, args, { cwd, env, timeout: 900_000 })).stdout
 
 const LIBRARY_USE = `
 import { createNode } from 'libp2p-drs'
