@@ -36,6 +36,11 @@ export function invalidRecord (reason: string): DrsError {
   return new DrsError('ERR_INVALID_RECORD', `The record is malformed: ${reason}`)
 }
 
+/** For what a later release may add. It is refused, but is no sign of forgery, so its sender is not shut out. */
+export function unknownFeature (what: string): DrsError {
+  return new DrsError('ERR_UNKNOWN_SCHEME', `The record has ${what}, which this release does not know; upgrade libp2p-drs`)
+}
+
 export function hashOfMultihash (multihash: MultihashDigest): Hash {
   if (multihash.code !== SHA2_256 || multihash.digest.byteLength !== 32) throw invalidRecord('blocks are named by sha2-256')
   return toHex(multihash.digest)

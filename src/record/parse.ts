@@ -2,8 +2,8 @@ import { CID } from 'multiformats/cid'
 import { utf8Length } from '../common/bytes.js'
 import { decodeCanonical, isCount, isMap } from '../common/cbor.js'
 import { RECORDS } from '../common/defaults.js'
-import { DrsError, hasCode } from '../common/errors.js'
-import { expectFields, hashOfLink, invalidRecord } from './blocks.js'
+import { DrsError, hasCode, quote } from '../common/errors.js'
+import { expectFields, hashOfLink, invalidRecord, unknownFeature } from './blocks.js'
 import { readGrant } from './grant.js'
 import { isWellFormed, keyFromBytes } from './key.js'
 import { isTime } from './life.js'
@@ -72,6 +72,8 @@ function parseRecordBlock (envelope: Envelope, blocks: BlockSet, limits: Limits)
   const maxOtherBytes = limits.maxKeyBytes + limits.maxIdBytes + RECORDS.maxMetadataBytes
   if (envelope.signee.byteLength > limits.maxValueBytes + maxOtherBytes) checkValueSize(envelope.signee.byteLength, limits)
   const decoded = decodeCanonical(envelope.signee, { code: 'ERR_INVALID_RECORD', maxDepth: limits.maxValueDepth + 1, depthCode: 'ERR_VALUE_TOO_DEEP' })
+  const unknown = isMap(decoded.value) ? Object.keys(decoded.value).find(field => !REQUIRED.includes(field) && !OPTIONAL.includes(field)) : undefined
+  if (unknown != null && REQUIRED.every(field => Object.hasOwn(decoded.value as object, field))) throw unknownFeature(`the field ${quote(unknown)}`)
   const fields = expectFields(decoded.value, 'the Record', REQUIRED, OPTIONAL)
   const { key, id, version, scheme, validity, value, guard } = fields
   const valueBytes = decoded.fieldSizes[Object.keys(fields).indexOf('value')] ?? 0

@@ -2,9 +2,9 @@ import * as dagCbor from '@ipld/dag-cbor'
 import { publicKeyFromRaw } from '@libp2p/crypto/keys'
 import { secp256k1 } from '@noble/curves/secp256k1.js'
 import { equalBytes } from '../common/bytes.js'
-import { DrsError } from '../common/errors.js'
+import { DrsError, quote } from '../common/errors.js'
 import { fromHex, sodium, toHex } from '../common/platform.js'
-import { decodeSmallBlock, invalidRecord, patternOf } from './blocks.js'
+import { decodeSmallBlock, invalidRecord, patternOf, unknownFeature } from './blocks.js'
 import { verifyEd25519 } from './ed25519.js'
 import type { PrivateKey } from '@libp2p/interface'
 
@@ -105,7 +105,7 @@ export function encodePublicKey ({ algorithm, bytes }: SigningKey): Uint8Array {
 export function decodePublicKey (block: Uint8Array): SigningKey {
   if (block.byteLength < 64 && ED25519_KEY.test(toHex(block))) return { algorithm: 'Ed25519', bytes: block.subarray(9, 9 + 32) }
   const { algorithm, bytes } = decodeSmallBlock(block, 'the PublicKey', ['algorithm', 'bytes'])
-  if (!isAlgorithm(algorithm)) throw invalidRecord('the algorithm must be Ed25519, secp256k1 or RSA')
+  if (!isAlgorithm(algorithm)) throw typeof algorithm === 'string' ? unknownFeature(`a key of the algorithm ${quote(algorithm)}`) : invalidRecord('the algorithm must be text')
   if (!(bytes instanceof Uint8Array) || !SUITES[algorithm].isKey(bytes)) throw invalidRecord(`an ${algorithm} key must be ${SUITES[algorithm].encoding}`)
   return { algorithm, bytes }
 }

@@ -3,11 +3,11 @@ import { chacha20poly1305 } from '@noble/ciphers/chacha.js'
 import { ed25519 } from '@noble/curves/ed25519.js'
 import { randomBytes } from '@noble/hashes/utils.js'
 import { equalBytes, utf8 } from '../common/bytes.js'
-import { decodeCanonical } from '../common/cbor.js'
+import { decodeCanonical, isMap } from '../common/cbor.js'
 import { RECORDS } from '../common/defaults.js'
-import { DrsError } from '../common/errors.js'
+import { DrsError, quote } from '../common/errors.js'
 import { fromHex, toHex } from '../common/platform.js'
-import { expectFields, invalidRecord } from './blocks.js'
+import { expectFields, invalidRecord, unknownFeature } from './blocks.js'
 import { base58, peerMultihash } from './key.js'
 import { checkValueSize, decodeValue } from './value.js'
 import type { Limits } from '../common/defaults.js'
@@ -73,6 +73,7 @@ export async function seal (encodedValue: Uint8Array, to: Array<PeerId | string>
 export function decodeEncryption (block: Uint8Array, limits: Limits): Encryption {
   checkValueSize(block.byteLength - (RECORDS.maxRecipients + 1) * RECIPIENT_BYTES, limits)
   const { value } = decodeCanonical(block, { code: 'ERR_INVALID_RECORD', maxDepth: 3, maxItems: 8 * (RECORDS.maxRecipients + 1) })
+  if (isMap(value) && typeof value.algorithm === 'string' && value.algorithm !== ALGORITHM) throw unknownFeature(`the encryption ${quote(value.algorithm)}`)
   const { algorithm, ciphertext, recipients } = expectFields(value, 'the Encryption', ['algorithm', 'ciphertext', 'recipients'])
   const hasLength = (bytes: unknown, length: number): boolean => bytes instanceof Uint8Array && bytes.byteLength === length
   const isRecipient = (recipient: unknown): boolean => {

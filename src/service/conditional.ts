@@ -6,7 +6,7 @@ import { fromHex } from '../common/platform.js'
 import { pause } from '../common/tasks.js'
 import { majorityOf } from '../network/fan-out.js'
 import { Refusal } from '../network/message.js'
-import { isLive } from '../record/result.js'
+import { isVisible } from '../record/result.js'
 import { signRecord } from '../record/sign.js'
 import { Flag, addressOfRecord } from '../store/layout.js'
 import { ask } from './ask.js'
@@ -48,11 +48,14 @@ export class ConditionalWrite {
   async run (signer: Signer, draft: Draft, ifVersion: number, signAfter: (previous?: VerifiedRecord, guard?: number) => Promise<VerifiedRecord>): Promise<Receipt> {
     const { clock, network, verifier } = this.context
     if (!isCount(ifVersion)) throw new DrsError('ERR_INVALID_ARGUMENT', "ifVersion must be the slot's version, or 0 for an empty slot")
+    if (draft.version != null && draft.version <= ifVersion) throw new DrsError('ERR_INVALID_ARGUMENT', 'Give a version above ifVersion, or none')
     const value = [network.book.self.id.toMultihash().bytes, randomBytes(16)]
     const claim = await signRecord(signer, { key: draft.key, id: draft.id, grant: draft.grant, content: { value }, expiresInMs: SERVICE.claimLifeMs, domain: 'reservation' }, verifier, clock.now())
     try {
       const { current, granted } = await this.reserve(claim, ifVersion)
       const record = await signAfter(current?.record)
+      // Otherwise the next writer would find the slot as empty as this one did.
+      if (record.visibleFrom > clock.now()) throw new DrsError('ERR_INVALID_ARGUMENT', 'A conditional write must be valid at once; leave out notBefore or ifVersion')
       return await this.commit(record, claim, granted)
     } finally {
       this.release(claim)
@@ -71,7 +74,7 @@ export class ConditionalWrite {
       const winners = new Winners()
       for (const { current } of answers.values()) winners.add(current)
       const current = winners.get(claim.slot)
-      const version = current != null && !current.record.isTombstone && isLive(current, clock.now()) ? current.record.version : undefined
+      const version = current != null && isVisible(current, clock.now()) ? current.record.version : undefined
       if (version !== (ifVersion === 0 ? undefined : ifVersion)) {
         throw new DrsError('ERR_CONFLICT', `The slot ${version == null ? 'is empty' : `is at version ${version}`}, not ${ifVersion === 0 ? 'empty' : `at ${ifVersion}`}; read it again`)
       }

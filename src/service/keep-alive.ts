@@ -57,15 +57,22 @@ export class KeepAlive {
 
   /** Whatever is written to a slot ends the renewal of what was there. */
   async publish (signer: Signer, publication: Publication, keepAlive: boolean, operation: Operation): Promise<Receipt> {
-    if (!keepAlive && this.plans.size === 0) return this.publisher.publish(signer, publication, operation)
-    const life = keepAlive ? await this.lifeOf(signer, publication) : {}
+    const life = keepAlive ? this.lifeOf(publication) : undefined
     let signed: VerifiedRecord | undefined
+    // The key is looked for only now, since waiting for it any sooner would lose the call its place in the slot's order.
+    const onSigned = async (record: VerifiedRecord): Promise<void> => {
+      signed = record
+      if (await this.keyOf(signer.peer) == null) {
+        throw new DrsError('ERR_INVALID_ARGUMENT', "keepAlive must find the signer after a restart; sign with the node's key, or one that the keys option returns")
+      }
+    }
     const note = async (): Promise<void> => {
+      if (life == null && this.plans.size === 0) return
       const row = KEEP_ALIVES + pathOf({ position: publication.key.position, slot: slotOf(publication.key, signer.peer, publication.id ?? '') })
-      await (keepAlive && signed != null ? this.plan(row, signed, life) : this.forget(row))
+      await (life != null && signed != null ? this.plan(row, signed, life) : this.forget(row))
     }
     try {
-      const receipt = await this.publisher.publish(signer, { ...publication, onSigned: record => { signed = record } }, operation)
+      const receipt = await this.publisher.publish(signer, keepAlive ? { ...publication, onSigned } : publication, operation)
       await note()
       return receipt
     } catch (error) {
@@ -74,12 +81,9 @@ export class KeepAlive {
     }
   }
 
-  private async lifeOf (signer: Signer, publication: Publication): Promise<Pick<Note, 'life'>> {
+  private lifeOf (publication: Publication): Pick<Note, 'life'> {
     if (publication.validity !== undefined || publication.beacon != null || publication.key.rule.kind === 'ipns') {
       throw new DrsError('ERR_INVALID_ARGUMENT', 'keepAlive must be able to make the validity itself; leave out validity and beacon, and renew IPNS records at their source')
-    }
-    if (await this.keyOf(signer.peer) == null) {
-      throw new DrsError('ERR_INVALID_ARGUMENT', "keepAlive must find the signer after a restart; sign with the node's key, or one that the keys option returns")
     }
     if (publication.expires == null && publication.expiresInMs == null) return {}
     const now = this.context.clock.now()

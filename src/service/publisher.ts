@@ -67,7 +67,7 @@ export class Publisher {
 
     return this.slots.with(address, operation, async (writes, linger) => {
       const signAfter = async (previous: VerifiedRecord | undefined, guard = 0): Promise<VerifiedRecord> => this.sign(signer, { ...publication, previous, guard: Math.max(guard, publication.guard ?? 0) }, writes, operation)
-      const inTurn = async <T> (step: () => Promise<T>): Promise<T> => unlessAborted(writes.inTurn(step), operation.signal)
+      const inTurn = async <T> (step: () => Promise<T>): Promise<T> => writes.inTurn(operation.signal, step)
       const mayResign = publication.version == null && scheme !== ipnsScheme.name
 
       if (ifVersion != null) {
@@ -77,7 +77,7 @@ export class Publisher {
       }
       if (scheme === chainScheme.name) {
         // A child needs its parent, so a chain is read first and written one link at a time.
-        return writes.inTurn(async () => {
+        return inTurn(async () => {
           await this.writer.settled()
           const head = await this.reader.readSlot(key, address.slot, operation)
           return this.persist(await signAfter(head?.record), mayResign ? signAfter : undefined, writes, linger, operation)
@@ -132,7 +132,7 @@ export class Publisher {
     const needsBeacon = publication.scheme === FRESH && publication.beacon == null && publication.validity === undefined
     const beacon = needsBeacon ? await fetchBeacon(this.drandUrl, verifier.drandChain, signal) : publication.beacon
     const record = await unlessAborted(signRecord(signer, { ...publication, beacon, signal }, verifier, clock.now()), signal)
-    await publication.onSigned?.(record)
+    if (publication.onSigned != null) await unlessAborted(Promise.resolve(publication.onSigned(record)), signal)
     writes.latest = record
     return record
   }

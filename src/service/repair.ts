@@ -86,8 +86,8 @@ export class Repair {
       const tried = this.fruitless.get(name)
       if (tried?.sums !== sums || Math.abs(clock.now() - tried.at) > SERVICE.fruitlessPullMs) {
         await (count > SERVICE.zoneSplitEntries && zone.mask !== ALL_BITS ? this.compare(peer, splitZone(zone, SPLIT_BITS), signal) : this.pull(peer, zone, signal))
-        // If neither side has changed by the next round, there was nothing to be had.
-        if (store.committer.isWritable) this.fruitless.set(name, { sums, at: clock.now() })
+        const [after] = await store.digests.of([zone], signal)
+        if (after.sum === sum && store.committer.isWritable) this.fruitless.set(name, { sums, at: clock.now() })
       }
       this.backlog = Math.max(0, this.backlog - 1)
     }

@@ -1,4 +1,5 @@
 import { DrsError } from '../common/errors.js'
+import { unlessAborted } from '../common/tasks.js'
 import { compareRecords } from '../record/verified.js'
 import { pathOf } from '../store/layout.js'
 import type { Operation } from './operation.js'
@@ -18,9 +19,10 @@ export class SlotWrites {
   private readonly pending = new Map<Operation, VerifiedRecord>()
 
   /** Runs `step` after those that were asked for before it, so that versions follow the order of the calls. */
-  async inTurn<T> (step: () => Promise<T>): Promise<T> {
-    const result = this.tail.then(step)
-    this.tail = result.catch(() => {})
+  async inTurn<T> (signal: AbortSignal, step: () => Promise<T>): Promise<T> {
+    const ahead = this.tail
+    const result = unlessAborted(ahead, signal).then(step)
+    this.tail = result.then(() => {}, async () => ahead)
     return result
   }
 

@@ -15,7 +15,7 @@ describe('ifVersion', () => {
     await stores[2].delete('k', { signer, ifVersion: version })
     await stores[3].publish('k', 'c', { signer, ifVersion: 0 })
     expect(valuesOf(await stores[4].get('k'))).toEqual(['c'])
-    await stores[0].publish('zero', 'a', { signer, ifVersion: 0, version: 0 })
+    await stores[0].publish('zero', 'a', { signer, version: 0 })
     await expect(stores[1].publish('zero', 'b', { signer, ifVersion: 0 })).rejects.toMatchObject(coded('ERR_CONFLICT'))
   })
 

@@ -114,6 +114,12 @@ describe('keepAlive', () => {
     expect(await store.get('k')).toEqual([])
   })
 
+  it('keeps its place before a deletion that is called just after it', async () => {
+    const store = (await startNode()).services.drs
+    await Promise.allSettled([store.publish('k', 'v', { keepAlive: true }), store.delete('k')])
+    expect(await store.get('k')).toEqual([])
+  })
+
   it('refuses a signer that it could not find again', async () => {
     await expect((await startNode()).services.drs.publish('k', 'v', { signer: alice.key, keepAlive: true })).rejects.toMatchObject(coded('ERR_INVALID_ARGUMENT'))
   })

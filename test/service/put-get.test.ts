@@ -162,6 +162,16 @@ describe('a network', () => {
     expect(Date.now() - started).toBeLessThan(4_000)
   })
 
+  it("keeps a chain write's deadline while it waits behind another", async () => {
+    const { replicas, writer } = rolesFor('queued')
+    for (const node of replicas) misbehave(node, 'store', never)
+    const ahead = new AbortController()
+    const first = writer.publish('queued', 1, { scheme: 'chain', signal: ahead.signal }).catch(error => error)
+    await expect(writer.publish('queued', 2, { scheme: 'chain', timeoutMs: 100 })).rejects.toMatchObject(coded('ERR_TIMEOUT'))
+    ahead.abort()
+    expect(await first).toMatchObject({ name: 'AbortError' })
+  })
+
   it('tells no answer from an empty one, and obeys an abort', async () => {
     const { replicas, reader } = rolesFor('mute')
     for (const node of replicas) misbehave(node, 'fetch', never)

@@ -52,6 +52,18 @@ describe('repair', () => {
     await expect.poll(afterRounds).toEqual([1, 1, 0])
   })
 
+  it('pulls a record again that it had pulled before and handed off', async () => {
+    const clock = new TestClock()
+    const { nodes } = await startTestnet({ size: 3, replicas: 2, clock })
+    const [, flapping, standIn] = byDistance(nodes, 'k')
+    await plant(byDistance(nodes, 'k').slice(0, 2), await createRecord(alice.key, { key: 'k', value: 'v' }))
+    const held = async () => clock.advance(SECOND / 4) ?? heldBy([standIn], 'k')
+    for (const [change, values] of [['stop', ['v']], ['start', []], ['stop', ['v']]] as const) {
+      await flapping[change]()
+      await expect.poll(held, { interval: 100 }).toEqual([values])
+    }
+  })
+
   it('moves little more than what differs, and never adds to a life', async () => {
     const clock = new TestClock()
     const { nodes, stores } = await startTestnet({ size: 2, clock, directory: await tempDirectory() })

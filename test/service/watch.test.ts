@@ -1,6 +1,6 @@
 import { describe, expect, it, onTestFinished } from 'vitest'
 import { createRecord } from '../../src/index.js'
-import { HOUR, MINUTE, TestClock } from '../support/clock.js'
+import { HOUR, MINUTE, SECOND, TestClock } from '../support/clock.js'
 import { newSigner, startNode, startTestnet } from '../support/fixtures.js'
 import { byDistance, heldBy, misbehave, plant, sharedTestnet } from '../support/network.js'
 
@@ -79,6 +79,14 @@ describe('a watch', () => {
     await Promise.all([slow.return!(), prompt.return!()])
     expect(await waiting).toEqual({ done: true, value: undefined })
     await expect.poll(() => unwatched).toBe(3)
+  })
+
+  it('polls when its replicas refuse to subscribe it', async () => {
+    for (const node of nodes) misbehave(node, 'watch', () => ({ error: 'ERR_BUSY' }))
+    const [writer, watcher] = outsiders('polled')
+    const events = await follow(watcher, 'polled')
+    await writer.publish('polled', 'v')
+    await expect.poll(() => clock.advance(SECOND) ?? events, { interval: 100 }).toEqual([['add', 'v']])
   })
 
   it('throws on an abort, and ends when its node stops', async () => {
