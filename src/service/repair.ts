@@ -54,6 +54,7 @@ export class Repair {
   private async round (): Promise<void> {
     const { clock, log, network, signal: stopped } = this.context
     const shared = this.duties.sharedZones()
+    for (const peer of [...this.compared.keys()].filter(peer => !shared.has(peer))) this.compared.delete(peer)
     for (const [peer, zones] of shared) {
       const names = zones.map(nameOfZone).join()
       const last = this.compared.get(peer)
