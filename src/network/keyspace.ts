@@ -14,6 +14,12 @@ export function sharedBits (a: Point, b: Point): number {
   return Math.clz32(a.head ^ b.head)
 }
 
+/** The point that differs from `point` in one bit of its head, counted from the first. */
+export function across ({ position, head }: Point, bit: number): Point {
+  const flipped = (head ^ (2 ** (31 - bit))) >>> 0
+  return { position: flipped.toString(16).padStart(8, '0') + position.slice(8), head: flipped }
+}
+
 function isNearer (target: Point, a: Point, b: Point): boolean {
   if (a.head !== b.head) return (a.head ^ target.head) >>> 0 < (b.head ^ target.head) >>> 0
   const distance = ({ position }: Point): bigint => BigInt(`0x${position}`) ^ BigInt(`0x${target.position}`)

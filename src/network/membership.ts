@@ -7,8 +7,10 @@ import { nearest, sumOf } from './keyspace.js'
 import { hashField, optional } from './message.js'
 import { BUCKET_SIZE, nameOf, pointOf } from './peer-book.js'
 import { Reachability } from './reachability.js'
+import { Survey } from './survey.js'
 import type { Channels } from './channels.js'
 import type { NetworkContext } from './context.js'
+import type { Point } from './keyspace.js'
 import type { Lookups } from './lookups.js'
 import type { Message } from './message.js'
 import type { Peer } from './peer-book.js'
@@ -31,6 +33,7 @@ export class Membership {
   /** Undefined once the first attempt to join has ended, however it went. */
   joining?: Promise<void>
   private readonly bootstrap: Bootstrap
+  private readonly survey: Survey
   private readonly upkeep: Routine
   private readonly pings = new Map<Peer, Promise<void>>()
   private reconnecting?: Promise<void>
@@ -42,6 +45,7 @@ export class Membership {
   constructor (private readonly context: NetworkContext, private readonly channels: Channels, private readonly lookups: Lookups, private readonly init: MembershipInit) {
     this.reachability = new Reachability(context, channels)
     this.bootstrap = new Bootstrap(context, init.bootstrap, async peer => this.ping(peer))
+    this.survey = new Survey(context, async (peer, point) => this.sendPing(peer, point))
     this.upkeep = new Routine(context.clock, UPKEEP_MS, async () => this.keepUp(), error => context.log.error('upkeep failed - %e', error))
   }
 
@@ -90,6 +94,15 @@ export class Membership {
     if (peer.state !== 'rumoured' && Math.abs(this.context.clock.now() - peer.probedAt) > UPKEEP_MS) void this.ping(peer)
   }
 
+  /** Another node takes this one for a replica at `point`. If the book says otherwise, some of its peers there may be gone. */
+  doubtAround (point: Point): void {
+    const { book, clock, replicas } = this.context
+    const set = nearest(point, book.candidates, replicas)
+    for (const peer of set.includes(book.self) ? [] : set) {
+      if (Math.abs(clock.now() - Math.max(peer.heardAt, peer.probedAt)) > NETWORK.heartbeatMs) void this.ping(peer)
+    }
+  }
+
   /** Tries the peers that have gone, ahead of their turn, for an operation that would otherwise fail as cut off. */
   async reconnect (): Promise<void> {
     const { clock } = this.context
@@ -121,10 +134,9 @@ export class Membership {
     return { server: state === 'up', addresses: encodeAddresses(addresses) }
   }
 
-  private async sendPing (peer: Peer): Promise<void> {
+  /** Every other round a peer is asked about its own surroundings, which may lie beyond this node's nearest. */
+  private async sendPing (peer: Peer, near: Point = peer.state === 'up' && this.rounds % 2 === 1 ? peer : this.context.book.self): Promise<void> {
     const { book, clock, log } = this.context
-    // Its own surroundings matter too, where this node's part of the keyspace is too thin to fill a replica set.
-    const near = peer.state === 'up' && this.rounds % 2 === 1 ? peer : book.self
     try {
       const reply = await this.channels.request(peer, { op: 'ping', ...this.introduction(), near: fromHex(near.position), sum: sumOf(nearest(near, book.up, BUCKET_SIZE + 1)) })
       const addresses = decodeAddresses(reply.addresses ?? [])
@@ -159,9 +171,9 @@ export class Membership {
     // Each answer may name nearer neighbours still.
     for (let round = 0; round < 4; round++) {
       const strangers = book.neighbours(replicas).filter(({ state }) => state === 'rumoured')
-      if (strangers.length === 0) break
-      if (book.self.state !== 'up') strangers.length = Math.min(strangers.length, 2)
-      await this.waitFor(Promise.all(strangers.map(async peer => this.ping(peer))), NETWORK.joinPatienceMs / 2)
+      const questions = [...strangers.slice(0, book.self.state === 'up' ? undefined : 2).map(async peer => this.ping(peer)), ...this.survey.ask()]
+      if (questions.length === 0) break
+      await this.waitFor(Promise.all(questions), NETWORK.joinPatienceMs / 2)
     }
   }
 
@@ -200,7 +212,7 @@ export class Membership {
     const now = clock.now()
     const ago = (time: number): number => Math.abs(now - time)
     this.rounds++
-    void Promise.all(this.bootstrap.dial())
+    void Promise.all([...this.bootstrap.dial(), ...this.survey.ask()])
 
     // A client has no replicas to share, and needs only a way in.
     const neighbours = book.neighbours(replicas).slice(0, book.self.state === 'up' ? undefined : 2)

@@ -4,7 +4,7 @@ import type { Zone } from '../common/zone.js'
 import type { Duty } from '../network/keyspace.js'
 import type { Peer, PeerBook } from '../network/peer-book.js'
 
-/** The zones that this node is a replica of, among the servers that are up. */
+/** The zones that this node is a replica of, among the servers that are up or said to be. */
 export class Duties {
   private duties: Array<Duty<Peer>> = []
   private version = -1
@@ -31,7 +31,7 @@ export class Duties {
   }
 
   private current (): Array<Duty<Peer>> {
-    if (this.version !== this.book.version) this.duties = dutiesOf(this.book.self, this.book.up, this.replicas)
+    if (this.version !== this.book.version) this.duties = dutiesOf(this.book.self, this.book.candidates, this.replicas)
     this.version = this.book.version
     return this.duties
   }

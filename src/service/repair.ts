@@ -53,12 +53,14 @@ export class Repair {
 
   private async round (): Promise<void> {
     const { clock, log, network, signal: stopped } = this.context
+    // Until then it knows too few peers to tell which zones are its own.
+    await network.membership.joining
     const shared = this.duties.sharedZones()
     for (const peer of [...this.compared.keys()].filter(peer => !shared.has(peer))) this.compared.delete(peer)
     for (const [peer, zones] of shared) {
       const names = zones.map(nameOfZone).join()
       const last = this.compared.get(peer)
-      if (peer.state !== 'up' || (last?.zones === names && Math.abs(clock.now() - last.at) < SERVICE.repairIntervalMs)) continue
+      if (peer.state === 'down' || (last?.zones === names && Math.abs(clock.now() - last.at) < SERVICE.repairIntervalMs)) continue
       this.compared.set(peer, { zones: names, at: clock.now() })
       try {
         await withTimeout(clock, SERVICE.repairTurnMs, stopped, async signal => this.compare(peer, zones, signal))

@@ -12,7 +12,7 @@ it('on 50 nodes each of 200 keys is held by its 8 nearest, and read from a node 
     const ordered = byDistance(nodes, key)
     // The author keeps what it published, replica or not.
     await expect.poll(async () => heldBy(ordered, key)).toEqual(ordered.map((node, rank) => rank < 8 || node === author ? [key] : []))
-    const reader = nodes.slice(0, 4).concat(ordered.slice(8)).find(node => node !== author && ordered.indexOf(node) >= 8)!
+    const reader = nodes.find(node => node !== author && ordered.indexOf(node) >= 8)!
     expect(valuesOf(await reader.services.drs.get(key))).toEqual([key])
   }
 })

@@ -2,6 +2,7 @@ import { SERVICE } from '../../common/defaults.js'
 import { fromHex } from '../../common/platform.js'
 import { ALL_BITS } from '../../common/zone.js'
 import { bytesField, countField, hashField, listField, malformed } from '../../network/message.js'
+import { pointOf } from '../../network/peer-book.js'
 import { fingerprintOf } from '../../store/zone-digests.js'
 import { PageRoom, itemOf } from '../items.js'
 import type { Zone } from '../../common/zone.js'
@@ -14,6 +15,7 @@ const FINGERPRINT_BYTES = 8
 // Entries scanned for the price of one request, and before a pull answers with what it has.
 const ENTRIES_PER_REQUEST = 64
 const MAX_ENTRIES_SCANNED = 65_536
+const MAX_ZONES_DOUBTED = 16
 
 export const encodeZone = ({ mask, value }: Zone): number[] => [mask, value]
 export const encodeCursor = ({ position, slot }: Address): Uint8Array[] => [fromHex(position), fromHex(slot)]
@@ -44,11 +46,12 @@ function readZone (zone: unknown): Zone {
 }
 
 /** Answers with the digest of each zone. */
-export function compareHandler ({ store }: Context): Handler {
+export function compareHandler ({ network, store }: Context): Handler {
   return {
     isRead: true,
     async answer (request, caller) {
       const zones = listField(request.zones, 'zones', SERVICE.maxZones).map(readZone)
+      for (const { value } of zones.slice(0, MAX_ZONES_DOUBTED)) network.membership.doubtAround(pointOf({ position: value.toString(16).padStart(8, '0').padEnd(64, '0') }))
       const digests = await store.digests.of(zones, caller.signal, rows => caller.charge(rows / ENTRIES_PER_REQUEST))
       return { sums: encodeFingerprints(digests.map(({ sum }) => sum)) }
     }
