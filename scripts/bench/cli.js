@@ -9,7 +9,7 @@ import { fileURLToPath } from 'node:url'
 const PAIRS = 30
 const MAX_RATIO = 3
 const directory = mkdtempSync(join(tmpdir(), 'drs-bench-'))
-const drs = (...args) => [fileURLToPath(new URL('../dist/cli/main.js', import.meta.url)), '--dir', directory, ...args]
+const drs = (...args) => [fileURLToPath(new URL('../../dist/cli/main.js', import.meta.url)), '--dir', directory, ...args]
 const median = numbers => numbers.sort((a, b) => a - b)[numbers.length >> 1]
 
 function time (args) {

@@ -6,7 +6,7 @@ import { availableParallelism, cpus, tmpdir } from 'node:os'
 import { join } from 'node:path'
 import { pipeline } from 'node:stream/promises'
 import { parseArgs } from 'node:util'
-import { drs, startDaemon } from '../test/support/daemon.js'
+import { drs, startDaemon } from '../../test/support/daemon.js'
 
 const { values: flags, positionals } = parseArgs({ allowPositionals: true, options: { 'csv-only': { type: 'boolean' } } })
 const [SMALL = 10_000, LARGE = 100_000] = positionals.map(Number)

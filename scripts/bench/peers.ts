@@ -9,7 +9,7 @@ import { figure, hardware, median, percentile, range, sum, table } from '../supp
 import { chartOf } from './chart.js'
 import type { Result, Run } from './worker.js'
 
-const { values: flags } = parseArgs({ options: { repeats: { type: 'string', default: '5' } } })
+const { values: flags } = parseArgs({ options: { repeats: { type: 'string', default: '3' } } })
 const [OURS, OURS_20, HYPER, KAD] = ['drs, 8 replicas', 'drs, 20 replicas', 'hyperdht', 'kad-dht']
 const SYSTEMS = [OURS, OURS_20, HYPER, KAD]
 const OPERATIONS = ['put', 'get'] as const
@@ -19,8 +19,8 @@ const ROUND_TRIP_MS = 50
 type Operation = typeof OPERATIONS[number]
 
 const RUNS: Record<string, (system: string) => Run | undefined> = {
-  ...Object.fromEntries(IN_FLIGHT.map(inFlight => [inFlight, (system: string) => ({ inFlight, count: system === KAD ? 16 : inFlight === 1 ? 200 : 400 })])),
-  cold: system => system.startsWith('drs') ? { inFlight: 1, count: 16, isCold: true } : undefined,
+  ...Object.fromEntries(IN_FLIGHT.map(inFlight => [inFlight, (system: string) => ({ inFlight, count: system === KAD ? Math.max(8, inFlight) : inFlight === 1 ? 200 : 400 })])),
+  cold: system => system.startsWith('drs') ? { inFlight: 1, count: 8, isCold: true } : undefined,
   delayed: system => ({ inFlight: 1, count: system === KAD ? 4 : 16, roundTripMs: ROUND_TRIP_MS })
 }
 
@@ -45,7 +45,7 @@ try {
     console.error(`Starting and warming up ${system}`)
     workers.set(system, fork(new URL('worker.ts', import.meta.url), [system, join(directory, `${index}`)]))
     await reply(system)
-    for (const inFlight of [4, 1]) await perform(system, { inFlight, count: system === KAD ? 24 : 1_200 / (inFlight === 1 ? 3 : 1) })
+    for (const inFlight of [4, 1]) await perform(system, { inFlight, count: system === KAD ? 12 : 1_200 / (inFlight === 1 ? 3 : 1) })
   }
   for (const repeat of range(Number(flags.repeats))) {
     console.error(`Repeat ${repeat + 1} of ${flags.repeats}`)

@@ -41,7 +41,10 @@ async function measure ({ count, inFlight, isCold = false }: Run, operation: (in
 async function run (request: Run): Promise<Result> {
   const keys = await Promise.all(range(request.count).map(async () => system.newKey()))
   link.roundTripMs = request.roundTripMs ?? 0
-  return { put: await measure(request, async index => system.put(keys[index])), get: await measure(request, async index => system.get(keys[index])) }
+  const result = { put: await measure(request, async index => system.put(keys[index])), get: await measure(request, async index => system.get(keys[index])) }
+  // The next run is a warm one, and must not pay for the regions that this one forgot.
+  if (request.isCold === true) await run({ count: 32, inFlight: 1 })
+  return result
 }
 
 process.on('message', (request: Run) => void run(request).then(result => process.send?.(result)))
