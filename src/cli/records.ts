@@ -7,7 +7,7 @@ import type { ReceiptReply, RecordReply } from '../http/admin-types.js'
 
 type Records = Iterable<RecordReply> | AsyncIterable<RecordReply>
 
-export const isUnreadable = ({ sealed, value }: Pick<RecordReply, 'sealed' | 'value'>): boolean => sealed === true && value === undefined
+const isUnreadable = ({ sealed, value }: Pick<RecordReply, 'sealed' | 'value'>): boolean => sealed === true && value === undefined
 
 /** Text as it is, bytes as their size and any text that they spell, and the rest as dag-json. */
 export function valueText (record: Pick<RecordReply, 'sealed' | 'value'>): string {
@@ -24,7 +24,7 @@ export function timeText (time: string | null): string {
   return `${time.replace(/\.\d+Z/, 'Z')} (${aheadMs > 0 ? `in ${formatDuration(aheadMs)}` : `${formatDuration(-aheadMs)} ago`})`
 }
 
-export function recordLines (record: RecordReply): string[] {
+function recordLines (record: RecordReply): string[] {
   const { cid, signer, owner, id, version, scheme, expires, parent } = record
   return fieldLines({
     value: valueText(record),

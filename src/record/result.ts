@@ -56,7 +56,7 @@ export function bestFirst ({ record: a }: HeldRecord, { record: b }: HeldRecord)
 }
 
 /** A lease is a holder's own affair, but a time to live is part of the record's validity. */
-export function expiryOf ({ record, liveUntil }: HeldRecord): number {
+function expiryOf ({ record, liveUntil }: HeldRecord): number {
   return record.ttlMs === Infinity ? record.end : Math.min(record.end, liveUntil)
 }
 
@@ -69,7 +69,7 @@ export function peerIdOf (multihashHex: string): PeerId {
   return peerIdFromMultihash(Digest.decode(fromHex(multihashHex)))
 }
 
-export function dateOf (time: number): Date | undefined {
+function dateOf (time: number): Date | undefined {
   return time === Infinity ? undefined : new Date(Math.min(time, MAX_TIME_MS))
 }
 

@@ -72,7 +72,8 @@ export interface CommitListener {
 
 export function storageError (error: unknown): DrsError {
   if (error instanceof DrsError) return error
-  return new DrsError('ERR_STORAGE', `The store failed (${messageOf(error)}); check the disk and its free space`, { cause: error })
+  // The message may reach a stranger through the gateway, so it names no folders.
+  return new DrsError('ERR_STORAGE', `The store failed (${messageOf(error).replace(/\S*[\\/]/g, '')}); check the disk and its free space`, { cause: error })
 }
 
 /** The store's only writer. Changes run one by one, so they need no locks, and those that wait share one fsync. */

@@ -205,12 +205,12 @@ describe('writes', () => {
     vi.spyOn(datastore.db, 'batch').mockImplementation((() => {
       const chained = batch()
       const write = chained.write.bind(chained)
-      chained.write = async options => writes.push(options) === 1 ? Promise.reject(new Error('No space left on device')) : write(options)
+      chained.write = async options => writes.push(options) === 1 ? Promise.reject(new Error('IO error: /srv/drs/records/000003.log: No space left on device')) : write(options)
       return chained
     }) as any)
     const bundles = await Promise.all(['a', 'b', 'c'].map(async id => sign({ id })))
 
-    expect(await Promise.all(bundles.map(async bundle => put(bundle).catch(error => error.code)))).toEqual(Array(3).fill('ERR_STORAGE'))
+    expect(await Promise.all(bundles.map(async bundle => put(bundle).catch(error => `${error.code} ${error.message}`)))).toEqual(Array(3).fill(expect.stringMatching(/^ERR_STORAGE .*\(IO error: 000003.log: No space/)))
     expect([await values('k'), store.committer.isWritable]).toEqual([[], false])
     await Promise.all(bundles.map(async bundle => put(bundle)))
     expect([await values('k'), store.committer.isWritable]).toEqual([['v', 'v', 'v'], true])

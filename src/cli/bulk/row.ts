@@ -24,7 +24,7 @@ export interface RowOptions extends DateOptions {
   onNote(note: string): void
 }
 
-export const COLUMNS = ['key', 'value', 'id', 'expires'] as const
+const COLUMNS = ['key', 'value', 'id', 'expires'] as const
 export type Column = typeof COLUMNS[number]
 
 export const badRow = (message: string): DrsError => new DrsError('ERR_INVALID_ROW', message)
