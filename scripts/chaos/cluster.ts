@@ -62,7 +62,11 @@ export class Cluster {
   private async start (directory: string, launch: Launch, entrances: string[]): Promise<Member> {
     interrupted.throwIfAborted()
     const daemon = await startDaemon(directory, [...this.flags, ...entrances, ...launch.flags ?? []], { node: launch.node })
-    const member = { ...daemon, launch, isFrozen: false, client: await connect(directory) }
+    const client = await connect(directory).catch(async error => {
+      await daemon.stop('SIGKILL')
+      throw error
+    })
+    const member = { ...daemon, launch, isFrozen: false, client }
     this.members.push(member)
     return member
   }
