@@ -1,5 +1,14 @@
 import { fileURLToPath } from 'node:url'
 import { defineConfig } from 'vitest/config'
+import { BaseSequencer } from 'vitest/node'
+
+// The longest test is in one of the smallest files, which would otherwise start last and run alone.
+class LongestFirst extends BaseSequencer {
+  async sort (files) {
+    const isLongest = ({ moduleId }) => Number(moduleId.includes('fifty-nodes'))
+    return (await super.sort(files)).sort((a, b) => isLongest(b) - isLongest(a))
+  }
+}
 
 export default defineConfig({
   test: {
@@ -12,6 +21,7 @@ export default defineConfig({
     hookTimeout: 90_000,
     expect: { poll: { timeout: 20_000, interval: 25 } },
     maxWorkers: 2,
+    sequence: { sequencer: LongestFirst },
     // The published datastore suite takes its assertions from aegir, a whole build tool.
     alias: { 'aegir/chai': fileURLToPath(new URL('test/support/aegir-chai.ts', import.meta.url)) },
     server: { deps: { inline: ['interface-datastore-tests'] } }

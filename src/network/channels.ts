@@ -55,8 +55,11 @@ export class Channels {
     this.busy.add(channel)
     this.ticker.soon(NETWORK.tickMs)
     counters.requestsSent++
+    const wasUp = peer.state === 'up'
     const heard = (isServer: boolean): void => {
       peer.heardAt = clock.now()
+      // Its word that it has become a server can overtake an answer from before.
+      if (!isServer && !wasUp && peer.state === 'up') return
       if (peer.state === 'up' || !offenders.isBanned(peer)) book.setState(peer, isServer ? 'up' : 'client')
     }
     try {

@@ -13,6 +13,7 @@ describe('a node', () => {
     const { nodes, add } = await startTestnet({ size: 2 })
     const picky = await add({ accept: ({ value }, { from }) => senders.push(from) > 0 && value === 'wanted' })
     const store = nodes[0].services.drs
+    await expect.poll(() => store.status().peers).toBe(2)
     await store.publish('a', 'wanted')
     expect(await store.publish('b', 'unwanted')).toMatchObject({ replicas: 2 })
     await expect.poll(() => senders.length).toBeGreaterThanOrEqual(2)
