@@ -1,5 +1,6 @@
-import { DrsError, quote } from '../common/errors.js'
+import { DrsError } from '../common/errors.js'
 import { AdminClient } from '../http/admin-client.js'
+import { quotePath } from '../node/errors.js'
 import { readApiUrl, readToken } from './api-files.js'
 
 // An import would read every export, and so load much that is not needed.
@@ -13,7 +14,7 @@ const MAX_PROOF_CHARACTERS = 1_024
 export async function connect (directory: string, signal?: AbortSignal): Promise<AdminClient> {
   const [url, token] = await Promise.all([readApiUrl(directory), readToken(directory)])
   if (url == null || token == null || !await knowsToken(url, token, signal)) {
-    throw new DrsError('ERR_CONNECTION', `No daemon is running in ${quote(directory, 300)}; start one with drs daemon, or give its --dir`)
+    throw new DrsError('ERR_CONNECTION', `No daemon is running in ${quotePath(directory)}; start one with drs daemon, or give its --dir`)
   }
   return new AdminClient({ url, token, signal })
 }

@@ -8,10 +8,6 @@ const USAGE_CODES = ['ERR_INVALID_ARGUMENT', 'ERR_INVALID_KEY']
 /** One Ctrl-C can arrive twice: from the terminal, and passed on by npm. */
 const ECHO_MS = 1_000
 
-export function usageError (message: string): DrsError {
-  return new DrsError('ERR_INVALID_ARGUMENT', message)
-}
-
 export function nothingFound (message: string): void {
   report('ERR_NOT_FOUND', message)
   process.exitCode = EXIT.nothingFound

@@ -1,7 +1,6 @@
 import { createReadStream } from 'node:fs'
-import { DrsError, quote } from '../common/errors.js'
-import { fileError } from '../node/files.js'
-import { usageError } from './exit.js'
+import { DrsError } from '../common/errors.js'
+import { fileError, noSuchFile, quotePath, usageError } from '../node/errors.js'
 import type { Bundle } from '../record/blocks.js'
 
 /** Far above any limit that a node would be given, and so only a guard against endless input. */
@@ -22,14 +21,14 @@ export async function readInput (path: string): Promise<Uint8Array> {
       chunks.push(chunk)
     }
   } catch (error) {
-    throw (error as NodeJS.ErrnoException).code === 'ENOENT' ? usageError(`There is no file ${quote(path, 300)}; check the path`) : fileError('read', path, error)
+    throw (error as NodeJS.ErrnoException).code === 'ENOENT' ? noSuchFile(path) : fileError('read', path, error)
   }
   if (size > MAX_INPUT_BYTES) throw new DrsError('ERR_VALUE_TOO_LARGE', `${nameOfInput(path)} has over ${MAX_INPUT_BYTES} bytes, too many for one record (maxValueBytes); store a link to it instead`)
   return new Uint8Array(Buffer.concat(chunks))
 }
 
 export function nameOfInput (path: string): string {
-  return path === '-' ? 'Standard input' : quote(path, 300)
+  return path === '-' ? 'Standard input' : quotePath(path)
 }
 
 export async function readBundle (path: string): Promise<Bundle> {

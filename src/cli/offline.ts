@@ -1,12 +1,11 @@
 // What the commands that sign without a daemon share.
 import { existsSync } from 'node:fs'
 import { writeFile } from 'node:fs/promises'
-import { quote } from '../common/errors.js'
 import { bundleToCar } from '../node/car.js'
-import { createDirectory, fileError } from '../node/files.js'
+import { fileError, quotePath, usageError } from '../node/errors.js'
+import { createDirectory } from '../node/files.js'
 import { identityPath, loadIdentity } from '../node/identity.js'
 import { Keyring, SELF } from '../node/keyring.js'
-import { usageError } from './exit.js'
 import { note, print, printJson, write } from './output.js'
 import type { Bundle } from '../record/blocks.js'
 import type { PrivateKey } from '@libp2p/interface'
@@ -15,7 +14,7 @@ export async function signingKey (directory: string, name = SELF): Promise<Priva
   if (name !== SELF || existsSync(identityPath(directory))) return new Keyring(directory).get(name)
   await createDirectory(directory)
   const key = await loadIdentity(directory)
-  note(`There was no identity, so one was made in ${quote(identityPath(directory), 300)}.`)
+  note(`There was no identity, so one was made in ${quotePath(identityPath(directory))}.`)
   return key
 }
 

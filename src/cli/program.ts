@@ -1,7 +1,8 @@
 import { readFileSync } from 'node:fs'
 import { Command } from 'commander'
 import { checkVariables } from '../node/config-table.js'
-import { EXIT, usageError } from './exit.js'
+import { usageError } from '../node/errors.js'
+import { EXIT } from './exit.js'
 import { examples } from './options.js'
 
 /** Each has its file in commands/, which is loaded only when it is named. */

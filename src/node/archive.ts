@@ -9,12 +9,13 @@ import { varint } from 'multiformats'
 import { CID } from 'multiformats/cid'
 import { isCount, isMap } from '../common/cbor.js'
 import { BULK, DEFAULT_LIMITS, RECORDS } from '../common/defaults.js'
-import { DrsError, quote } from '../common/errors.js'
+import { DrsError } from '../common/errors.js'
 import { blockOf } from '../record/blocks.js'
 import { BlockSet } from '../record/bundle.js'
 import { parseRecord } from '../record/parse.js'
 import { ByteWindow } from './byte-window.js'
 import { EXPORT_FORMAT, bundleFromCar, carHeader, carSections } from './car.js'
+import { invalidFile, quotePath } from './errors.js'
 import type { Block, Bundle } from '../record/blocks.js'
 
 /** `number` counts records from 1. An error stands for all the records from there to the next item. */
@@ -63,7 +64,7 @@ export async function* readArchive (chunks: AsyncIterable<Uint8Array> | Iterable
     if (isExport(head)) {
       window.skip(Math.min(head.byteLength, HEADER.byteLength))
       const root = await nextBlock(window, MAX_MARKER_BYTES)
-      if (root != null && !root.cid.equals(ROOT.cid)) throw new DrsError('ERR_UNSUPPORTED', `${quote(source, 300)} was exported by a newer version; upgrade libp2p-drs to read it`)
+      if (root != null && !root.cid.equals(ROOT.cid)) throw new DrsError('ERR_UNSUPPORTED', `${quotePath(source)} was exported by a newer version; upgrade libp2p-drs to read it`)
       yield* readRecords(window, source)
     } else {
       yield { number: 1, bundle: bundleFromCar(await window.peek(BULK.maxRecordBytes + 1), source) }
@@ -74,7 +75,6 @@ export async function* readArchive (chunks: AsyncIterable<Uint8Array> | Iterable
 }
 
 async function* readRecords (window: ByteWindow, source: string): AsyncGenerator<ArchiveItem> {
-  const refusal = (fault: string): DrsError => new DrsError('ERR_INVALID_FILE', `${quote(source, 300)} ${fault}`)
   let expected = 1
   let damagedPlaces = 0
   let marker = await findMarker(window)
@@ -82,7 +82,7 @@ async function* readRecords (window: ByteWindow, source: string): AsyncGenerator
     if (marker.number > expected) yield { number: expected, error: lost(expected, marker.number - 1) }
     expected = Math.max(expected, marker.number)
     if (marker.record == null) {
-      if ((await window.peek(1)).byteLength > 0) throw refusal('goes on after the end of its export; import joined files one at a time')
+      if ((await window.peek(1)).byteLength > 0) throw invalidFile(source, 'goes on after the end of its export; import joined files one at a time')
       return
     }
     const { blocks, next } = await readBlocks(window)
@@ -90,10 +90,10 @@ async function* readRecords (window: ByteWindow, source: string): AsyncGenerator
       yield { number: marker.number, bundle: { cid: marker.record, blocks } }
       expected = marker.number + 1
     }
-    if (next == null && ++damagedPlaces > BULK.maxDamagedPlaces) throw refusal(`is damaged in over ${BULK.maxDamagedPlaces} places; use another copy`)
+    if (next == null && ++damagedPlaces > BULK.maxDamagedPlaces) throw invalidFile(source, `is damaged in over ${BULK.maxDamagedPlaces} places; use another copy`)
     marker = next ?? await findMarker(window)
   }
-  throw refusal(`is cut short after record ${expected - 1}, so records may be missing; use another copy, or export again`)
+  throw invalidFile(source, `is cut short after record ${expected - 1}, so records may be missing; use another copy, or export again`)
 }
 
 function lost (first: number, last: number): DrsError {

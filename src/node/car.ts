@@ -3,9 +3,13 @@ import { CarBufferReader } from '@ipld/car/buffer-reader'
 import { createWriter, headerLength } from '@ipld/car/buffer-writer'
 import { varint } from 'multiformats'
 import { BULK, RECORDS } from '../common/defaults.js'
-import { DrsError, inert, messageOf, quote } from '../common/errors.js'
+import { inert, messageOf } from '../common/errors.js'
+import { invalidFile } from './errors.js'
 import type { Block, Bundle } from '../record/blocks.js'
 import type { CID } from 'multiformats/cid'
+
+/** The root block of an export names this format. */
+export const EXPORT_FORMAT = 'libp2p-drs/export'
 
 export function carHeader (root: CID): Uint8Array {
   const roots = [root]
@@ -25,25 +29,21 @@ export function bundleToCar ({ cid, blocks }: Bundle): Uint8Array {
 
 /** Reads CARv1 or CARv2, with the blocks in any order. Their hashes and signatures are left to verification. */
 export function bundleFromCar (bytes: Uint8Array, source: string): Bundle {
-  const refusal = (fault: string): DrsError => new DrsError('ERR_INVALID_FILE', `${quote(source, 300)} ${fault}`)
-  if (bytes.byteLength === 0) throw refusal('is empty; give a file that drs sign or drs grant wrote')
-  if (bytes.byteLength > BULK.maxRecordBytes) throw refusal('is too large for one record; give a file that drs sign or drs grant wrote')
+  if (bytes.byteLength === 0) throw invalidFile(source, 'is empty; give a file that drs sign or drs grant wrote')
+  if (bytes.byteLength > BULK.maxRecordBytes) throw invalidFile(source, 'is too large for one record; give a file that drs sign or drs grant wrote')
   let car: CarBufferReader
   try {
     car = CarBufferReader.fromBytes(new Uint8Array(bytes))
   } catch (error) {
-    throw refusal(`is not a whole CAR file (${inert(messageOf(error).slice(0, 100))}); copy it again, as binary`)
+    throw invalidFile(source, `is not a whole CAR file (${inert(messageOf(error).slice(0, 100))}); copy it again, as binary`)
   }
   const roots = car.getRoots()
-  if (roots.length !== 1) throw refusal(`has ${roots.length} roots; a bundle has one, its Signature`)
+  if (roots.length !== 1) throw invalidFile(source, `has ${roots.length} roots; a bundle has one, its Signature`)
   const [cid] = roots as CID[]
   const blocks = car.blocks() as Block[]
   const root = blocks.find(block => block.cid.equals(cid))
-  if (root == null) throw refusal('lacks its root block, so it is cut short or damaged; copy it again')
-  if (Buffer.from(root.bytes).includes(EXPORT_FORMAT)) throw refusal('is an export, not one bundle; read it with drs import')
-  if (blocks.length > 2 * RECORDS.maxBlocks) throw refusal(`has ${blocks.length} blocks, too many for a bundle; give a file that drs sign or drs grant wrote`)
+  if (root == null) throw invalidFile(source, 'lacks its root block, so it is cut short or damaged; copy it again')
+  if (Buffer.from(root.bytes).includes(EXPORT_FORMAT)) throw invalidFile(source, 'is an export, not one bundle; read it with drs import')
+  if (blocks.length > 2 * RECORDS.maxBlocks) throw invalidFile(source, `has ${blocks.length} blocks, too many for a bundle; give a file that drs sign or drs grant wrote`)
   return { cid, blocks: [...new Map([root, ...blocks].map(block => [block.cid.toString(), block])).values()] }
 }
-
-/** The root block of an export names this format. */
-export const EXPORT_FORMAT = 'libp2p-drs/export'

@@ -2,11 +2,12 @@
 import { isIP } from 'node:net'
 import { z } from 'zod'
 import { MAX_REPLICAS } from '../common/defaults.js'
-import { DrsError, messageOf, quote } from '../common/errors.js'
+import { messageOf, quote } from '../common/errors.js'
 import { parseAddress } from '../network/contacts.js'
 import { base58, peerMultihash } from '../record/key.js'
 import { checkDrandUrl } from '../service/beacon.js'
 import { SETTINGS, SETTING_NAMES } from './config-table.js'
+import { usageError } from './errors.js'
 import { parseCount, parseDuration, parseSize } from './units.js'
 import type { Kind, SettingName, SettingsTable } from './config-table.js'
 
@@ -20,7 +21,7 @@ const ENDPOINT = /^(?:http:\/\/)?(?:(?:\[([\da-f:.]+)\]|([\w.-]+)):)?(\d{1,5})\/
 const SWITCHES = new Map([...['true', 'yes', 'on', '1'].map(word => [word, true] as const), ...['false', 'no', 'off', '0'].map(word => [word, false] as const)])
 
 function refuse (text: string, advice: string): never {
-  throw new DrsError('ERR_INVALID_ARGUMENT', `${quote(text)} ${advice}`)
+  throw usageError(`${quote(text)} ${advice}`)
 }
 
 function parseEndpoint (text: string): Endpoint {

@@ -1,6 +1,7 @@
 // Every setting of the daemon. Its flag, its DRS_* variable and its name in config.json all follow from this table.
 import { DEFAULT_LIMITS, DEFAULT_NETWORK, DEFAULT_REPLICAS, DEFAULT_TIMEOUT_MS, GATEWAY } from '../common/defaults.js'
 import { DrsError, quote } from '../common/errors.js'
+import { usageError } from './errors.js'
 import { formatDuration, formatSize } from './units.js'
 import type { Limits } from '../common/defaults.js'
 
@@ -116,7 +117,7 @@ export function unknownSetting (name: string, place: string, known: string[]): D
   const typed = plain(name)
   const [nearest] = known.map(other => ({ other, edits: editDistance(typed, plain(other)) })).sort((a, b) => a.edits - b.edits)
   const meant = nearest.edits <= Math.max(1, typed.length / 3) ? nearest.other : known.find(other => typed.includes(plain(other)) || (typed.length > 3 && plain(other).includes(typed)))
-  return new DrsError('ERR_INVALID_ARGUMENT', `There is no setting ${quote(name)} ${place}; ${meant == null ? 'remove it, or see drs daemon --help' : `did you mean ${meant}?`}`)
+  return usageError(`There is no setting ${quote(name)} ${place}; ${meant == null ? 'remove it, or see drs daemon --help' : `did you mean ${meant}?`}`)
 }
 
 function editDistance (a: string, b: string): number {

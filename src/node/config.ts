@@ -1,10 +1,11 @@
 // Gathers the settings: a flag beats a DRS_* variable, which beats config.json.
 import { join, resolve } from 'node:path'
 import { resolveLimits } from '../common/defaults.js'
-import { DrsError, inert, messageOf, quote } from '../common/errors.js'
+import { inert, messageOf } from '../common/errors.js'
 import { parseAddress } from '../network/contacts.js'
 import { configSchema, splitList } from './config-schema.js'
 import { SETTINGS, SETTING_NAMES, flagOf, unknownSetting, variableOf } from './config-table.js'
+import { quotePath, usageError } from './errors.js'
 import { readSmallFile, requireSmallFile } from './files.js'
 import { decodeText } from './text.js'
 import type { Config } from './config-schema.js'
@@ -15,12 +16,11 @@ import type { RuleOptions } from '../record/verifier.js'
 
 export type Flags = Partial<Record<SettingName, unknown>>
 
-const invalid = (message: string): DrsError => new DrsError('ERR_INVALID_ARGUMENT', message)
 const readText = async (path: string): Promise<string> => decodeText(await requireSmallFile(path), { source: path })
 
 export async function loadConfig (directory: string, flags: Flags = {}, environment = process.env): Promise<Config> {
   const path = join(directory, 'config.json')
-  const file = quote(path, 300)
+  const file = quotePath(path)
   const given = (read: (name: SettingName) => unknown): Flags => Object.fromEntries(SETTING_NAMES.map(name => [name, read(name)]).filter(([, value]) => value != null))
   const text = decodeText(await readSmallFile(path) ?? new Uint8Array(), { source: path }).trimEnd()
   return {
@@ -37,7 +37,7 @@ function check (source: unknown, label: (name: string) => string, base = '.', pl
   const { data, error } = configSchema.safeParse(source)
   if (error != null) {
     const [issue] = error.issues
-    throw issue.code === 'unrecognized_keys' ? unknownSetting(issue.keys[0], place, SETTING_NAMES) : invalid(`${label(issue.path[0] as string)}: ${issue.message}`)
+    throw issue.code === 'unrecognized_keys' ? unknownSetting(issue.keys[0], place, SETTING_NAMES) : usageError(`${label(issue.path[0] as string)}: ${issue.message}`)
   }
   return Object.fromEntries(Object.entries(data).map(([name, value]) => [name, SETTINGS[name as SettingName].kind === 'file' ? resolve(base, value as string) : value]))
 }
@@ -48,7 +48,7 @@ function parseJson (text: string, path: string): unknown {
   } catch (error) {
     const position = /position (\d+)/.exec(messageOf(error))?.[1]
     const line = position == null ? '' : ` at line ${text.slice(0, Number(position)).split('\n').length}`
-    throw invalid(`${quote(path, 300)} is not valid JSON${line} (${inert(messageOf(error).replace(/ in JSON at position.*|\s+/gs, ' ').trim())}); correct it`)
+    throw usageError(`${quotePath(path)} is not valid JSON${line} (${inert(messageOf(error).replace(/ in JSON at position.*|\s+/gs, ' ').trim())}); correct it`)
   }
 }
 
@@ -84,7 +84,7 @@ async function readPeerList (path: string): Promise<string[]> {
     try {
       return parseAddress(address.replace(/^(["'])(.*)\1$/, '$2')).toString()
     } catch (error) {
-      throw invalid(`Line ${index + 1} of ${quote(path, 300)}: ${messageOf(error)}`)
+      throw usageError(`Line ${index + 1} of ${quotePath(path)}: ${messageOf(error)}`)
     }
   }))
 }
@@ -94,7 +94,7 @@ async function readDrandChain (path: string): Promise<DrandChain> {
   const info = parseJson(await readText(path), path) as Record<string, unknown> | null
   const { hash, public_key: publicKey, genesis_time: genesisSeconds, period: periodSeconds, schemeID } = info ?? {}
   if (typeof hash !== 'string' || typeof publicKey !== 'string' || typeof genesisSeconds !== 'number' || typeof periodSeconds !== 'number' || schemeID !== 'bls-unchained-g1-rfc9380') {
-    throw invalid(`${quote(path, 300)} does not describe a drand chain of the kind bls-unchained-g1-rfc9380; save what its relay answers at /<chain hash>/info`)
+    throw usageError(`${quotePath(path)} does not describe a drand chain of the kind bls-unchained-g1-rfc9380; save what its relay answers at /<chain hash>/info`)
   }
   return { hash, publicKey, genesisSeconds, periodSeconds }
 }

@@ -1,7 +1,7 @@
 // Which kind of store a data directory holds.
 import { existsSync } from 'node:fs'
 import { join } from 'node:path'
-import { DrsError, quote } from '../common/errors.js'
+import { quotePath, usageError } from './errors.js'
 import { createDirectory } from './files.js'
 import { openRecordsDatastore } from './level.js'
 import type { Datastore } from 'interface-datastore'
@@ -21,7 +21,7 @@ export async function openDatastore (directory: string, wanted?: DatastoreKind):
   const other = held.find(each => each !== kind)
   if (other != null) {
     const remedy = held.includes(kind) ? `move ${PATHS.level} or ${PATHS.sqlite} away` : `use --datastore ${other}, or carry the records to a new directory with drs export and drs import`
-    throw new DrsError('ERR_INVALID_ARGUMENT', `${quote(directory, 300)} holds ${held.map(each => `a ${each} store`).join(' and ')}; ${remedy}`)
+    throw usageError(`${quotePath(directory)} holds ${held.map(each => `a ${each} store`).join(' and ')}; ${remedy}`)
   }
   await createDirectory(directory)
   if (kind === 'level') return openRecordsDatastore(directory)

@@ -1,5 +1,6 @@
 // Dates as people and spreadsheets write them. What could mean two days is refused, never guessed.
-import { DrsError, quote } from '../common/errors.js'
+import { quote } from '../common/errors.js'
+import { usageError } from './errors.js'
 
 /** How to read `01/02/2030`: day first or month first. */
 export type DateOrder = 'dmy' | 'mdy'
@@ -23,8 +24,6 @@ const YEAR_LAST = /^(\d\d?)([-/.]) ?(\d\d?)\2 ?(\d{4})$/
 const DAY_THEN_NAME = /^(?<day>\d\d?)(?:st|nd|rd|th|\.)?[ -](?<name>[a-z]{3,})\.?,?[ -](?<year>\d{4})$/
 const NAME_THEN_DAY = /^(?<name>[a-z]{3,})\.? (?<day>\d\d?)(?:st|nd|rd|th)?,? (?<year>\d{4})$/
 
-const invalid = (message: string): DrsError => new DrsError('ERR_INVALID_ARGUMENT', message)
-
 /** Undefined for text that does not look like a date. A day with no time is its first moment. */
 export function parseDate (given: string, options: DateOptions = {}): Date | undefined {
   if (given.length > MAX_LENGTH) return undefined
@@ -39,7 +38,7 @@ export function parseDate (given: string, options: DateOptions = {}): Date | und
   const wall = new Date(Date.UTC(year, month - 1, day, hour, +minutes, +seconds, +fraction.padEnd(3, '0').slice(0, 3)))
   const isDay = wall.getUTCFullYear() === year && wall.getUTCMonth() === month - 1 && wall.getUTCDate() === day
   if (!isDay || +hours > (half == null ? 23 : 12) || +minutes > 59 || +seconds > 59 || +offsetHours > 14 || +offsetMinutes > 59) {
-    throw invalid(`${quote(given)} is no real day or time${options.dateOrder == null ? '' : ` in the order ${options.dateOrder}`}; correct it`)
+    throw usageError(`${quote(given)} is no real day or time${options.dateOrder == null ? '' : ` in the order ${options.dateOrder}`}; correct it`)
   }
   if (utc == null && sign == null) options.onNoOffset?.()
   return new Date(wall.getTime() - (sign === '-' ? -1 : 1) * (+offsetHours * 60 + +offsetMinutes) * 60_000)
@@ -53,12 +52,12 @@ function dayOf (text: string, given: string, { dateOrder, orderRemedy = 'write t
   const month = named == null ? 0 : MONTHS.findIndex(name => name.startsWith(named.name)) + 1
   if (named != null && month > 0) return [+named.year, month, +named.day]
 
-  if (/^\d\d?[-/. ](\d\d?|[a-z]{3})[-/. ]\d\d$/.test(text)) throw invalid(`${quote(given)} has a year of two digits; write all four, as in 2030-01-31`)
+  if (/^\d\d?[-/. ](\d\d?|[a-z]{3})[-/. ]\d\d$/.test(text)) throw usageError(`${quote(given)} has a year of two digits; write all four, as in 2030-01-31`)
   const yearLast = YEAR_LAST.exec(text)
   if (yearLast == null) return undefined
   const [first, second, year] = [+yearLast[1], +yearLast[3], +yearLast[4]]
   // Dots are used only where the day comes first.
   const order = dateOrder ?? (yearLast[2] === '.' || first > 12 || first === second ? 'dmy' : second > 12 ? 'mdy' : undefined)
-  if (order == null) throw invalid(`${quote(given)} could have the day or the month first; ${orderRemedy}`)
+  if (order == null) throw usageError(`${quote(given)} could have the day or the month first; ${orderRemedy}`)
   return order === 'dmy' ? [year, second, first] : [year, first, second]
 }

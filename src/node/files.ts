@@ -1,13 +1,9 @@
 // Small files in the data directory. Light enough for commands that never load libp2p.
 import { link, mkdir, open, rename, rm } from 'node:fs/promises'
 import { dirname } from 'node:path'
-import { DrsError, messageOf, quote } from '../common/errors.js'
+import { fileError, noSuchFile } from './errors.js'
 
 const MAX_FILE_BYTES = 1_048_576
-
-export function fileError (verb: string, path: string, error: unknown): DrsError {
-  return new DrsError('ERR_STORAGE', `Cannot ${verb} ${quote(path, 300)} (${(error as NodeJS.ErrnoException).code ?? messageOf(error)}); check the path, its permissions and the disk`, { cause: error })
-}
 
 /** For its owner alone, since it holds keys. */
 export async function createDirectory (path: string): Promise<void> {
@@ -40,7 +36,7 @@ export async function readSmallFile (path: string): Promise<Uint8Array | undefin
 /** For a file that the user named. */
 export async function requireSmallFile (path: string): Promise<Uint8Array> {
   const contents = await readSmallFile(path)
-  if (contents == null) throw new DrsError('ERR_INVALID_ARGUMENT', `There is no file ${quote(path, 300)}; check the path`)
+  if (contents == null) throw noSuchFile(path)
   return contents
 }
 

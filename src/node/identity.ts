@@ -1,7 +1,8 @@
 import { createPrivateKey } from 'node:crypto'
 import { join } from 'node:path'
 import { generateKeyPair, generateKeyPairFromSeed, privateKeyFromProtobuf, privateKeyFromRaw, privateKeyToProtobuf } from '@libp2p/crypto/keys'
-import { DrsError, quote } from '../common/errors.js'
+import { DrsError } from '../common/errors.js'
+import { quotePath } from './errors.js'
 import { createFileDurably, readSmallFile } from './files.js'
 import { decodeText } from './text.js'
 import type { PrivateKey } from '@libp2p/interface'
@@ -23,7 +24,7 @@ export async function decodeKeyFile (contents: Uint8Array, path: string): Promis
     if (!await key.publicKey.verify(contents, await key.sign(contents))) throw new Error('its halves do not match')
     return key
   } catch (error) {
-    throw new DrsError('ERR_INVALID_ARGUMENT', `${quote(path, 300)} is damaged, or is not a private key as libp2p base64 or unencrypted PEM; restore it from a backup, or export it again`, { cause: error })
+    throw new DrsError('ERR_INVALID_ARGUMENT', `${quotePath(path)} is damaged, or is not a private key as libp2p base64 or unencrypted PEM; restore it from a backup, or export it again`, { cause: error })
   }
 }
 

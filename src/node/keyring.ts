@@ -2,6 +2,7 @@
 import { readdir, stat } from 'node:fs/promises'
 import { dirname, join } from 'node:path'
 import { DrsError, quote } from '../common/errors.js'
+import { usageError } from './errors.js'
 import { createDirectory, createFileDurably } from './files.js'
 import { encodeKeyFile, identityPath, readKeyFile } from './identity.js'
 import type { PrivateKey } from '@libp2p/interface'
@@ -50,7 +51,7 @@ export class Keyring {
   private pathOf (name: string): string {
     if (name === SELF) return identityPath(this.directory)
     const plain = name.normalize('NFC')
-    if (!NAME.test(plain)) throw new DrsError('ERR_INVALID_ARGUMENT', `${quote(name)} cannot name a key; use a name from drs key list, of up to 40 letters, digits, dots and dashes`)
+    if (!NAME.test(plain)) throw usageError(`${quote(name)} cannot name a key; use a name from drs key list, of up to 40 letters, digits, dots and dashes`)
     return join(this.directory, 'keys', plain + SUFFIX)
   }
 }

@@ -1,6 +1,7 @@
 // The one place that turns files, as people save them, into text. Light enough for commands that never load libp2p.
 import { createRequire } from 'node:module'
 import { DrsError, quote } from '../common/errors.js'
+import { quotePath, usageError } from './errors.js'
 import type Iconv from 'iconv-lite'
 
 export interface TextOptions {
@@ -60,7 +61,7 @@ class TextReader {
     const hex = Buffer.from(head.subarray(0, 8)).toString('hex')
     const lookUp = (table: string[][]): string | undefined => table.find(([prefix]) => hex.startsWith(prefix))?.[1]
     const container = lookUp(CONTAINERS)
-    if (container != null) throw new DrsError('ERR_ENCODING', `${quote(options.source, 300)} is ${container}`)
+    if (container != null) throw new DrsError('ERR_ENCODING', `${quotePath(options.source)} is ${container}`)
     this.encoding = lookUp(MARKS) ?? options.encoding ?? unmarkedEncoding(head.subarray(0, SAMPLE_BYTES))
     const unicode = /^utf-?(8|16le|16be)$/i.exec(this.encoding)?.[1]
     this.decode = unicode == null ? codePageDecoder(this.encoding) : unicodeDecoder(`utf-${unicode}`)
@@ -93,7 +94,7 @@ class TextReader {
 
   private error (fault: string): DrsError {
     const { source, remedy = 'save it as UTF-8' } = this.options
-    return new DrsError('ERR_ENCODING', `Line ${this.line} of ${quote(source, 300)} ${fault}; ${remedy}`)
+    return new DrsError('ERR_ENCODING', `Line ${this.line} of ${quotePath(source)} ${fault}; ${remedy}`)
   }
 }
 
@@ -124,7 +125,7 @@ function codePageDecoder (encoding: string): Decode {
   const iconv = createRequire(import.meta.url)('iconv-lite') as typeof Iconv
   const name: string = encoding
   if (!iconv.encodingExists(encoding) || /^(hex|base64)$/i.test(name)) {
-    throw new DrsError('ERR_INVALID_ARGUMENT', `There is no encoding ${quote(name)}; use a name such as utf-8, windows-1252, cp850, macintosh or shift_jis`)
+    throw usageError(`There is no encoding ${quote(name)}; use a name such as utf-8, windows-1252, cp850, macintosh or shift_jis`)
   }
   const decoder = iconv.getDecoder(encoding)
   return chunk => {

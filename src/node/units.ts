@@ -1,5 +1,6 @@
 // Durations and sizes as people write them.
-import { DrsError, quote } from '../common/errors.js'
+import { quote } from '../common/errors.js'
+import { usageError } from './errors.js'
 
 const DURATIONS: Record<string, number> = { w: 604_800_000, d: 86_400_000, h: 3_600_000, m: 60_000, s: 1_000, ms: 1 }
 const DURATION_WORDS: Record<string, string> = { week: 'w', day: 'd', hour: 'h', hr: 'h', minute: 'm', min: 'm', second: 's', sec: 's' }
@@ -23,7 +24,7 @@ export function readDuration (text: string): number | undefined {
 
 export function parseDuration (text: string): number {
   const durationMs = readDuration(text)
-  if (durationMs == null) throw new DrsError('ERR_INVALID_ARGUMENT', `${quote(text)} is not a duration; write a number above 0 with a unit, like 500ms, 90s, 15m, 12h or 7d`)
+  if (durationMs == null) throw usageError(`${quote(text)} is not a duration; write a number above 0 with a unit, like 500ms, 90s, 15m, 12h or 7d`)
   return durationMs
 }
 
@@ -31,14 +32,14 @@ export function parseDuration (text: string): number {
 export function parseSize (text: string): number {
   const [, count, prefix, binary] = SIZE.exec(text.trim()) ?? []
   const bytes = Math.floor(Number(count) * (prefix == null ? 1 : (binary === '' ? 1_000 : 1_024) ** ('kmgt'.indexOf(prefix.toLowerCase()) + 1)))
-  if (!Number.isSafeInteger(bytes) || bytes < 1) throw new DrsError('ERR_INVALID_ARGUMENT', `${quote(text)} is not a size; write one like 4096, 64KiB, 500MB or 10GiB`)
+  if (!Number.isSafeInteger(bytes) || bytes < 1) throw usageError(`${quote(text)} is not a size; write one like 4096, 64KiB, 500MB or 10GiB`)
   return bytes
 }
 
 export function parseCount (text: string, min = 0, max = Number.MAX_SAFE_INTEGER): number {
   const count = /^\d+$/.test(text.trim()) ? Number(text) : NaN
   if (!(count >= min && count <= max)) {
-    throw new DrsError('ERR_INVALID_ARGUMENT', `${quote(text)} will not do; give a whole number from ${min} ${max === Number.MAX_SAFE_INTEGER ? 'up to 2^53 - 1' : `to ${max}`}`)
+    throw usageError(`${quote(text)} will not do; give a whole number from ${min} ${max === Number.MAX_SAFE_INTEGER ? 'up to 2^53 - 1' : `to ${max}`}`)
   }
   return count
 }

@@ -2,7 +2,8 @@
 import { parse } from 'csv-parse/sync'
 import { BULK } from '../../common/defaults.js'
 import { quote } from '../../common/errors.js'
-import { badFile, columnOf } from './row.js'
+import { invalidFile } from '../../node/errors.js'
+import { columnOf } from './row.js'
 import type { Column, RowOptions } from './row.js'
 
 export interface Header {
@@ -26,7 +27,7 @@ export function findHeader (head: string, options: RowOptions): Header {
       const columns = names.map(columnOf)
       if (!columns.includes('key') || !columns.includes('value')) continue
       const repeated = columns.find((column, at) => column != null && columns.indexOf(column) < at)
-      if (repeated != null) throw badFile(options, `has two columns named ${repeated} in line ${index + 1}; remove or rename one`)
+      if (repeated != null) throw invalidFile(options.source, `has two columns named ${repeated} in line ${index + 1}; remove or rename one`)
 
       if (lines.slice(0, index).some(line => !/^(sep=.|[\s,;|"]*)$/i.test(line))) options.onNote(`The header is in line ${index + 1}. What is above it is ignored.`)
       for (const name of names.filter((name, at) => columns[at] == null && name !== '')) options.onNote(`The column ${quote(name)} is ignored.`)
@@ -35,7 +36,7 @@ export function findHeader (head: string, options: RowOptions): Header {
     }
   }
   const first = lines.find(line => line.trim() !== '') ?? ''
-  throw badFile(options, `has no header with the columns key and value (it starts with ${quote(first)}); add a first line such as key,value,id,expires`)
+  throw invalidFile(options.source, `has no header with the columns key and value (it starts with ${quote(first)}); add a first line such as key,value,id,expires`)
 }
 
 function cellsOf (line: string, delimiter: string): string[] {

@@ -2,8 +2,9 @@
 import { CsvError, parse } from 'csv-parse'
 import { parse as parseWhole } from 'csv-parse/sync'
 import { BULK } from '../../common/defaults.js'
+import { invalidFile } from '../../node/errors.js'
 import { findHeader } from './csv-header.js'
-import { badFile, badRow, columnOf, itemOf, parseValue, rowOf } from './row.js'
+import { badRow, columnOf, itemOf, parseValue, rowOf } from './row.js'
 import type { Header } from './csv-header.js'
 import type { Column, Row, RowItem, RowOptions } from './row.js'
 import type { Options } from 'csv-parse'
@@ -60,9 +61,9 @@ async function* readCells (chunks: AsyncIterable<string>, header: Header, option
     unparsed += text?.length ?? 0
     const error = await new Promise<unknown>(resolve => text == null ? parser.end(resolve as () => void) : parser.write(text, resolve))
     yield* found.splice(0)
-    if (error instanceof CsvError) throw badFile(options, `has a quote in the row at line ${line} that is not closed at the end of its cell; close it, and double any quote inside the cell`)
+    if (error instanceof CsvError) throw invalidFile(options.source, `has a quote in the row at line ${line} that is not closed at the end of its cell; close it, and double any quote inside the cell`)
     if (error != null) throw error
-    if (unparsed > BULK.maxRecordBytes) throw badFile(options, `has a row of over ${BULK.maxRecordBytes} characters at line ${line}; shorten it, or close its quote`)
+    if (unparsed > BULK.maxRecordBytes) throw invalidFile(options.source, `has a row of over ${BULK.maxRecordBytes} characters at line ${line}; shorten it, or close its quote`)
   }
 
   // The title and the header never reach the parser, which a stray quote in them would lead astray.

@@ -1,6 +1,6 @@
 import { open, realpath, rename, rm, stat } from 'node:fs/promises'
 import { dirname } from 'node:path'
-import { fileError } from '../../node/files.js'
+import { fileError } from '../../node/errors.js'
 import { write } from '../output.js'
 
 const WRITE_BYTES = 262_144

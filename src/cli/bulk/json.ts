@@ -2,7 +2,8 @@
 import { isMap } from '../../common/cbor.js'
 import { BULK } from '../../common/defaults.js'
 import { quote } from '../../common/errors.js'
-import { badFile, badRow, columnOf, itemOf, parseValue, rowOf } from './row.js'
+import { invalidFile } from '../../node/errors.js'
+import { badRow, columnOf, itemOf, parseValue, rowOf } from './row.js'
 import type { Column, Row, RowItem, RowOptions } from './row.js'
 
 /** What `drs get --json` prints beside a row's own fields. */
@@ -68,23 +69,23 @@ class Splitter {
       if (char === '\n') this.line++
     }
     if (this.depth > 0 && (this.current.text += chunk.slice(start)).length > BULK.maxRecordBytes) {
-      throw badFile(this.options, `has an object at line ${this.current.line} that ${TOO_LONG}; make the file a list of rows`)
+      throw invalidFile(this.options.source, `has an object at line ${this.current.line} that ${TOO_LONG}; make the file a list of rows`)
     }
   }
 
   end (): void {
-    if (this.depth > 0) throw badFile(this.options, `ends inside the object that starts at line ${this.current.line}; it is cut short, or lacks a bracket`)
-    if (this.isInList) throw badFile(this.options, 'ends before its list does, so rows may be missing; use a whole copy, or add the closing ]')
+    if (this.depth > 0) throw invalidFile(this.options.source, `ends inside the object that starts at line ${this.current.line}; it is cut short, or lacks a bracket`)
+    if (this.isInList) throw invalidFile(this.options.source, 'ends before its list does, so rows may be missing; use a whole copy, or add the closing ]')
   }
 
   private between (char: string, near: string): void {
     if (char === (this.isInList ? ']' : '[')) this.isInList = !this.isInList
-    else if (!/[\s,]/.test(char)) throw badFile(this.options, `has ${quote(near.split('\n')[0])} at line ${this.line}, where a row should start; write a list like [{"key": "k", "value": "v"}]`)
+    else if (!/[\s,]/.test(char)) throw invalidFile(this.options.source, `has ${quote(near.split('\n')[0])} at line ${this.line}, where a row should start; write a list like [{"key": "k", "value": "v"}]`)
   }
 
   private closes (char: string): boolean {
     if (this.isInString) {
-      if (char === '\n') throw badFile(this.options, `has a quote at line ${this.line} that is not closed; close it, or write a line end inside text as \\n`)
+      if (char === '\n') throw invalidFile(this.options.source, `has a quote at line ${this.line} that is not closed; close it, or write a line end inside text as \\n`)
       this.isInString = this.isEscaped || char !== '"'
       this.isEscaped = !this.isEscaped && char === '\\'
     } else if (char === '"') {

@@ -1,6 +1,6 @@
 // What rows have in common, whatever their file's format.
 import { CID } from 'multiformats/cid'
-import { DrsError, quote } from '../../common/errors.js'
+import { DrsError } from '../../common/errors.js'
 import { parseJson } from '../../http/json.js'
 import { parseExpiry } from '../../node/expiry.js'
 import type { DateOptions } from '../../node/dates.js'
@@ -28,10 +28,6 @@ const COLUMNS = ['key', 'value', 'id', 'expires'] as const
 export type Column = typeof COLUMNS[number]
 
 export const badRow = (message: string): DrsError => new DrsError('ERR_INVALID_ROW', message)
-
-export function badFile ({ source }: RowOptions, fault: string): DrsError {
-  return new DrsError('ERR_INVALID_FILE', `${quote(source, 300)} ${fault}`)
-}
 
 /** Goes by the letters alone, whatever their case and the spaces around them. */
 export function columnOf (name: string): Column | undefined {

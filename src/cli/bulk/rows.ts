@@ -1,7 +1,7 @@
 import { BULK } from '../../common/defaults.js'
+import { invalidFile } from '../../node/errors.js'
 import { readCsv } from './csv.js'
 import { readJson, readJsonLines } from './json.js'
-import { badFile } from './row.js'
 import type { RowItem, RowOptions } from './row.js'
 
 const SAMPLE_CHARACTERS = 65_536
@@ -30,7 +30,7 @@ const isJsonLines = (head: string): boolean => /^\{.*\},?[^\S\n]*\n/.test(head.t
 
 function readerFor (head: string, options: RowOptions): (text: AsyncIterable<string>, options: RowOptions) => AsyncGenerator<RowItem> {
   const start = head.trimStart()
-  if (start === '') throw badFile(options, 'is empty; give a file with rows in it')
+  if (start === '') throw invalidFile(options.source, 'is empty; give a file with rows in it')
   if (/^\[\s*[{\]]/.test(start)) return readJson
   // An object that is laid out over several lines leaves its first one open.
   if (start.startsWith('{')) return /^.*[{[,:][^\S\n]*\n[^{]/.test(start) && !isJsonLines(start) ? readJson : readJsonLines

@@ -1,9 +1,7 @@
 import { open } from 'node:fs/promises'
 import { addAbortSignal } from 'node:stream'
-import { quote } from '../../common/errors.js'
 import { ByteWindow } from '../../node/byte-window.js'
-import { fileError } from '../../node/files.js'
-import { usageError } from '../exit.js'
+import { fileError, noSuchFile } from '../../node/errors.js'
 import type { Readable } from 'node:stream'
 
 /** The file that is being imported. */
@@ -20,7 +18,7 @@ export async function openSource (path: string, signal: AbortSignal): Promise<So
   const file = path === '-'
     ? undefined
     : await open(path).catch((error: NodeJS.ErrnoException) => {
-        throw error.code === 'ENOENT' ? usageError(`There is no file ${quote(path, 300)}; check the path`) : fileError('read', path, error)
+        throw error.code === 'ENOENT' ? noSuchFile(path) : fileError('read', path, error)
       })
   const size = (await file?.stat())?.size ?? 0
   let offset = 0

@@ -1,6 +1,7 @@
-import { DrsError, hasCode, quote } from '../../common/errors.js'
+import { DrsError, hasCode } from '../../common/errors.js'
 import { loadConfig, ruleOptionsOf } from '../../node/config.js'
 import { kindsHeldIn, openDatastore } from '../../node/datastores.js'
+import { quotePath } from '../../node/errors.js'
 import { checkStore } from '../../store/check.js'
 import { EXIT, nothingFound } from '../exit.js'
 import { commonOptions, examples } from '../options.js'
@@ -18,11 +19,11 @@ export function define (command: Command): void {
 
 async function run ({ repair = false }: { repair?: boolean }, command: Command): Promise<void> {
   const { directory, json } = commonOptions(command)
-  if (kindsHeldIn(directory).length === 0) return nothingFound(`There is no store in ${quote(directory, 300)}; give the --dir of a node`)
+  if (kindsHeldIn(directory).length === 0) return nothingFound(`There is no store in ${quotePath(directory)}; give the --dir of a node`)
   const config = await loadConfig(directory)
   const rules = await ruleOptionsOf(config)
   const datastore = await openDatastore(directory, config.datastore).catch(error => {
-    throw hasCode(error, 'ERR_DIRECTORY_IN_USE') ? new DrsError(error.code, `A node is using ${quote(directory, 300)}; stop it, then check`) : error
+    throw hasCode(error, 'ERR_DIRECTORY_IN_USE') ? new DrsError(error.code, `A node is using ${quotePath(directory)}; stop it, then check`) : error
   })
   try {
     const report = await checkStore(datastore, { ...rules, repair, onProblem: problem => { void (json ? printJson(problem) : print(`${problem.row}: ${problem.problem}`)) } })

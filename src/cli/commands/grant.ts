@@ -1,7 +1,7 @@
+import { usageError } from '../../node/errors.js'
 import { parseExpiry } from '../../node/expiry.js'
 import { createGrant } from '../../record/grant.js'
 import { endOf } from '../../record/life.js'
-import { usageError } from '../exit.js'
 import { carDestination, saveBundle, signingKey } from '../offline.js'
 import { commonOptions, examples, parsed } from '../options.js'
 import { peerIdFor } from '../read-options.js'

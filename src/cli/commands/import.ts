@@ -1,13 +1,14 @@
 import { Option } from 'commander'
-import { DrsError, quote } from '../../common/errors.js'
+import { DrsError } from '../../common/errors.js'
 import { isCar } from '../../node/archive.js'
 import { flagOf } from '../../node/config-table.js'
+import { quotePath, usageError } from '../../node/errors.js'
 import { parseExpiry } from '../../node/expiry.js'
 import { loadRecords, loadRows } from '../bulk/load.js'
 import { Report } from '../bulk/report.js'
 import { openSource } from '../bulk/source.js'
 import { daemonTarget } from '../bulk/target.js'
-import { EXIT, nothingFound, stopSignal, usageError } from '../exit.js'
+import { EXIT, nothingFound, stopSignal } from '../exit.js'
 import { readBundle } from '../input.js'
 import { commonOptions, examples, parsed, timeoutOption } from '../options.js'
 import type { RowFlags } from '../bulk/load.js'
@@ -56,7 +57,7 @@ async function run (path: string, flags: Flags, command: Command): Promise<void>
       await loadRecords(source, target, report)
     } else {
       await loadRows(source, target, report, { ...flags, json })
-      if (report.isEmpty) return nothingFound(`${quote(source.name, 300)} has no rows`)
+      if (report.isEmpty) return nothingFound(`${quotePath(source.name)} has no rows`)
     }
   } catch (error) {
     if (!report.isEmpty) await report.printTotals()

@@ -1,6 +1,7 @@
 import { generateKeyPair } from '@libp2p/crypto/keys'
 import { peerIdFromPrivateKey } from '@libp2p/peer-id'
 import { DrsError, messageOf, quote } from '../../common/errors.js'
+import { quotePath } from '../../node/errors.js'
 import { createFileDurably } from '../../node/files.js'
 import { decodeKeyFile, encodeKeyFile } from '../../node/identity.js'
 import { Keyring } from '../../node/keyring.js'
@@ -64,7 +65,7 @@ async function list (command: Command): Promise<void> {
     process.exitCode = EXIT.failed
   })
   const keys = [...await keyring.all()].map(([name, key]) => describe(name, key))
-  if (keys.length === 0 && process.exitCode == null) return nothingFound(`There are no keys in ${quote(directory, 300)}; make one with drs key create`)
+  if (keys.length === 0 && process.exitCode == null) return nothingFound(`There are no keys in ${quotePath(directory)}; make one with drs key create`)
   if (json) for (const key of keys) await printJson(key)
   else await printTable(['NAME', 'TYPE', 'PEER ID'], keys.map(({ name, type, peerId }) => [name, type, peerId]))
 }
@@ -74,6 +75,6 @@ async function exportKey (command: Command, name: string, output?: string): Prom
   const key = await new Keyring(directory).get(name)
   const contents = encodeKeyFile(key)
   if (output == null || output === '-') return json ? printJson({ ...describe(name, key), privateKey: contents.trim() }) : write(contents)
-  if (!await createFileDurably(output, contents)) throw new DrsError('ERR_CONFLICT', `${quote(output, 300)} exists already; name another file`)
+  if (!await createFileDurably(output, contents)) throw new DrsError('ERR_CONFLICT', `${quotePath(output)} exists already; name another file`)
   if (json) await printJson({ ...describe(name, key), file: output })
 }

@@ -1,4 +1,4 @@
-import { quote } from '../../common/errors.js'
+import { quotePath } from '../../node/errors.js'
 import { connect } from '../connect.js'
 import { nothingFound } from '../exit.js'
 import { commonOptions, examples, timeoutOption } from '../options.js'
@@ -16,7 +16,7 @@ export function define (command: Command): void {
       const client = await connect(directory)
       if (key != null) {
         const records = await client.pin(key, { timeoutMs: timeout })
-        return json ? printJson({ key, records }) : print(`Pinned ${quote(key, 300)}, which has ${counted(records, 'record')} now`)
+        return json ? printJson({ key, records }) : print(`Pinned ${quotePath(key)}, which has ${counted(records, 'record')} now`)
       }
       const keys = await client.pins()
       for (const key of keys) await (json ? printJson({ key }) : print(key))

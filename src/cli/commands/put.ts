@@ -1,6 +1,6 @@
 import { flagOf } from '../../node/config-table.js'
+import { usageError } from '../../node/errors.js'
 import { connect } from '../connect.js'
-import { usageError } from '../exit.js'
 import { readBundle } from '../input.js'
 import { commonOptions, examples, timeoutOption } from '../options.js'
 import { printReceipt } from '../records.js'

@@ -1,4 +1,5 @@
 import { quote } from '../../common/errors.js'
+import { quotePath } from '../../node/errors.js'
 import { connect } from '../connect.js'
 import { nothingFound } from '../exit.js'
 import { commonOptions, examples } from '../options.js'
@@ -13,6 +14,6 @@ export function define (command: Command): void {
     .action(async (key: string) => {
       const { directory, json } = commonOptions(command)
       if (!await (await connect(directory)).unpin(key)) return nothingFound(`${quote(key)} is not pinned; drs pin lists what is`)
-      await (json ? printJson({ key }) : print(`Unpinned ${quote(key, 300)}`))
+      await (json ? printJson({ key }) : print(`Unpinned ${quotePath(key)}`))
     })
 }

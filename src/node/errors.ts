@@ -1,0 +1,27 @@
+// The errors that settings, files and commands have in common.
+import { DrsError, messageOf, quote } from '../common/errors.js'
+
+const MAX_PATH_CHARACTERS = 300
+
+/** A path, or a key, is worth showing at greater length than other untrusted text. */
+export function quotePath (path: string): string {
+  return quote(path, MAX_PATH_CHARACTERS)
+}
+
+/** A command that fails with it exits with 2. */
+export function usageError (message: string): DrsError {
+  return new DrsError('ERR_INVALID_ARGUMENT', message)
+}
+
+export function noSuchFile (path: string): DrsError {
+  return usageError(`There is no file ${quotePath(path)}; check the path`)
+}
+
+/** `fault` goes on from the file's name, as in "is empty". */
+export function invalidFile (source: string, fault: string): DrsError {
+  return new DrsError('ERR_INVALID_FILE', `${quotePath(source)} ${fault}`)
+}
+
+export function fileError (verb: string, path: string, error: unknown): DrsError {
+  return new DrsError('ERR_STORAGE', `Cannot ${verb} ${quotePath(path)} (${(error as NodeJS.ErrnoException).code ?? messageOf(error)}); check the path, its permissions and the disk`, { cause: error })
+}
