@@ -1,10 +1,8 @@
 import { createReadStream } from 'node:fs'
+import { BULK } from '../common/defaults.js'
 import { DrsError } from '../common/errors.js'
 import { fileError, noSuchFile, quotePath, usageError } from '../node/errors.js'
 import type { Bundle } from '../record/blocks.js'
-
-/** Far above any limit that a node would be given, and so only a guard against endless input. */
-const MAX_INPUT_BYTES = 16 * 1_048_576
 
 let isStdinTaken = false
 
@@ -17,13 +15,13 @@ export async function readInput (path: string): Promise<Uint8Array> {
   try {
     for await (const chunk of path === '-' ? process.stdin : createReadStream(path)) {
       size += chunk.byteLength
-      if (size > MAX_INPUT_BYTES) break
+      if (size > BULK.maxInputBytes) break
       chunks.push(chunk)
     }
   } catch (error) {
     throw (error as NodeJS.ErrnoException).code === 'ENOENT' ? noSuchFile(path) : fileError('read', path, error)
   }
-  if (size > MAX_INPUT_BYTES) throw new DrsError('ERR_VALUE_TOO_LARGE', `${nameOfInput(path)} has over ${MAX_INPUT_BYTES} bytes, too many for one record (maxValueBytes); store a link to it instead`)
+  if (size > BULK.maxInputBytes) throw new DrsError('ERR_VALUE_TOO_LARGE', `${nameOfInput(path)} has over ${BULK.maxInputBytes} bytes, too many for one record (maxValueBytes); store a link to it instead`)
   return new Uint8Array(Buffer.concat(chunks))
 }
 

@@ -107,6 +107,16 @@ export const BULK = {
   maxRecordBytes: 8 * MIB,
   /** Finding the next record after damage costs up to one record's worth of hashing. */
   maxDamagedPlaces: 1_000,
+  /** A value, key or bundle that a command reads whole. Far above any node's limits, so only a guard against endless input. */
+  maxInputBytes: 16 * MIB,
+  /** A file of settings, or any other that is read from the data directory. */
+  maxSmallFileBytes: MIB,
+  /** The start of a file of rows, which tells its format. */
+  sampleCharacters: 64 * KIB,
+  /** Remarks on what an import ignored or assumed. */
+  maxNotes: 20,
+  /** An export is gathered into writes of this size. */
+  writeBytes: 256 * KIB,
   /** How far into a table its header may be. */
   maxTitleLines: 50,
   maxColumns: 16_384,

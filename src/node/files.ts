@@ -1,9 +1,8 @@
 // Small files in the data directory. Light enough for commands that never load libp2p.
 import { link, mkdir, open, rename, rm } from 'node:fs/promises'
 import { dirname } from 'node:path'
+import { BULK } from '../common/defaults.js'
 import { fileError, noSuchFile } from './errors.js'
-
-const MAX_FILE_BYTES = 1_048_576
 
 /** For its owner alone, since it holds keys. */
 export async function createDirectory (path: string): Promise<void> {
@@ -17,13 +16,13 @@ export async function readSmallFile (path: string): Promise<Uint8Array | undefin
     try {
       const chunks: Uint8Array[] = []
       // A pipe gives its contents piece by piece.
-      for (let size = 0; size <= MAX_FILE_BYTES;) {
+      for (let size = 0; size <= BULK.maxSmallFileBytes;) {
         const { buffer, bytesRead } = await file.read()
         if (bytesRead === 0) return new Uint8Array(Buffer.concat(chunks))
         chunks.push(buffer.subarray(0, bytesRead))
         size += bytesRead
       }
-      throw new Error(`it is over ${MAX_FILE_BYTES} bytes`)
+      throw new Error(`it is over ${BULK.maxSmallFileBytes} bytes`)
     } finally {
       await file.close()
     }

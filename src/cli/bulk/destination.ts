@@ -1,9 +1,8 @@
 import { open, realpath, rename, rm, stat } from 'node:fs/promises'
 import { dirname } from 'node:path'
+import { BULK } from '../../common/defaults.js'
 import { fileError } from '../../node/errors.js'
 import { write } from '../output.js'
-
-const WRITE_BYTES = 262_144
 
 /** Writes to `path`, or to standard output. A file takes its name only once it is whole and on disk, so a failure spares the last backup. */
 export async function save (chunks: AsyncIterable<Uint8Array>, path?: string): Promise<void> {
@@ -54,7 +53,7 @@ async function* joined (chunks: AsyncIterable<Uint8Array>): AsyncGenerator<Uint8
   let size = 0
   for await (const chunk of chunks) {
     parts.push(chunk)
-    if ((size += chunk.byteLength) < WRITE_BYTES) continue
+    if ((size += chunk.byteLength) < BULK.writeBytes) continue
     yield Buffer.concat(parts.splice(0))
     size = 0
   }

@@ -1,4 +1,5 @@
 // What an import tells its user: progress, notes and faults on standard error, and the totals on standard output.
+import { BULK } from '../../common/defaults.js'
 import { jsonOf, note, print, printJson } from '../output.js'
 import { Progress } from './progress.js'
 import type { DrsError } from '../../common/errors.js'
@@ -9,8 +10,6 @@ export type Outcome = ImportOutcome | 'valid'
 
 /** A row's line, or the number of a record in a CAR file. */
 export type Place = { line: number } | { record: number }
-
-const MAX_NOTES = 20
 
 export class Report {
   private readonly progress = new Progress()
@@ -35,7 +34,7 @@ export class Report {
 
   /** Says each thing once. */
   note (text: string): void {
-    if (this.notes.has(text) || this.notes.size >= MAX_NOTES) return
+    if (this.notes.has(text) || this.notes.size >= BULK.maxNotes) return
     this.notes.add(text)
     this.tell(text, { note: text })
   }

@@ -4,13 +4,11 @@ import { readCsv } from './csv.js'
 import { readJson, readJsonLines } from './json.js'
 import type { RowItem, RowOptions } from './row.js'
 
-const SAMPLE_CHARACTERS = 65_536
-
 /** Reads CSV, JSON or JSON Lines, whichever the text is. It throws only where no later row can be trusted. */
 export async function* readRows (text: AsyncGenerator<string>, options: RowOptions): AsyncGenerator<RowItem> {
   try {
     let head = ''
-    while (head.length < SAMPLE_CHARACTERS && head.split('\n', BULK.maxTitleLines + 2).length <= BULK.maxTitleLines + 1 && !isJsonLines(head)) {
+    while (head.length < BULK.sampleCharacters && head.split('\n', BULK.maxTitleLines + 2).length <= BULK.maxTitleLines + 1 && !isJsonLines(head)) {
       const next = await text.next()
       if (next.done === true) break
       head += next.value
