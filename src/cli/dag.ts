@@ -9,7 +9,7 @@ import { blockOf } from '../record/blocks.js'
 import { base58, formatKey } from '../record/key.js'
 import { decodePublicKey, suiteOf } from '../record/public-key.js'
 import { peerIdOf } from '../record/result.js'
-import { counted } from './output.js'
+import { counted, shorten } from './output.js'
 import type { Block, Bundle } from '../record/blocks.js'
 
 export interface DagNode {
@@ -50,7 +50,7 @@ export function drawDag ({ type, cid, remark, size, fields, links }: DagNode, la
   const children = Object.entries(links)
   return [
     `${label}${type} ${cid.toString()} (${remark ?? counted(size ?? 0, 'byte')})`,
-    ...Object.entries(fields).filter(([, value]) => value !== undefined).map(([name, value]) => `${indent}${children.length > 0 ? '│' : ' '}  ${name}: ${shorten(textOf(name, value))}`),
+    ...Object.entries(fields).filter(([, value]) => value !== undefined).map(([name, value]) => `${indent}${children.length > 0 ? '│' : ' '}  ${name}: ${shorten(textOf(name, value), MAX_TEXT_CHARACTERS)}`),
     ...children.flatMap(([name, child], index) => {
       const isLast = index === children.length - 1
       return drawDag(child, `${indent}${isLast ? '└' : '├'}─ ${name} → `, `${indent}${isLast ? ' ' : '│'}  `)
@@ -75,8 +75,6 @@ function peerOfKey ({ bytes }: Block): string {
   const key = decodePublicKey(bytes)
   return peerIdOf(suiteOf(key).peer(key.bytes)).toString()
 }
-
-const shorten = (text: string): string => text.length > MAX_TEXT_CHARACTERS ? `${text.slice(0, MAX_TEXT_CHARACTERS)}…` : text
 
 function textOf (name: string, value: unknown): string {
   if (value instanceof Uint8Array) {

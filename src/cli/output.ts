@@ -59,6 +59,10 @@ export async function printRaw (bytes: Uint8Array): Promise<void> {
   await write(`${new TextDecoder().decode(bytes).replace(/\r?\n$/, '').replace(/\r(?=\n)|([^\r\n\t]+|\r)/g, (_, text = '') => inert(text))}\n`)
 }
 
+export function shorten (text: string, maxCharacters: number): string {
+  return text.length > maxCharacters ? `${text.slice(0, maxCharacters - 1)}…` : text
+}
+
 export function counted (count: number, noun: string): string {
   return `${count} ${noun}${count === 1 ? '' : 's'}`
 }

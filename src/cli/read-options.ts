@@ -34,6 +34,16 @@ export function addQueryOptions (command: Command): Command {
     .option('--keys-only', 'leave out the values, and show their sizes')
 }
 
+/** A filter for `where`, in the form that takes any text as its value. */
+export function filterOf (field: string, op: string, value: string): string {
+  return JSON.stringify({ field, op, value })
+}
+
+/** The filters of `--where` and `--id`. */
+export function filtersOf ({ where = [], id }: { where?: string[], id?: string }): string[] {
+  return id == null ? where : [...where, filterOf('id', '=', id)]
+}
+
 /** A peer ID as it is, or that of the named key. Only a name loads the cryptography. */
 export async function peerIdFor (directory: string, peerOrName: string): Promise<string> {
   if (peerOrName.normalize('NFC').length > MAX_NAME_LENGTH) return peerOrName

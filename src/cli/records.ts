@@ -2,7 +2,7 @@
 import { DrsError } from '../common/errors.js'
 import { stringifyJson } from '../http/json.js'
 import { formatDuration } from '../node/units.js'
-import { counted, fieldLines, print, printJson, printRaw, printTable } from './output.js'
+import { counted, fieldLines, print, printJson, printRaw, printTable, shorten } from './output.js'
 import type { ReceiptReply, RecordReply } from '../http/admin-types.js'
 
 type Records = Iterable<RecordReply> | AsyncIterable<RecordReply>
@@ -40,7 +40,7 @@ function recordLines (record: RecordReply): string[] {
   })
 }
 
-/** Each of these resolves with how many records there were. */
+/** Resolves with how many there were, as `printRecordTable` does. */
 export async function printRecords (records: Records, json: boolean): Promise<number> {
   let count = 0
   for await (const record of records) {
@@ -53,11 +53,11 @@ export async function printRecords (records: Records, json: boolean): Promise<nu
 const MAX_CELL_CHARACTERS = 60
 
 export async function printRecordTable (records: Records, { withKey, keysOnly }: { withKey: boolean, keysOnly: boolean }): Promise<number> {
-  const shorten = (text: string): string => process.stdout.isTTY && text.length > MAX_CELL_CHARACTERS ? `${text.slice(0, MAX_CELL_CHARACTERS - 1)}…` : text
+  const maxCharacters = process.stdout.isTTY ? MAX_CELL_CHARACTERS : Infinity
   async function* rows (): AsyncGenerator<string[]> {
     for await (const record of records) {
       const { key, signer, id, version, expires, size } = record
-      yield [key, signer, id, String(version), expires ?? 'never', keysOnly ? String(size) : shorten(valueText(record))].slice(withKey ? 0 : 1)
+      yield [key, signer, id, String(version), expires ?? 'never', keysOnly ? String(size) : shorten(valueText(record), maxCharacters)].slice(withKey ? 0 : 1)
     }
   }
   return printTable(['KEY', 'SIGNER', 'ID', 'VERSION', 'EXPIRES', keysOnly ? 'SIZE' : 'VALUE'].slice(withKey ? 0 : 1), rows())

@@ -4,10 +4,11 @@ import { resolveLimits } from '../common/defaults.js'
 import { inert, messageOf } from '../common/errors.js'
 import { parseAddress } from '../network/contacts.js'
 import { configSchema, splitList } from './config-schema.js'
-import { SETTINGS, SETTING_NAMES, flagOf, unknownSetting, variableOf } from './config-table.js'
+import { SETTINGS, SETTING_NAMES, flagOf, variableOf } from './config-table.js'
 import { quotePath, usageError } from './errors.js'
 import { readSmallFile, requireSmallFile } from './files.js'
 import { decodeText } from './text.js'
+import { unknownSetting } from './unknown-settings.js'
 import type { Config } from './config-schema.js'
 import type { SettingName } from './config-table.js'
 import type { NodeOptions } from './options.js'
@@ -25,7 +26,7 @@ export async function loadConfig (directory: string, flags: Flags = {}, environm
   const text = decodeText(await readSmallFile(path) ?? new Uint8Array(), { source: path }).trimEnd()
   return {
     ...check(given(name => SETTINGS[name].default), name => name),
-    ...check(text === '' ? {} : parseJson(text, path), name => name == null ? file : `${name} in ${file}`, directory, `in ${file}`),
+    ...check(text === '' ? {} : parseJsonFile(text, path), name => name == null ? file : `${name} in ${file}`, directory, `in ${file}`),
     // Compose files set a variable to nothing where they mean to leave it out.
     ...check(given(name => environment[variableOf(name)]?.trim() === '' ? undefined : environment[variableOf(name)]), variableOf),
     ...check(given(name => flags[name]), flagOf)
@@ -42,7 +43,7 @@ function check (source: unknown, label: (name: string) => string, base = '.', pl
   return Object.fromEntries(Object.entries(data).map(([name, value]) => [name, SETTINGS[name as SettingName].kind === 'file' ? resolve(base, value as string) : value]))
 }
 
-function parseJson (text: string, path: string): unknown {
+function parseJsonFile (text: string, path: string): unknown {
   try {
     return JSON.parse(text)
   } catch (error) {
@@ -91,7 +92,7 @@ async function readPeerList (path: string): Promise<string[]> {
 
 /** The file is what a relay answers at /<chain hash>/info. */
 async function readDrandChain (path: string): Promise<DrandChain> {
-  const info = parseJson(await readText(path), path) as Record<string, unknown> | null
+  const info = parseJsonFile(await readText(path), path) as Record<string, unknown> | null
   const { hash, public_key: publicKey, genesis_time: genesisSeconds, period: periodSeconds, schemeID } = info ?? {}
   if (typeof hash !== 'string' || typeof publicKey !== 'string' || typeof genesisSeconds !== 'number' || typeof periodSeconds !== 'number' || schemeID !== 'bls-unchained-g1-rfc9380') {
     throw usageError(`${quotePath(path)} does not describe a drand chain of the kind bls-unchained-g1-rfc9380; save what its relay answers at /<chain hash>/info`)

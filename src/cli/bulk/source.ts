@@ -1,8 +1,7 @@
-import { open } from 'node:fs/promises'
 import { addAbortSignal } from 'node:stream'
 import { ByteWindow } from '../../node/byte-window.js'
-import { fileError, noSuchFile } from '../../node/errors.js'
-import type { Readable } from 'node:stream'
+import { fileError } from '../../node/errors.js'
+import type { Input } from '../input.js'
 
 /** The file that is being imported. */
 export interface Source {
@@ -12,17 +11,9 @@ export interface Source {
   fraction(): number | undefined
 }
 
-/** `-` is standard input. */
-export async function openSource (path: string, signal: AbortSignal): Promise<Source> {
-  const name = path === '-' ? 'standard input' : path
-  const file = path === '-'
-    ? undefined
-    : await open(path).catch((error: NodeJS.ErrnoException) => {
-        throw error.code === 'ENOENT' ? noSuchFile(path) : fileError('read', path, error)
-      })
-  const size = (await file?.stat())?.size ?? 0
+export function sourceOf ({ name, stream, size }: Input, signal: AbortSignal): Source {
   let offset = 0
-  const read = async function* (stream: Readable): AsyncGenerator<Uint8Array> {
+  const read = async function* (): AsyncGenerator<Uint8Array> {
     try {
       for await (const chunk of addAbortSignal(signal, stream)) {
         offset += chunk.byteLength
@@ -32,5 +23,5 @@ export async function openSource (path: string, signal: AbortSignal): Promise<So
       throw fileError('read', name, error)
     }
   }
-  return { name, bytes: new ByteWindow(read(file?.createReadStream() ?? process.stdin)), fraction: () => size > 0 ? Math.min(1, offset / size) : undefined }
+  return { name, bytes: new ByteWindow(read()), fraction: () => size > 0 ? Math.min(1, offset / size) : undefined }
 }

@@ -4,7 +4,7 @@ import { usageError } from '../../node/errors.js'
 import { connect } from '../connect.js'
 import { nothingFound } from '../exit.js'
 import { commonOptions, examples, timeoutOption } from '../options.js'
-import { addQueryOptions, peerIdsFor } from '../read-options.js'
+import { addQueryOptions, filterOf, filtersOf, peerIdsFor } from '../read-options.js'
 import { printRawValue, printRecordTable, printRecords } from '../records.js'
 import type { AdminClient } from '../../http/admin-client.js'
 import type { RecordReply } from '../../http/admin-types.js'
@@ -46,14 +46,13 @@ async function run (key: string, flags: Flags, command: Command): Promise<void> 
 
 function read (client: AdminClient, key: string, { id, local, raw, signer, prefix, where, order, offset, limit, keysOnly, timeout: timeoutMs }: Flags): AsyncIterable<RecordReply> {
   if ([prefix, where, order, offset, limit, keysOnly].every(flag => flag == null)) return client.get(key, { id, local, signer, timeoutMs })
-  const filter = (field: string, op: string, value: string): string => JSON.stringify({ field, op, value })
-  const filters = [...where ?? [], ...id == null ? [] : [filter('id', '=', id)]]
+  const filters = filtersOf({ where, id })
   // A query streams in no useful order, so a part of it would otherwise be any part.
   const isPartial = raw === true || offset != null || limit != null
   const query = { signer, order: order ?? (isPartial ? ['-version', 'signer', 'id'] : undefined), offset, limit, keysOnly, timeoutMs }
   if (local !== true) return client.query(key, { ...query, prefix, where: filters })
   // The prefix of a listing would match the key's own path too.
   const parent = prefix?.replace(/\/?$/, '/') ?? '/'
-  const below = parent === '/' ? [] : [filter('id', '^=', parent), filter('id', '!=', parent)]
-  return client.list({ ...query, where: [filter('key', '=', key), ...below, ...filters] })
+  const below = parent === '/' ? [] : [filterOf('id', '^=', parent), filterOf('id', '!=', parent)]
+  return client.list({ ...query, where: [filterOf('key', '=', key), ...below, ...filters] })
 }

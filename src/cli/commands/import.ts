@@ -6,10 +6,10 @@ import { quotePath, usageError } from '../../node/errors.js'
 import { parseExpiry } from '../../node/expiry.js'
 import { loadRecords, loadRows } from '../bulk/load.js'
 import { Report } from '../bulk/report.js'
-import { openSource } from '../bulk/source.js'
+import { sourceOf } from '../bulk/source.js'
 import { daemonTarget } from '../bulk/target.js'
 import { EXIT, nothingFound, stopSignal } from '../exit.js'
-import { readBundle } from '../input.js'
+import { openInput, readBundle } from '../input.js'
 import { commonOptions, examples, parsed, timeoutOption } from '../options.js'
 import type { RowFlags } from '../bulk/load.js'
 import type { Command } from 'commander'
@@ -33,7 +33,7 @@ export function define (command: Command): void {
     .optionsGroup('For rows:')
     .option('--signer <name>', "a key from drs key list (default: self, the node's own)")
     .option('--grant <file>', "a grant from the keys' owner, made with drs grant")
-    .addOption(parsed('--expires <when>', 'for rows that have none: 90s, 12h, 7d, a date, or never (default: 48h)', text => parseExpiry(text)))
+    .addOption(parsed('--expires <when>', 'for rows that have none: 90s, 12h, 7d, a date, or never (default: 48h)', parseExpiry))
     .addOption(new Option('--value-format <format>', 'how to store the values of a CSV file (default: text)').choices(['text', 'json']))
     .option('--encoding <name>', 'the code page of a file that is not Unicode, such as windows-1252')
     .addOption(new Option('--date-order <order>', 'whether 01/02/2030 has the day or the month first').choices(['dmy', 'mdy']))
@@ -44,10 +44,10 @@ export function define (command: Command): void {
 async function run (path: string, flags: Flags, command: Command): Promise<void> {
   const { directory, json } = commonOptions(command)
   const { dryRun = false, signer, timeout: timeoutMs } = flags
-  if (path === '-' && flags.grant === '-') throw usageError('Standard input can stand for only one file; name the other')
+  const input = await openInput(path)
   const grant = flags.grant == null ? undefined : await readBundle(flags.grant)
   const signal = stopSignal()
-  const source = await openSource(path, signal)
+  const source = sourceOf(input, signal)
   const report = new Report(source.name, json, dryRun)
   try {
     const target = await (dryRun ? (await import('../bulk/dry-run.js')).dryTarget : daemonTarget)({ directory, signer, grant, timeoutMs, signal })

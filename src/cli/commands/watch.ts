@@ -3,7 +3,7 @@ import { connect } from '../connect.js'
 import { stopSignal } from '../exit.js'
 import { commonOptions, examples } from '../options.js'
 import { note, printJson, write } from '../output.js'
-import { addSelectionOptions, peerIdsFor } from '../read-options.js'
+import { addSelectionOptions, filtersOf, peerIdsFor } from '../read-options.js'
 import { valueText } from '../records.js'
 import type { SelectionFlags } from '../read-options.js'
 import type { Command } from 'commander'
@@ -18,10 +18,10 @@ export function define (command: Command): void {
     .action(run)
 }
 
-async function run (key: string, { id, signer, prefix, where = [] }: SelectionFlags & { id?: string }, command: Command): Promise<void> {
+async function run (key: string, { id, signer, prefix, where }: SelectionFlags & { id?: string }, command: Command): Promise<void> {
   const { directory, json } = commonOptions(command)
   const signal = stopSignal()
-  const request = { signer: await peerIdsFor(directory, signer), prefix, where: id == null ? where : [...where, JSON.stringify({ field: 'id', op: '=', value: id })] }
+  const request = { signer: await peerIdsFor(directory, signer), prefix, where: filtersOf({ where, id }) }
   try {
     for await (const event of (await connect(directory, signal)).watch(key, request)) {
       if (json) await printJson(event)

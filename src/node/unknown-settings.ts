@@ -1,0 +1,36 @@
+// A setting that nothing would read is refused, with the name that was likely meant.
+import { quote } from '../common/errors.js'
+import { SETTING_NAMES, variableOf } from './config-table.js'
+import { usageError } from './errors.js'
+import type { DrsError } from '../common/errors.js'
+
+const TEST_VARIABLE = /^DRS_(VECTORS_DIR$|TEST_)/
+// Kubernetes sets these in every pod beside a service named drs.
+const SERVICE_LINK = /^\w+(_SERVICE_(HOST|PORT\w*)=|_PORT_\d+_(TCP|UDP)\w*=|_PORT=(tcp|udp):\/\/)/
+
+export function checkVariables (environment: NodeJS.ProcessEnv): void {
+  const known = ['dir', ...SETTING_NAMES].map(variableOf)
+  for (const [name, value] of Object.entries(environment)) {
+    if (name.startsWith('DRS_') && !known.includes(name) && !TEST_VARIABLE.test(name) && !SERVICE_LINK.test(`${name}=${value}`)) {
+      throw unknownSetting(name, 'in the environment', known)
+    }
+  }
+}
+
+export function unknownSetting (name: string, place: string, known: string[]): DrsError {
+  const plain = (text: string): string => text.slice(0, 64).toLowerCase().replace(/^drs_|[^a-z]/g, '')
+  const typed = plain(name)
+  const [nearest] = known.map(other => ({ other, edits: editDistance(typed, plain(other)) })).sort((a, b) => a.edits - b.edits)
+  const meant = nearest.edits <= Math.max(1, typed.length / 3) ? nearest.other : known.find(other => typed.includes(plain(other)) || (typed.length > 3 && plain(other).includes(typed)))
+  return usageError(`There is no setting ${quote(name)} ${place}; ${meant == null ? 'remove it, or see drs daemon --help' : `did you mean ${meant}?`}`)
+}
+
+function editDistance (a: string, b: string): number {
+  let row = Array.from({ length: b.length + 1 }, (_, index) => index)
+  for (let i = 1; i <= a.length; i++) {
+    const above = row
+    row = [i]
+    for (let j = 1; j <= b.length; j++) row.push(Math.min(above[j] + 1, row[j - 1] + 1, above[j - 1] + Number(a[i - 1] !== b[j - 1])))
+  }
+  return row[b.length]
+}
