@@ -1,8 +1,12 @@
-// Small files in the data directory. Light enough for commands that never load libp2p.
-import { link, mkdir, open, rename, rm } from 'node:fs/promises'
+// Reading small files, and writing files that a crash cannot tear. Light enough for commands that never load libp2p.
+import { link, mkdir, open, rename, rm, writeFile } from 'node:fs/promises'
 import { dirname } from 'node:path'
 import { BULK } from '../common/defaults.js'
 import { fileError, noSuchFile } from './errors.js'
+
+type Contents = string | Uint8Array | AsyncIterable<Uint8Array>
+
+const OWNER_ONLY = 0o600
 
 /** For its owner alone, since it holds keys. */
 export async function createDirectory (path: string): Promise<void> {
@@ -39,15 +43,15 @@ export async function requireSmallFile (path: string): Promise<Uint8Array> {
   return contents
 }
 
-/** After a crash the file is whole or as it was. Only its owner can read it. */
-export async function writeFileDurably (path: string, contents: string | Uint8Array): Promise<void> {
-  await writeThroughDraft(path, contents, rename)
+/** After a crash or a failure the file is whole or as it was. By default only its owner can read it. */
+export async function writeFileDurably (path: string, contents: Contents, mode = OWNER_ONLY): Promise<void> {
+  await writeThroughDraft(path, contents, mode, rename)
 }
 
 /** Likewise, but it resolves with false rather than replace a file. */
-export async function createFileDurably (path: string, contents: string | Uint8Array): Promise<boolean> {
+export async function createFileDurably (path: string, contents: Contents): Promise<boolean> {
   let isNew = true
-  await writeThroughDraft(path, contents, async draft => link(draft, path).catch(async error => {
+  await writeThroughDraft(path, contents, OWNER_ONLY, async draft => link(draft, path).catch(async error => {
     // Some file systems have no hard links.
     isNew = error.code !== 'EEXIST' && await readSmallFile(path) == null
     if (isNew) await rename(draft, path)
@@ -55,11 +59,16 @@ export async function createFileDurably (path: string, contents: string | Uint8A
   return isNew
 }
 
-async function writeThroughDraft (path: string, contents: string | Uint8Array, install: (draft: string, path: string) => Promise<void>): Promise<void> {
+/** A failure of what supplies the contents is no fault of the file, and stays as it is. */
+export function writeError (path: string, error: unknown): unknown {
+  return (error as NodeJS.ErrnoException).syscall == null ? error : fileError('write', path, error)
+}
+
+async function writeThroughDraft (path: string, contents: Contents, mode: number, install: (draft: string, path: string) => Promise<void>): Promise<void> {
   const draft = `${path}.${crypto.randomUUID()}.tmp`
   try {
-    const file = await open(draft, 'wx', 0o600)
-    await file.writeFile(contents).then(async () => file.sync()).finally(async () => file.close())
+    const file = await open(draft, 'wx', mode)
+    await writeFile(file, contents).then(async () => file.sync()).finally(async () => file.close())
     await install(draft, path)
     // Windows cannot open a directory, and needs no such step.
     const directory = process.platform === 'win32' ? undefined : await open(dirname(path))
@@ -69,7 +78,7 @@ async function writeThroughDraft (path: string, contents: string | Uint8Array, i
       await directory?.close()
     }
   } catch (error) {
-    throw fileError('write', path, error)
+    throw writeError(path, error)
   } finally {
     await rm(draft, { force: true }).catch(() => {})
   }
