@@ -6,7 +6,7 @@ import { HTTP } from '../common/defaults.js'
 import { toHex } from '../common/platform.js'
 import { stringifyJson } from '../http/json.js'
 import { blockOf } from '../record/blocks.js'
-import { base58, formatKey } from '../record/key.js'
+import { base58, formatKey, isPeerMultihash } from '../record/key.js'
 import { decodePublicKey, suiteOf } from '../record/public-key.js'
 import { peerIdOf } from '../record/result.js'
 import { counted, shorten } from './output.js'
@@ -25,6 +25,8 @@ export interface DagNode {
 const LINKED_TYPES = new Map([['signee', 'Record'], ['pubKey', 'PublicKey'], ['sealed', 'Encryption'], ['grant', 'Signature'], ['parent', 'Signature']])
 const TIMES = ['guard', 'until', 'start', 'end']
 const MAX_TEXT_CHARACTERS = 160
+// The time that base58 takes grows with the square of the length.
+const MAX_NAMED_KEY_BYTES = 1_024
 
 export function dagOf (bundle: Bundle): DagNode {
   const seen = new Set<Block>()
@@ -76,10 +78,15 @@ function peerOfKey ({ bytes }: Block): string {
   return peerIdOf(suiteOf(key).peer(key.bytes)).toString()
 }
 
+/** Bytes that stand for a key or a peer, as people write them. */
+function nameOf (field: string, bytes: Uint8Array): string | undefined {
+  if (field === 'key') return bytes.byteLength <= MAX_NAMED_KEY_BYTES ? orUndefined(() => formatKey(bytes)) : undefined
+  return (field === 'grantee' || field === 'peer') && isPeerMultihash(bytes) ? base58(bytes) : undefined
+}
+
 function textOf (name: string, value: unknown): string {
   if (value instanceof Uint8Array) {
-    const named = name === 'key' ? orUndefined(() => formatKey(value)) : (name === 'grantee' || name === 'peer') && value.byteLength < 64 ? base58(value) : undefined
-    return named ?? `${toHex(value.subarray(0, 8))}${value.byteLength > 8 ? '…' : ''} (${counted(value.byteLength, 'byte')})`
+    return nameOf(name, value) ?? `${toHex(value.subarray(0, 8))}${value.byteLength > 8 ? '…' : ''} (${counted(value.byteLength, 'byte')})`
   }
   if (TIMES.includes(name) && typeof value === 'number') return formatTime(value)
   if (name === 'validity' && isMap(value)) return Object.entries(value).map(([field, part]) => `${field} ${textOf(field, part)}`).join(', ') || 'unbounded'

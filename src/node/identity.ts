@@ -30,7 +30,7 @@ export async function decodeKeyFile (contents: Uint8Array, path: string): Promis
 
 async function keyOfPem (text: string): Promise<PrivateKey> {
   // With a passphrase given, OpenSSL fails on an encrypted key instead of prompting.
-  const key = createPrivateKey({ key: text.split(/\s*[\r\n]\s*/).join('\n').trim(), passphrase: '' })
+  const key = createPrivateKey({ key: text.split('\n').map(line => line.trim()).filter(line => line !== '').join('\n'), passphrase: '' })
   const { kty, crv, d = '' } = key.export({ format: 'jwk' })
   if (kty === 'RSA') return privateKeyFromRaw(key.export({ format: 'der', type: 'pkcs1' }))
   if (crv === 'Ed25519') return generateKeyPairFromSeed('Ed25519', Buffer.from(d, 'base64url'))

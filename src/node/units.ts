@@ -4,7 +4,8 @@ import { usageError } from './errors.js'
 
 const DURATIONS: Record<string, number> = { w: 604_800_000, d: 86_400_000, h: 3_600_000, m: 60_000, s: 1_000, ms: 1 }
 const DURATION_WORDS: Record<string, string> = { week: 'w', day: 'd', hour: 'h', hr: 'h', minute: 'm', min: 'm', second: 's', sec: 's' }
-const DURATION_PART = /(\d+(?:\.\d+)?) ?([a-z]+) ?/gi
+// Sticky, or a long run of digits would be searched again from each of them.
+const DURATION_PART = /(\d+(?:\.\d+)?) ?([a-z]+) ?/giy
 const BINARY_SIZES = ['B', 'KiB', 'MiB', 'GiB', 'TiB']
 const SIZE = /^(\d+(?:\.\d+)?) ?(?:b|([kmgt])(i?)b)?$/i
 

@@ -53,4 +53,10 @@ describe('parseExpiry', () => {
   ])('refuses %s', (text, message) => {
     expect(() => parseExpiry(text)).toThrow(message)
   })
+
+  test('refuses a long cell in time that grows with its length, not with its square', () => {
+    const start = performance.now()
+    for (const unit of ['1', '1.', '1 ', '1s']) expect(() => parseExpiry(`${unit.repeat(100_000)}!`)).toThrow(/not an expiry/)
+    expect(performance.now() - start).toBeLessThan(3_000)
+  })
 })

@@ -39,7 +39,10 @@ async function run (file: string, { key }: { key?: string }, command: Command): 
     }
   )
   if (!verdict.valid) process.exitCode = EXIT.failed
-  await (json ? printJson({ ...verdict, dag }) : print(...drawDag(dag), '', verdict.valid ? `Valid: ${verdict.reason}.` : `Not valid: ${verdict.reason} (${verdict.code})`))
+  if (json) return printJson({ ...verdict, dag })
+  // A block can have more fields than a call can have arguments.
+  for (const line of drawDag(dag)) await print(line)
+  await print('', verdict.valid ? `Valid: ${verdict.reason}.` : `Not valid: ${verdict.reason} (${verdict.code})`)
 }
 
 async function judgeRecord (bundle: Bundle, options: VerifyRecordOptions): Promise<string> {
