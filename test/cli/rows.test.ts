@@ -137,4 +137,12 @@ describe('sendInBatches', () => {
     await expect(sendInBatches(endless(), () => 1, async () => { calls++; throw new Error('gone') })).rejects.toThrow('gone')
     expect(calls).toBe(1)
   })
+
+  test('fails at once, though the source has nothing more to say yet', { timeout: 5_000 }, async () => {
+    const quiet = async function* () {
+      yield 1
+      await new Promise(() => {})
+    }
+    await expect(sendInBatches(quiet(), () => 1, async () => { throw new Error('gone') })).rejects.toThrow('gone')
+  })
 })
