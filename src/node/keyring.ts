@@ -2,7 +2,7 @@
 import { readdir, stat } from 'node:fs/promises'
 import { dirname, join } from 'node:path'
 import { DrsError, quote } from '../common/errors.js'
-import { usageError } from './errors.js'
+import { fileError, usageError } from './errors.js'
 import { createDirectory, createFileDurably } from './files.js'
 import { encodeKeyFile, identityPath, readKeyFile } from './identity.js'
 import type { PrivateKey } from '@libp2p/interface'
@@ -11,6 +11,7 @@ export const SELF = 'self'
 
 // Shorter than any peer ID, so that either can stand in one place.
 const NAME = /^[\p{L}\p{N}][\p{L}\p{N}._-]{0,39}$/u
+const FOLDER = 'keys'
 const SUFFIX = '.key'
 
 /** It looks at the files at every call, so a running daemon sees a key as soon as it is made. */
@@ -32,7 +33,11 @@ export class Keyring {
 
   /** Every key that can be read, by name. */
   async all (): Promise<Map<string, PrivateKey>> {
-    const files = await readdir(join(this.directory, 'keys')).catch(() => [])
+    const folder = join(this.directory, FOLDER)
+    const files = await readdir(folder).catch((error: NodeJS.ErrnoException) => {
+      if (error.code !== 'ENOENT') this.onDamaged?.(fileError('read', folder, error))
+      return []
+    })
     const names = files.filter(file => file.endsWith(SUFFIX)).map(file => file.slice(0, -SUFFIX.length)).filter(name => NAME.test(name)).sort()
     const keys = new Map<string, PrivateKey>()
     for (const name of [SELF, ...names]) {
@@ -52,6 +57,6 @@ export class Keyring {
     if (name === SELF) return identityPath(this.directory)
     const plain = name.normalize('NFC')
     if (!NAME.test(plain)) throw usageError(`${quote(name)} cannot name a key; use a name from drs key list, of up to 40 letters, digits, dots and dashes`)
-    return join(this.directory, 'keys', plain + SUFFIX)
+    return join(this.directory, FOLDER, plain + SUFFIX)
   }
 }

@@ -38,6 +38,14 @@ it('gives racing first starts one identity', async () => {
   expect(await readdir(directory)).toEqual(['identity.key'])
 })
 
+it('does not pass a folder that it cannot read for an empty one', async () => {
+  const directory = await tempDirectory()
+  await writeFile(join(directory, 'keys'), '')
+  const damaged: unknown[] = []
+  await new Keyring(directory, error => damaged.push(error)).all()
+  expect(damaged).toMatchObject([coded('ERR_STORAGE')])
+})
+
 it('keeps its other keys when one file is damaged, and stays inside its directory', async () => {
   const directory = await tempDirectory()
   const damaged: unknown[] = []
