@@ -1,5 +1,6 @@
 import { existsSync } from 'node:fs'
 import { generateKeyPair } from '@libp2p/crypto/keys'
+import { systemClock } from '../../common/clock.js'
 import { DrsError } from '../../common/errors.js'
 import { loadConfig, ruleOptionsOf } from '../../node/config.js'
 import { identityPath } from '../../node/identity.js'
@@ -8,24 +9,27 @@ import { parseKey } from '../../record/key.js'
 import { signRecord } from '../../record/sign.js'
 import { signerOf } from '../../record/signature.js'
 import { Verifier } from '../../record/verifier.js'
+import { Policy } from '../../service/policy.js'
 import type { Outcome } from './report.js'
 import type { Target, TargetOptions } from './target.js'
 
-/** Signs and verifies as a node would, by the limits in the directory's settings. It needs no daemon, and writes nothing. */
+/** Signs and verifies as a node would, by the directory's settings. It needs no daemon, and writes nothing. */
 export async function dryTarget ({ directory, signer: name, grant }: TargetOptions): Promise<Target> {
-  const verifier = new Verifier(await ruleOptionsOf(await loadConfig(directory)))
+  const config = await loadConfig(directory)
+  const verifier = new Verifier(await ruleOptionsOf(config))
+  const policy = new Policy({ allowSigners: config.allowSigners }, verifier, systemClock)
   const isNewcomer = (name ?? SELF) === SELF && !existsSync(identityPath(directory))
   const signer = signerOf(isNewcomer ? await generateKeyPair('Ed25519') : await new Keyring(directory).get(name ?? SELF))
 
   return {
     publish: async rows => judgeEach(rows, async ({ key, value, ...rest }, now) => {
       const record = await signRecord(signer, { ...rest, key: parseKey(key, verifier.limits.maxKeyBytes), content: { value }, grant }, verifier, now)
+      policy.check(record)
       if (record.end <= now) throw record.expiredError(now)
       return 'valid'
     }),
     import: async bundles => judgeEach(bundles, async (bundle, now) => {
-      const record = await verifier.verifyBundle(bundle, now)
-      record.checkClock(now)
+      const record = policy.check(await verifier.verifyBundle(bundle, now))
       return Math.max(record.end, record.guard) <= now ? 'expired' : 'valid'
     })
   }
