@@ -8,6 +8,8 @@ const USAGE_CODES = ['ERR_INVALID_ARGUMENT', 'ERR_INVALID_KEY']
 /** One Ctrl-C can arrive twice: from the terminal, and passed on by npm. */
 const ECHO_MS = 1_000
 
+let needsReader = true
+
 export function nothingFound (message: string): void {
   report('ERR_NOT_FOUND', message)
   process.exitCode = EXIT.nothingFound
@@ -34,10 +36,15 @@ function report (code: string, message: string, error?: unknown): void {
 export function exitOnBrokenOutput (): void {
   process.stderr.on('error', () => {})
   process.stdout.on('error', (error: NodeJS.ErrnoException) => {
-    if (error.code === 'EPIPE') process.exit()
+    if (error.code === 'EPIPE') return needsReader ? process.exit() : undefined
     report('ERR_STORAGE', `Cannot write the output (${error.code ?? error.message}); check the disk`)
     process.exit(EXIT.failed)
   })
+}
+
+/** For a command whose work or exit code matters, whether or not its output is read to the end. */
+export function finishWithoutReader (): void {
+  needsReader = false
 }
 
 /** A node goes on serving whatever becomes of its output, as on a full disk. */

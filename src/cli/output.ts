@@ -1,11 +1,12 @@
 // All that commands print goes through here, so that no text from a record, a file or a peer can steer a terminal.
-import { once } from 'node:events'
 import { inert } from '../common/errors.js'
 import { stringifyJson } from '../http/json.js'
 
-/** Waits while the reader is behind. */
+/** Waits while the reader is behind. It never rejects: exit.ts decides what broken output means. */
 export async function write (data: string | Uint8Array): Promise<void> {
-  if (!process.stdout.write(data)) await once(process.stdout, 'drain')
+  await new Promise<void>(resolve => {
+    if (process.stdout.write(data, () => resolve())) resolve()
+  })
 }
 
 /** Each argument stays one line. */

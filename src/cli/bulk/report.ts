@@ -1,5 +1,6 @@
 // What an import tells its user: progress, notes and faults on standard error, and the totals on standard output.
 import { BULK } from '../../common/defaults.js'
+import { finishWithoutReader } from '../exit.js'
 import { jsonOf, note, print, printJson } from '../output.js'
 import { Progress } from './progress.js'
 import type { DrsError } from '../../common/errors.js'
@@ -56,6 +57,8 @@ export class Report {
   }
 
   async printTotals (): Promise<void> {
+    // The exit code, and perhaps an error, are still to come.
+    finishWithoutReader()
     this.progress.clear()
     const parts = Object.entries(this.totals).filter(([, count], index) => index === 0 || count > 0).map(([name, count]) => `${count} ${name}`)
     await (this.json ? printJson(this.totals) : print(`${parts.join(', ')}.${'valid' in this.totals ? ' This was a dry run, so nothing was stored.' : ''}`))

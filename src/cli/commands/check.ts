@@ -3,7 +3,7 @@ import { loadConfig, ruleOptionsOf } from '../../node/config.js'
 import { kindsHeldIn, openDatastore } from '../../node/datastores.js'
 import { quotePath } from '../../node/errors.js'
 import { checkStore } from '../../store/check.js'
-import { EXIT, nothingFound } from '../exit.js'
+import { EXIT, finishWithoutReader, nothingFound } from '../exit.js'
 import { commonOptions, examples } from '../options.js'
 import { counted, print, printJson } from '../output.js'
 import type { CheckReport } from '../../store/check.js'
@@ -20,6 +20,7 @@ export function define (command: Command): void {
 async function run ({ repair = false }: { repair?: boolean }, command: Command): Promise<void> {
   const { directory, json } = commonOptions(command)
   if (kindsHeldIn(directory).length === 0) return nothingFound(`There is no store in ${quotePath(directory)}; give the --dir of a node`)
+  finishWithoutReader()
   const config = await loadConfig(directory)
   const rules = await ruleOptionsOf(config)
   const datastore = await openDatastore(directory, config.datastore).catch(error => {

@@ -38,7 +38,7 @@ async function run (flags: Flags, command: Command): Promise<void> {
     }
     const stopLogging = logStateChanges(node.services.drs, log, { isClient: config.client || addresses.length === 0, maxStoreBytes: config.maxStoreBytes })
     const lines = [...fieldLines({ peer: peerId, addresses, api, gateway: gateway ?? undefined }), 'The daemon is ready.']
-    void (json ? printJson(ready) : print(...lines)).catch(() => {})
+    void (json ? printJson(ready) : print(...lines))
     await whenAborted(signal)
     stopLogging()
   }

@@ -1,5 +1,6 @@
 import { formatSize } from '../../node/units.js'
 import { connect } from '../connect.js'
+import { finishWithoutReader } from '../exit.js'
 import { commonOptions, examples } from '../options.js'
 import { counted, fieldLines, print, printJson } from '../output.js'
 import type { StatusReply } from '../../http/admin-types.js'
@@ -12,6 +13,7 @@ export function define (command: Command): void {
     .addHelpText('after', examples('drs status', 'drs status --json', 'drs status --ready > /dev/null && echo up'))
     .action(async ({ ready }: { ready?: boolean }) => {
       const { directory, json } = commonOptions(command)
+      finishWithoutReader()
       const client = await connect(directory)
       const status = await client.status()
       await (json ? printJson(status) : print(...linesOf(status)))
