@@ -1,13 +1,15 @@
 import { spawn } from 'node:child_process'
 import { once } from 'node:events'
-import { writeFile } from 'node:fs/promises'
+import { cp, writeFile } from 'node:fs/promises'
 import { join } from 'node:path'
 import { Key } from 'interface-datastore'
 import { describe, expect, onTestFinished, test } from 'vitest'
-import { createNode } from '../../src/index.js'
+import { checkStore, createNode } from '../../src/index.js'
+import { openDatastore } from '../../src/node/datastores.js'
 import { SqliteDatastore } from '../../src/node/sqlite.js'
 import { tableSymbol } from '../../src/store/table.js'
-import { all, coded, tempDirectory } from '../support/fixtures.js'
+import { TestClock } from '../support/clock.js'
+import { all, coded, startNode, tempDirectory, valuesOf } from '../support/fixtures.js'
 
 const hasSqlite = process.getBuiltinModule('node:sqlite') != null
 const keysOf = async (datastore, prefix?: string) => (await all(datastore.queryKeys({ prefix }))).map(String)
@@ -15,6 +17,14 @@ const keysOf = async (datastore, prefix?: string) => (await all(datastore.queryK
 async function open (path?: string) {
   const datastore = new SqliteDatastore(path ?? join(await tempDirectory(), 'new', 'data.sqlite'))
   await datastore.open()
+  onTestFinished(async () => datastore.close())
+  return datastore
+}
+
+async function openFixture (name: string) {
+  const directory = await tempDirectory()
+  await cp(new URL(`../fixtures/${name}`, import.meta.url), directory, { recursive: true })
+  const datastore = await openDatastore(directory)
   onTestFinished(async () => datastore.close())
   return datastore
 }
@@ -101,5 +111,21 @@ describe.skipIf(!hasSqlite)('SqliteDatastore', () => {
     const record = await second.services.drs.resolve('greeting')
     await second.stop()
     expect(record?.value).toBe('hello')
+  })
+
+  // The first release wrote this fixture, with the rows of the LevelDB one. Never regenerate it.
+  test('opens a directory of format 1, with all that it holds', async () => {
+    const [sqlite, level] = [await openFixture('format-1-sqlite'), await openFixture('format-1')]
+    const rowsOf = async datastore => (await all<any>(datastore.query({}))).map(({ key, value }) => `${key} ${Buffer.from(value).toString('hex')}`)
+    const rows = await rowsOf(sqlite)
+    // test/store/format-1.test.ts shows what each of these rows means.
+    expect([sqlite.constructor, rows.length, rows]).toEqual([SqliteDatastore, 103, await rowsOf(level)])
+
+    const clock = new TestClock().shift(Date.UTC(2030, 0, 1, 0, 30) - Date.now())
+    expect(await checkStore(sqlite, { clock })).toEqual({ records: 20, unverified: 0, problems: 0 })
+    // It remembers one peer. Nothing is dialled, since some other program may have that port today.
+    const store = (await startNode({ datastore: sqlite, clock, libp2p: { connectionGater: { denyDialPeer: () => true } } })).services.drs
+    expect(await Promise.all(['text', 'chain', 'deleted'].map(async key => valuesOf(await store.get(key, { local: true }))))).toEqual([['hello'], [3], []])
+    expect([store.pins().length, store.status().undelivered, store.peers().length]).toEqual([1, 1, 1])
   })
 })
