@@ -1,38 +1,35 @@
 // drs import and drs export, as processes, against two daemons that have no link.
-import { execFile, spawn, spawnSync } from 'node:child_process'
+import { execFile, spawn } from 'node:child_process'
 import { once } from 'node:events'
 import { existsSync } from 'node:fs'
-import { mkdtemp, readFile, readdir, rm, writeFile } from 'node:fs/promises'
-import { tmpdir } from 'node:os'
+import { readFile, readdir, stat, writeFile } from 'node:fs/promises'
 import { join } from 'node:path'
 import { text } from 'node:stream/consumers'
 import { promisify } from 'node:util'
 import * as dagCbor from '@ipld/dag-cbor'
 import { afterAll, beforeAll, describe, expect, onTestFinished, test } from 'vitest'
-import { save } from '../../src/cli/bulk/destination.js'
 import { connect } from '../../src/cli/connect.js'
+import { save } from '../../src/cli/destination.js'
 import { createGrant, createRecord, formatKey } from '../../src/index.js'
 import { writeArchive } from '../../src/node/archive.js'
 import { bundleToCar } from '../../src/node/car.js'
+import { Keyring } from '../../src/node/keyring.js'
 import { bundleOf } from '../../src/record/bundle.js'
-import { drs, startDaemon } from '../support/daemon.js'
+import { MAIN, drs, startDaemon } from '../support/daemon.js'
 import { all, coded, newSigner, tempDirectory, valuesOf } from '../support/fixtures.js'
+import { hasTerminal, sharedDirectory, withoutReader } from './support.js'
 import type { AdminClient } from '../../src/http/admin-client.js'
 import type { Daemon } from '../support/daemon.js'
 
-let root: string
+const root = await sharedDirectory()
 let home: Daemon, away: Daemon
 let atHome: AdminClient, atAway: AdminClient
 
 beforeAll(async () => {
-  root = await mkdtemp(join(tmpdir(), 'drs-test-'));
   [home, away] = await Promise.all(['home', 'away'].map(async name => startDaemon(join(root, name))));
   [atHome, atAway] = await Promise.all([home, away].map(async ({ directory }) => connect(directory)))
 })
-afterAll(async () => {
-  await Promise.all([home?.stop(), away?.stop()])
-  await rm(root, { recursive: true })
-})
+afterAll(async () => Promise.all([home?.stop(), away?.stop()]))
 
 async function saved (name: string, contents: string | Uint8Array) {
   await writeFile(join(root, name), contents)
@@ -90,6 +87,13 @@ describe('drs export, then drs import', () => {
     await expect(save(failing(), file)).rejects.toThrow('went away')
     expect([await readdir(directory), await readFile(file, 'utf8')]).toEqual([['backup.car'], 'last'])
     await expect(save(failing(), join(directory, 'no', 'such'))).rejects.toMatchObject(coded('ERR_STORAGE'))
+  })
+
+  test('keeps a private backup private when it replaces it', async () => {
+    const file = join(await tempDirectory(), 'backup.car')
+    await writeFile(file, 'last', { mode: 0o600 })
+    await save(writeArchive([]), file)
+    expect((await stat(file)).mode & 0o777).toBe(0o600)
   })
 
   test('reports a forged record, a damaged one and a missing end, and stores the rest', async () => {
@@ -153,6 +157,11 @@ describe('drs import of rows', () => {
     expect(stderr).not.toContain('\u001b')
   })
 
+  test('refuses in a dry run a signer whom the settings do not allow', async () => {
+    const { code, stderr } = await withoutReader(['import', '-', '--dry-run', '--dir', home.directory], { input: 'key,value\nk,1\n', env: { DRS_ALLOW_SIGNERS: away.peerId } })
+    expect([code, stderr]).toEqual([1, expect.stringContaining('ERR_SIGNER_NOT_ALLOWED')])
+  })
+
   test('ends each slot with its last row, across batches and spellings of the key', async () => {
     // Slot n has n rows under one spelling and then one under the other, so its last row is the first with nothing to wait for.
     const slots = Array.from({ length: 50 }, (_, index) => index + 1)
@@ -162,16 +171,16 @@ describe('drs import of rows', () => {
   })
 
   test('signs with a named key under a grant', async () => {
-    const [{ peerId }] = (await home.drs(['key', 'create', 'robot', '--json'])).lines()
-    const owner = await newSigner()
+    const [owner, robot] = [await newSigner(), await newSigner()]
+    await new Keyring(home.directory).add('robot', robot.key)
     const key = `/iprs/${owner.id}/granted`
-    const grant = await saved('grant.car', bundleToCar(await createGrant(owner.key, { grantee: peerId })))
+    const grant = await saved('grant.car', bundleToCar(await createGrant(owner.key, { grantee: robot.id })))
     expect((await home.drs(['import', '-', '--signer', 'robot', '--grant', grant, '--value-format', 'json'], { input: `key,value\n${key},[1]` })).stdout).toBe('1 stored.\n')
-    expect(await all(atHome.get(key))).toMatchObject([{ signer: peerId, value: [1] }])
+    expect(await all(atHome.get(key))).toMatchObject([{ signer: robot.id.toString(), value: [1] }])
   })
 
   test('publishes rows as they arrive, and stops when it is interrupted', async () => {
-    const child = spawn(process.execPath, ['dist/cli/main.js', 'import', '-', '--dir', home.directory])
+    const child = spawn(process.execPath, [MAIN, 'import', '-', '--dir', home.directory])
     onTestFinished(() => { child.kill('SIGKILL') })
     const stderr = text(child.stderr)
     child.stdin.write(`${JSON.stringify({ key: 'streamed', value: 'x'.repeat(200) })}\n`)
@@ -180,19 +189,20 @@ describe('drs import of rows', () => {
     expect([(await once(child, 'exit'))[0], await stderr]).toEqual([1, expect.stringContaining('ERR_INTERRUPTED')])
   })
 
-  test.skipIf(process.platform !== 'linux' || spawnSync('script', ['--version']).status !== 0)('draws a progress bar on a terminal, and clears it', async () => {
+  test.skipIf(!hasTerminal)('draws a progress bar on a terminal, and clears it', async () => {
     const env = { ...process.env, TERM: 'xterm', NODE: process.execPath, ROWS: await saved('bar.csv', 'key,value\nbar,1\n'), DRS_DIR: home.directory }
     const { stdout } = await promisify(execFile)('script', ['-qec', '"$NODE" dist/cli/main.js import "$ROWS"', '/dev/null'], { env })
     expect(stdout).toBe(`\r\u001b[K[${'#'.repeat(30)}] 100% 1 record\r\u001b[K1 stored.\r\n`)
   })
 
-  test('says when there is no file, no row or no daemon', async () => {
+  test('says when there is no file, no row, no end or no daemon', async () => {
     const results = await Promise.all([
       home.drs(['import', join(root, 'missing.csv')]),
       home.drs(['import', root]),
       home.drs(['import', '-'], { input: 'key,value\n' }),
+      withoutReader(['import', '-', '--dir', home.directory], { input: '[{"key": "cut", "value": 1},' }),
       drs(['import', '-', '--dir', join(root, 'unused')], { input: 'key,value\na,1\n' })
     ])
-    expect(results.map(({ code, stderr }) => [code, /ERR_\w+/.exec(stderr)?.[0]])).toEqual([[2, 'ERR_INVALID_ARGUMENT'], [1, 'ERR_STORAGE'], [3, 'ERR_NOT_FOUND'], [1, 'ERR_CONNECTION']])
+    expect(results.map(({ code, stderr }) => [code, /ERR_\w+/.exec(stderr)?.[0]])).toEqual([[2, 'ERR_INVALID_ARGUMENT'], [1, 'ERR_STORAGE'], [3, 'ERR_NOT_FOUND'], [1, 'ERR_INVALID_FILE'], [1, 'ERR_CONNECTION']])
   })
 })

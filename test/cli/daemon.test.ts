@@ -59,9 +59,9 @@ it('takes flags over variables over config.json, guards its directory, and stops
   expect((await moved.drs(['status', '--ready'])).code).toBe(0)
 })
 
-it.each([['--api', '127.0.0.1:'], ['--listen', '/ip4/127.0.0.1/tcp/']])('names a port of %s that is in use', async (flag, start) => {
+it('names a port of --api that is in use', async () => {
   const port = await listen(0)
-  expectRefusal(await drs(['daemon', '--dir', await tempDirectory(), flag, start + port]), 1, 'ERR_ADDRESS_IN_USE', `${port} is in use`)
+  expectRefusal(await drs(['daemon', '--dir', await tempDirectory(), '--api', `127.0.0.1:${port}`]), 1, 'ERR_ADDRESS_IN_USE', `${port} is in use`)
 })
 
 it.each([
@@ -83,7 +83,10 @@ it('stops cleanly at a signal during start-up', async () => {
   server.on('clientError', () => {})
   const daemon = spawnDrs(['daemon', '--json', '--dir', directory, '--bootstrap', `/ip4/127.0.0.1/tcp/${(server.address() as any).port}`])
   await once(server, 'connection')
-  expect(await daemon.stop()).toMatchObject({ code: 0, stdout: '' })
+  const stopped = daemon.stop()
+  // It has had its signal, so there is no need to sit out the dial.
+  server.close().closeAllConnections()
+  expect(await stopped).toMatchObject({ code: 0, stdout: '' })
 })
 
 const canMount = spawnSync('unshare', ['-rm', 'mount', '-t', 'tmpfs', 'none', '/mnt']).status === 0

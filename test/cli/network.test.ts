@@ -9,8 +9,9 @@ import { createLibp2p } from 'libp2p'
 import { expect, it, onTestFinished } from 'vitest'
 import { connect } from '../../src/cli/connect.js'
 import { drs } from '../../src/index.js'
-import { all, tempDirectory, valuesOf } from '../support/fixtures.js'
-import { daemonFor, expectRefusal } from './support.js'
+import { Keyring } from '../../src/node/keyring.js'
+import { all, newSigner, tempDirectory, valuesOf } from '../support/fixtures.js'
+import { daemonFor, expectRefusal, withoutReader } from './support.js'
 import type { Daemon } from '../support/daemon.js'
 
 const statusOf = async ({ directory }: Daemon) => (await connect(directory)).status()
@@ -33,11 +34,12 @@ it('keeps a record through the loss of its writer and a restart of all, and rejo
   expect(await Promise.all([second.stop('SIGTERM'), third.stop('SIGINT')])).toMatchObject([{ code: 0 }, { code: 0 }])
   const [secondAgain, thirdAgain] = await Promise.all([daemonFor(b, joining), daemonFor(c, joining)])
   expect(thirdAgain).toMatchObject({ peerId: third.peerId, addresses: third.addresses, api: third.api })
-  await expect.poll(async () => (await thirdAgain.drs(['peers', '--json'])).lines()).toContainEqual(expect.objectContaining({ peerId: second.peerId, state: 'up' }))
+  await expect.poll(async () => (await statusOf(thirdAgain)).peers).toBe(1)
+  expect((await thirdAgain.drs(['peers', '--json'])).lines()).toContainEqual(expect.objectContaining({ peerId: second.peerId, state: 'up' }))
 
   const firstAgain = await daemonFor(a)
   expect(firstAgain.peerId).toBe(first.peerId)
-  for (const daemon of [firstAgain, secondAgain, thirdAgain]) expect((await daemon.drs(['get', 'greeting', '--raw'])).stdout).toBe('hello')
+  for (const { directory } of [firstAgain, secondAgain, thirdAgain]) expect(await all((await connect(directory)).get('greeting'))).toMatchObject([{ value: 'hello' }])
 })
 
 it('waits for a bootstrap peer that comes late, here one assembled by hand, and exchanges records with it', async () => {
@@ -59,9 +61,12 @@ it('waits for a bootstrap peer that comes late, here one assembled by hand, and 
   const daemon = await daemonFor(await tempDirectory(), ['--bootstrap', withoutPeerId(node.getMultiaddrs()[0].toString()), '--log-level', 'debug'])
   await expect.poll(daemon.events).toContain('cut-off')
   expect(daemon.stderr()).toContain('cannot join through /ip4/127.0.0.1')
-  expect(await daemon.drs(['status', '--ready'])).toMatchObject({ code: 1, stdout: expect.stringContaining('cut off') })
-  const early = await daemon.drs(['put', 'early', 'from the daemon', '--json'])
-  expect(early.code).toBe(1)
+  const [status, unread, early] = await Promise.all([
+    daemon.drs(['status', '--ready']),
+    withoutReader(['status', '--ready', '--dir', daemon.directory]),
+    daemon.drs(['put', 'early', 'from the daemon', '--json'])
+  ])
+  expect([status, unread, early]).toMatchObject([{ code: 1, stdout: expect.stringContaining('cut off') }, { code: 1 }, { code: 1 }])
   expect(JSON.parse(early.stderr).error).toMatchObject({ code: 'ERR_QUORUM', queued: true })
 
   isAway = false
@@ -73,8 +78,9 @@ it('waits for a bootstrap peer that comes late, here one assembled by hand, and 
 
 it("goes on renewing a named key's record after a restart", async () => {
   const directory = await tempDirectory()
+  const { key, id } = await newSigner()
+  await new Keyring(directory).add('service', key)
   const before = await daemonFor(directory)
-  const signer = (await before.drs(['key', 'create', 'service'])).stdout.trim()
   expect((await before.drs(['put', 'presence', 'up', '--signer', 'service', '--expires', '3s', '--keep-alive'])).code).toBe(0)
   await before.stop('SIGKILL')
   const killedAt = Date.now()
@@ -82,5 +88,5 @@ it("goes on renewing a named key's record after a restart", async () => {
   await daemonFor(directory)
   const client = await connect(directory)
   // Only a record that was signed after the kill can last this long.
-  await expect.poll(async () => (await all(client.get('presence'))).filter(({ expires }) => Date.parse(expires!) > killedAt + 3_000)).toMatchObject([{ value: 'up', signer }])
+  await expect.poll(async () => (await all(client.get('presence'))).filter(({ expires }) => Date.parse(expires!) > killedAt + 3_000)).toMatchObject([{ value: 'up', signer: id.toString() }])
 })

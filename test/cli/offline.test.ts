@@ -3,15 +3,20 @@ import { readFileSync } from 'node:fs'
 import { readFile, stat, writeFile } from 'node:fs/promises'
 import { createServer } from 'node:http'
 import { join } from 'node:path'
+import * as dagCbor from '@ipld/dag-cbor'
+import * as Digest from 'multiformats/hashes/digest'
 import { expect, it, onTestFinished } from 'vitest'
 import { dagOf, drawDag } from '../../src/cli/dag.js'
-import { createNode, createRecord } from '../../src/index.js'
+import { createRecord } from '../../src/index.js'
 import { bundleToCar } from '../../src/node/car.js'
 import { openDatastore } from '../../src/node/datastores.js'
+import { Keyring } from '../../src/node/keyring.js'
+import { blockOf } from '../../src/record/blocks.js'
 import { QUICKNET } from '../../src/record/schemes/fresh.js'
 import { drs } from '../support/daemon.js'
-import { all, newSigner, tempDirectory } from '../support/fixtures.js'
-import { HOSTILE, STEERING, expectRefusal } from './support.js'
+import { all, newSigner, startNode, tempDirectory } from '../support/fixtures.js'
+import { heldBy } from '../support/network.js'
+import { HOSTILE, STEERING, expectRefusal, withoutReader } from './support.js'
 
 async function workplace () {
   const cwd = await tempDirectory()
@@ -49,6 +54,30 @@ it('draws a damaged bundle whose links run in a circle', async () => {
   expect(lines.join('\n')).toMatch(/not in the bundle.*does not hash to its CID.*as above/s)
 })
 
+it('draws a vast key by its size, and spends no time on its base58', () => {
+  const block = blockOf(dagCbor.encode({ key: Digest.create(0, new Uint8Array(20_000).fill(1)).bytes }))
+  expect(drawDag(dagOf({ cid: block.cid, blocks: [block] }))[1]).toContain('(20004 bytes)')
+})
+
+it('judges a block with more fields than the stack has room for', async () => {
+  const block = blockOf(dagCbor.encode(Object.fromEntries(Array.from({ length: 20_000 }, (_, index) => [index.toString(36), 0]))))
+  // A small stack keeps the block, and so the test, small.
+  const options = { input: bundleToCar({ cid: block.cid, blocks: [block] }), node: [process.execPath, '--stack-size=150'] }
+  const { code, stdout, stderr } = await drs(['inspect', '-', '--dir', await tempDirectory()], options)
+  expect([code, stderr, stdout.slice(-400)]).toEqual([1, '', expect.stringContaining('Not valid')])
+})
+
+it.skipIf(process.platform === 'win32')('spares the file that it would replace when a record cannot be written', async () => {
+  const directory = await tempDirectory()
+  const { key } = await newSigner()
+  await new Keyring(directory).add('self', key)
+  const [file, previous] = [join(directory, 'current.car'), bundleToCar(await createRecord(key, { key: 'k', value: 1 }))]
+  await writeFile(file, previous)
+  const node = ['sh', '-c', 'ulimit -f 0 && exec "$@"', 'sh', process.execPath]
+  expectRefusal(await drs(['sign', 'k', '2', '--previous', file, '-o', file, '--dir', directory], { node }), 1, 'ERR_STORAGE', 'EFBIG')
+  expect(await readFile(file)).toEqual(previous)
+})
+
 const vectors = process.env.DRS_VECTORS_DIR
 
 it.skipIf(vectors == null)('signs a fresh record with the beacon of a relay', async () => {
@@ -61,20 +90,29 @@ it.skipIf(vectors == null)('signs a fresh record with the beacon of a relay', as
   expect((await run('inspect fresh.car --json')).lines()).toMatchObject([{ valid: true, dag: { links: { signee: { fields: { scheme: 'fresh', validity: { round: beacon.round } } } } } }])
 })
 
-it('finds damage in a store, and repairs it', async () => {
+it('finds damage in a store and removes it, after which a neighbour restores the records', async () => {
   const { cwd, run } = await workplace()
   const directory = join(cwd, 'data')
-  const node = await createNode({ directory, listen: [], client: false })
-  for (const key of ['a', 'b']) await node.services.drs.publish(key, 'value')
+  const neighbour = await startNode()
+  const node = await startNode({ directory, bootstrap: neighbour.getMultiaddrs() })
+  const keys = ['a', 'b', 'c']
+  for (const key of keys) expect(await node.services.drs.publish(key, key)).toMatchObject({ replicas: 2 })
   await node.stop()
   const datastore = await openDatastore(directory)
-  const [row] = await all(datastore.queryKeys({ prefix: '/drs/r/' }) as AsyncIterable<any>)
-  await datastore.put(row, new Uint8Array([1, 2, 3]))
+  const [garbled, missing] = await all(datastore.queryKeys({ prefix: '/drs/r/' }) as AsyncIterable<any>)
+  await datastore.put(garbled, new Uint8Array([1, 2, 3]))
+  await datastore.delete(missing)
   await datastore.close()
 
   expect(await run('check')).toMatchObject({ code: 1, stdout: expect.stringContaining('drs check --repair') })
-  expect((await run('check --repair')).code).toBe(0)
+  // It finishes whether or not its report is read.
+  expect(await withoutReader(['check', '--repair', '--dir', directory])).toMatchObject({ code: 0, stderr: '' })
   expect((await run('check --json')).lines()).toEqual([{ records: 1, unverified: 0, problems: 0, repaired: false }])
+
+  // Local reads mend nothing.
+  const again = await startNode({ directory })
+  await expect.poll(async () => Promise.all(keys.map(async key => heldBy([again], key)))).toEqual(keys.map(key => [[key]]))
+
   await writeFile(join(directory, 'config.json'), '{"datastore":"sqlite"}')
   expectRefusal(await run('check'), 2, 'ERR_INVALID_ARGUMENT', 'holds a level store')
 })

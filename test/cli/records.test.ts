@@ -11,7 +11,7 @@ import { blockOf } from '../../src/record/blocks.js'
 import { DAY, HOUR, TestClock } from '../support/clock.js'
 import { drs, spawnDrs, startDaemon } from '../support/daemon.js'
 import { all, newSigner, valuesOf } from '../support/fixtures.js'
-import { HOSTILE, STEERING, commandLine, expectRefusal, hasTerminal, onTerminal, sharedDirectory } from './support.js'
+import { HOSTILE, STEERING, commandLine, expectRefusal, hasTerminal, onTerminal, sharedDirectory, withoutReader } from './support.js'
 import type { AdminClient } from '../../src/http/admin-client.js'
 import type { Daemon } from '../support/daemon.js'
 
@@ -208,9 +208,7 @@ describe('output', () => {
   })
 
   it('ends quietly when its reader has gone', async () => {
-    const command = spawnDrs(['ls', '--json', '--dir', directory])
-    command.child.stdout.destroy()
-    expect(await command.finished).toMatchObject({ code: 0, stderr: '' })
+    expect(await withoutReader(['ls', '--json', '--dir', directory])).toMatchObject({ code: 0, stderr: '' })
   })
 
   it.skipIf(process.platform !== 'linux')('fails when the output cannot be written', () => {

@@ -4,7 +4,7 @@ import { tmpdir } from 'node:os'
 import { join } from 'node:path'
 import { afterAll, expect, onTestFinished } from 'vitest'
 import { shellWord } from '../../src/cli/output.js'
-import { MAIN, startDaemon } from '../support/daemon.js'
+import { MAIN, spawnDrs, startDaemon } from '../support/daemon.js'
 
 /** A daemon that ends with the test. */
 export async function daemonFor (...args: Parameters<typeof startDaemon>) {
@@ -25,6 +25,13 @@ export function expectRefusal (result: { code: number | null, stdout: string, st
   expect(result.stderr).toMatch(new RegExp(`^drs: [^\\n]+ \\(${errorCode}\\)\\n$`))
   expect(result.stderr).toMatch(cause)
   expect(result).toMatchObject({ code: exitCode, stdout: '' })
+}
+
+/** Runs a command whose output nobody reads, as after `| head`. */
+export async function withoutReader (...args: Parameters<typeof spawnDrs>) {
+  const command = spawnDrs(...args)
+  command.child.stdout.destroy()
+  return command.finished
 }
 
 export const commandLine = (args: string[]) => [process.execPath, MAIN, ...args].map(shellWord).join(' ')

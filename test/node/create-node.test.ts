@@ -77,7 +77,8 @@ describe('createNode', () => {
     const [directory, other] = [await tempDirectory(), await tempDirectory()]
     const first = await startNode({ directory })
     await expect(createNode({ directory })).rejects.toMatchObject(coded('ERR_DIRECTORY_IN_USE'))
-    await expect(createNode({ directory: other, listen: [first.getMultiaddrs()[0].decapsulateCode(421)] })).rejects.toMatchObject(coded('ERR_ADDRESS_IN_USE'))
+    const address = first.getMultiaddrs()[0].decapsulateCode(421)
+    await expect(createNode({ directory: other, listen: [address] })).rejects.toMatchObject({ code: 'ERR_ADDRESS_IN_USE', message: expect.stringContaining(`${address} is in use`) })
     expect((await startNode({ directory: other })).status).toBe('started')
   })
 
