@@ -2,7 +2,7 @@ import { HTTP } from '../common/defaults.js'
 import { DrsError } from '../common/errors.js'
 import { decodeJson, decodeText } from './decode.js'
 import { bodyOf, failureOf } from './failures.js'
-import { validate } from './route.js'
+import { validate } from './request.js'
 import type { Call } from './route.js'
 import type { z } from 'zod'
 

@@ -1,4 +1,4 @@
-import { DrsError, inert, quote } from '../common/errors.js'
+import type { ErrorCode } from '../common/errors.js'
 import type { FastifyBaseLogger, FastifyReply, FastifyRequest } from 'fastify'
 import type { z } from 'zod'
 
@@ -24,8 +24,14 @@ export interface Route<Query = unknown, Body = unknown> {
   /** Needs no token. */
   isOpen?: boolean
   query?: z.ZodType<Query>
-  /** JSON is parsed and validated. A handler gets any other type as a Buffer, and `schema` describes it or its lines. */
-  body?: { type: string, schema: z.ZodType<Body>, maxBytes?: number }
+  body?: {
+    type: string
+    /** JSON is parsed and validated. A handler gets any other type as a Buffer, and this describes it or its lines. */
+    schema: z.ZodType<Body>
+    maxBytes?: number
+    /** For a body of another type. `ERR_MEDIA_TYPE` by default. */
+    wrongTypeCode?: ErrorCode
+  }
   /** For lines and events, `schema` describes each one. */
   reply: { type: string, schema?: z.ZodType }
   /** May refuse the request. What it returns is called when the request is over. */
@@ -37,35 +43,4 @@ export interface Route<Query = unknown, Body = unknown> {
 /** Infers the handler's types from the schemas. */
 export function route<Query, Body> (definition: Route<Query, Body>): Route {
   return definition
-}
-
-export function validate<T> (schema: z.ZodType<T>, input: unknown, part: 'parameter' | 'field'): T {
-  const { data, error } = schema.safeParse(input)
-  if (error == null) return data
-  const issue = error.issues.find(({ code }) => code === 'unrecognized_keys') ?? error.issues[0]
-  const problem = issue.code === 'unrecognized_keys'
-    ? `There is no ${part} ${quote([...issue.path, issue.keys[0]].join('.'))}`
-    : `${issue.path.length === 0 ? 'The request' : `The ${part} ${quote(issue.path.join('.'))}`} is wrong (${inert(issue.message.replace('Invalid input: ', ''))})`
-  throw new DrsError('ERR_INVALID_ARGUMENT', `${problem}; see /v1/openapi.json`)
-}
-
-/** Stricter than the usual parsers, which would turn a broken escape into some other key. */
-export function parametersOf (url: string): Record<string, string | string[]> {
-  const start = url.indexOf('?')
-  const found = new Map<string, string[]>()
-  for (const pair of start < 0 ? [] : url.slice(start + 1).split('&').filter(pair => pair !== '')) {
-    const [name, ...value] = pair.split('=').map(unescape)
-    if (!found.has(name)) found.set(name, [])
-    found.get(name)?.push(value.join('='))
-  }
-  return Object.fromEntries([...found].map(([name, values]) => [name, values.length === 1 ? values[0] : values]))
-}
-
-function unescape (text: string): string {
-  try {
-    if (/[^ -~]/.test(text)) throw new Error('it is not ASCII')
-    return decodeURIComponent(text.replaceAll('+', ' '))
-  } catch {
-    throw new DrsError('ERR_INVALID_ARGUMENT', `${quote(text)} is not percent-encoded UTF-8; encode it, with % as %25`)
-  }
 }

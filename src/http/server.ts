@@ -2,14 +2,12 @@
 import { setMaxListeners } from 'node:events'
 import { isIPv6 } from 'node:net'
 import Fastify, { LogController } from 'fastify'
-import { z } from 'zod'
 import { systemClock } from '../common/clock.js'
 import { HTTP } from '../common/defaults.js'
 import { DrsError, inert, messageOf, quote } from '../common/errors.js'
-import { decodeJson, decodeText } from './decode.js'
 import { bodyOf, failureOf, statusOf } from './failures.js'
 import { stringifyJson } from './json.js'
-import { parametersOf, validate } from './route.js'
+import { readBody, readQuery, wrongTypeError } from './request.js'
 import { stream } from './streams.js'
 import { EVENTS_TYPE, JSON_TYPE, LINES_TYPE } from './wire.js'
 import type { Call, Route } from './route.js'
@@ -45,7 +43,6 @@ declare module 'fastify' {
   }
 }
 
-const NO_PARAMETERS = z.strictObject({})
 const HEADERS = { 'cache-control': 'no-store', 'x-content-type-options': 'nosniff', 'referrer-policy': 'no-referrer' }
 const LOOPBACK_FOR: Record<string, string> = { '0.0.0.0': '127.0.0.1', '::': '::1' }
 
@@ -120,7 +117,7 @@ export class Server {
   }
 
   private async serve (route: Route, request: FastifyRequest, reply: FastifyReply): Promise<FastifyReply> {
-    const query = validate(route.query ?? NO_PARAMETERS, parametersOf(request.url), 'parameter')
+    const query = readQuery(route, request)
     const body = readBody(route, request)
     const release = route.admit?.(request)
     const controller = new AbortController()
@@ -150,19 +147,15 @@ export class Server {
   }
 }
 
-function readBody ({ body }: Route, request: FastifyRequest): unknown {
-  if (body == null) return undefined
-  const type = request.headers['content-type']?.split(';')[0].trim().toLowerCase()
-  const bytes = request.body as Buffer | undefined ?? Buffer.alloc(0)
-  if (body.type !== JSON_TYPE && body.type !== LINES_TYPE) return bytes
-  if (type !== body.type) throw new DrsError('ERR_MEDIA_TYPE', `Send the body with Content-Type: ${body.type}`)
-  return type === JSON_TYPE ? validate(body.schema, decodeJson(decodeText(bytes)), 'field') : bytes
+/** Fastify refuses some bodies itself, before their route sees them. */
+function refusedBodyError (error: FastifyError, request: FastifyRequest): DrsError | undefined {
+  if (error?.code === 'FST_ERR_CTP_BODY_TOO_LARGE') return new DrsError('ERR_BODY_TOO_LARGE', `The body is over the limit of ${request.routeOptions.bodyLimit} bytes; send less at a time`)
+  const body = error?.code === 'FST_ERR_CTP_INVALID_MEDIA_TYPE' ? request.routeOptions.config.route?.body : undefined
+  return body == null ? undefined : wrongTypeError(body)
 }
 
 function fail (error: FastifyError, request: FastifyRequest, reply: FastifyReply): void {
-  const failure = error?.code === 'FST_ERR_CTP_BODY_TOO_LARGE'
-    ? new DrsError('ERR_BODY_TOO_LARGE', `The body is over the limit of ${request.routeOptions.bodyLimit} bytes; send less at a time`)
-    : failureOf(error, request.log)
+  const failure = refusedBodyError(error, request) ?? failureOf(error, request.log)
   if (failure.code === 'ERR_UNAUTHENTICATED') reply.header('www-authenticate', 'Bearer')
   reply.code(statusOf(failure)).headers(HEADERS).type(JSON_TYPE).send(`${stringifyJson(bodyOf(failure))}\n`)
 }

@@ -70,7 +70,7 @@ describe('the admin API', () => {
     expect(await publish('{"key":"a","value":1,"expires":"2001-01-01T00:00:00Z"}')).toMatchObject(refusal(400, 'ERR_EXPIRED'))
     expect(await publish('{"key":"a","value":1,"ifVersion":5}')).toMatchObject(refusal(409, 'ERR_CONFLICT'))
     expect(await publish(Buffer.from('{"key":"a","value":"\xe9"}', 'latin1'))).toMatchObject(refusal(400, 'not UTF-8'))
-    expect(await publish('{"key":"a","value":1}', { 'content-type': 'text/plain' })).toMatchObject(refusal(415, 'application/json'))
+    for (const type of ['text/plain', 'json', '']) expect(await publish('{"key":"a","value":1}', { 'content-type': type }), type).toMatchObject(refusal(415, 'application/json'))
     expect(await node.services.drs.get('a')).toEqual([])
   })
 })

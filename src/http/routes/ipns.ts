@@ -73,12 +73,10 @@ export function ipnsRoutes (store: Drs, carrier: PrivateKey, clock: Clock): Rout
       path: PATH,
       summary: 'Publishes an IPNS record. One that is older than what the network holds gets 409',
       query: anyParameters,
-      body: { type: RECORD_TYPE, schema: z.custom<Uint8Array>() },
+      // The specification asks for 406, where HTTP would say 415.
+      body: { type: RECORD_TYPE, schema: z.custom<Uint8Array>(), wrongTypeCode: 'ERR_NOT_ACCEPTABLE' },
       reply: { type: 'text/plain' },
       async handle ({ request, body, signal }) {
-        if (request.headers['content-type']?.split(';')[0].trim().toLowerCase() !== RECORD_TYPE) {
-          throw new DrsError('ERR_NOT_ACCEPTABLE', `Only IPNS records are taken here; retry with Content-Type: ${RECORD_TYPE}`)
-        }
         const key = keyOf(request)
         await store.put(key, await createRecord(carrier, { key, value: body, clock }), { keep: false, signal })
       }

@@ -1,0 +1,55 @@
+// Reads a request by its route's schemas.
+import { z } from 'zod'
+import { DrsError, inert, quote } from '../common/errors.js'
+import { decodeJson, decodeText } from './decode.js'
+import { JSON_TYPE } from './wire.js'
+import type { Route } from './route.js'
+import type { FastifyRequest } from 'fastify'
+
+const NO_PARAMETERS = z.strictObject({})
+
+export function readQuery ({ query = NO_PARAMETERS }: Route, { url }: FastifyRequest): unknown {
+  return validate(query, parametersOf(url), 'parameter')
+}
+
+export function readBody ({ body }: Route, request: FastifyRequest): unknown {
+  if (body == null) return undefined
+  if (request.headers['content-type']?.split(';')[0].trim().toLowerCase() !== body.type) throw wrongTypeError(body)
+  const bytes = request.body as Buffer | undefined ?? Buffer.alloc(0)
+  return body.type === JSON_TYPE ? validate(body.schema, decodeJson(decodeText(bytes)), 'field') : bytes
+}
+
+export function wrongTypeError ({ type, wrongTypeCode = 'ERR_MEDIA_TYPE' }: NonNullable<Route['body']>): DrsError {
+  return new DrsError(wrongTypeCode, `Send the body with Content-Type: ${type}`)
+}
+
+export function validate<T> (schema: z.ZodType<T>, input: unknown, part: 'parameter' | 'field'): T {
+  const { data, error } = schema.safeParse(input)
+  if (error == null) return data
+  const issue = error.issues.find(({ code }) => code === 'unrecognized_keys') ?? error.issues[0]
+  const problem = issue.code === 'unrecognized_keys'
+    ? `There is no ${part} ${quote([...issue.path, issue.keys[0]].join('.'))}`
+    : `${issue.path.length === 0 ? 'The request' : `The ${part} ${quote(issue.path.join('.'))}`} is wrong (${inert(issue.message.replace('Invalid input: ', ''))})`
+  throw new DrsError('ERR_INVALID_ARGUMENT', `${problem}; see /v1/openapi.json`)
+}
+
+/** Stricter than the usual parsers, which would turn a broken escape into some other key. */
+function parametersOf (url: string): Record<string, string | string[]> {
+  const start = url.indexOf('?')
+  const found = new Map<string, string[]>()
+  for (const pair of start < 0 ? [] : url.slice(start + 1).split('&').filter(pair => pair !== '')) {
+    const [name, ...value] = pair.split('=').map(percentDecode)
+    if (!found.has(name)) found.set(name, [])
+    found.get(name)?.push(value.join('='))
+  }
+  return Object.fromEntries([...found].map(([name, values]) => [name, values.length === 1 ? values[0] : values]))
+}
+
+function percentDecode (text: string): string {
+  try {
+    if (/[^ -~]/.test(text)) throw new Error('it is not ASCII')
+    return decodeURIComponent(text.replaceAll('+', ' '))
+  } catch {
+    throw new DrsError('ERR_INVALID_ARGUMENT', `${quote(text)} is not percent-encoded UTF-8; encode it, with % as %25`)
+  }
+}
