@@ -1,5 +1,5 @@
 // What the admin API and the gateway share: one listener that serves a list of routes.
-import { setMaxListeners } from 'node:events'
+import { once, setMaxListeners } from 'node:events'
 import { isIPv6 } from 'node:net'
 import Fastify, { LogController } from 'fastify'
 import { systemClock } from '../common/clock.js'
@@ -52,7 +52,7 @@ export class Server {
   private readonly sockets = new Set<Socket>()
   private readonly calls = new Map<AbortController, Route>()
 
-  constructor (private readonly options: ListenerOptions, settings: Pick<FastifyServerOptions, 'bodyLimit' | 'connectionTimeout' | 'trustProxy'>) {
+  constructor (private readonly options: Omit<ListenerOptions, 'node' | 'limits'>, settings: Pick<FastifyServerOptions, 'bodyLimit' | 'connectionTimeout' | 'trustProxy'>) {
     this.clock = options.clock ?? systemClock
     this.app = Fastify({
       ...settings,
@@ -135,6 +135,8 @@ export class Server {
       if (type === LINES_TYPE || type === EVENTS_TYPE) await stream(call, type, result as AsyncIterable<unknown>, this.clock)
       else if (type === JSON_TYPE) reply.type(type).send(`${stringifyJson(result)}\n`)
       else (result == null || reply.hasHeader('content-type') ? reply : reply.type(type)).send(result)
+      // A reply that is not being read stays in memory, so it keeps its place.
+      if (!reply.raw.writableFinished) await once(reply.raw, 'finish', { signal: controller.signal }).catch(() => {})
       return reply
     } catch (error) {
       throw controller.signal.aborted && !(error instanceof DrsError) ? controller.signal.reason : error

@@ -1,27 +1,28 @@
 import { once } from 'node:events'
 import { get } from 'node:http'
-import { expect, it, onTestFinished } from 'vitest'
+import { expect, it, onTestFinished, vi } from 'vitest'
 import { DrsError } from '../../src/common/errors.js'
 import { route } from '../../src/http/route.js'
 import { Server } from '../../src/http/server.js'
-import { LINES_TYPE } from '../../src/http/wire.js'
+import { JSON_TYPE, LINES_TYPE } from '../../src/http/wire.js'
 import { send } from './support.js'
 
-async function serve (handle, settings = {}) {
-  const { url, close } = await new Server({} as any, settings).listen([route({ name: 'test', method: 'GET', path: '/', summary: '', reply: { type: LINES_TYPE }, handle })])
+async function serve (definition, settings = {}) {
+  const { url, close } = await new Server({}, settings).listen([route({ name: 'test', method: 'GET', path: '/', summary: '', reply: { type: LINES_TYPE }, ...definition })])
   onTestFinished(close)
   return url
 }
 
 it('takes no more than a caller reads, and drops one that has stopped reading', async () => {
   const state = { taken: 0, hasEnded: false }
-  const url = await serve(async function* () {
+  const handle = async function* () {
     try {
       while (state.taken++ < 4_000) yield 'x'.repeat(65_536)
     } finally {
       state.hasEnded = true
     }
-  }, { connectionTimeout: 500 })
+  }
+  const url = await serve({ handle }, { connectionTimeout: 500 })
   const [response] = await once(get(url, { agent: false }), 'response')
   onTestFinished(() => response.destroy())
   await expect.poll(() => state.hasEnded).toBe(true)
@@ -29,16 +30,26 @@ it('takes no more than a caller reads, and drops one that has stopped reading', 
   expect(state.taken).toBeLessThan(1_000)
 })
 
+it.each(['resume', 'destroy'])('holds the place of a reply that is not being read, until the caller calls %s', async ending => {
+  const release = vi.fn()
+  // More than the sockets' buffers hold.
+  const url = await serve({ reply: { type: JSON_TYPE }, admit: () => release, handle: () => 'x'.repeat(16_000_000) })
+  const [response] = await once(get(url, { agent: false }), 'response')
+  expect(release).not.toHaveBeenCalled()
+  response[ending]()
+  await expect.poll(() => release).toHaveBeenCalledOnce()
+})
+
 it('reports a late failure as the last line', async () => {
-  const url = await serve(async function* () {
+  const handle = async function* () {
     yield 1
     throw new DrsError('ERR_TIMEOUT', 'Too late')
-  })
-  expect(await send(url, '/')).toMatchObject({ status: 200, text: '1\n{"error":{"code":"ERR_TIMEOUT","message":"Too late"}}\n' })
+  }
+  expect(await send(await serve({ handle }), '/')).toMatchObject({ status: 200, text: '1\n{"error":{"code":"ERR_TIMEOUT","message":"Too late"}}\n' })
 })
 
 it('says nothing of an unforeseen error', async () => {
-  const reply = await send(await serve(() => { throw new Error('/private/path') }), '/')
+  const reply = await send(await serve({ handle () { throw new Error('/private/path') } }), '/')
   expect(reply).toMatchObject({ status: 500, code: 'ERR_INTERNAL' })
   expect(reply.text).not.toContain('private')
 })
