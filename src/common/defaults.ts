@@ -254,6 +254,10 @@ export const HTTP = {
 
 export const GATEWAY = {
   requestsPerSecond: 50,
+  /** An address may send this many seconds' worth of requests at once. */
+  burstSeconds: 2,
+  /** One subscriber has a whole /64, so it counts as one address. */
+  ipv6PrefixBits: 64,
   maxWatchers: 1_024,
   maxWatchersPerAddress: 32,
   /** Under way at once. */

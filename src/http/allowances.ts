@@ -1,4 +1,5 @@
 // What the gateway lets its callers spend.
+import { isIP } from 'node:net'
 import { normalizeIP } from '@fastify/rate-limit'
 import { LRUCache } from 'lru-cache'
 import { GATEWAY } from '../common/defaults.js'
@@ -41,8 +42,10 @@ class Places {
   }
 }
 
-/** One subscriber has a whole /64 of IPv6. */
-const addressOf = ({ ip }: FastifyRequest): string => normalizeIP(ip ?? '', 64)
+/** A proxy may forward any text, such as an address with a port, and each spelling would get its own allowance. */
+function addressOf ({ ip = '', socket }: FastifyRequest): string {
+  return normalizeIP(isIP(ip) === 0 ? socket.remoteAddress ?? '' : ip, GATEWAY.ipv6PrefixBits)
+}
 
 export class Allowances {
   readonly limits: GatewayLimits
@@ -59,7 +62,7 @@ export class Allowances {
   checkRate (request: FastifyRequest, reply: FastifyReply): void {
     const { requestsPerSecond } = this.limits
     const address = addressOf(request)
-    const bucket = this.buckets.get(address) ?? new TokenBucket(requestsPerSecond, 2 * requestsPerSecond)
+    const bucket = this.buckets.get(address) ?? new TokenBucket(requestsPerSecond, GATEWAY.burstSeconds * requestsPerSecond)
     this.buckets.set(address, bucket)
     const waitMs = bucket.waitMs(this.clock.now())
     if (waitMs === 0) return bucket.take()

@@ -83,6 +83,13 @@ describe('the gateway', () => {
     expect(statuses).toEqual([200, 200, 429, 200])
   })
 
+  it('counts against the proxy what it names by anything but an address', async () => {
+    const { url } = await serveGateway({ node, clock: stoppedClock(), requestsPerSecond: 1, trustedProxies: ['127.0.0.1'] })
+    const statuses = []
+    for (const name of ['192.0.2.1:5001', '192.0.2.1:5002', 'unknown', 'fe80::1%eth0']) statuses.push((await send(url, '/v1/records?key=a', from(name))).status)
+    expect(statuses).toEqual([200, 200, 429, 200])
+  })
+
   it('limits watchers, and frees the place of one that leaves', async () => {
     const { url } = await serveGateway({ node, maxWatchers: 2, maxWatchersPerAddress: 1, trustedProxies: ['127.0.0.1'] })
     const watch = async (address: string) => {
