@@ -1,6 +1,7 @@
 // What both clients need to speak to the servers. It loads no codec.
 import { DrsError, inert } from '../common/errors.js'
 import { QuorumError } from '../record/record-store.js'
+import { stringifyJson } from './json.js'
 import type { ErrorCode } from '../common/errors.js'
 import type { Receipt } from '../record/record-store.js'
 
@@ -16,7 +17,7 @@ export type Parameters = Record<string, string | number | boolean | undefined | 
 export function queryString (parameters: Parameters): string {
   const search = new URLSearchParams()
   for (const [name, value] of Object.entries(parameters)) {
-    for (const part of value === undefined ? [] : [value].flat()) search.append(name, typeof part === 'object' ? JSON.stringify(part) : String(part))
+    for (const part of value === undefined ? [] : [value].flat()) search.append(name, typeof part === 'object' ? stringifyJson(part) : String(part))
   }
   const text = search.toString()
   return text === '' ? '' : `?${text}`

@@ -2,6 +2,7 @@ import { once } from 'node:events'
 import { createServer } from 'node:http'
 import { afterAll, beforeAll, describe, expect, it, onTestFinished, vi } from 'vitest'
 import { recordStoreTests } from '../../src/adapters/conformance.js'
+import { RECORDS } from '../../src/common/defaults.js'
 import { startAdminApi } from '../../src/http/admin.js'
 import { createClient, createRecord } from '../../src/http/client/index.js'
 import { startGateway } from '../../src/http/gateway.js'
@@ -50,6 +51,14 @@ describe('the client', () => {
     const waiting = watch.next()
     await watch.return()
     expect((await waiting).done).toBe(true)
+  })
+
+  it('filters a watch by a number beyond 2^53', async () => {
+    const node = await startNode()
+    await node.services.drs.publish('k', 1e19)
+    const watch = iterate(createClient(await serveGateway({ node })).watch('k', { filters: [{ field: 'value', op: '<', value: 1e20 }] }))
+    expect(await nextOf(watch)).toEqual(['add', 1e19])
+    await watch.return()
   })
 
   it('watches across a restart of the gateway, with no duplicates', async () => {
@@ -136,6 +145,19 @@ describe('the client of a server that lies', () => {
     await watch.return()
   })
 
+  it('holds back a record that comes before its start, and shows it then unless it has gone', async () => {
+    const clock = new TestClock()
+    const notBefore = new Date(clock.now() + RECORDS.clockSkewMs + 30_000)
+    const [early, gone, marker] = [await sign({ id: 'a', value: 'early', notBefore }), await sign({ id: 'b', value: 'gone', notBefore }), await sign({ id: 'c', value: 'marker' })]
+    let open
+    const watch = iterate((await clientOf(response => (open = response).write(eventOf('add', gone) + eventOf('add', early) + eventOf('delete', gone) + eventOf('add', marker)), { clock })).watch('k'))
+    expect(await nextOf(watch)).toEqual(['add', 'marker'])
+    clock.advance(30_000)
+    open.write(eventOf('delete', marker))
+    expect([await nextOf(watch), await nextOf(watch)]).toEqual([['add', 'early'], ['delete', 'marker']])
+    await watch.return()
+  })
+
   it('bounds what it reads, and how long it waits', async () => {
     const endless = (text: string) => response => {
       const fill = () => { while (response.write(text)); }
@@ -153,8 +175,10 @@ describe('the client of a server that lies', () => {
   })
 
   it("takes no other record's receipt, and no web page, for an answer", async () => {
-    const receipt = { cid: (await sign({ value: 'other' })).cid, version: 1, replicas: 8, changed: true }
-    await expect((await clientOf(response => response.end(stringifyJson(receipt)))).put('k', await sign({ value: 1 }))).rejects.toMatchObject(coded('ERR_PROTOCOL'))
+    for (const cid of [(await sign({ value: 'other' })).cid, { toString: 1 }]) {
+      const client = await clientOf(response => response.end(stringifyJson({ cid, version: 1, replicas: 8, changed: true })))
+      await expect(client.put('k', await sign({ value: 1 }))).rejects.toMatchObject(coded('ERR_PROTOCOL'))
+    }
     await expect((await clientOf(response => response.setHeader('content-type', 'text/html').end())).get('k')).rejects.toMatchObject(coded('ERR_PROTOCOL'))
   })
 })

@@ -9,6 +9,7 @@ import { Matcher } from '../../record/query.js'
 import { QuorumError } from '../../record/record-store.js'
 import { Presenter } from '../../service/presenter.js'
 import { Winners } from '../../service/winners.js'
+import { Link } from '../json.js'
 import { JSON_TYPE, LINES_TYPE } from '../wire.js'
 import { Remote } from './remote.js'
 import { watchRemote } from './watch.js'
@@ -34,9 +35,10 @@ class HttpClient implements Client {
     const record = await verifier.verifyBundle(bundle, clock.now(), parseKey(input, limits.maxKeyBytes))
     // Only the count of copies is the server's word.
     const receiptOf = (reply: unknown): Receipt => {
-      const { cid, replicas, changed } = reply as Partial<Receipt>
-      if (String(cid) !== cidOf(record.hash).toString() || !isCount(replicas) || typeof changed !== 'boolean') throw remote.brokenAnswer()
-      return { cid: cidOf(record.hash), version: record.version, replicas, changed }
+      const { cid: named, replicas, changed } = reply as Record<string, unknown>
+      const cid = cidOf(record.hash)
+      if (!(named instanceof Link) || named.toString() !== cid.toString() || !isCount(replicas) || typeof changed !== 'boolean') throw remote.brokenAnswer()
+      return { cid, version: record.version, replicas, changed }
     }
     return withTimeout(clock, remote.timeoutMs, options.signal, async signal => {
       const body = bundleOf(unpack(record.packed))

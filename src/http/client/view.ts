@@ -13,14 +13,18 @@ interface Known {
   /** What the consumer has been told is there. */
   shown?: DrsRecord
   isDeleted?: boolean
+  /** It came before its start, by this clock. The server's may be ahead, and it does not name a record twice. */
+  isEarly?: boolean
 }
+
+const dueOf = ({ held: { record }, isEarly }: Known): number => isEarly === true ? record.visibleFrom : record.end
 
 /** What one watch has reported. Whatever the server says, events are of verified records, and never go backwards. */
 export class View {
   private readonly slots = new Map<Slot, Known>()
   private doubted = new Set<Slot>()
   private bytes = 0
-  private nextEnd = Infinity
+  private nextDue = Infinity
 
   constructor (private readonly remote: Remote, private readonly presenter: Presenter, private readonly matcher: Matcher) {}
 
@@ -33,18 +37,16 @@ export class View {
       known.isDeleted ||= type === 'delete'
       return this.hide(known, type)
     }
-    if ((type !== 'add' && type !== 'update') || !this.presenter.shows(held)) return undefined
+    const now = this.remote.clock.now()
+    const isEarly = now < held.record.visibleFrom
+    if ((type !== 'add' && type !== 'update') || !(isEarly || this.presenter.shows(held))) return undefined
     const isBehind = order < 0 || (order === 0 && known?.isDeleted === true)
-    if (known != null && isBehind && known.held.record.horizon > this.remote.clock.now()) return undefined
+    if (known != null && isBehind && known.held.record.horizon > now) return undefined
 
     this.doubted.delete(slot)
     const next = this.remember(held)
-    if (order === 0 && next.shown != null) return undefined
-    const record = await this.presenter.present(held)
-    if (!this.matcher.matches(record)) return this.hide(next, 'unmatch')
-    const event: WatchEvent = { type: next.shown == null ? 'add' : 'update', record }
-    next.shown = record
-    return event
+    if (isEarly) return this.holdBack(next)
+    return order === 0 && next.shown != null ? undefined : this.show(next)
   }
 
   /** On a new connection: each record is in doubt until the server names it again. */
@@ -61,27 +63,46 @@ export class View {
     this.doubted.clear()
   }
 
-  /** By the signed end alone: a time to live can be renewed without an event. */
-  * dropExpired (): Generator<WatchEvent> {
+  /** What has started or ended by now. An end is the signed one alone: a time to live can be renewed without an event. */
+  async* applyTime (): AsyncGenerator<WatchEvent> {
     const now = this.remote.clock.now()
-    if (now < this.nextEnd) return
-    this.nextEnd = Infinity
+    if (now < this.nextDue) return
+    this.nextDue = Infinity
     for (const known of this.slots.values()) {
-      const { end } = known.held.record
-      if (end > now) this.nextEnd = Math.min(this.nextEnd, end)
-      const event = end > now ? undefined : this.hide(known, 'expire')
-      if (event != null) yield event
+      if (dueOf(known) <= now) {
+        const event = known.isEarly === true && this.presenter.shows(known.held) ? await this.show(known) : this.hide(known, 'expire')
+        if (event != null) yield event
+      }
+      if (dueOf(known) > now) this.nextDue = Math.min(this.nextDue, dueOf(known))
     }
+  }
+
+  private async show (known: Known): Promise<WatchEvent | undefined> {
+    const record = await this.presenter.present(known.held)
+    if (!this.matcher.matches(record)) return this.hide(known, 'unmatch')
+    const type = known.shown == null ? 'add' : 'update'
+    known.shown = record
+    known.isEarly = false
+    return { type, record }
   }
 
   private hide (known: Known, type: WatchEvent['type']): WatchEvent | undefined {
     const record = known.shown
     known.shown = undefined
+    known.isEarly = false
     return record == null ? undefined : { type, record }
   }
 
+  /** What it replaces ends now, as in a node's own watch. */
+  private holdBack (known: Known): WatchEvent | undefined {
+    const event = this.hide(known, 'expire')
+    known.isEarly = true
+    this.nextDue = Math.min(this.nextDue, dueOf(known))
+    return event
+  }
+
   private remember (held: HeldRecord): Known {
-    const { slot, packed, end } = held.record
+    const { slot, packed } = held.record
     const known = { held, shown: this.slots.get(slot)?.shown }
     this.forget(slot)
     this.bytes += packed.byteLength
@@ -91,7 +112,7 @@ export class View {
     }
     if (this.bytes > this.remote.maxResponseBytes) throw tooLarge(this.remote.maxResponseBytes)
     this.slots.set(slot, known)
-    this.nextEnd = Math.min(this.nextEnd, end)
+    this.nextDue = Math.min(this.nextDue, dueOf(known))
     return known
   }
 

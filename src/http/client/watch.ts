@@ -45,7 +45,7 @@ async function* follow (remote: Remote, { key, presenter, matcher, parameters, o
       for await (const line of listen(remote, parameters, signal)) {
         hasConnected = true
         // At each line, heartbeats too, so that a server cannot keep a record alive by saying nothing.
-        yield* view.dropExpired()
+        yield* view.applyTime()
         const data = dataOf(line)
         const { type, record } = data == null ? {} : remote.read(data)
         if (type === 'caught-up') {
@@ -64,7 +64,7 @@ async function* follow (remote: Remote, { key, presenter, matcher, parameters, o
       signal.throwIfAborted()
       if (!hasConnected || !hasCode(error, 'ERR_CONNECTION', 'ERR_TIMEOUT', 'ERR_NOT_STARTED', 'ERR_BUSY', 'ERR_RATE_LIMITED')) throw error
     }
-    yield* view.dropExpired()
+    yield* view.applyTime()
     // Spread out, as a restart cuts every watcher off at once.
     await pause(remote.clock, retryMs * (0.5 + Math.random() / 2), signal)
   }
