@@ -71,8 +71,8 @@ export function abstractRecordStore (store: Drs, { clock = systemClock }: Abstra
 
   return {
     mdagStore,
-    put: (key, signature, callback) => settle(put(key, signature), callback, () => callback(null)),
-    get: (key, callback) => settle(get(key), callback, found => callback(null, found.map(({ record }) => record), found.map(({ signature }) => signature)))
+    put: (key, signature, callback) => settle(async () => put(key, signature), callback, () => callback(null)),
+    get: (key, callback) => settle(async () => get(key), callback, found => callback(null, found.map(({ record }) => record), found.map(({ signature }) => signature)))
   }
 }
 
@@ -83,10 +83,7 @@ function carriedBy ({ value }: DrsRecord): LegacyBundle {
 }
 
 /** Calls back outside the promise, so that what a callback throws is an uncaught exception, as its author expects. */
-function settle<T> (work: Promise<T>, onError: (error: Error) => void, onResult: (result: T) => void): void {
-  if (typeof onError !== 'function') {
-    work.catch(() => {})
-    throw new DrsError('ERR_INVALID_ARGUMENT', 'Pass a callback as the last argument')
-  }
-  work.then(result => queueMicrotask(() => onResult(result)), (error: Error) => queueMicrotask(() => onError(error)))
+function settle<T> (work: () => Promise<T>, onError: (error: Error) => void, onResult: (result: T) => void): void {
+  if (typeof onError !== 'function') throw new DrsError('ERR_INVALID_ARGUMENT', 'Pass a callback as the last argument')
+  work().then(result => queueMicrotask(() => onResult(result)), (error: Error) => queueMicrotask(() => onError(error)))
 }

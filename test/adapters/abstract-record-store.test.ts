@@ -2,7 +2,7 @@
 import { createECDH, createHash, randomUUID } from 'node:crypto'
 import { createRequire } from 'node:module'
 import { promisify } from 'node:util'
-import { afterAll, beforeAll, describe, expect, test } from 'vitest'
+import { afterAll, beforeAll, describe, expect, test, vi } from 'vitest'
 import { abstractRecordStore } from '../../src/adapters/abstract-record-store.js'
 import { createTestnet } from '../../src/node/testnet.js'
 import { DAY, MINUTE, TestClock } from '../support/clock.js'
@@ -155,6 +155,12 @@ describe('what that suite leaves out', () => {
       expect(await adapterAt(3).values(key)).toEqual(left)
       expect(await stores[3].get(key)).toHaveLength(left.length)
     }
+  })
+
+  test('a call without a callback is refused before it does anything', () => {
+    const get = vi.fn()
+    expect(() => (abstractRecordStore({ get } as any) as any).get('k')).toThrow(expect.objectContaining(coded('ERR_INVALID_ARGUMENT')))
+    expect(get).not.toHaveBeenCalled()
   })
 
   test('get passes on an error, and no records', async () => {
