@@ -1,6 +1,7 @@
 // What every RecordStore must do, as plain functions that any test framework can run.
 import '../common/polyfill.js'
 import { systemClock } from '../common/clock.js'
+import { pause } from '../common/tasks.js'
 import { Bench } from './conformance/bench.js'
 import { refusalCases } from './conformance/refusals.js'
 import { slotCases } from './conformance/slots.js'
@@ -31,7 +32,7 @@ export function recordStoreTests<Store extends RecordStore> (options: Conformanc
   const time = {
     shortLifeMs,
     now: () => (clock ?? systemClock).now(),
-    pass: async (ms: number) => clock == null ? new Promise<void>(resolve => setTimeout(resolve, ms)) : clock.advance(ms)
+    pass: async (ms: number) => clock == null ? pause(systemClock, ms) : clock.advance(ms)
   }
   return Object.entries({ ...storageCases, ...slotCases, ...refusalCases, ...timeCases }).map(([name, check]) => ({
     name,

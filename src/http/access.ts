@@ -2,6 +2,8 @@
 import { hash, randomBytes, timingSafeEqual } from 'node:crypto'
 import { HTTP } from '../common/defaults.js'
 import { DrsError, quote } from '../common/errors.js'
+import { sha256Hex } from '../common/platform.js'
+import { checkToken } from './wire.js'
 import type { Clock } from '../common/clock.js'
 import type { IncomingMessage } from 'node:http'
 
@@ -31,17 +33,17 @@ class Secrets {
 
   issue (): string {
     const secret = randomBytes(24).toString('base64url')
-    this.ends.set(digestOf(secret).toString('hex'), this.clock.now() + this.lifeMs)
+    this.ends.set(sha256Hex(secret), this.clock.now() + this.lifeMs)
     if (this.ends.size > HTTP.maxSessions) this.ends.delete([...this.ends.keys()][0])
     return secret
   }
 
   has (secret: string): boolean {
-    return this.clock.now() < (this.ends.get(digestOf(secret).toString('hex')) ?? -Infinity)
+    return this.clock.now() < (this.ends.get(sha256Hex(secret)) ?? -Infinity)
   }
 
   take (secret: string): boolean {
-    return this.has(secret) && this.ends.delete(digestOf(secret).toString('hex'))
+    return this.has(secret) && this.ends.delete(sha256Hex(secret))
   }
 }
 
@@ -52,7 +54,7 @@ export class Access {
   private readonly sessions: Secrets
 
   constructor (token: string, clock: Clock) {
-    if (!/^[!-~]+$/.test(token)) throw new DrsError('ERR_INVALID_ARGUMENT', "The admin API's token must be printable ASCII, with no spaces")
+    checkToken(token)
     this.token = digestOf(token)
     this.codes = new Secrets(clock, HTTP.signInCodeLifeMs)
     this.sessions = new Secrets(clock, HTTP.sessionLifeMs)

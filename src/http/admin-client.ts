@@ -1,11 +1,11 @@
 // The command line's client. It must load fast, so it imports no codec, schema library or libp2p, and not fetch.
 import { HTTP } from '../common/defaults.js'
-import { DrsError, inert } from '../common/errors.js'
-import { parseJson, stringifyJson } from './json.js'
-import { JSON_TYPE, LINES_TYPE, dataOf, errorIn, linesOf, queryString } from './wire.js'
-import type { BatchResult, DeleteRequest, GetRequest, HistoryRequest, ListRequest, PlacementReply, PeerReply, PublishRequest, ReceiptReply, RecordReply, StatusReply, WatchReply, WatchRequest } from './admin-types.js'
+import { DrsError, hasCode, inert } from '../common/errors.js'
+import { stringifyJson } from './json.js'
+import { JSON_TYPE, LINES_TYPE, dataOf, errorIn, linesOf, parseReply, queryString } from './wire.js'
+import type { BatchResult, DeleteRequest, GetRequest, HistoryRequest, ListRequest, PeerReply, PublishRequest, ReceiptReply, RecordReply, StatusReply, WatchReply, WatchRequest } from './admin-types.js'
 import type { LinkParser } from './json.js'
-import type { Parameters } from './wire.js'
+import type { QueryParameters } from './wire.js'
 import type { Bundle } from '../record/blocks.js'
 import type { ImportOutcome } from '../service/interface.js'
 import type { IncomingMessage } from 'node:http'
@@ -99,10 +99,6 @@ export class AdminClient {
     return (await this.call<{ peers: PeerReply[] }>('GET', '/v1/peers')).peers
   }
 
-  async locate (key: string, options: Deadline = {}): Promise<PlacementReply> {
-    return this.call('GET', '/v1/locate', { key, ...options })
-  }
-
   /** Fails with `ERR_NOT_READY` while the node is joining, cut off or unable to write. */
   async ready (): Promise<void> {
     await this.call('GET', '/v1/ready')
@@ -113,7 +109,7 @@ export class AdminClient {
     return `${this.options.url}/#code=${(await this.call<{ code: string }>('POST', '/v1/sign-in/code')).code}`
   }
 
-  private async batch<T> (path: string, parameters: Parameters, items: object[]): Promise<Array<BatchResult<T>>> {
+  private async batch<T> (path: string, parameters: QueryParameters, items: object[]): Promise<Array<BatchResult<T>>> {
     const results = new Array<BatchResult<T>>(items.length)
     let part = { indexes: [] as number[], text: '', bytes: 0 }
     const send = async (): Promise<void> => {
@@ -125,7 +121,7 @@ export class AdminClient {
         reply.results.forEach((result, at) => { results[indexes[at]] = result.error == null ? result : { error: errorIn(result) } as BatchResult<T> })
       } catch (error) {
         // Only a line that is too large by itself gets here.
-        if ((error as DrsError).code !== 'ERR_BODY_TOO_LARGE') throw error
+        if (!hasCode(error, 'ERR_BODY_TOO_LARGE')) throw error
         for (const index of indexes) results[index] = { error } as BatchResult<T>
       }
     }
@@ -147,38 +143,30 @@ export class AdminClient {
     return results
   }
 
-  private async call<T> (method: string, path: string, parameters: Parameters = {}, body?: Body, deadline?: Deadline): Promise<T> {
+  private async call<T> (method: string, path: string, parameters: QueryParameters = {}, body?: Body, deadline?: Deadline): Promise<T> {
     let text = ''
     for await (const line of this.lines(method, path, parameters, body, deadline)) text += line
     return this.read(text)
   }
 
-  private async* items<T> (path: string, parameters: Parameters, parseLink?: LinkParser): AsyncGenerator<T> {
+  private async* items<T> (path: string, parameters: QueryParameters, parseLink?: LinkParser): AsyncGenerator<T> {
     for await (const line of this.lines('GET', path, parameters)) yield this.read(line, parseLink)
   }
 
   private read<T> (text: string, parseLink?: LinkParser): T {
-    let data: unknown
-    try {
-      data = parseJson(text, parseLink)
-    } catch {
-      throw this.strangeAnswer()
-    }
-    const error = errorIn(data)
-    if (error != null) throw error
-    return data as T
+    return parseReply(text, () => this.strangeAnswer(), parseLink)
   }
 
-  private async* lines (method: string, path: string, parameters: Parameters, body?: Body, { timeoutMs = 0 }: Deadline = parameters): AsyncGenerator<string> {
+  private async* lines (method: string, path: string, parameters: QueryParameters, body?: Body, { timeoutMs = 0 }: Deadline = parameters): AsyncGenerator<string> {
     const { url, token, signal } = this.options
     let response: IncomingMessage | undefined
     try {
       response = await new Promise<IncomingMessage>((resolve, reject) => {
-        // A batch takes as long as its lines do. Otherwise a daemon that is silent beyond the deadline is stuck.
-        const timeout = body?.type === LINES_TYPE ? 0 : timeoutMs + HTTP.idleTimeoutMs
+        // A batch takes as long as its lines do, and a list as its scan. Otherwise silence beyond the deadline is a stuck daemon.
+        const timeout = body?.type === LINES_TYPE || path === '/v1/list' ? 0 : timeoutMs + HTTP.idleTimeoutMs
         const headers = { authorization: `Bearer ${token}`, ...(body == null ? {} : { 'content-type': body.type }) }
         const request = http.request(url + path + queryString(parameters), { method, headers, signal, agent: false }, resolve)
-        request.setTimeout(path === '/v1/list' ? 0 : timeout, () => request.destroy(new DrsError('ERR_TIMEOUT', `The daemon at ${inert(url)} does not answer; check that it is not suspended`)))
+        request.setTimeout(timeout, () => request.destroy(new DrsError('ERR_TIMEOUT', `The daemon at ${inert(url)} does not answer; check that it is not suspended`)))
         request.once('response', () => request.setTimeout(0)).on('error', reject).end(body?.text)
       })
       for await (const line of linesOf(response, MAX_LINE_CHARACTERS)) {

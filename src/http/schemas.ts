@@ -66,6 +66,9 @@ export const keyFields = {
   multihash: z.string().regex(/^[0-9a-f]+$/).refine(hex => hex.length % 2 === 0, 'expected whole bytes').optional().describe("In place of key: the key's bytes in hex, which suits any key.")
 }
 
+export const timeoutParameter = numeric(timeoutMs)
+export const keyAndTimeout = z.strictObject({ ...keyFields, timeoutMs: timeoutParameter })
+
 export function optionalKeyIn ({ key, multihash }: { key?: string, multihash?: string }): KeyInput | undefined {
   if (key != null && multihash != null) throw new DrsError('ERR_INVALID_ARGUMENT', 'Give key or multihash, not both')
   return multihash == null ? key : fromHex(multihash)

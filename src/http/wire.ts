@@ -1,7 +1,8 @@
-// What both clients need to speak to the servers. It loads no codec.
+// What the clients and the dashboard need to speak to the servers. It loads no codec.
 import { DrsError, inert } from '../common/errors.js'
 import { QuorumError } from '../record/record-store.js'
-import { stringifyJson } from './json.js'
+import { parseJson, stringifyJson } from './json.js'
+import type { LinkParser } from './json.js'
 import type { ErrorCode } from '../common/errors.js'
 import type { Receipt } from '../record/record-store.js'
 
@@ -11,10 +12,15 @@ export const EVENTS_TYPE = 'text/event-stream'
 
 const MAX_MESSAGE_CHARACTERS = 1_000
 
-export type Parameters = Record<string, string | number | boolean | undefined | Array<string | object>>
+export type QueryParameters = Record<string, string | number | boolean | undefined | Array<string | object>>
+
+/** A token travels in a header. */
+export function checkToken (token: string): void {
+  if (!/^[!-~]+$/.test(token)) throw new DrsError('ERR_INVALID_ARGUMENT', 'A token is printable ASCII with no spaces; trim its line end')
+}
 
 /** Keys travel here, and never in a path, where `..`, `//` and `%2F` are at the mercy of every proxy. */
-export function queryString (parameters: Parameters): string {
+export function queryString (parameters: QueryParameters): string {
   const search = new URLSearchParams()
   for (const [name, value] of Object.entries(parameters)) {
     for (const part of value === undefined ? [] : [value].flat()) search.append(name, typeof part === 'object' ? stringifyJson(part) : String(part))
@@ -29,6 +35,20 @@ export function errorIn (body: unknown): DrsError | undefined {
   if (typeof code !== 'string' || !/^ERR_[A-Z_]{1,40}$/.test(code) || typeof message !== 'string') return undefined
   const text = inert(message.slice(0, MAX_MESSAGE_CHARACTERS))
   return code === 'ERR_QUORUM' && receipt != null ? new QuorumError(text, receipt as Receipt, queued === true) : new DrsError(code as ErrorCode, text)
+}
+
+/** One line of a reply. It throws the server's error if the line holds one, and `malformed()` if it holds no object. */
+export function parseReply<T> (line: string, malformed: () => DrsError, parseLink?: LinkParser): T {
+  let data: unknown
+  try {
+    data = parseJson(line, parseLink)
+  } catch {
+    throw malformed()
+  }
+  if (typeof data !== 'object' || data === null) throw malformed()
+  const error = errorIn(data)
+  if (error != null) throw error
+  return data as T
 }
 
 /** Splits a body into lines, the last of which needs no line end. */

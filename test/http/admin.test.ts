@@ -6,7 +6,7 @@ import { QuorumError, createGrant, createRecord, formatKey } from '../../src/ind
 import { createTestnet } from '../../src/node/testnet.js'
 import { HOUR, TestClock } from '../support/clock.js'
 import { all, coded, newSigner, startNode, startTestnet, valuesOf } from '../support/fixtures.js'
-import { TOKEN, send, serveAdmin } from './support.js'
+import { AUTHORIZED, TOKEN, send, serveAdmin } from './support.js'
 
 const alice = await newSigner()
 let testnet, listener, far
@@ -141,7 +141,8 @@ describe('the node', () => {
     expect(status).toMatchObject({ peerId: testnet.nodes[0].peerId.toString(), addresses: testnet.nodes[0].getMultiaddrs().map(String), state: 'connected', peers: 2 })
     expect(status.position).toBe(far.peers().find(({ peerId }) => peerId.equals(status.peerId)).position)
     expect(await api.peers()).toMatchObject([{ state: 'up' }, { state: 'up' }])
-    expect((await api.locate('placed')).replicas).toMatchObject([{ holds: [cid] }, { holds: [cid] }])
+    const { text } = await send(listener.url, '/v1/locate?key=placed', { headers: AUTHORIZED })
+    expect(JSON.parse(text).replicas).toMatchObject(Array(2).fill({ holds: [cid.toJSON()] }))
   })
 
   it('pins', async () => {
@@ -171,7 +172,7 @@ describe('the listener', () => {
     const clock = new TestClock()
     const { url } = await serveAdmin({ node: testnet.nodes[2], clock })
     const watch = vi.spyOn(far, 'watch')
-    const reader = (await fetch(`${url}/v1/watch?key=quiet`, { headers: { authorization: `Bearer ${TOKEN}` } })).body!.pipeThrough(new TextDecoderStream()).getReader()
+    const reader = (await fetch(`${url}/v1/watch?key=quiet`, { headers: AUTHORIZED })).body!.pipeThrough(new TextDecoderStream()).getReader()
     expect((await reader.read()).value).toBe('event: caught-up\ndata: {"type":"caught-up"}\n\n')
     clock.advance(15_000)
     expect((await reader.read()).value).toBe(':\n\n')

@@ -5,7 +5,8 @@ import { equalBytes, join } from '../../common/bytes.js'
 import { isCount } from '../../common/cbor.js'
 import { ADAPTERS } from '../../common/defaults.js'
 import { DrsError, quote } from '../../common/errors.js'
-import { defer, fromHex, sha256Hex } from '../../common/platform.js'
+import { fromHex, sha256Hex } from '../../common/platform.js'
+import { breathe } from '../../common/tasks.js'
 import { invalidRecord } from '../../record/blocks.js'
 import { base58 } from '../../record/key.js'
 import { isTime } from '../../record/life.js'
@@ -108,7 +109,7 @@ async function isSigned (signature: Uint8Array, digest: Uint8Array, point: Uint8
   let verdict = verdicts.get(question)
   if (verdict == null) {
     // A check takes milliseconds, and a key may hold thousands of records.
-    await new Promise<void>(resolve => defer(resolve))
+    await breathe()
     // Verifiers of that time took either of a signature's two forms.
     verdict = secp256k1.verify(signature, digest, point, { prehash: false, lowS: false })
     verdicts.set(question, verdict)

@@ -19,7 +19,7 @@ import type { KeyInput, RecordKey } from '../../record/key.js'
 import type { Receipt } from '../../record/record-store.js'
 import type { DrsRecord } from '../../record/result.js'
 import type { WatchEvent } from '../../service/interface.js'
-import type { Parameters } from '../wire.js'
+import type { QueryParameters } from '../wire.js'
 import type { AbortOptions } from '@libp2p/interface'
 
 /** A client of a gateway, or with a token of a daemon's admin API. It verifies all that it is sent. */
@@ -77,7 +77,7 @@ class HttpClient implements Client {
     return watchRemote(this.remote, { ...options, key, presenter, matcher, parameters: { ...parameters, prefix: options.prefix, where } })
   }
 
-  private prepare (input: KeyInput, options: ClientGetOptions): { key: RecordKey, presenter: Presenter, parameters: Parameters } {
+  private prepare (input: KeyInput, options: ClientGetOptions): { key: RecordKey, presenter: Presenter, parameters: QueryParameters } {
     const key = parseKey(input, this.remote.limits.maxKeyBytes)
     const presenter = new Presenter(this.remote, options, async () => [])
     return { key, presenter, parameters: { multihash: toHex(key.bytes), bundle: true, signer: options.signers?.map(signer => base58(peerMultihash(signer))) } }

@@ -6,19 +6,19 @@ import { justReceived } from '../../record/result.js'
 import { Verifier } from '../../record/verifier.js'
 import { checkTimeout } from '../../service/operation.js'
 import { decodeCid } from '../decode.js'
-import { parseJson, stringifyJson } from '../json.js'
-import { JSON_TYPE, chunksOf, errorIn, linesOf, queryString } from '../wire.js'
+import { stringifyJson } from '../json.js'
+import { JSON_TYPE, checkToken, chunksOf, linesOf, parseReply, queryString } from '../wire.js'
 import type { ClientOptions } from './interface.js'
 import type { Clock } from '../../common/clock.js'
 import type { Limits } from '../../common/defaults.js'
 import type { RecordKey } from '../../record/key.js'
 import type { HeldRecord } from '../../record/result.js'
 import type { RecordReply } from '../admin-types.js'
-import type { Parameters } from '../wire.js'
+import type { QueryParameters } from '../wire.js'
 
 interface Exchange {
   path: string
-  parameters: Parameters
+  parameters: QueryParameters
   /** Makes it a PUT. */
   body?: object
   /** The type of a good answer. */
@@ -44,7 +44,7 @@ export class Remote {
     if (!/^https?:\/\/[^?#@]+$/i.test(String(url)) || !URL.canParse(url)) {
       throw new DrsError('ERR_INVALID_ARGUMENT', `${quote(String(url))} is not a server's URL; give one like https://gateway.example`)
     }
-    if (token != null && !/^[!-~]+$/.test(token)) throw new DrsError('ERR_INVALID_ARGUMENT', 'A token is printable ASCII with no spaces; trim its line end')
+    if (token != null) checkToken(token)
     if (!(maxResponseBytes > 0)) throw new DrsError('ERR_INVALID_ARGUMENT', 'maxResponseBytes must be a number above 0')
     checkTimeout(timeoutMs)
     this.verifier = new Verifier(options)
@@ -84,16 +84,7 @@ export class Remote {
 
   /** Throws the server's error, if that is what the line holds. */
   read (line: string): Record<string, unknown> {
-    let data: unknown
-    try {
-      data = parseJson(line)
-    } catch {
-      // Refused below.
-    }
-    if (typeof data !== 'object' || data === null) throw this.brokenAnswer()
-    const error = errorIn(data)
-    if (error != null) throw error
-    return data as Record<string, unknown>
+    return parseReply(line, () => this.brokenAnswer())
   }
 
   brokenAnswer (): DrsError {

@@ -9,13 +9,13 @@ import type { RecordKey } from '../../record/key.js'
 import type { Matcher } from '../../record/query.js'
 import type { WatchEvent } from '../../service/interface.js'
 import type { Presenter } from '../../service/presenter.js'
-import type { Parameters } from '../wire.js'
+import type { QueryParameters } from '../wire.js'
 
 interface Watching extends Pick<ClientWatchOptions, 'signal' | 'onCaughtUp'> {
   key: RecordKey
   presenter: Presenter
   matcher: Matcher
-  parameters: Parameters
+  parameters: QueryParameters
 }
 
 /** As in a node's own watch, `return` also ends a `next` that is waiting. */
@@ -71,7 +71,7 @@ async function* follow (remote: Remote, { key, presenter, matcher, parameters, o
 }
 
 /** The lines of one connection, which fails when even the heartbeats stop. */
-async function* listen (remote: Remote, parameters: Parameters, parent: AbortSignal): AsyncGenerator<string> {
+async function* listen (remote: Remote, parameters: QueryParameters, parent: AbortSignal): AsyncGenerator<string> {
   const silence = new AbortController()
   const signal = AbortSignal.any([parent, silence.signal])
   const expect = (): () => void => remote.clock.after(HTTP.idleTimeoutMs, () => silence.abort(new DrsError('ERR_TIMEOUT', 'The server has gone silent; try again')))

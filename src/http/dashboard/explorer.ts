@@ -12,6 +12,8 @@ const SUGGESTIONS = 4
 const SOON_MS = 60_000
 const RETRY_MS = 2_000
 const LOCATE_INTERVAL_MS = 5_000
+/** A moment for the slower replicas to get a change, before they are asked what they hold. */
+const SETTLE_MS = 100
 
 /** One slot. It is changed in place, so that focus and an open DAG outlast an update. */
 class Row {
@@ -140,8 +142,7 @@ export class Exploration {
       if (event.type === 'add' || event.type === 'update') records.set(slot, event.record)
       else records.delete(slot)
     }
-    // Once the slower replicas have had a moment.
-    this.locateAt = Math.min(this.locateAt, performance.now() + (this.placement == null ? 0 : 100))
+    this.locateAt = Math.min(this.locateAt, performance.now() + (this.placement == null ? 0 : SETTLE_MS))
     if (this.isFramePlanned) return
     this.isFramePlanned = true
     requestAnimationFrame(() => {

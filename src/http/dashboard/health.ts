@@ -1,5 +1,5 @@
 import { byId, html, setText, svg } from './dom.js'
-import { formatBytes, formatNumber } from './format.js'
+import { formatBytes, formatCount, formatNumber } from './format.js'
 import type { Counters } from '../../service/interface.js'
 import type { StatusReply } from '../admin-types.js'
 
@@ -64,7 +64,7 @@ function showState (label: string, tone: string, warning = ''): void {
 export function showStatus (status: StatusReply): void {
   if (!status.writable) showState('Cannot write', 'bad', 'The last write to disk failed. Free some space, or check the disk.')
   else showState(...STATES[status.state], status.state === 'cut-off' ? "None of this node's peers answers. Its writes are kept, and delivered when they return." : '')
-  setText(byId('about'), `Network ${status.network} · ${status.mode} · ${status.replicas} ${status.replicas === 1 ? 'replica' : 'replicas'}`)
+  setText(byId('about'), `Network ${status.network} · ${status.mode} · ${formatCount(status.replicas, 'replica')}`)
   setText(byId('peer-id'), status.peerId)
   for (const update of tiles) update(status)
 }

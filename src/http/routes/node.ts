@@ -11,7 +11,6 @@ import type { Route } from '../route.js'
 const { count, keyFields, keyIn, peerId } = schemas
 
 const json = (shape: z.ZodRawShape): Route['reply'] => ({ type: JSON_TYPE, schema: z.object(shape) })
-const keyed = z.strictObject({ ...keyFields, timeoutMs: schemas.numeric(schemas.timeoutMs) })
 const position = z.string().describe('A place in the keyspace: 64 hex digits.')
 const addresses = z.array(z.string())
 
@@ -76,7 +75,7 @@ export function nodeRoutes (store: Drs, metrics?: NodeMetrics): Route[] {
       method: 'GET',
       path: '/v1/locate',
       summary: "A key's replicas, nearest first, and what each holds",
-      query: keyed,
+      query: schemas.keyAndTimeout,
       reply: json({ position, replicas: z.array(z.object({ peerId, position, holds: z.array(schemas.link).optional().describe('Left out if it did not answer.') })) }),
       handle: async ({ query, signal }) => store.locate(keyIn(query), { timeoutMs: query.timeoutMs, signal })
     }),
@@ -93,7 +92,7 @@ export function nodeRoutes (store: Drs, metrics?: NodeMetrics): Route[] {
       method: 'PUT',
       path: '/v1/pins',
       summary: "Keeps, follows and republishes all of a key's records",
-      query: keyed,
+      query: schemas.keyAndTimeout,
       reply: json({ records: count.describe('How many are visible now.') }),
       handle: async ({ query, signal }) => ({ records: await store.pin(keyIn(query), { timeoutMs: query.timeoutMs, signal }) })
     }),

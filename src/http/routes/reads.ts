@@ -16,7 +16,7 @@ const { count, flag, keyFields, keyIn, numeric, repeated } = schemas
 const common = {
   signer: repeated(schemas.peerId).describe('Only records signed by these peers, or under their grants.'),
   bundle: flag.describe("Adds each record's signed blocks."),
-  timeoutMs: numeric(schemas.timeoutMs)
+  timeoutMs: schemas.timeoutParameter
 }
 const selection = {
   prefix: z.string().optional().describe('Only ids strictly below this path.'),
@@ -156,7 +156,7 @@ export function holdingsRoutes (store: Drs): Route[] {
       method: 'GET',
       path: '/v1/export',
       summary: "Signed records for a backup: all that this node holds, or one key's from the network",
-      query: z.strictObject({ ...keyFields, timeoutMs: common.timeoutMs }),
+      query: schemas.keyAndTimeout,
       reply: { type: LINES_TYPE, schema: schemas.bundle },
       handle: ({ query, signal }) => store.export({ key: schemas.optionalKeyIn(query), timeoutMs: query.timeoutMs, signal })
     })

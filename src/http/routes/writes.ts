@@ -56,27 +56,32 @@ export function putRoute (store: Drs, limits: Limits, rules: PutOptions = {}): R
     method: 'PUT',
     path: '/v1/records',
     summary: 'Puts a record that was signed elsewhere. If a key is given, it must be the one that was signed',
-    query: z.strictObject({ ...keyFields, timeoutMs: schemas.numeric(schemas.timeoutMs) }),
+    query: schemas.keyAndTimeout,
     body: { type: JSON_TYPE, schema: schemas.bundle },
     reply: receipt,
     handle: async ({ query, body, signal }) => store.put(schemas.optionalKeyIn(query) ?? parseBundle(body, limits).key.bytes, body, { timeoutMs: query.timeoutMs, signal, ...rules })
   })
 }
 
+/** No name stands for the node's own key, which is the service's default. */
+async function signerNamed (name: string | undefined, findSigner: FindSigner): Promise<PrivateKey | undefined> {
+  if (name == null) return undefined
+  const key = await findSigner(name)
+  if (key == null) throw new DrsError('ERR_UNKNOWN_SIGNER', `There is no key named ${quote(name)}; see drs key list`)
+  return key
+}
+
+/** For one batch, whose lines would each read the key from disk. */
+function findingOnce (findSigner: FindSigner): FindSigner {
+  const found = new Map<string, Promise<PrivateKey | undefined>>()
+  return async name => {
+    if (!found.has(name)) found.set(name, findSigner(name))
+    return found.get(name)
+  }
+}
+
 /** Writes that use the daemon's keys, or that it keeps. */
 export function writeRoutes (store: Drs, limits: Limits, findSigner: FindSigner): Route[] {
-  /** Looks each name up once. */
-  const signers = (): (name?: string) => Promise<PrivateKey | undefined> => {
-    const found = new Map<string, Promise<PrivateKey | undefined>>()
-    return async name => {
-      if (name == null) return undefined
-      if (!found.has(name)) found.set(name, findSigner(name))
-      const key = await found.get(name)
-      if (key == null) throw new DrsError('ERR_UNKNOWN_SIGNER', `There is no key named ${quote(name)}; see drs key list`)
-      return key
-    }
-  }
-
   const publish = async (key: KeyInput, { value, expires, notBefore, ...options }: z.infer<typeof publication>, signer: PrivateKey | undefined, signal: AbortSignal): Promise<Receipt> => {
     if (expires != null && options.expiresInMs != null) throw new DrsError('ERR_INVALID_ARGUMENT', 'Give expires or expiresInMs, not both')
     const life = expires === 'never' ? { expiresInMs: Infinity } : expires == null ? {} : { expires: new Date(expires) }
@@ -91,7 +96,7 @@ export function writeRoutes (store: Drs, limits: Limits, findSigner: FindSigner)
       summary: 'Signs a value and puts it',
       body: { type: JSON_TYPE, schema: publication },
       reply: receipt,
-      handle: async ({ body, signal }) => publish(keyIn(body), body, await signers()(body.signer), signal)
+      handle: async ({ body, signal }) => publish(keyIn(body), body, await signerNamed(body.signer, findSigner), signal)
     }),
     route({
       name: 'delete',
@@ -100,7 +105,7 @@ export function writeRoutes (store: Drs, limits: Limits, findSigner: FindSigner)
       summary: "Replaces the signer's record with a tombstone",
       body: { type: JSON_TYPE, schema: deletion },
       reply: receipt,
-      handle: async ({ body, signal }) => store.delete(keyIn(body), { ...body, signer: await signers()(body.signer), signal })
+      handle: async ({ body, signal }) => store.delete(keyIn(body), { ...body, signer: await signerNamed(body.signer, findSigner), signal })
     }),
     route({
       name: 'publishMany',
@@ -110,13 +115,13 @@ export function writeRoutes (store: Drs, limits: Limits, findSigner: FindSigner)
       body: { type: LINES_TYPE, schema: publication },
       reply: resultsOf(z.object({ receipt: schemas.receipt })),
       async handle (call) {
-        const signerNamed = signers()
+        const findOnce = findingOnce(findSigner)
         return runBatch(call, publication, line => {
           const key = parseKey(keyIn(line), limits.maxKeyBytes)
           return {
             // Without the signer, as two names may stand for one, and delegates share a slot.
             lane: key.position + (line.id ?? ''),
-            run: async () => ({ receipt: await publish(key.bytes, line, await signerNamed(line.signer), call.signal) })
+            run: async () => ({ receipt: await publish(key.bytes, line, await signerNamed(line.signer, findOnce), call.signal) })
           }
         })
       }
@@ -126,7 +131,7 @@ export function writeRoutes (store: Drs, limits: Limits, findSigner: FindSigner)
       method: 'POST',
       path: '/v1/batch/import',
       summary: 'Imports each line of an export. Doing it again changes nothing',
-      query: z.strictObject({ timeoutMs: schemas.numeric(schemas.timeoutMs).describe('For each line.') }),
+      query: z.strictObject({ timeoutMs: schemas.timeoutParameter.describe('For each line.') }),
       body: { type: LINES_TYPE, schema: schemas.bundle },
       reply: resultsOf(z.object({ outcome: z.enum(['stored', 'unchanged', 'stale', 'expired']) })),
       handle: async call => runBatch(call, schemas.bundle, bundle => {
