@@ -1,6 +1,7 @@
 // What every RecordStore must do, as plain functions that any test framework can run.
 import '../common/polyfill.js'
 import { systemClock } from '../common/clock.js'
+import { ADAPTERS } from '../common/defaults.js'
 import { pause } from '../common/tasks.js'
 import { Bench } from './conformance/bench.js'
 import { refusalCases } from './conformance/refusals.js'
@@ -28,7 +29,7 @@ export interface ConformanceTest {
 
 /** `for (const { name, run } of recordStoreTests({ setup })) test(name, run)` */
 export function recordStoreTests<Store extends RecordStore> (options: ConformanceOptions<Store>): ConformanceTest[] {
-  const { clock, shortLifeMs = clock == null ? 2_000 : 60_000 } = options
+  const { clock, shortLifeMs = clock == null ? ADAPTERS.realShortLifeMs : ADAPTERS.movedShortLifeMs } = options
   const time = {
     shortLifeMs,
     now: () => (clock ?? systemClock).now(),

@@ -132,7 +132,10 @@ export const ADAPTERS = {
   /** The 2015 objects that an `mdagStore` keeps. The least recently used go first. */
   legacyObjectBytes: 32 * MIB,
   legacyObjectDepth: 64,
-  rememberedLegacyVerdicts: 16_384
+  rememberedLegacyVerdicts: 16_384,
+  /** The life of a record that the conformance suite lets expire: in real time, and by a clock that it can move. */
+  realShortLifeMs: 2 * SECOND,
+  movedShortLifeMs: MINUTE
 } as const
 
 export const NETWORK = {
@@ -231,6 +234,17 @@ export const SERVICE = {
 
 export const HTTP = {
   maxAdminBodyBytes: 8 * MIB,
+  /** The admin API takes a body this many times the largest bundle, where that is more. */
+  adminBodyBundles: 4,
+  /** Anyone may send this one. */
+  maxSignInBytes: KIB,
+  maxSignerNameCharacters: 256,
+  /** A peer ID, or a CID in any base but 32: decoding those takes quadratic time. */
+  maxIdentifierCharacters: 512,
+  /** Of an error message that was not written here. */
+  maxMessageCharacters: 1_000,
+  /** What the command line takes from its daemon in one line. */
+  maxLineCharacters: 256 * MIB,
   maxBatchLines: 1_000,
   batchConcurrency: 128,
   /** Far above any sensible `maxValueDepth`, and far below the stack's limit. */
@@ -263,6 +277,8 @@ export const GATEWAY = {
   /** Under way at once. */
   maxRequests: 512,
   maxRequestsPerAddress: 128,
+  /** A body may be this many times the largest bundle: base64 and the names of the blocks add less than half. */
+  bodyBundles: 1.5,
   /** Beside those of watchers. */
   spareConnections: 2_048,
   rememberedAddresses: 16_384,

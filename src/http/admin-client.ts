@@ -16,8 +16,6 @@ const http = process.getBuiltinModule('node:http')
 interface Deadline { timeoutMs?: number }
 interface Body { type: string, text: string }
 
-const MAX_LINE_CHARACTERS = 256 * 1_024 * 1_024
-
 const jsonBody = (data: unknown): Body => ({ type: JSON_TYPE, text: stringifyJson(data) })
 
 /** JSON has no Infinity. */
@@ -169,7 +167,7 @@ export class AdminClient {
         request.setTimeout(timeout, () => request.destroy(new DrsError('ERR_TIMEOUT', `The daemon at ${inert(url)} does not answer; check that it is not suspended`)))
         request.once('response', () => request.setTimeout(0)).on('error', reject).end(body?.text)
       })
-      for await (const line of linesOf(response, MAX_LINE_CHARACTERS)) {
+      for await (const line of linesOf(response, HTTP.maxLineCharacters)) {
         if (response.statusCode === 200) yield line
         else this.read(line)
       }

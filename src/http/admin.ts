@@ -31,7 +31,7 @@ export async function startAdminApi (options: AdminOptions): Promise<Listener> {
   const limits = resolveLimits(options.limits)
   const access = new Access(token, clock)
   const allowedHosts = [...options.allowedHosts ?? [], ...host == null ? [] : [host]]
-  const server = new Server(options, { bodyLimit: Math.max(HTTP.maxAdminBodyBytes, 4 * maxBundleBytes(limits)) })
+  const server = new Server(options, { bodyLimit: Math.max(HTTP.maxAdminBodyBytes, HTTP.adminBodyBundles * maxBundleBytes(limits)) })
 
   // Before the body is read.
   server.app.addHook('onRequest', async ({ raw, routeOptions }) => {

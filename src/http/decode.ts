@@ -1,9 +1,8 @@
 import { CID } from 'multiformats/cid'
 import { fromUtf8 } from '../common/bytes.js'
+import { HTTP } from '../common/defaults.js'
 import { DrsError } from '../common/errors.js'
 import { parseJson } from './json.js'
-
-const MAX_SLOW_CID_CHARACTERS = 512
 
 export function decodeText (bytes: Uint8Array): string {
   try {
@@ -15,7 +14,7 @@ export function decodeText (bytes: Uint8Array): string {
 
 /** Every base but 32 takes quadratic time. */
 export function decodeCid (text: string): CID {
-  if (text.length > MAX_SLOW_CID_CHARACTERS && !text.startsWith('b')) throw new Error('The CID is too long')
+  if (text.length > HTTP.maxIdentifierCharacters && !text.startsWith('b')) throw new Error('The CID is too long')
   return CID.parse(text)
 }
 

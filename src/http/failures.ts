@@ -1,4 +1,5 @@
 // How errors look on the wire.
+import { HTTP } from '../common/defaults.js'
 import { DrsError, inert } from '../common/errors.js'
 import { QuorumError } from '../record/record-store.js'
 import type { ErrorCode } from '../common/errors.js'
@@ -31,7 +32,7 @@ export function statusOf ({ code }: DrsError): number {
 export function failureOf (error: unknown, log: FastifyBaseLogger): DrsError {
   if (error instanceof DrsError) return error
   const { statusCode = 500, message = '' } = (error ?? {}) as Partial<FastifyError>
-  if (statusCode < 500) return new DrsError('ERR_INVALID_ARGUMENT', `The request is malformed: ${inert(message.slice(0, 200))}`)
+  if (statusCode < 500) return new DrsError('ERR_INVALID_ARGUMENT', `The request is malformed: ${inert(message.slice(0, HTTP.maxMessageCharacters))}`)
   log.error({ err: error }, 'a request failed')
   return new DrsError('ERR_INTERNAL', "The request failed unexpectedly; the daemon's log says why")
 }

@@ -30,8 +30,7 @@ export async function startGateway (options: GatewayOptions): Promise<Listener> 
   const allowances = new Allowances(options, clock)
   const probes = probeRoutes(store)
   const server = new Server(options, {
-    // Base64 and the names of the blocks add less than half.
-    bodyLimit: Math.ceil(1.5 * maxBundleBytes(limits)),
+    bodyLimit: Math.ceil(GATEWAY.bodyBundles * maxBundleBytes(limits)),
     connectionTimeout: HTTP.idleTimeoutMs,
     trustProxy: trustedProxies.length > 0 && trustedProxies
   })

@@ -6,8 +6,6 @@ import { DrsError } from '../common/errors.js'
 import { fromHex } from '../common/platform.js'
 import type { KeyInput } from '../record/key.js'
 
-const MAX_PEER_ID_CHARACTERS = 512
-
 const wrapped = (inner: object): object => ({ type: 'object', required: ['/'], properties: { '/': inner } })
 
 export const link = z.custom<CID>(value => value instanceof CID, 'expected a link, like {"/":"bafy…"}')
@@ -18,7 +16,7 @@ export const value = z.custom<unknown>(value => value !== undefined, 'expected a
   .meta({ id: 'Value', description: 'Any IPLD value, as dag-json. A map that would be taken for a link or bytes is written {"/":{"entries":[[name,value],…]}}.' })
 export const count = z.int().min(0)
 export const date = z.iso.datetime({ offset: true })
-export const peerId = z.string().max(MAX_PEER_ID_CHARACTERS).describe('A peer ID.')
+export const peerId = z.string().max(HTTP.maxIdentifierCharacters).describe('A peer ID.')
 export const timeoutMs = z.int().min(1).max(HTTP.maxTimeoutMs)
 
 export const bundle = z.strictObject({ cid: link, blocks: z.array(z.strictObject({ cid: link, bytes })).max(RECORDS.maxBlocks) })

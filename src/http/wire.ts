@@ -1,4 +1,5 @@
 // What the clients and the dashboard need to speak to the servers. It loads no codec.
+import { HTTP } from '../common/defaults.js'
 import { DrsError, inert } from '../common/errors.js'
 import { QuorumError } from '../record/record-store.js'
 import { parseJson, stringifyJson } from './json.js'
@@ -9,8 +10,6 @@ import type { Receipt } from '../record/record-store.js'
 export const JSON_TYPE = 'application/json'
 export const LINES_TYPE = 'application/x-ndjson'
 export const EVENTS_TYPE = 'text/event-stream'
-
-const MAX_MESSAGE_CHARACTERS = 1_000
 
 export type QueryParameters = Record<string, string | number | boolean | undefined | Array<string | object>>
 
@@ -33,7 +32,7 @@ export function queryString (parameters: QueryParameters): string {
 export function errorIn (body: unknown): DrsError | undefined {
   const { code, message, receipt, queued } = (body as { error?: Record<string, unknown> } | null)?.error ?? {}
   if (typeof code !== 'string' || !/^ERR_[A-Z_]{1,40}$/.test(code) || typeof message !== 'string') return undefined
-  const text = inert(message.slice(0, MAX_MESSAGE_CHARACTERS))
+  const text = inert(message.slice(0, HTTP.maxMessageCharacters))
   return code === 'ERR_QUORUM' && receipt != null ? new QuorumError(text, receipt as Receipt, queued === true) : new DrsError(code as ErrorCode, text)
 }
 

@@ -1,6 +1,7 @@
 import { readFile } from 'node:fs/promises'
 import { z } from 'zod'
 import { decodeCanonical } from '../../common/cbor.js'
+import { HTTP } from '../../common/defaults.js'
 import { blockOf } from '../../record/blocks.js'
 import { BlockSet } from '../../record/bundle.js'
 import { parseRecord } from '../../record/parse.js'
@@ -88,7 +89,7 @@ export function dashboardRoutes (access: Access, limits: Limits): Route[] {
       path: '/v1/sign-in',
       summary: 'Trades a code for a token that lasts twelve hours',
       isOpen: true,
-      body: { type: JSON_TYPE, schema: z.strictObject({ code: z.string() }), maxBytes: 1_024 },
+      body: { type: JSON_TYPE, schema: z.strictObject({ code: z.string() }), maxBytes: HTTP.maxSignInBytes },
       reply: { type: JSON_TYPE, schema: z.object({ token: z.string() }) },
       handle: ({ body }) => ({ token: access.signIn(body.code) })
     })

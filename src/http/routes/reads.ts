@@ -1,5 +1,6 @@
 import { CID } from 'multiformats/cid'
 import { z } from 'zod'
+import { HTTP } from '../../common/defaults.js'
 import { DrsError, quote } from '../../common/errors.js'
 import { formatKey } from '../../record/key.js'
 import { parseJson } from '../json.js'
@@ -128,7 +129,7 @@ export function readRoutes (store: Drs, rules: ReadOptions = {}): Route[] {
         signer: schemas.peerId.optional().describe("Whose chain. By default the key's owner, or the signer of its best record."),
         id: z.string().optional(),
         version: numeric(count).describe('Only this version.'),
-        cid: z.string().max(256).optional().describe('Only this record.')
+        cid: z.string().max(HTTP.maxIdentifierCharacters).optional().describe('Only this record.')
       }),
       reply: { type: JSON_TYPE, schema: z.object({ records: z.array(schemas.record), forks: z.array(schemas.record) }) },
       async handle ({ query, query: { signer, id, version, cid, bundle, timeoutMs }, signal }) {

@@ -1,5 +1,5 @@
 import { z } from 'zod'
-import { RECORDS } from '../../common/defaults.js'
+import { HTTP, RECORDS } from '../../common/defaults.js'
 import { DrsError, quote } from '../../common/errors.js'
 import { BlockSet } from '../../record/bundle.js'
 import { parseKey } from '../../record/key.js'
@@ -27,7 +27,7 @@ const deletion = z.strictObject({
   id: z.string().optional().describe("Tells one signer's records under a key apart."),
   version: count.optional(),
   ifVersion: count.optional().describe("Writes only if the slot's record has this version, or with 0 if it has none."),
-  signer: z.string().max(256).optional().describe("The name of one of the daemon's keys. Its identity by default."),
+  signer: z.string().max(HTTP.maxSignerNameCharacters).optional().describe("The name of one of the daemon's keys. Its identity by default."),
   grant: schemas.bundle.optional(),
   timeoutMs: schemas.timeoutMs.optional()
 })
@@ -71,7 +71,7 @@ async function signerNamed (name: string | undefined, findSigner: FindSigner): P
   return key
 }
 
-/** For one batch, whose lines would each read the key from disk. */
+/** For one batch, whose lines would each go to the disk for the key. */
 function findingOnce (findSigner: FindSigner): FindSigner {
   const found = new Map<string, Promise<PrivateKey | undefined>>()
   return async name => {
