@@ -5,8 +5,9 @@ import { MemoryDatastore, MountDatastore, NamespaceDatastore } from 'datastore-c
 import { FsDatastore } from 'datastore-fs'
 import { LevelDatastore } from 'datastore-level'
 import { Key } from 'interface-datastore'
-import { afterAll, beforeAll, describe, expect, test } from 'vitest'
+import { afterAll, beforeAll, describe, expect, onTestFinished, test, vi } from 'vitest'
 import { recordStoreTests } from '../../src/adapters/conformance.js'
+import { systemClock } from '../../src/common/clock.js'
 import { checkStore, openLocalStore } from '../../src/index.js'
 import { openMemoryDatastore } from '../../src/node/level.js'
 import { SqliteDatastore } from '../../src/node/sqlite.js'
@@ -117,9 +118,18 @@ describe('the suite', () => {
   })
 
   test('waits in real time for a store whose clock it cannot move, and tears down', async () => {
-    let teardowns = 0
-    const tests = recordStoreTests({ setup: async () => openLocalStore(new MemoryDatastore()), teardown: async store => { await store.close(); teardowns++ } })
+    // The suite's real time is this clock, which jumps where it would have waited.
+    const clock = new TestClock()
+    vi.spyOn(systemClock, 'now').mockImplementation(() => clock.now())
+    const after = vi.spyOn(systemClock, 'after').mockImplementation((ms, callback) => {
+      clock.advance(ms)
+      return clock.after(0, callback)
+    })
+    onTestFinished(() => { vi.restoreAllMocks() })
+    const teardown = vi.fn(async store => store.close())
+    const tests = recordStoreTests({ setup: async () => openLocalStore(new MemoryDatastore(), { clock }), teardown })
     await tests.find(({ name }) => name.startsWith('keeps a replaced record out'))!.run()
-    expect(teardowns).toBe(1)
+    expect(after).toHaveBeenCalledExactlyOnceWith(2_200, expect.any(Function))
+    expect(teardown).toHaveBeenCalledOnce()
   })
 })

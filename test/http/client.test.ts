@@ -3,7 +3,6 @@ import { createServer } from 'node:http'
 import { afterAll, beforeAll, describe, expect, it, onTestFinished, vi } from 'vitest'
 import { recordStoreTests } from '../../src/adapters/conformance.js'
 import { RECORDS } from '../../src/common/defaults.js'
-import { startAdminApi } from '../../src/http/admin.js'
 import { createClient, createRecord } from '../../src/http/client/index.js'
 import { startGateway } from '../../src/http/gateway.js'
 import { stringifyJson } from '../../src/http/json.js'
@@ -11,7 +10,7 @@ import { createNode } from '../../src/index.js'
 import { HOUR, MINUTE, TestClock } from '../support/clock.js'
 import { coded, newSigner, startNode, valuesOf } from '../support/fixtures.js'
 import { forgedRecord } from '../support/forge.js'
-import { TOKEN, serveGateway } from './support.js'
+import { TOKEN, serveAdmin, serveGateway } from './support.js'
 import type { AddressInfo } from 'node:net'
 
 const [alice, bob] = [await newSigner(), await newSigner()]
@@ -22,21 +21,30 @@ const nextOf = async watch => {
   return [type, record.value]
 }
 
-describe.each([['a gateway', startGateway, undefined], ['an admin API', startAdminApi, TOKEN]] as const)('the client of %s', (_, start, token) => {
+describe('the client of a gateway', () => {
   const clock = new TestClock()
   let node, listener
   beforeAll(async () => {
     node = await createNode({ clock })
-    listener = await start({ node, token: TOKEN, requestsPerSecond: 10_000 })
+    listener = await startGateway({ node, requestsPerSecond: 10_000 })
   })
   afterAll(async () => {
     await listener.close()
     await node.stop()
   })
-  for (const { name, run } of recordStoreTests({ setup: () => createClient({ url: listener.url, token, clock }), clock })) it(name, run)
+  for (const { name, run } of recordStoreTests({ setup: () => createClient({ url: listener.url, clock }), clock })) it(name, run)
 })
 
 describe('the client', () => {
+  it('uses an admin API, given its token', async () => {
+    const { url } = await serveAdmin({ node: await startNode() })
+    const client = createClient({ url, token: TOKEN })
+    await client.put('k', await sign({ value: 'kept' }))
+    expect(valuesOf(await client.get('k'))).toEqual(['kept'])
+    await expect(createClient({ url }).get('k')).rejects.toMatchObject(coded('ERR_UNAUTHENTICATED'))
+    expect(() => createClient({ url, token: `${TOKEN}\n` })).toThrow(expect.objectContaining(coded('ERR_INVALID_ARGUMENT')))
+  })
+
   it('selects by id and signer, and opens and filters sealed values itself', async () => {
     const node = await startNode()
     const client = createClient(await serveGateway({ node }))

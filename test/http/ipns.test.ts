@@ -30,15 +30,11 @@ async function resolve (gateway, name) {
   return response.headers.get('content-type') === TYPE ? new Uint8Array(await response.arrayBuffer()) : undefined
 }
 
-it("serves Helia's client: publishing through one daemon, and resolving through another", async () => {
-  const routers = []
-  let bootstrap: string[] = []
-  for (let count = 0; count < 2; count++) {
-    const daemon = await startDaemon(await tempDirectory(), ['--listen', '/ip4/127.0.0.1/tcp/0', '--api', '127.0.0.1:0', '--gateway', '127.0.0.1:0', ...bootstrap])
-    onTestFinished(async () => { await daemon.stop() })
-    bootstrap = ['--bootstrap', daemon.addresses[0]]
-    routers.push(delegatedRoutingV1HttpApiClient({ url: daemon.gateway! })({ logger: defaultLogger() }))
-  }
+it("serves Helia's client: publishing through a daemon's gateway, and resolving through another node's", async () => {
+  const daemon = await startDaemon(await tempDirectory(), ['--listen', '/ip4/127.0.0.1/tcp/0', '--api', '127.0.0.1:0', '--gateway', '127.0.0.1:0'])
+  onTestFinished(async () => { await daemon.stop() })
+  const other = await serveGateway({ node: await startNode({ bootstrap: daemon.addresses }) })
+  const routers = [daemon.gateway!, other.url].map(url => delegatedRoutingV1HttpApiClient({ url })({ logger: defaultLogger() }))
   for (const type of ['Ed25519', 'secp256k1', 'RSA'] as const) {
     const { name, sign } = await newName(type)
     await expect(routers[0].getIPNS(name)).rejects.toMatchObject({ name: 'NotFoundError' })

@@ -4,7 +4,7 @@ import { expect, it, onTestFinished, vi } from 'vitest'
 import { DrsError } from '../../src/common/errors.js'
 import { route } from '../../src/http/route.js'
 import { Server } from '../../src/http/server.js'
-import { JSON_TYPE, LINES_TYPE } from '../../src/http/wire.js'
+import { LINES_TYPE } from '../../src/http/wire.js'
 import { send } from './support.js'
 
 async function serve (definition, settings = {}) {
@@ -33,7 +33,7 @@ it('takes no more than a caller reads, and drops one that has stopped reading', 
 it.each(['resume', 'destroy'])('holds the place of a reply that is not being read, until the caller calls %s', async ending => {
   const release = vi.fn()
   // More than the sockets' buffers hold.
-  const url = await serve({ reply: { type: JSON_TYPE }, admit: () => release, handle: () => 'x'.repeat(16_000_000) })
+  const url = await serve({ reply: { type: 'text/plain' }, admit: () => release, handle: () => Buffer.alloc(32_000_000) })
   const [response] = await once(get(url, { agent: false }), 'response')
   expect(release).not.toHaveBeenCalled()
   response[ending]()
