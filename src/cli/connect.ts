@@ -1,11 +1,12 @@
 import { DrsError } from '../common/errors.js'
 import { AdminClient } from '../http/admin-client.js'
+import { proofOf } from '../http/proof.js'
 import { quotePath } from '../node/errors.js'
 import { readApiUrl, readToken } from './api-files.js'
 
 // An import would read every export, and so load much that is not needed.
 const http = process.getBuiltinModule('node:http')
-const { createHmac, randomBytes } = process.getBuiltinModule('node:crypto')
+const { randomBytes } = process.getBuiltinModule('node:crypto')
 
 const PROOF_TIMEOUT_MS = 10_000
 const MAX_PROOF_CHARACTERS = 1_024
@@ -23,9 +24,8 @@ async function knowsToken (url: string, token: string, signal?: AbortSignal): Pr
   const nonce = randomBytes(16).toString('hex')
   return new Promise((resolve, reject) => {
     const request = http.get(`${url}/v1/proof?nonce=${nonce}`, { agent: false, signal }, response => {
-      // With the address in it, a proof cannot be fetched from the daemon and passed on.
       const { remoteAddress, remotePort } = response.socket
-      const proof = createHmac('sha256', token).update(`${remoteAddress}:${remotePort}:${nonce}`).digest('hex')
+      const proof = proofOf(token, remoteAddress, remotePort, nonce)
       let text = ''
       response.on('data', chunk => { if ((text += chunk).length > MAX_PROOF_CHARACTERS) request.destroy() })
       response.on('error', () => {}).on('close', () => resolve(text.includes(proof)))

@@ -126,6 +126,12 @@ export const BULK = {
   sqlitePageRows: 128
 } as const
 
+export const TESTNET = {
+  nodes: 5,
+  /** How many of the first nodes a later one joins through. */
+  entrances: 2
+} as const
+
 export const ADAPTERS = {
   /** Writes of one datastore batch. */
   writesInFlight: 32,

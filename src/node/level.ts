@@ -3,9 +3,9 @@ import { join } from 'node:path'
 import { LevelDatastore } from 'datastore-level'
 import { MemoryLevel } from 'memory-level'
 import { STORE } from '../common/defaults.js'
-import { DrsError, messageOf, quote } from '../common/errors.js'
 import { LevelTable } from '../store/level-table.js'
 import { tableSymbol } from '../store/table.js'
+import { storeInUse, unopenedStore } from './errors.js'
 
 /** Sorted, unlike `MemoryDatastore`, which scans everything at each query. */
 export async function openMemoryDatastore (): Promise<LevelDatastore> {
@@ -23,8 +23,7 @@ export async function openRecordsDatastore (directory: string): Promise<LevelDat
     await datastore.db.open()
   } catch (error) {
     const cause = (error as Error).cause as (Error & { code?: string }) | undefined
-    if (cause?.code === 'LEVEL_LOCKED') throw new DrsError('ERR_DIRECTORY_IN_USE', `Another node is using ${quote(directory, 300)}; stop it, or use another directory`)
-    throw new DrsError('ERR_STORAGE', `The store in ${quote(path, 300)} does not open (${messageOf(cause ?? error)}); check the disk and the permissions`, { cause: error })
+    throw cause?.code === 'LEVEL_LOCKED' ? storeInUse(directory) : unopenedStore(path, error, cause)
   }
   const hasRoom = async (): Promise<boolean> => {
     const { bavail, bsize } = await statfs(path)

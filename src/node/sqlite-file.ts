@@ -1,8 +1,8 @@
 // All of the SQL: one table of keys and values, in a file that one connection holds.
 import { mkdirSync } from 'node:fs'
 import { dirname } from 'node:path'
-import { DrsError, coded, messageOf } from '../common/errors.js'
-import { quotePath } from './errors.js'
+import { DrsError, coded } from '../common/errors.js'
+import { storeInUse, unopenedStore } from './errors.js'
 import type { Row, Write } from '../store/table.js'
 
 // The part of node:sqlite that is used here. Node 20's types lack the module.
@@ -44,9 +44,7 @@ function connect (path: string): Database {
 function openingError (path: string, error: unknown): DrsError {
   if (error instanceof DrsError) return error
   const isLocked = (((error as { errcode?: number }).errcode ?? 0) & 0xff) === SQLITE_BUSY
-  return isLocked
-    ? new DrsError('ERR_DIRECTORY_IN_USE', `Another node is using ${quotePath(path)}; stop it, or use another directory`)
-    : new DrsError('ERR_STORAGE', `The store in ${quotePath(path)} does not open (${messageOf(error)}); check the disk and the permissions`, { cause: error })
+  return isLocked ? storeInUse(path) : unopenedStore(path, error)
 }
 
 export class SqliteFile {

@@ -1,5 +1,6 @@
 import '../common/polyfill.js'
 import { join } from 'node:path'
+import { TESTNET } from '../common/defaults.js'
 import { DrsError } from '../common/errors.js'
 import { createNode } from './create-node.js'
 import type { DrsNode, NodeOptions } from './options.js'
@@ -19,16 +20,15 @@ export interface Testnet {
 }
 
 const MAX_SIZE = 1_024
-const ENTRANCES = 2
 
 /** A network on loopback, ready when this resolves. */
-export async function createTestnet ({ size = 5, directory, ...shared }: TestnetOptions = {}): Promise<Testnet> {
+export async function createTestnet ({ size = TESTNET.nodes, directory, ...shared }: TestnetOptions = {}): Promise<Testnet> {
   if (!Number.isInteger(size) || size < 1 || size > MAX_SIZE) throw new DrsError('ERR_INVALID_ARGUMENT', `A testnet has 1 to ${MAX_SIZE} nodes`)
   const nodes: DrsNode[] = []
   let started = 0
 
   const add = async (options?: NodeOptions): Promise<DrsNode> => {
-    const entrances = nodes.filter(node => node.status === 'started' && node.getMultiaddrs().length > 0).slice(0, ENTRANCES).map(node => node.getMultiaddrs()[0])
+    const entrances = nodes.filter(node => node.status === 'started' && node.getMultiaddrs().length > 0).slice(0, TESTNET.entrances).map(node => node.getMultiaddrs()[0])
     const node = await createNode({
       ...shared,
       directory: directory == null ? undefined : join(directory, `node-${++started}`),

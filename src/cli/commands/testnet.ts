@@ -1,6 +1,7 @@
 import { mkdtemp, rm } from 'node:fs/promises'
 import { tmpdir } from 'node:os'
 import { basename, join, relative } from 'node:path'
+import { TESTNET } from '../../common/defaults.js'
 import { DrsError } from '../../common/errors.js'
 import { parseCount } from '../../node/units.js'
 import { stopSignal, whenAborted } from '../exit.js'
@@ -10,7 +11,6 @@ import type { Flags } from '../../node/config.js'
 import type { Served } from '../serve.js'
 import type { Command } from 'commander'
 
-const DEFAULT_NODES = 5
 const MAX_NODES = 100
 const DEMO_KEY = 'greeting'
 
@@ -19,12 +19,12 @@ type Member = Served & { dir: string }
 export function define (command: Command): void {
   command
     .description('Run a network on loopback until Ctrl-C. Its nodes live in node-1, node-2, … under --dir or $DRS_DIR, and otherwise in a temporary directory that is removed at the end.')
-    .addOption(parsed('--nodes <n>', `how many, up to ${MAX_NODES} (default: ${DEFAULT_NODES})`, text => parseCount(text, 1, MAX_NODES)))
+    .addOption(parsed('--nodes <n>', `how many, up to ${MAX_NODES} (default: ${TESTNET.nodes})`, text => parseCount(text, 1, MAX_NODES)))
   addSettings(command, ['network', 'replicas', 'datastore'])
   command.addHelpText('after', examples('drs testnet', 'drs testnet --nodes 12 --replicas 3 --dir ./net', 'drs get greeting --dir ./net/node-7')).action(run)
 }
 
-async function run ({ nodes: size = DEFAULT_NODES, ...flags }: Flags & { nodes?: number }, command: Command): Promise<void> {
+async function run ({ nodes: size = TESTNET.nodes, ...flags }: Flags & { nodes?: number }, command: Command): Promise<void> {
   const { directory, json } = commonOptions(command)
   const signal = stopSignal()
   const [{ loadConfig }, { serve }, { createLogger }] = await Promise.all([import('../../node/config.js'), import('../serve.js'), import('../log.js')])
@@ -38,7 +38,7 @@ async function run ({ nodes: size = DEFAULT_NODES, ...flags }: Flags & { nodes?:
     const isolated = { listen: undefined, announce: undefined, bootstrapFile: undefined, gateway: undefined, api: { host: '127.0.0.1', port: 0 }, mdns: false, client: false }
     while (members.length < size && !signal.aborted) {
       const dir = join(root, `node-${members.length + 1}`)
-      const bootstrap = members.slice(0, 2).map(({ ready }) => ready.addresses[0])
+      const bootstrap = members.slice(0, TESTNET.entrances).map(({ ready }) => ready.addresses[0])
       members.push({ dir, ...await serve(dir, { ...config, ...isolated, bootstrap }, log.child({ node: members.length + 1 })) })
     }
     if (!signal.aborted) await demonstrate(members, json)

@@ -1,5 +1,5 @@
-import { createHmac } from 'node:crypto'
 import { z } from 'zod'
+import { proofOf } from '../proof.js'
 import { route } from '../route.js'
 import { JSON_TYPE } from '../wire.js'
 import type { Route } from '../route.js'
@@ -14,6 +14,6 @@ export function proofRoute (token: string): Route {
     isOpen: true,
     query: z.strictObject({ nonce: z.string().regex(/^[0-9a-f]{32,64}$/) }),
     reply: { type: JSON_TYPE, schema: z.object({ proof: z.string().describe('HMAC-SHA256 by the token of <address>:<port>:<nonce>, in hex.') }) },
-    handle: ({ query: { nonce }, request: { socket } }) => ({ proof: createHmac('sha256', token).update(`${socket.localAddress}:${socket.localPort}:${nonce}`).digest('hex') })
+    handle: ({ query: { nonce }, request: { socket } }) => ({ proof: proofOf(token, socket.localAddress, socket.localPort, nonce) })
   })
 }
