@@ -9,13 +9,14 @@ import type { Datastore } from 'interface-datastore'
 const PATHS = { level: 'records', sqlite: 'records.sqlite' }
 
 export type DatastoreKind = keyof typeof PATHS
+export type DirectoryDatastore = Datastore & { open(): Promise<void>, close(): Promise<void> }
 
 export function kindsHeldIn (directory: string): DatastoreKind[] {
   return (['level', 'sqlite'] as const).filter(kind => existsSync(join(directory, PATHS[kind])))
 }
 
 /** Opens the store that is there, or makes one. Starting empty beside the other kind would look like lost records. */
-export async function openDatastore (directory: string, wanted?: DatastoreKind): Promise<Datastore & { close(): Promise<void> }> {
+export async function openDatastore (directory: string, wanted?: DatastoreKind): Promise<DirectoryDatastore> {
   const held = kindsHeldIn(directory)
   const kind = wanted ?? held[0] ?? 'level'
   const other = held.find(each => each !== kind)

@@ -4,12 +4,14 @@ import { tcp } from '@libp2p/tcp'
 import { webSockets } from '@libp2p/websockets'
 import { WebSocket } from 'ws'
 import { DEFAULT_NETWORK } from '../common/defaults.js'
+import { kindsHeldIn, openDatastore } from './datastores.js'
 import { createDirectory } from './files.js'
 import { loadIdentity } from './identity.js'
 import { openMemoryDatastore, openRecordsDatastore } from './level.js'
 import { noiseCrypto } from './noise-crypto.js'
 import { withWholeWrites } from './packets.js'
 import { recallPorts, rememberPorts } from './ports.js'
+import type { DirectoryDatastore } from './datastores.js'
 import type { Environment, NodeOptions } from './options.js'
 
 // Nothing is open to other hosts until somebody asks for it.
@@ -29,7 +31,7 @@ export async function openEnvironment (options: NodeOptions, given?: string[]): 
   const listen = given ?? (options.client === true ? [] : DEFAULT_LISTEN)
   if (directory != null) await createDirectory(directory)
   // The store comes first, because its lock keeps a second process out of the directory.
-  const own = options.datastore != null ? undefined : directory == null ? await openMemoryDatastore() : await openRecordsDatastore(directory)
+  const own = options.datastore != null ? undefined : await openOwnDatastore(directory)
   try {
     return {
       privateKey: options.privateKey ?? (directory == null ? undefined : await loadIdentity(directory)),
@@ -48,4 +50,10 @@ export async function openEnvironment (options: NodeOptions, given?: string[]): 
     await own?.close()
     throw error
   }
+}
+
+async function openOwnDatastore (directory?: string): Promise<DirectoryDatastore> {
+  if (directory == null) return openMemoryDatastore()
+  // Release 0.1.0 made a LevelDB beside a SQLite store. A node that has been writing there must still start.
+  return kindsHeldIn(directory).includes('level') ? openRecordsDatastore(directory) : openDatastore(directory)
 }

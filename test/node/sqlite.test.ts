@@ -5,7 +5,7 @@ import { join } from 'node:path'
 import { Key } from 'interface-datastore'
 import { describe, expect, onTestFinished, test } from 'vitest'
 import { checkStore, createNode } from '../../src/index.js'
-import { openDatastore } from '../../src/node/datastores.js'
+import { kindsHeldIn, openDatastore } from '../../src/node/datastores.js'
 import { SqliteDatastore } from '../../src/node/sqlite.js'
 import { tableSymbol } from '../../src/store/table.js'
 import { TestClock } from '../support/clock.js'
@@ -20,6 +20,15 @@ async function open (path?: string) {
   onTestFinished(async () => datastore.close())
   return datastore
 }
+
+test('a node keeps to its LevelDB in a directory that holds both kinds', async () => {
+  const directory = await tempDirectory()
+  const first = await startNode({ directory })
+  await first.services.drs.publish('greeting', 'hello')
+  await first.stop()
+  await writeFile(join(directory, 'records.sqlite'), '')
+  expect(valuesOf(await (await startNode({ directory })).services.drs.get('greeting'))).toEqual(['hello'])
+})
 
 async function openFixture (name: string) {
   const directory = await tempDirectory()
@@ -111,6 +120,23 @@ describe.skipIf(!hasSqlite)('SqliteDatastore', () => {
     const record = await second.services.drs.resolve('greeting')
     await second.stop()
     expect(record?.value).toBe('hello')
+  })
+
+  test('is what a node opens in a directory that holds it, at a restart too', async () => {
+    const directory = await tempDirectory()
+    const datastore = await openDatastore(directory, 'sqlite')
+    const first = await createNode({ directory, datastore })
+    await first.services.drs.publish('greeting', 'hello')
+    await first.stop()
+    await datastore.close()
+
+    const node = await startNode({ directory })
+    await expect(createNode({ directory })).rejects.toMatchObject(coded('ERR_DIRECTORY_IN_USE'))
+    await node.stop()
+    await (await openDatastore(directory)).close()
+    await node.start()
+    await node.services.drs.publish('later', 'too')
+    expect([valuesOf(await node.services.drs.get('greeting')), kindsHeldIn(directory)]).toEqual([['hello'], ['sqlite']])
   })
 
   // The first release wrote this fixture, with the rows of the LevelDB one. Never regenerate it.
