@@ -11,7 +11,7 @@ const COMMANDS: Record<string, Record<string, string>> = {
     daemon: 'run a node',
     testnet: 'run a small network on this machine',
     status: "show the daemon's state",
-    peers: "list the daemon's peers",
+    peers: "list the daemon's peers, or forget them",
     dashboard: 'print a link that signs in to the dashboard'
   },
   'Work with records:': {

@@ -1,5 +1,6 @@
 // Tells the operator when the node's state changes, and what to do about it.
 import { systemClock } from '../common/clock.js'
+import { GOING_ON_ALONE } from './advice.js'
 import type { Drs, Status } from '../service/interface.js'
 import type { Logger } from 'pino'
 
@@ -30,7 +31,7 @@ function* changes (last: Status | undefined, now: Status, { isClient, maxStoreBy
   if (now.state !== last?.state) {
     if (now.state === 'connected') yield ['info', 'joined', 'Joined the network']
     if (now.state === 'alone') yield ['info', 'alone', 'This node is a network of one until a peer joins it; to join others, give --bootstrap']
-    if (now.state === 'cut-off') yield ['warn', 'cut-off', 'Cut off: no peer answers. They are retried; check their addresses, and that the network name and swarm key match']
+    if (now.state === 'cut-off') yield ['warn', 'cut-off', `Cut off: no peer answers. They are retried; check their addresses, and that the network name and swarm key match. ${GOING_ON_ALONE}`]
   } else if (now.peers !== last.peers) {
     yield ['debug', 'peers', 'The number of peers changed']
   }

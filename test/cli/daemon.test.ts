@@ -6,8 +6,9 @@ import { createServer } from 'node:http'
 import { join } from 'node:path'
 import { expect, it, onTestFinished } from 'vitest'
 import { connect } from '../../src/cli/connect.js'
+import { openDatastore } from '../../src/node/datastores.js'
 import { drs, spawnDrs } from '../support/daemon.js'
-import { startNode, tempDirectory } from '../support/fixtures.js'
+import { all, startNode, tempDirectory } from '../support/fixtures.js'
 import { daemonFor, expectRefusal } from './support.js'
 import type { RequestListener } from 'node:http'
 
@@ -57,6 +58,34 @@ it('takes flags over variables over config.json, guards its directory, and stops
   const moved = await daemonFor(directory)
   expect(moved.api).not.toBe(daemon.api)
   expect((await moved.drs(['status', '--ready'])).code).toBe(0)
+})
+
+it('goes on alone once it has forgotten a peer that is gone, and loses nothing else', { timeout: 120_000 }, async () => {
+  const directory = await tempDirectory()
+  const forget = async () => drs(['peers', '--forget', '--json', '--dir', directory])
+  const rows = async () => {
+    const datastore = await openDatastore(directory)
+    const pairs = await all<any>(datastore.query({}) as AsyncIterable<any>).finally(async () => datastore.close())
+    return pairs.map(({ key, value }) => `${key} ${Buffer.from(value).toString('hex')}`)
+  }
+  expect([(await forget()).code, existsSync(join(directory, 'records'))]).toEqual([3, false])
+  const peer = await startNode({ network: 'pair' })
+  const node = await startNode({ network: 'pair', directory, bootstrap: peer.getMultiaddrs() })
+  await node.services.drs.publish('old', 'kept')
+  await node.stop()
+  await peer.stop()
+
+  const lonely = await daemonFor(directory, ['--network', 'pair'])
+  await expect.poll(lonely.stderr).toContain('drs peers --forget')
+  expect((await lonely.drs(['status'])).stdout).toContain('drs peers --forget')
+  expectRefusal(await lonely.drs(['peers', '--forget']), 1, 'ERR_DIRECTORY_IN_USE', 'stop it, then run drs peers --forget again')
+  await lonely.stop()
+
+  const before = await rows()
+  expect([(await forget()).lines(), (await forget()).lines()]).toEqual([[{ forgotten: true }], [{ forgotten: false }]])
+  expect(await rows()).toEqual(before.filter(row => !row.startsWith('/drs/n/')))
+  const alone = await daemonFor(directory, ['--network', 'pair'])
+  expect((await alone.drs(['put', 'new', 'taken'])).code).toBe(0)
 })
 
 it('names a port of --api that is in use', async () => {

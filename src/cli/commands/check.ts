@@ -1,11 +1,9 @@
-import { DrsError, hasCode } from '../../common/errors.js'
-import { loadConfig, ruleOptionsOf } from '../../node/config.js'
-import { kindsHeldIn, openDatastore } from '../../node/datastores.js'
-import { quotePath } from '../../node/errors.js'
+import { ruleOptionsOf } from '../../node/config.js'
 import { checkStore } from '../../store/check.js'
-import { EXIT, finishWithoutReader, nothingFound } from '../exit.js'
+import { EXIT } from '../exit.js'
 import { commonOptions, examples } from '../options.js'
 import { counted, print, printJson } from '../output.js'
+import { withStoppedStore } from '../stopped-store.js'
 import type { CheckReport } from '../../store/check.js'
 import type { Command } from 'commander'
 
@@ -19,20 +17,12 @@ export function define (command: Command): void {
 
 async function run ({ repair = false }: { repair?: boolean }, command: Command): Promise<void> {
   const { directory, json } = commonOptions(command)
-  if (kindsHeldIn(directory).length === 0) return nothingFound(`There is no store in ${quotePath(directory)}; give the --dir of a node`)
-  finishWithoutReader()
-  const config = await loadConfig(directory)
-  const rules = await ruleOptionsOf(config)
-  const datastore = await openDatastore(directory, config.datastore).catch(error => {
-    throw hasCode(error, 'ERR_DIRECTORY_IN_USE') ? new DrsError(error.code, `A node is using ${quotePath(directory)}; stop it, then check`) : error
-  })
-  try {
+  await withStoppedStore(directory, 'check', async (datastore, config) => {
+    const rules = await ruleOptionsOf(config)
     const report = await checkStore(datastore, { ...rules, repair, onProblem: problem => { void (json ? printJson(problem) : print(`${problem.row}: ${problem.problem}`)) } })
     if (report.problems > 0 && !repair) process.exitCode = EXIT.failed
     await (json ? printJson({ ...report, repaired: repair && report.problems > 0 }) : print(summaryOf(report, repair)))
-  } finally {
-    await datastore.close()
-  }
+  })
 }
 
 function summaryOf ({ records, unverified, problems }: CheckReport, repair: boolean): string {

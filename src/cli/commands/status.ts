@@ -1,4 +1,5 @@
 import { formatSize } from '../../node/units.js'
+import { GOING_ON_ALONE } from '../advice.js'
 import { connect } from '../connect.js'
 import { finishWithoutReader } from '../exit.js'
 import { commonOptions, examples } from '../options.js'
@@ -26,7 +27,7 @@ function linesOf ({ peerId, addresses, network, replicas, mode, state, peers, re
     joining: 'joining',
     connected: `connected to ${counted(peers, 'peer')}`,
     alone: 'alone: a network of one',
-    'cut-off': 'cut off: no peer answers; see drs peers'
+    'cut-off': ['cut off: no peer answers; see drs peers', GOING_ON_ALONE]
   }
   return fieldLines({
     peer: peerId,

@@ -1,0 +1,23 @@
+// For commands that work on the store itself, and so need its daemon stopped.
+import { DrsError, hasCode } from '../common/errors.js'
+import { loadConfig } from '../node/config.js'
+import { kindsHeldIn, openDatastore } from '../node/datastores.js'
+import { quotePath } from '../node/errors.js'
+import { finishWithoutReader, nothingFound } from './exit.js'
+import type { Config } from '../node/config-schema.js'
+import type { Datastore } from 'interface-datastore'
+
+/** Never makes a store. `nextStep` goes on from "stop it, then". */
+export async function withStoppedStore (directory: string, nextStep: string, work: (datastore: Datastore, config: Config) => Promise<void>): Promise<void> {
+  if (kindsHeldIn(directory).length === 0) return nothingFound(`There is no store in ${quotePath(directory)}; give the --dir of a node`)
+  finishWithoutReader()
+  const config = await loadConfig(directory)
+  const datastore = await openDatastore(directory, config.datastore).catch(error => {
+    throw hasCode(error, 'ERR_DIRECTORY_IN_USE') ? new DrsError(error.code, `A node is using ${quotePath(directory)}; stop it, then ${nextStep}`) : error
+  })
+  try {
+    await work(datastore, config)
+  } finally {
+    await datastore.close()
+  }
+}
