@@ -47,7 +47,7 @@ export function addSettings (command: Command, names: SettingName[]): void {
     command.optionsGroup(limit != null ? 'Limits:' : name.startsWith('gateway') ? 'Gateway:' : 'Settings:')
     if (kind === 'switch') {
       command.option(flag, `${help}${fallback === 'true' ? ' (the default)' : ''}`)
-      command.addOption(new Option(`--no-${flag.slice(2)}`, `do not ${help}`).hideHelp(fallback !== 'true'))
+      command.option(`--no-${flag.slice(2)}`, fallback === 'true' ? `do not ${help}` : `turn ${flag} off, where a variable or config.json turns it on`)
     } else if (isList(kind)) {
       command.addOption(repeated(`${flag} <${KINDS[kind]}>`, help))
     } else {

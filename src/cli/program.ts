@@ -69,8 +69,9 @@ async function define (command: Command): Promise<void> {
 
 function addCommonOptions (command: Command): void {
   command.optionsGroup('Options:')
-    .option('--dir <directory>', 'the data directory (default: $DRS_DIR, or ~/.drs)')
-    .option('--json', 'print JSON, one object a line')
+  // A command for which it means something else has described it already.
+  if (!command.options.some(({ long }) => long === '--dir')) command.option('--dir <directory>', 'the data directory (default: $DRS_DIR, or ~/.drs)')
+  command.option('--json', 'print JSON, one object a line')
 }
 
 function tidy (message: string): string {

@@ -1,7 +1,7 @@
 // How records and receipts are shown.
 import { DrsError } from '../common/errors.js'
 import { stringifyJson } from '../http/json.js'
-import { formatDuration } from '../node/units.js'
+import { describeDuration } from '../node/units.js'
 import { counted, fieldLines, print, printJson, printRaw, printTable, shorten } from './output.js'
 import type { ReceiptReply, RecordReply } from '../http/admin-types.js'
 
@@ -21,7 +21,7 @@ export function valueText (record: Pick<RecordReply, 'sealed' | 'value'>): strin
 export function timeText (time: string | null): string {
   if (time == null) return 'never'
   const aheadMs = Date.parse(time) - Date.now()
-  return `${time.replace(/\.\d+Z/, 'Z')} (${aheadMs > 0 ? `in ${formatDuration(aheadMs)}` : `${formatDuration(-aheadMs)} ago`})`
+  return `${time.replace(/\.\d+Z/, 'Z')} (${aheadMs > 0 ? `in ${describeDuration(aheadMs)}` : `${describeDuration(-aheadMs)} ago`})`
 }
 
 function recordLines (record: RecordReply): string[] {

@@ -6,6 +6,7 @@ const DURATIONS: Record<string, number> = { w: 604_800_000, d: 86_400_000, h: 3_
 const DURATION_WORDS: Record<string, string> = { week: 'w', day: 'd', hour: 'h', hr: 'h', minute: 'm', min: 'm', second: 's', sec: 's' }
 // Sticky, or a long run of digits would be searched again from each of them.
 const DURATION_PART = /(\d+(?:\.\d+)?) ?([a-z]+) ?/giy
+const YEAR_MS = 365.25 * DURATIONS.d
 const BINARY_SIZES = ['B', 'KiB', 'MiB', 'GiB', 'TiB']
 const SIZE = /^(\d+(?:\.\d+)?) ?(?:b|([kmgt])(i?)b)?$/i
 
@@ -49,6 +50,12 @@ export function parseCount (text: string, min = 0, max = Number.MAX_SAFE_INTEGER
 export function formatDuration (durationMs: number): string {
   const [unit, size] = Object.entries(DURATIONS).slice(1).find(([, size]) => durationMs >= size) ?? ['ms', 1]
   return `${Number((durationMs / size).toFixed(1))}${unit}`
+}
+
+/** Like `formatDuration`, but with years, which `parseDuration` does not read back. */
+export function describeDuration (durationMs: number): string {
+  const years = Number((durationMs / YEAR_MS).toFixed(1))
+  return durationMs < YEAR_MS ? formatDuration(durationMs) : `${years} year${years === 1 ? '' : 's'}`
 }
 
 export function formatSize (bytes: number): string {

@@ -77,7 +77,11 @@ it('goes on alone once it has forgotten a peer that is gone, and loses nothing e
 
   const lonely = await daemonFor(directory, ['--network', 'pair'])
   await expect.poll(lonely.stderr).toContain('drs peers --forget')
-  expect((await lonely.drs(['status'])).stdout).toContain('drs peers --forget')
+  expect(await lonely.drs(['status', '--ready'])).toMatchObject({
+    code: 1,
+    stdout: expect.stringMatching(/drs peers --forget.*1 record in \S+, counting any deletions/s),
+    stderr: 'drs: The node is not ready: it is cut off from its peers (ERR_NOT_READY)\n'
+  })
   expectRefusal(await lonely.drs(['peers', '--forget']), 1, 'ERR_DIRECTORY_IN_USE', 'stop it, then run drs peers --forget again')
   await lonely.stop()
 
@@ -86,6 +90,13 @@ it('goes on alone once it has forgotten a peer that is gone, and loses nothing e
   expect(await rows()).toEqual(before.filter(row => !row.startsWith('/drs/n/')))
   const alone = await daemonFor(directory, ['--network', 'pair'])
   expect((await alone.drs(['put', 'new', 'taken'])).code).toBe(0)
+})
+
+it("shows in its help how to turn a switch off, and the testnet's own default directory", async () => {
+  expect((await drs(['daemon', '--help'])).stdout).toMatch(/--no-mdns.*~\/\.drs|~\/\.drs.*--no-mdns/s)
+  const { stdout } = await drs(['testnet', '--help'])
+  expect(stdout).toMatch(/--dir <directory> +where the nodes are kept/)
+  expect(stdout).not.toContain('~/.drs')
 })
 
 it('names a port of --api that is in use', async () => {

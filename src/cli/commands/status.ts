@@ -1,3 +1,4 @@
+import { DrsError, hasCode } from '../../common/errors.js'
 import { formatSize } from '../../node/units.js'
 import { GOING_ON_ALONE } from '../advice.js'
 import { connect } from '../connect.js'
@@ -18,8 +19,14 @@ export function define (command: Command): void {
       const client = await connect(directory)
       const status = await client.status()
       await (json ? printJson(status) : print(...linesOf(status)))
-      if (ready === true) await client.ready()
+      if (ready === true) await client.ready().catch(error => { throw hasCode(error, 'ERR_NOT_READY') ? notReady(status) : error })
     })
+}
+
+/** The API's own message sends its reader to this command. */
+function notReady ({ state, writable }: StatusReply): DrsError {
+  const reason = state === 'joining' ? 'it is still joining' : state === 'cut-off' ? 'it is cut off from its peers' : writable ? 'its state has just changed' : 'it cannot write to its disk'
+  return new DrsError('ERR_NOT_READY', `The node is not ready: ${reason}`)
 }
 
 function linesOf ({ peerId, addresses, network, replicas, mode, state, peers, records, bytes, writable, undelivered, repairBacklog, counters }: StatusReply): string[] {
@@ -35,7 +42,7 @@ function linesOf ({ peerId, addresses, network, replicas, mode, state, peers, re
     network: `${network}, with ${counted(replicas, 'replica')} a record`,
     state: states[state],
     mode: mode === 'server' ? mode : 'client: it holds no replicas',
-    store: `${counted(records, 'record')} with deletions, ${formatSize(bytes)}`,
+    store: `${counted(records, 'record')} in ${formatSize(bytes)}, counting any deletions`,
     disk: writable ? undefined : 'failing: new records are refused; free some space, or check the disk',
     undelivered: undelivered === 0 ? undefined : `${counted(undelivered, 'write')} still short of a majority`,
     repair: repairBacklog === 0 ? undefined : `${counted(repairBacklog, 'zone')} to mend`,

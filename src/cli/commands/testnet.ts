@@ -20,6 +20,7 @@ export function define (command: Command): void {
   command
     .description('Run a network on loopback until Ctrl-C. Its nodes live in node-1, node-2, … under --dir or $DRS_DIR, and otherwise in a temporary directory that is removed at the end.')
     .addOption(parsed('--nodes <n>', `how many, up to ${MAX_NODES} (default: ${TESTNET.nodes})`, text => parseCount(text, 1, MAX_NODES)))
+    .option('--dir <directory>', 'where the nodes are kept (default: $DRS_DIR, or a temporary directory)')
   addSettings(command, ['network', 'replicas', 'datastore'])
   command.addHelpText('after', examples('drs testnet', 'drs testnet --nodes 12 --replicas 3 --dir ./net', 'drs get greeting --dir ./net/node-7')).action(run)
 }
