@@ -11,10 +11,21 @@ const inputs = ['tsconfig.json', 'package-lock.json', 'src', ...readdirSync('src
 // npm runs `prepare` twice in one install from git.
 if (process.argv.includes('--if-stale') && inputs.every(path => modified(path) < modified('dist/.built'))) process.exit()
 
+function findCompiler () {
+  try {
+    return createRequire(import.meta.url).resolve('typescript/bin/tsc')
+  } catch {
+    // Installing here would start npm inside npm, whose `prepare` this is, and under its flags, such as --omit=dev or --dry-run.
+    console.error('Building needs the development dependencies. Run `npm ci --include=dev`, then try again.')
+    process.exit(1)
+  }
+}
+
+const compiler = findCompiler()
 console.error('Building…')
 rmSync('dist', { recursive: true, force: true })
 
-const { status } = spawnSync(process.execPath, [createRequire(import.meta.url).resolve('typescript/bin/tsc')], { stdio: 'inherit' })
+const { status } = spawnSync(process.execPath, [compiler], { stdio: 'inherit' })
 if (status !== 0) process.exit(status ?? 1)
 
 cpSync('src', 'dist', { recursive: true, filter: file => !file.endsWith('.ts') })
