@@ -1,8 +1,8 @@
 import assert from 'node:assert/strict'
-import { attempt, forAll } from '../support/run.js'
+import { attempt, forAll, forAllInTurn } from '../support/run.js'
 import { check, eventually, step } from '../support/trial.js'
 import { docker } from './compose.js'
-import { REPLICAS, Testnet, drs, read } from './testnet.js'
+import { COMMANDS_AT_ONCE, REPLICAS, Testnet, drs, read } from './testnet.js'
 import type { Compose } from './compose.js'
 import type { Node } from './testnet.js'
 
@@ -38,7 +38,7 @@ export async function checkTestnet (compose: Compose): Promise<void> {
   await step('measure', async () => measure(image, nodes))
 
   await check(`each of ${KEYS} records put on one container is on its ${REPLICAS} nearest, and no others`, async () => {
-    for (let index = 0; index < KEYS; index++) await testnet.put(author, `key-${index}`, `value ${index}`)
+    await forAllInTurn([...Array(KEYS).keys()], COMMANDS_AT_ONCE, async index => testnet.put(author, `key-${index}`, `value ${index}`))
     await testnet.replicated(nodes)
     // An author keeps what it wrote.
     await forAll(nodes.filter(node => node !== author), async node => {

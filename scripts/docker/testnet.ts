@@ -1,13 +1,17 @@
 // What the trial asks of the running testnet, and what it expects each key to hold.
 import assert from 'node:assert/strict'
 import { nearestFirst } from '../support/placement.js'
-import { forAll } from '../support/run.js'
+import { forAll, forAllInTurn } from '../support/run.js'
 import { eventually, interrupted } from '../support/trial.js'
 import { docker } from './compose.js'
 import type { Compose, Inspection } from './compose.js'
 
 export const REPLICAS = 8
+/** Each `docker exec` starts a Node, and many at once would starve the daemons. */
+export const COMMANDS_AT_ONCE = 4
 const REQUEST_TIMEOUT_MS = 15_000
+/** For every daemon to start, and then to join. */
+const FORMING_TIMEOUT_MS = 180_000
 
 export interface Node {
   name: string
@@ -35,26 +39,31 @@ export class Testnet {
 
   constructor (private readonly compose: Compose) {}
 
-  /** Waits until `count` containers run, Docker calls them healthy, and each has met all the others. */
+  /** Waits until `count` containers run, each has met all the others, and Docker calls them healthy. */
   async formed (count: number): Promise<Node[]> {
-    const running = await eventually(async () => {
+    const running = async (): Promise<Inspection[]> => {
       const containers = (await this.compose.containers()).filter(({ State }) => State.Status === 'running')
       assert.equal(containers.length, count, `${containers.length} containers run, not ${count}`)
-      for (const { Name, State } of containers) assert.equal(State.Health?.Status, 'healthy', `${Name} is ${State.Health?.Status}`)
       return containers
-    })
-    // One at a time, so that asking does not starve the nodes that are still joining.
-    const nodes: Node[] = []
-    for (const container of running) {
+    }
+    const joined = async (container: Inspection, timeoutMs?: number): Promise<Node> => {
       const name = container.Name.slice(1)
       const peerId = await eventually(async () => {
         const { peerId, peers, mode } = JSON.parse(await drs({ name }, 'status', '--json'))
         assert.deepEqual({ name, peers, mode }, { name, peers: count - 1, mode: 'server' })
         return peerId
-      })
+      }, timeoutMs)
       const { Ports, Networks } = container.NetworkSettings
-      nodes.push({ name, peerId, container, address: Networks[this.compose.network].IPAddress, gateway: `http://127.0.0.1:${Ports['8080/tcp']?.[0].HostPort}` })
+      return { name, peerId, container, address: Networks[this.compose.network].IPAddress, gateway: `http://127.0.0.1:${Ports['8080/tcp']?.[0].HostPort}` }
     }
+
+    // Only one is asked until it has met the rest, so that asking does not starve those that are still starting.
+    const [first, ...rest] = await eventually(running)
+    const nodes = [await joined(first, FORMING_TIMEOUT_MS), ...await forAllInTurn(rest, COMMANDS_AT_ONCE, joined)]
+    // Last, since Docker's checks come every 10 s, and have been running meanwhile.
+    await eventually(async () => {
+      for (const { Name, State } of await running()) assert.equal(State.Health?.Status, 'healthy', `${Name} is ${State.Health?.Status}`)
+    })
     return nodes
   }
 

@@ -14,14 +14,14 @@ import { chmod, mkdir, mkdtemp, realpath, writeFile } from 'node:fs/promises'
 import { tmpdir } from 'node:os'
 import { dirname, join } from 'node:path'
 import { SYSTEM_PATH, unpackMissing } from './debian.js'
-import { attempt, run } from './run.js'
+import { attempt, forAll, run } from './run.js'
 import { Skip, interrupted, messageOf } from './trial.js'
 import type { Programs } from './debian.js'
 
 export interface IsolateOptions {
   /** Needed besides `ip` and `nft`. Those that the machine lacks are there inside the namespaces only. */
   programs?: Programs
-  /** Runs first, while there is still a network. */
+  /** Runs first, while there is still a network, and while `programs` are being fetched. */
   prepare?(scratch: string): Promise<void>
   /** Runs once everything inside has ended. */
   cleanUp?(scratch: string): Promise<void>
@@ -49,8 +49,8 @@ export async function isolate ({ programs, prepare, cleanUp }: IsolateOptions = 
   try {
     // apt downloads as a user of its own.
     await chmod(scratch, 0o711)
-    await unpackMissing({ ...NETWORK_PROGRAMS, ...programs }, join(scratch, 'packages'))
-    await prepare?.(scratch)
+    const unpack = async (): Promise<void> => unpackMissing({ ...NETWORK_PROGRAMS, ...programs }, join(scratch, 'packages'))
+    await forAll([unpack, prepare], async work => work?.(scratch))
     interrupted.throwIfAborted()
     // The shell is process 1, and reaps orphans. The `exit` keeps it from replacing itself with Node.
     const [program, ...args] = [...unshare, 'sh', '-c', '"$@"; exit', 'init', process.execPath, ...process.execArgv, ...process.argv.slice(1)]
