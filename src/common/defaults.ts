@@ -159,6 +159,8 @@ export const NETWORK = {
   maxQueuedRequests: 16_384,
   maxReadsInFlight: 4,
   maxStreamsPerPeer: 4,
+  /** How many turns of the event loop requests may wait for more to share their frames. */
+  maxGatheringTurns: 3,
   maxMessagesPerFrame: 256,
   maxItemsPerFrame: 65_536,
   maxFrameDepth: 8,
@@ -180,6 +182,7 @@ export const NETWORK = {
   /** Peers that one operation may try, hints included. */
   maxPeersPerOperation: 128,
   maxNeighbours: 128,
+  upkeepMs: SECOND,
   heartbeatMs: 10 * SECOND,
   minRetryMs: 500,
   maxRetryMs: 20 * SECOND,

@@ -4,12 +4,14 @@ import { FrameReader, FrameWriter } from './frames.js'
 import { refusalOf } from './message.js'
 import type { Traffic } from './frames.js'
 import type { Message } from './message.js'
+import type { Outbox } from './outbox.js'
 import type { Connection, Stream } from '@libp2p/interface'
 
 /** What a channel needs from its surroundings, and what it tells them. */
 export interface ChannelHost {
   maxFrameBytes: number
   traffic: Traffic
+  outbox: Outbox
   open(): Promise<{ stream: Stream, connection: Connection }>
   /** A stream has opened, or has been quiet for long enough to ask for a sign of life. */
   onWantsPing(): void
@@ -60,10 +62,10 @@ export class Channel {
   }
 
   /** `signal` withdraws the request only while it has not been sent. */
-  async request ({ number, bytes }: EncodedRequest, signal?: AbortSignal): Promise<Message> {
-    if (this.isClosed) throw new DrsError('ERR_UNREACHABLE', 'The channel to the peer is closed')
-    if (this.queued.length >= NETWORK.maxQueuedRequests) throw new DrsError('ERR_BUSY', 'Too many requests are waiting for this peer; slow down')
+  request ({ number, bytes }: EncodedRequest, signal?: AbortSignal): Promise<Message> {
     return new Promise((resolve, reject) => {
+      if (this.isClosed) throw new DrsError('ERR_UNREACHABLE', 'The channel to the peer is closed')
+      if (this.queued.length >= NETWORK.maxQueuedRequests) throw new DrsError('ERR_BUSY', 'Too many requests are waiting for this peer; slow down')
       this.queued.push({ number, bytes, signal, ticks: 0, isRetry: false, resolve, reject })
       this.pump()
     })
@@ -127,8 +129,8 @@ export class Channel {
   }
 
   private attach (stream: Stream, connection: Connection): void {
-    const { maxFrameBytes, traffic } = this.host
-    const link = this.link = { stream, connection, writer: new FrameWriter(stream, maxFrameBytes, traffic) }
+    const { maxFrameBytes, outbox, traffic } = this.host
+    const link = this.link = { stream, connection, writer: new FrameWriter(stream, maxFrameBytes, traffic, outbox.schedule) }
     const reader = new FrameReader(maxFrameBytes, traffic)
     this.silentTicks = 0
     stream.addEventListener('message', event => {

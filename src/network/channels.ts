@@ -4,6 +4,7 @@ import { Routine, withTimeout } from '../common/tasks.js'
 import { Channel } from './channel.js'
 import { encodeMessage } from './frames.js'
 import { Refusal } from './message.js'
+import { Outbox } from './outbox.js'
 import type { EncodedRequest } from './channel.js'
 import type { NetworkContext } from './context.js'
 import type { Message } from './message.js'
@@ -26,6 +27,7 @@ export function addressesOf (id: PeerId, addresses: Multiaddr[]): Multiaddr[] {
 export class Channels {
   private readonly channels = new Map<Peer, { channel: Channel, usedAt: number }>()
   private readonly busy = new Set<Channel>()
+  private readonly outbox = new Outbox()
   private readonly ticker: Routine
   private nextNumber = 0
 
@@ -90,6 +92,7 @@ export class Channels {
       const channel = new Channel({
         maxFrameBytes: limits.maxFrameBytes,
         traffic: counters,
+        outbox: this.outbox,
         open: async () => this.open(peer),
         onWantsPing: () => this.events.onWantsPing(peer),
         onSilent: () => book.setState(peer, 'down'),

@@ -85,12 +85,12 @@ export class FrameReader {
   }
 }
 
-/** Sends the messages of one tick in one frame. */
+/** Sends the messages that have gathered in one frame, when `schedule` calls back. */
 export class FrameWriter {
   private messages: Uint8Array[] = []
   private bytes = 0
 
-  constructor (private readonly stream: Stream, private readonly maxFrameBytes: number, private readonly traffic: Traffic) {}
+  constructor (private readonly stream: Stream, private readonly maxFrameBytes: number, private readonly traffic: Traffic, private readonly schedule = defer) {}
 
   get unsentBytes (): number {
     return this.bytes + this.stream.writeBufferLength
@@ -100,7 +100,7 @@ export class FrameWriter {
     // A frame of several messages stays within the receiver's count of items, since each takes a byte or more.
     const roomBytes = Math.min(this.maxFrameBytes, NETWORK.maxItemsPerFrame) - MAX_LIST_HEAD_BYTES
     if (this.bytes + message.byteLength > roomBytes || this.messages.length === MAX_MESSAGES_SENT) this.flush()
-    if (this.messages.push(message) === 1) defer(this.flush)
+    if (this.messages.push(message) === 1) this.schedule(this.flush)
     this.bytes += message.byteLength
   }
 

@@ -20,22 +20,29 @@ export function across ({ position, head }: Point, bit: number): Point {
   return { position: flipped.toString(16).padStart(8, '0') + position.slice(8), head: flipped }
 }
 
-function isNearer (target: Point, a: Point, b: Point): boolean {
-  if (a.head !== b.head) return (a.head ^ target.head) >>> 0 < (b.head ^ target.head) >>> 0
-  const distance = ({ position }: Point): bigint => BigInt(`0x${position}`) ^ BigInt(`0x${target.position}`)
-  return distance(a) < distance(b)
+function exactDistance (a: Point, b: Point): bigint {
+  return BigInt(`0x${a.position}`) ^ BigInt(`0x${b.position}`)
 }
 
 /** The `count` points nearest to `target`, nearest first. */
 export function nearest<T extends Point> (target: Point, points: Iterable<T>, count: number): T[] {
   const found: T[] = []
+  const distances: number[] = []
+  // With the top bit flipped, signed integers sort as the distances do, and the engine holds them without allocating.
+  const origin = target.head ^ (1 << 31)
   for (const point of points) {
+    const distance = point.head ^ origin
     let index = found.length
-    while (index > 0 && isNearer(target, point, found[index - 1])) {
-      if (index < count) found[index] = found[index - 1]
-      index--
+    for (; index > 0; index--) {
+      const other = distances[index - 1]
+      if (distance > other || (distance === other && exactDistance(target, point) >= exactDistance(target, found[index - 1]))) break
+      if (index === count) continue
+      found[index] = found[index - 1]
+      distances[index] = other
     }
-    if (index < count) found[index] = point
+    if (index === count) continue
+    found[index] = point
+    distances[index] = distance
   }
   return found
 }

@@ -11,7 +11,7 @@ const YAMUX_WINDOW_UPDATE = 1
 // An eighth of Yamux's smallest window, so that a sender never waits for what is held back.
 const MAX_HELD_CREDIT_BYTES = 32_768
 const MAX_HELD_UPDATES = 32
-const NOTHING_LEFT = new RangeError('There is no length prefix to read')
+const NOISE_PREFIX_BYTES = 2
 
 /** Hands the transport each encrypted message in one piece. */
 export function withWholeWrites<C> (factory: (components: C) => ConnectionEncrypter): (components: C) => ConnectionEncrypter {
@@ -31,17 +31,12 @@ export function withWholeWrites<C> (factory: (components: C) => ConnectionEncryp
 
 /**
  * Noise's decoder learns that it has read everything from a new RangeError, whose stack trace costs more than
- * decrypting the message. This throws the same one each time. If Noise's insides change, it does nothing.
+ * decrypting the message. A length that has not arrived yet stops it as well. If Noise's insides change, this does nothing.
  */
 function withCheapEnds<S extends SecuredConnection> (secured: S): S {
   const { decoder } = secured.connection as { decoder?: { lengthDecoder?(data: Data): number } }
   const decodeLength = decoder?.lengthDecoder
-  if (decoder != null && decodeLength != null) {
-    decoder.lengthDecoder = data => {
-      if (data.byteLength === 0) throw NOTHING_LEFT
-      return decodeLength(data)
-    }
-  }
+  if (decoder != null && decodeLength != null) decoder.lengthDecoder = data => data.byteLength < NOISE_PREFIX_BYTES ? 1 : decodeLength(data)
   return secured
 }
 

@@ -64,7 +64,7 @@ async function readOther ({ network, policy }: Context, peer: Peer, record: Veri
 export async function deliver (context: Context, record: VerifiedRecord, sending: Sending, { signal, onProgress }: Pick<Operation, 'signal' | 'onProgress'>, waitFor: Question<Answer>['waitFor'] = 'majority'): Promise<Delivery> {
   const parcel = new Parcel(context, record, sending)
   const tally = await context.network.fanOut<Answer>(record.key, {
-    ask: async (peer, sum) => parcel.sendTo(peer, signal, sum),
+    ask: (peer, sum) => parcel.sendTo(peer, signal, sum),
     isFinal: ({ status }) => status === 'stale' && waitFor === 'majority',
     waitFor,
     signal,

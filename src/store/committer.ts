@@ -87,7 +87,7 @@ export class Committer {
   constructor (private readonly table: Table) {}
 
   /** Resolves once the change is durable. A change that may throw must do so before it writes. */
-  async commit<T> (run: (transaction: Transaction) => T | Promise<T>): Promise<T> {
+  commit<T> (run: (transaction: Transaction) => T | Promise<T>): Promise<T> {
     return new Promise<T>((resolve, reject) => {
       this.jobs.push({ run, resolve, reject })
       this.draining ??= this.drain()

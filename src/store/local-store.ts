@@ -15,7 +15,7 @@ import { ZoneDigests } from './zone-digests.js'
 import type { EntryChange, Transaction } from './committer.js'
 import type { Address, Entry, StoredBundle, Usage } from './layout.js'
 import type { Offer, Outcome } from './merge.js'
-import type { KeyRange, Row, Table } from './table.js'
+import type { Row, Table } from './table.js'
 import type { Clock } from '../common/clock.js'
 import type { Zone } from '../common/zone.js'
 import type { Hash } from '../record/blocks.js'
@@ -28,6 +28,12 @@ import type { Datastore } from 'interface-datastore'
 export interface Stored {
   entry: Entry
   packed: Packed
+}
+
+export interface EntryPage {
+  entries: Entry[]
+  /** The slot after which more may follow. */
+  last?: Slot
 }
 
 /** `key → [hash(recordSignature)]`, with the bundles. Whatever it meets that is expired, forged or damaged, it deletes. */
@@ -67,7 +73,7 @@ export class LocalStore {
 
   /** Resolves once the outcome is on disk. */
   async put (offer: Offer): Promise<Outcome> {
-    const attempt = async (): Promise<Outcome> => this.commit(async transaction => merge(transaction, offer, this.verifier, this.clock.now()))
+    const attempt = (): Promise<Outcome> => this.commit(transaction => merge(transaction, offer, this.verifier, this.clock.now()))
     try {
       return await attempt()
     } catch (error) {
@@ -88,32 +94,39 @@ export class LocalStore {
     return row == null ? undefined : this.current(address, row)
   }
 
-  /** A key's entries in slot order, a page at a time. */
-  async* entriesOf (position: string, after: Slot = ''): AsyncGenerator<Entry[]> {
+  /** A page of a key's entries, in slot order. */
+  async pageOf (position: string, after: Slot = ''): Promise<EntryPage> {
     const row = await this.table.get(HEADERS + position)
-    if (row == null) return
+    if (row == null) return { entries: [] }
     const header = decodeHeader(row)
-    if (header != null && header.slots.length === header.count) {
-      yield* this.entriesAt(position, header.slots.filter(slot => slot > after))
-    } else {
-      yield* this.scan({ ...under(`${ENTRIES}${position}/`), gt: ENTRIES + pathOf({ position, slot: after }) })
+    if (header != null && header.slots.length === header.count) return { entries: await this.entriesAt(position, header.slots.filter(slot => slot > after)) }
+    const rows = await this.table.scan({ ...under(`${ENTRIES}${position}/`), gt: ENTRIES + pathOf({ position, slot: after }) }, STORE.scanPageEntries)
+    return { entries: this.currentOf(rows), last: rows.length < STORE.scanPageEntries ? undefined : addressOf(rows[rows.length - 1][0]).slot }
+  }
+
+  /** All of those pages. */
+  async* entriesOf (position: string): AsyncGenerator<Entry[]> {
+    for (let after: Slot | undefined = ''; after != null;) {
+      const { entries, last }: EntryPage = await this.pageOf(position, after)
+      yield entries
+      after = last
     }
   }
 
-  async* entriesAt (position: string, slots: Slot[]): AsyncGenerator<Entry[]> {
+  async entriesAt (position: string, slots: Slot[]): Promise<Entry[]> {
     const entries = []
     for (const slot of slots) {
       const entry = await this.entry({ position, slot })
       if (entry != null) entries.push(entry)
     }
-    yield entries
+    return entries
   }
 
   /** A zone's entries in keyspace order, a page at a time. */
   async* entriesIn (zone: Zone, after?: Address): AsyncGenerator<Entry[]> {
     const { gt, lt } = rangeOfZones(ENTRIES, [zone])
-    for await (const entries of this.scan({ gt: after == null ? gt : ENTRIES + pathOf(after), lt })) {
-      yield entries.filter(({ position }) => inZone(zone, headOf(position)))
+    for await (const rows of pagesOf(this.table, { gt: after == null ? gt : ENTRIES + pathOf(after), lt }, STORE.scanPageEntries)) {
+      yield this.currentOf(rows).filter(({ position }) => inZone(zone, headOf(position)))
     }
   }
 
@@ -210,9 +223,8 @@ export class LocalStore {
     await this.commit(transaction => transaction.set(key, value))
   }
 
-  private async commit<T> (change: (transaction: Transaction) => T | Promise<T>): Promise<T> {
-    if (!this.isOpen) throw new DrsError('ERR_NOT_STARTED', 'The store is closed; start the node first')
-    return this.committer.commit(change)
+  private commit<T> (change: (transaction: Transaction) => T | Promise<T>): Promise<T> {
+    return this.isOpen ? this.committer.commit(change) : Promise.reject(new DrsError('ERR_NOT_STARTED', 'The store is closed; start the node first'))
   }
 
   /** Changes the entry, or with undefined removes it, if it still holds the same record. */
@@ -225,10 +237,8 @@ export class LocalStore {
     })
   }
 
-  private async* scan (range: KeyRange): AsyncGenerator<Entry[]> {
-    for await (const rows of pagesOf(this.table, range, STORE.scanPageEntries)) {
-      yield rows.map(([key, row]) => this.current(addressOf(key), row)).filter(entry => entry != null)
-    }
+  private currentOf (rows: Row[]): Entry[] {
+    return rows.map(([key, row]) => this.current(addressOf(key), row)).filter(entry => entry != null)
   }
 
   private current (address: Address, row: Uint8Array): Entry | undefined {

@@ -14,6 +14,7 @@ import type { Comparison } from '../../record/query.js'
 import type { DrsRecord } from '../../record/result.js'
 import type { Slot } from '../../record/verified.js'
 import type { Entry } from '../../store/layout.js'
+import type { EntryPage } from '../../store/local-store.js'
 import type { Context } from '../context.js'
 import type { Item } from '../items.js'
 
@@ -31,7 +32,9 @@ export function fetchHandler (context: Context): Handler & { isKeyed: true } {
       const room = new PageRoom(limits)
       const page: Entry[] = []
       let hasMore = false
-      for await (const entries of candidatesFor(context, key, request)) {
+      for (let after: Slot | undefined = optional(request.after, hashField, 'after') ?? ''; after != null && !hasMore;) {
+        const { entries, last }: EntryPage = await (request.slots === undefined ? store.pageOf(key.position, after) : namedEntries(context, key, request.slots, after))
+        after = last
         caller.signal.throwIfAborted()
         caller.charge(entries.length / ENTRIES_PER_REQUEST)
         for (const entry of entries) {
@@ -40,7 +43,6 @@ export function fetchHandler (context: Context): Handler & { isKeyed: true } {
           if (hasMore) break
           page.push(entry)
         }
-        if (hasMore) break
       }
 
       const reply: Message = hasMore ? { last: fromHex(page[page.length - 1].slot) } : {}
@@ -58,11 +60,9 @@ export function fetchHandler (context: Context): Handler & { isKeyed: true } {
   }
 }
 
-function candidatesFor ({ store }: Context, { position }: RecordKey, request: Message): AsyncIterable<Entry[]> {
-  const after = optional(request.after, hashField, 'after') ?? ''
-  if (request.slots === undefined) return store.entriesOf(position, after)
-  const slots: Slot[] = listField(request.slots, 'slots', NETWORK.pageEntries).map(slot => hashField(slot, 'slots'))
-  return store.entriesAt(position, [...new Set(slots)].filter(slot => slot > after).sort())
+async function namedEntries ({ store }: Context, { position }: RecordKey, named: unknown, after: Slot): Promise<EntryPage> {
+  const slots = listField(named, 'slots', NETWORK.pageEntries).map(slot => hashField(slot, 'slots'))
+  return { entries: await store.entriesAt(position, [...new Set(slots)].filter(slot => slot > after).sort()) }
 }
 
 function readMatcher ({ prefix, where }: Message): Matcher | undefined {

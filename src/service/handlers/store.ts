@@ -15,7 +15,7 @@ export function storeHandler (context: Context, reservations: Reservations): Han
       const guardMs = optional(request.guard, countField, 'guard')
       const token = optional(request.token, hashField, 'token')
       const record = await context.policy.admit(bytesField(request.bundle, 'bundle'), key)
-      const write = async (): Promise<Outcome> => storeAsReplica(context, record, peer, { liveMs, guardMs, once: request.once === true })
+      const write = (): Promise<Outcome> => storeAsReplica(context, record, peer, { liveMs, guardMs, once: request.once === true })
       const { status, other } = await (token == null ? write() : reservations.commit(addressOfRecord(record), token, peer, write))
       return other == null ? { status } : { status, other }
     }
