@@ -21,6 +21,11 @@ export const systemClock: Clock = {
   }
 }
 
+/** How long ago `time` was. A clock that was set back counts as time passed, or what waits for it would wait for too long. */
+export function elapsedMs (clock: Clock, time: number): number {
+  return Math.abs(clock.now() - time)
+}
+
 /** A time for a message. */
 export function formatTime (ms: number): string {
   return Math.abs(ms) <= 8.64e15 ? new Date(ms).toISOString() : 'the end of time'

@@ -1,4 +1,5 @@
 import { multiaddr } from '@multiformats/multiaddr'
+import { elapsedMs } from '../common/clock.js'
 import { NETWORK } from '../common/defaults.js'
 import { lookUpHost } from '../common/platform.js'
 import { withTimeout } from '../common/tasks.js'
@@ -38,7 +39,7 @@ export class Bootstrap {
     const { book, clock } = this.context
     return this.entrances.filter(({ peers, leadsOnlyToSelf, triedAt, failures, isDialling }) => {
       const longestMs = book.othersUp === 0 && !leadsOnlyToSelf ? 4 * NETWORK.minRetryMs : NETWORK.bootstrapIntervalMs
-      const isDue = now || Math.abs(clock.now() - triedAt) >= Math.min(NETWORK.minRetryMs * 2 ** failures, longestMs)
+      const isDue = now || elapsedMs(clock, triedAt) >= Math.min(NETWORK.minRetryMs * 2 ** failures, longestMs)
       return isDue && !isDialling && !peers.some(isUp)
     }).map(async entrance => this.enter(entrance))
   }

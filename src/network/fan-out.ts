@@ -29,6 +29,10 @@ export function majorityOf (set: unknown[]): number {
   return Math.floor(set.length / 2) + 1
 }
 
+export function hasMajorityOf (set: Peer[], answers: ReadonlyMap<Peer, unknown>): boolean {
+  return set.reduce((count, peer) => count + Number(answers.has(peer)), 0) >= majorityOf(set)
+}
+
 /** Asks each member of a replica set, and each peer that joins the set as hints arrive and members fail. */
 export class FanOut<T> {
   private readonly outcome = Promise.withResolvers<Tally<T>>()
@@ -71,7 +75,7 @@ export class FanOut<T> {
       // Without enough, a peer that has merely fallen silent is still worth waiting for.
     } else if (!tally.set.some(isWaiting)) {
       this.decide()
-    } else if (tally.set.filter(peer => tally.answers.has(peer)).length < majorityOf(tally.set)) {
+    } else if (!hasMajorityOf(tally.set, tally.answers)) {
       this.cancelGrace?.()
       this.cancelGrace = undefined
     } else if (this.question.waitFor === 'majority') {

@@ -20,19 +20,21 @@ export interface Target extends Point {
 export class Lookups {
   /** With those that go on after their operation has. */
   running = 0
-  private readonly regions = new Regions()
+  private readonly regions: Regions
   private readonly queue = new PQueue({ concurrency: NETWORK.maxLookups })
   private readonly refreshes = new TokenBucket(0.2, 2)
   private evictionsSeen = 0
 
-  constructor (private readonly context: NetworkContext, private readonly onFailure: (peer: Peer) => void) {}
+  constructor (private readonly context: NetworkContext, private readonly onFailure: (peer: Peer) => void) {
+    this.regions = new Regions(context.clock)
+  }
 
   /** Whether the book can be trusted for the key. An ageing region is, and is looked up again meanwhile. */
   isKnown (target: Target): boolean {
     const { book, components } = this.context
     if (book.evictions !== this.evictionsSeen) this.regions.clear()
     this.evictionsSeen = book.evictions
-    const ageMs = this.ageMs(target)
+    const ageMs = this.regions.ageMs(target)
     if (ageMs >= NETWORK.regionLifeMs) return book.othersUp === 0 && components.connectionManager.getConnections().length === 0
     if (ageMs > NETWORK.regionFreshMs) this.refresh(target)
     return true
@@ -64,7 +66,7 @@ export class Lookups {
       cancelPatience?.()
       isSettled = true
       const bits = progress.regionBits()
-      if (bits != null) this.regions.learn(target, bits, clock.now())
+      if (bits != null) this.regions.learn(target, bits)
       resolve(bits != null)
     }
     const bePatient = (): void => {
@@ -89,10 +91,6 @@ export class Lookups {
       settle()
     })
     return promise
-  }
-
-  private ageMs (target: Point): number {
-    return this.regions.ageMs(target, this.context.clock.now())
   }
 }
 

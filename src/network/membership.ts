@@ -1,20 +1,17 @@
+import { elapsedMs } from '../common/clock.js'
 import { NETWORK } from '../common/defaults.js'
-import { fromHex } from '../common/platform.js'
 import { Routine, withTimeout } from '../common/tasks.js'
 import { Bootstrap } from './bootstrap.js'
-import { contactOf, decodeAddresses, encodeAddresses, readContacts, tidyAddresses } from './contacts.js'
-import { nearest, sumOf } from './keyspace.js'
-import { hashField, optional } from './message.js'
-import { BUCKET_SIZE, nameOf, pointOf } from './peer-book.js'
+import { tidyAddresses } from './contacts.js'
+import { nearest } from './keyspace.js'
+import { nameOf } from './peer-book.js'
+import { Pings } from './pings.js'
 import { Reachability } from './reachability.js'
 import { Survey } from './survey.js'
 import type { Channels } from './channels.js'
 import type { NetworkContext } from './context.js'
-import type { Point } from './keyspace.js'
 import type { Lookups } from './lookups.js'
-import type { Message } from './message.js'
 import type { Peer } from './peer-book.js'
-import type { Caller } from './responder.js'
 import type { Connection, IdentifyResult, PeerId } from '@libp2p/interface'
 import type { Multiaddr } from '@multiformats/multiaddr'
 
@@ -23,30 +20,29 @@ export interface MembershipInit {
   isClient: boolean
 }
 
-const UPKEEP_MS = 1_000
 // Gathers the changes of a moment into one round of upkeep.
 const PROMPT_MS = 10
 
 /** Joins the network, keeps in touch with neighbours, and looks for the peers that have gone. */
 export class Membership {
+  readonly pings: Pings
   readonly reachability: Reachability
   /** Undefined once the first attempt to join has ended, however it went. */
   joining?: Promise<void>
   private readonly bootstrap: Bootstrap
   private readonly survey: Survey
   private readonly upkeep: Routine
-  private readonly pings = new Map<Peer, Promise<void>>()
   private reconnecting?: Promise<void>
   private reconnectedAt = -Infinity
   private hasTriedPeers = false
   private needsLookup = true
-  private rounds = 0
 
-  constructor (private readonly context: NetworkContext, private readonly channels: Channels, private readonly lookups: Lookups, private readonly init: MembershipInit) {
+  constructor (private readonly context: NetworkContext, channels: Channels, private readonly lookups: Lookups, private readonly init: MembershipInit) {
+    this.pings = new Pings(context, channels, () => this.upkeep.soon(PROMPT_MS))
     this.reachability = new Reachability(context, channels)
-    this.bootstrap = new Bootstrap(context, init.bootstrap, async peer => this.ping(peer))
-    this.survey = new Survey(context, async (peer, point) => this.sendPing(peer, point))
-    this.upkeep = new Routine(context.clock, UPKEEP_MS, async () => this.keepUp(), error => context.log.error('upkeep failed - %e', error))
+    this.bootstrap = new Bootstrap(context, init.bootstrap, async peer => this.pings.ping(peer))
+    this.survey = new Survey(context, async (peer, point) => this.pings.send(peer, point))
+    this.upkeep = new Routine(context.clock, NETWORK.upkeepMs, async () => this.keepUp(), error => context.log.error('upkeep failed - %e', error))
   }
 
   /** Whether this node has been given peers or has met any, so that finding none means being cut off. */
@@ -82,32 +78,11 @@ export class Membership {
     await this.upkeep.stop()
   }
 
-  /** Exchanges roles, addresses and neighbours. Never rejects: the book shows how it went. */
-  async ping (peer: Peer): Promise<void> {
-    const pending = this.pings.get(peer) ?? this.sendPing(peer).finally(() => this.pings.delete(peer))
-    this.pings.set(peer, pending)
-    return pending
-  }
-
-  /** Pings a peer that is thought to be away, on another's word that it is not. */
-  doubt (peer: Peer): void {
-    if (peer.state !== 'rumoured' && Math.abs(this.context.clock.now() - peer.probedAt) > UPKEEP_MS) void this.ping(peer)
-  }
-
-  /** Another node takes this one for a replica at `point`. If the book says otherwise, some of its peers there may be gone. */
-  doubtAround (point: Point): void {
-    const { book, clock, replicas } = this.context
-    const set = nearest(point, book.candidates, replicas)
-    for (const peer of set.includes(book.self) ? [] : set) {
-      if (Math.abs(clock.now() - Math.max(peer.heardAt, peer.probedAt)) > NETWORK.heartbeatMs) void this.ping(peer)
-    }
-  }
-
   /** Tries the peers that have gone, ahead of their turn, for an operation that would otherwise fail as cut off. */
   async reconnect (): Promise<void> {
     const { clock } = this.context
-    if (this.reconnecting == null && Math.abs(clock.now() - this.reconnectedAt) > UPKEEP_MS) {
-      this.reconnecting = this.findPeer(UPKEEP_MS).catch(() => {}).finally(() => {
+    if (this.reconnecting == null && elapsedMs(clock, this.reconnectedAt) > NETWORK.upkeepMs) {
+      this.reconnecting = this.findPeer(NETWORK.upkeepMs).catch(() => {}).finally(() => {
         this.reconnecting = undefined
         this.reconnectedAt = clock.now()
       })
@@ -115,45 +90,11 @@ export class Membership {
     return this.reconnecting
   }
 
-  answerPing (request: Message, caller: Caller): Message {
-    const { book, clock } = this.context
-    const addresses = decodeAddresses(request.addresses ?? [])
-    const peer = request.server === true && addresses.length > 0 ? book.add(caller.peer) : book.find(caller.peer)
-    if (peer != null && peer !== book.self) {
-      if (addresses.length > 0) peer.addresses = addresses
-      peer.heardAt = clock.now()
-      book.setState(peer, request.server === true && addresses.length > 0 ? 'up' : 'client')
-    }
-    const near = optional(request.near, hashField, 'near')
-    const neighbours = near == null ? [] : nearest(pointOf({ position: near }), book.up, BUCKET_SIZE + 1)
-    return { ...this.introduction(), ...(sumOf(neighbours) === (request.sum ?? 0) ? {} : { peers: neighbours.map(contactOf) }) }
-  }
-
-  private introduction (): Message {
-    const { state, addresses } = this.context.book.self
-    return { server: state === 'up', addresses: encodeAddresses(addresses) }
-  }
-
-  /** Every other round a peer is asked about its own surroundings, which may lie beyond this node's nearest. */
-  private async sendPing (peer: Peer, near: Point = peer.state === 'up' && this.rounds % 2 === 1 ? peer : this.context.book.self): Promise<void> {
-    const { book, clock, log } = this.context
-    try {
-      const reply = await this.channels.request(peer, { op: 'ping', ...this.introduction(), near: fromHex(near.position), sum: sumOf(nearest(near, book.up, BUCKET_SIZE + 1)) })
-      const addresses = decodeAddresses(reply.addresses ?? [])
-      if (addresses.length > 0) peer.addresses = addresses
-      if (reply.peers != null && peer.falseRumours < NETWORK.maxFalseRumours) readContacts(reply.peers, book, peer).forEach(named => this.doubt(named))
-      if (reply.peers != null) this.upkeep.soon(PROMPT_MS)
-    } catch (error) {
-      log.trace('no answer from %p - %e', peer.id, error)
-    }
-    peer.probedAt = clock.now()
-  }
-
   /** Resolves when one peer is up, when all have failed, or after `patienceMs`. */
   private async findPeer (patienceMs: number): Promise<void> {
     const { book } = this.context
     const known = nearest(book.self, [...book.all()].filter(({ isKnown }) => isKnown), NETWORK.rememberedPeers)
-    const attempts = [...this.bootstrap.dial(true), ...known.map(async peer => this.ping(peer))]
+    const attempts = [...this.bootstrap.dial(true), ...known.map(async peer => this.pings.ping(peer))]
     const firstPeer = new Promise<void>(resolve => attempts.forEach(attempt => void attempt.then(() => book.othersUp > 0 && resolve())))
     await this.waitFor(Promise.race([firstPeer, Promise.all(attempts)]), patienceMs)
   }
@@ -171,7 +112,7 @@ export class Membership {
     // Each answer may name nearer neighbours still.
     for (let round = 0; round < 4; round++) {
       const strangers = book.neighbours(replicas).filter(({ state }) => state === 'rumoured')
-      const questions = [...strangers.slice(0, book.self.state === 'up' ? undefined : 2).map(async peer => this.ping(peer)), ...this.survey.ask()]
+      const questions = [...strangers.slice(0, book.self.state === 'up' ? undefined : 2).map(async peer => this.pings.ping(peer)), ...this.survey.ask()]
       if (questions.length === 0) break
       await this.waitFor(Promise.all(questions), NETWORK.joinPatienceMs / 2)
     }
@@ -203,38 +144,43 @@ export class Membership {
     book.setState(book.self, state)
     // A ping that is under way carries the old role.
     for (const peer of book.all()) {
-      if (components.connectionManager.getConnections(peer.id).length > 0) void this.sendPing(peer)
+      if (components.connectionManager.getConnections(peer.id).length > 0) void this.pings.send(peer)
     }
   }
 
   private async keepUp (): Promise<void> {
-    const { book, clock, replicas } = this.context
-    const now = clock.now()
-    const ago = (time: number): number => Math.abs(now - time)
-    this.rounds++
+    const { book, replicas } = this.context
+    this.pings.nextRound()
     void Promise.all([...this.bootstrap.dial(), ...this.survey.ask()])
 
     // A client has no replicas to share, and needs only a way in.
     const neighbours = book.neighbours(replicas).slice(0, book.self.state === 'up' ? undefined : 2)
     for (const peer of neighbours) {
-      if (peer.state === 'rumoured' || ago(Math.max(peer.heardAt, peer.probedAt)) >= NETWORK.heartbeatMs) void this.ping(peer)
+      if (peer.state === 'rumoured') void this.pings.ping(peer)
+      else this.pings.checkOn(peer)
     }
+    this.reviewBook()
+    await this.settleRole()
+  }
+
+  /** Tries the peers that have gone and the one heard from longest ago, and forgets those past hope. */
+  private reviewBook (): void {
+    const { book, clock } = this.context
     let stalest: Peer | undefined
     for (const peer of book.all()) {
-      const absenceMs = ago(peer.since)
+      const absenceMs = elapsedMs(clock, peer.since)
       peer.falseRumours = Math.max(0, peer.falseRumours - 1)
       if (peer.state === 'up') {
-        if (ago(peer.heardAt) > NETWORK.regionFreshMs && peer.heardAt < (stalest?.heardAt ?? Infinity)) stalest = peer
+        if (elapsedMs(clock, peer.heardAt) > NETWORK.regionFreshMs && peer.heardAt < (stalest?.heardAt ?? Infinity)) stalest = peer
       } else if (peer.state === 'down' && peer.isKnown && (absenceMs < NETWORK.forgetPeerMs || book.othersUp === 0)) {
         // Trying those who have gone is how the sides of a partition find each other.
         const retryMs = absenceMs > NETWORK.longAbsenceMs ? 10 * NETWORK.maxRetryMs : Math.min(Math.max(absenceMs / 2, NETWORK.minRetryMs), NETWORK.maxRetryMs)
-        if (ago(peer.probedAt) >= retryMs && this.pings.size < NETWORK.maxNeighbours / 2) void this.ping(peer)
+        if (elapsedMs(clock, peer.probedAt) >= retryMs && this.pings.underWay < NETWORK.maxNeighbours / 2) void this.pings.ping(peer)
       } else if (absenceMs > (peer.state === 'rumoured' ? NETWORK.regionLifeMs : NETWORK.forgetRumourMs)) {
         book.forget(peer)
       }
     }
-    if (stalest != null && this.hasSpareConnections()) void this.ping(stalest)
-    await this.settleRole()
+    if (stalest != null && this.hasSpareConnections()) void this.pings.ping(stalest)
   }
 
   private hasSpareConnections (): boolean {
@@ -251,13 +197,13 @@ export class Membership {
     if (connection.limits != null) return
     const peer = protocols.includes(protocol) ? book.add(nameOf(peerId)) : book.find(nameOf(peerId))
     if (peer == null) return
-    if (protocols.includes(protocol)) void this.ping(peer)
+    if (protocols.includes(protocol)) void this.pings.ping(peer)
     else book.setState(peer, 'client')
   }
 
   private readonly onDisconnect = ({ detail }: CustomEvent<PeerId>): void => {
     const { book, replicas } = this.context
     const peer = book.find(nameOf(detail))
-    if (peer?.state === 'up' && (this.hasSpareConnections() || book.neighbours(replicas).includes(peer))) void this.ping(peer)
+    if (peer?.state === 'up' && (this.hasSpareConnections() || book.neighbours(replicas).includes(peer))) void this.pings.ping(peer)
   }
 }

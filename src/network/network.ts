@@ -54,18 +54,18 @@ export class Network {
     const onMalformed = (peer: PeerName, error: unknown): void => this.blame(peer, error)
     this.book = book
     this.channels = new Channels(context, {
-      onWantsPing: peer => void this.membership.ping(peer),
+      onWantsPing: peer => void this.membership.pings.ping(peer),
       onClosed: peer => this.listeners.forEach(listener => listener.onClosed?.(peer)),
       onPush: (peer, message) => this.listeners.forEach(listener => listener.onPush?.(peer, message)),
       onMalformed
     })
-    this.lookups = new Lookups(context, peer => void this.membership.ping(peer))
+    this.lookups = new Lookups(context, peer => void this.membership.pings.ping(peer))
     this.membership = new Membership(context, this.channels, this.lookups, init)
     this.server = new Server(context, {
       clock,
       limits,
       traffic: counters,
-      answer: async (request, caller) => this.answer(request, caller),
+      answer: (request, caller) => this.answer(request, caller),
       isRead: ({ op }) => this.handlers.get(op as string)?.isRead === true,
       onMalformed
     })
@@ -149,7 +149,7 @@ export class Network {
   private takeHints (from: Peer, key: RecordKey, contacts: unknown): void {
     const { version } = this.book
     try {
-      for (const peer of readContacts(contacts, this.book, from)) this.membership.doubt(peer)
+      for (const peer of readContacts(contacts, this.book, from)) this.membership.pings.doubt(peer)
     } catch (error) {
       this.blame(from, error)
     }
@@ -160,7 +160,7 @@ export class Network {
     const { book, counters, limits, log, replicas } = this.context
     counters.requestsServed++
     try {
-      if (request.op === 'ping') return this.membership.answerPing(request, caller)
+      if (request.op === 'ping') return this.membership.pings.answer(request, caller)
       if (book.self.state !== 'up') throw new DrsError('ERR_NOT_SERVER', 'This node is a client, and holds no replicas')
       if (request.op === 'reach') return await this.membership.reachability.answer(request, caller)
       const handler = this.handlers.get(request.op as string)

@@ -1,4 +1,5 @@
 import { LRUCache } from 'lru-cache'
+import { elapsedMs } from '../common/clock.js'
 import { NETWORK } from '../common/defaults.js'
 import type { Point } from './keyspace.js'
 import type { Clock } from '../common/clock.js'
@@ -22,6 +23,6 @@ export class Offenders {
 
   private offencesOf ({ position }: Point): number {
     const count = this.counts.get(position)
-    return count != null && Math.abs(this.clock.now() - count.at) < this.limits.banMs ? count.offences : 0
+    return count != null && elapsedMs(this.clock, count.at) < this.limits.banMs ? count.offences : 0
   }
 }

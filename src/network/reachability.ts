@@ -1,3 +1,4 @@
+import { elapsedMs } from '../common/clock.js'
 import { NETWORK } from '../common/defaults.js'
 import { DrsError } from '../common/errors.js'
 import { withTimeout } from '../common/tasks.js'
@@ -26,7 +27,7 @@ export class Reachability {
     const witnesses = book.up.filter(peer => peer !== book.self)
     // A dial also fails when the machine is busy, as it is when a fleet starts, so the first retries come soon.
     const waitMs = Math.min(NETWORK.minRetryMs * 2 ** this.failures, NETWORK.dialBackIntervalMs)
-    if (this.verdict === 'reachable' || witnesses.length === 0 || Math.abs(clock.now() - this.checkedAt) < waitMs) return
+    if (this.verdict === 'reachable' || witnesses.length === 0 || elapsedMs(clock, this.checkedAt) < waitMs) return
     this.failures++
     for (let asked = 0; asked < WITNESSES && witnesses.length > 0; asked++) {
       const [witness] = witnesses.splice(Math.floor(Math.random() * witnesses.length), 1)

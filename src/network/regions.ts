@@ -1,23 +1,27 @@
 import { LRUCache } from 'lru-cache'
+import { elapsedMs } from '../common/clock.js'
 import { NETWORK } from '../common/defaults.js'
 import { prefixZone } from '../common/zone.js'
 import type { Point } from './keyspace.js'
+import type { Clock } from '../common/clock.js'
 
 /** The subtrees of the keyspace whose peers a lookup has revealed, and when. */
 export class Regions {
   private readonly learnedAt = new LRUCache<number, number>({ max: NETWORK.rememberedRegions })
   private readonly depths = new Set<number>()
 
-  learn (point: Point, bits: number, now: number): void {
+  constructor (private readonly clock: Clock) {}
+
+  learn (point: Point, bits: number): void {
     const depth = Math.min(bits, 32)
     this.depths.add(depth)
-    this.learnedAt.set(nameOf(point, depth), now)
+    this.learnedAt.set(nameOf(point, depth), this.clock.now())
   }
 
   /** Of the newest region that holds the point. Infinity when there is none. */
-  ageMs (point: Point, now: number): number {
+  ageMs (point: Point): number {
     let age = Infinity
-    for (const depth of this.depths) age = Math.min(age, Math.abs(now - (this.learnedAt.get(nameOf(point, depth)) ?? -Infinity)))
+    for (const depth of this.depths) age = Math.min(age, elapsedMs(this.clock, this.learnedAt.get(nameOf(point, depth)) ?? -Infinity))
     return age
   }
 

@@ -1,3 +1,4 @@
+import { elapsedMs } from '../common/clock.js'
 import { NETWORK } from '../common/defaults.js'
 import { across, nearest, sharedBits } from './keyspace.js'
 import type { NetworkContext } from './context.js'
@@ -22,7 +23,7 @@ export class Survey {
     return Array.from({ length: depth }, (_, bit) => bit).flatMap(bit => {
       const there = others.filter(peer => sharedBits(book.self, peer) === bit)
       const last = this.asked.get(bit)
-      if (there.length >= replicas || (last?.known === there.length && Math.abs(clock.now() - last.at) < NETWORK.heartbeatMs)) return []
+      if (there.length >= replicas || (last?.known === there.length && elapsedMs(clock, last.at) < NETWORK.heartbeatMs)) return []
       this.asked.set(bit, { known: there.length, at: clock.now() })
       // Those who live there know it best.
       const informants = there.length > 0 ? there : others.filter(({ state }) => state === 'up')

@@ -64,7 +64,7 @@ export async function verifyRecord (bundle: Bundle, options: VerifyRecordOptions
   const now = (options.clock ?? systemClock).now()
   const record = await verifier.verifyBundle(bundle, now, options.key == null ? undefined : parseKey(options.key, verifier.limits.maxKeyBytes))
   record.checkClock(now)
-  if (now >= record.end) throw record.expiredError(now)
+  record.checkUnexpired(now)
   if (now < record.visibleFrom) {
     throw new DrsError('ERR_CLOCK', `The record is not valid before ${formatTime(record.start)}, and the clock here says ${formatTime(now)}; nodes hold it, hidden, until then`)
   }

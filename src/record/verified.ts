@@ -90,9 +90,18 @@ export class VerifiedRecord {
     }
   }
 
+  checkUnexpired (now: number): void {
+    if (this.end <= now) throw this.expiredError(now)
+  }
+
   expiredError (now: number): DrsError {
     return new DrsError('ERR_EXPIRED', `The record expired at ${formatTime(Math.min(this.end, now))} and the clock here says ${formatTime(now)}; sign it again, or check the signer's clock`)
   }
+}
+
+export function staleError (winner: VerifiedRecord): DrsError {
+  const advice = winner.key.rule.kind === 'ipns' ? 'publish one with a higher sequence number' : `sign it again with a version above ${winner.version}`
+  return new DrsError('ERR_STALE', `The slot holds a newer record; ${advice}`)
 }
 
 /** The total order within a slot: positive when `a` wins, and 0 only for the same record. */

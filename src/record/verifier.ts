@@ -71,7 +71,7 @@ export class Verifier {
   }
 
   async verify (packed: Packed, now: number, key?: RecordKey): Promise<VerifiedRecord> {
-    if (packed.byteLength > maxBundleBytes(this.limits)) checkValueSize(packed.byteLength, this.limits)
+    this.checkSize(packed)
     const checksum = sha256Hex(packed)
     const record = this.remembered.get(checksum) ?? await (this.underWay.get(checksum) ?? this.checkOnce(packed, checksum, now))
     if (key != null && record.key.position !== key.position) {
@@ -111,8 +111,12 @@ export class Verifier {
 
   /** A reservation has a record's form, so that the same people may make one, but can never pass for a record. */
   async verifyReservation (packed: Packed, now: number): Promise<VerifiedRecord> {
-    if (packed.byteLength > maxBundleBytes(this.limits)) checkValueSize(packed.byteLength, this.limits)
+    this.checkSize(packed)
     return this.check(unpack(packed), packed, sha256Hex(packed), now, 'reservation')
+  }
+
+  private checkSize (packed: Packed): void {
+    if (packed.byteLength > maxBundleBytes(this.limits)) checkValueSize(packed.byteLength, this.limits)
   }
 
   private async checkOnce (packed: Packed, checksum: Hash, now: number): Promise<VerifiedRecord> {

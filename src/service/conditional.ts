@@ -4,16 +4,16 @@ import { SERVICE } from '../common/defaults.js'
 import { DrsError, hasCode } from '../common/errors.js'
 import { fromHex } from '../common/platform.js'
 import { pause } from '../common/tasks.js'
-import { majorityOf } from '../network/fan-out.js'
+import { hasMajorityOf, majorityOf } from '../network/fan-out.js'
 import { Refusal } from '../network/message.js'
 import { isVisible } from '../record/result.js'
 import { signRecord } from '../record/sign.js'
+import { staleError } from '../record/verified.js'
 import { Flag, addressOfRecord } from '../store/layout.js'
 import { ask } from './ask.js'
 import { Delivery, Parcel } from './delivery.js'
 import { copyOf, readItem } from './items.js'
 import { Winners } from './winners.js'
-import { staleError } from './writer.js'
 import type { Context } from './context.js'
 import type { Answer } from './delivery.js'
 import type { Copy } from './items.js'
@@ -69,7 +69,7 @@ export class ConditionalWrite {
       const tally = await network.fanOut<Vote>(claim.key, { ask: async (peer, sum) => this.askForLock(peer, claim, sum), waitFor: 'most', signal })
       signal.throwIfAborted()
       const { set, answers } = tally
-      if (network.isCutOff(set) || set.filter(peer => answers.has(peer)).length < majorityOf(set)) throw noMajority(tally)
+      if (network.isCutOff(set) || !hasMajorityOf(set, answers)) throw noMajority(tally)
 
       const winners = new Winners()
       for (const { current } of answers.values()) winners.add(current)
@@ -115,7 +115,7 @@ export class ConditionalWrite {
     const { clock, counters, network } = this.context
     const { signal } = this.operation
     const { self } = network.book
-    if (record.end <= clock.now()) throw record.expiredError(clock.now())
+    record.checkUnexpired(clock.now())
     counters.puts++
     const committed = new Parcel(this.context, record, { token: claim.hash })
     const plain = new Parcel(this.context, record, { flags: Flag.published })
@@ -131,7 +131,7 @@ export class ConditionalWrite {
     })
 
     const delivery = new Delivery(record, tally, network.isCutOff(tally.set), self)
-    if (!delivery.hasMajority) throw delivery.winner != null ? staleError(record, delivery.winner) : await this.writer.failure(delivery, { keep: false })
+    if (!delivery.hasMajority) throw delivery.winner != null ? staleError(delivery.winner) : await this.writer.failure(delivery, { keep: false })
     for (const peer of tally.set.filter(peer => !granted.includes(peer))) plain.sendTo(peer, signal).catch(() => {})
     this.writer.keep(delivery)
     return delivery.receipt

@@ -2,7 +2,7 @@ import { NETWORK } from '../common/defaults.js'
 import { hasCode, isForgery } from '../common/errors.js'
 import { fromHex } from '../common/platform.js'
 import { breathe, unlessAborted } from '../common/tasks.js'
-import { majorityOf } from '../network/fan-out.js'
+import { hasMajorityOf } from '../network/fan-out.js'
 import { hashField, malformed, optional } from '../network/message.js'
 import { ask } from './ask.js'
 import { copyOf, digestOfItems, readItems } from './items.js'
@@ -69,7 +69,7 @@ export class PageRead {
 
   /** Whether too many replicas showed that they hold something else, and then fell silent before saying what. */
   get isInDoubt (): boolean {
-    return this.wasLeftInDoubt && this.set.filter(peer => this.views.has(peer)).length < majorityOf(this.set)
+    return this.wasLeftInDoubt && !hasMajorityOf(this.set, this.views)
   }
 
   /** Asks the replicas, once. Resolves with where the page will end if none of them has lied. */
@@ -117,7 +117,7 @@ export class PageRead {
     const { signal, onProgress } = this.operation
     const requests = [this.request, Object.assign({ most: NETWORK.spareCopyBytes }, this.request), Object.assign({ most: 0 }, this.request)]
     const { set, answers } = await network.fanOut<Reply>(this.key, {
-      ask: async (peer, sum, turn) => this.fetch(peer, requests[peer === self ? 0 : Math.min(turn, 2)], sum),
+      ask: (peer, sum, turn) => this.fetch(peer, requests[peer === self ? 0 : Math.min(turn, 2)], sum),
       waitFor: 'most',
       signal,
       onProgress: onProgress as Question<Reply>['onProgress']

@@ -6,12 +6,11 @@ import { chainScheme } from '../record/schemes/chain.js'
 import { FRESH } from '../record/schemes/fresh.js'
 import { ipnsScheme } from '../record/schemes/ipns.js'
 import { schemeNameOf, signRecord } from '../record/sign.js'
-import { compareRecords, slotOf } from '../record/verified.js'
+import { compareRecords, slotOf, staleError } from '../record/verified.js'
 import { addressOfRecord } from '../store/layout.js'
 import { fetchBeacon } from './beacon.js'
 import { ConditionalWrite } from './conditional.js'
 import { WritesBySlot, supersededError } from './slot-writes.js'
-import { staleError } from './writer.js'
 import type { Context } from './context.js'
 import type { Delivery } from './delivery.js'
 import type { Operation } from './operation.js'
@@ -53,7 +52,7 @@ export class Publisher {
   async put (record: VerifiedRecord, writing: Writing, operation: Operation): Promise<Receipt> {
     return this.slots.with(addressOfRecord(record), operation, async (writes, linger) => {
       const { winner, receipt } = await this.send(record, writing, writes, linger, operation)
-      if (winner != null) throw staleError(record, winner)
+      if (winner != null) throw staleError(winner)
       return receipt
     })
   }
@@ -109,7 +108,7 @@ export class Publisher {
       const next = attempt < SERVICE.maxSigningAttempts ? await resign?.(winner ?? record, Math.max(record.horizon, unguardedUntil), record) : undefined
       if (next != null) record = next
       else if (winner == null) return receipt
-      else throw writes.latest === record ? staleError(record, winner) : supersededError()
+      else throw writes.latest === record ? staleError(winner) : supersededError()
     }
   }
 

@@ -1,5 +1,6 @@
 import { encode } from '@ipld/dag-cbor'
 import { LRUCache } from 'lru-cache'
+import { elapsedMs } from '../common/clock.js'
 import { SERVICE } from '../common/defaults.js'
 import { isForgery } from '../common/errors.js'
 import { Routine, breathe, withTimeout } from '../common/tasks.js'
@@ -60,7 +61,7 @@ export class Repair {
     for (const [peer, zones] of shared) {
       const names = zones.map(nameOfZone).join()
       const last = this.compared.get(peer)
-      if (peer.state === 'down' || (last?.zones === names && Math.abs(clock.now() - last.at) < SERVICE.repairIntervalMs)) continue
+      if (peer.state === 'down' || (last?.zones === names && elapsedMs(clock, last.at) < SERVICE.repairIntervalMs)) continue
       this.compared.set(peer, { zones: names, at: clock.now() })
       try {
         await withTimeout(clock, SERVICE.repairTurnMs, stopped, async signal => this.compare(peer, zones, signal))
@@ -87,7 +88,7 @@ export class Repair {
       const name = `${peer.position}/${nameOfZone(zone)}`
       const sums = `${sum}/${theirs}`
       const tried = this.fruitless.get(name)
-      if (tried?.sums !== sums || Math.abs(clock.now() - tried.at) > SERVICE.fruitlessPullMs) {
+      if (tried?.sums !== sums || elapsedMs(clock, tried.at) > SERVICE.fruitlessPullMs) {
         await (count > SERVICE.zoneSplitEntries && zone.mask !== ALL_BITS ? this.compare(peer, splitZone(zone, SPLIT_BITS), signal) : this.pull(peer, zone, signal))
         const [after] = await store.digests.of([zone], signal)
         if (after.sum === sum && store.committer.isWritable) this.fruitless.set(name, { sums, at: clock.now() })

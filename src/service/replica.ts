@@ -18,8 +18,8 @@ export interface Intake extends Partial<Remaining> {
 export async function storeAsReplica (context: Context, record: VerifiedRecord, from: PeerName, intake: Intake): Promise<Outcome> {
   const { clock, network, policy, store } = context
   const { liveMs, guardMs, once, flags = 0 } = intake
-  if (liveMs == null && record.end <= clock.now()) throw record.expiredError(clock.now())
+  if (liveMs == null) record.checkUnexpired(clock.now())
   await policy.checkAccepted(record, from.id)
   const source = intake.source ?? (from === network.book.self ? OWN : from.position.slice(0, OWN.length))
-  return store.put({ record, source, liveMs, guardMs, once, flags: flags | Flag.replica })
+  return await store.put({ record, source, liveMs, guardMs, once, flags: flags | Flag.replica })
 }

@@ -1,7 +1,8 @@
+import { elapsedMs } from '../common/clock.js'
 import { SERVICE, STORE } from '../common/defaults.js'
 import { DrsError } from '../common/errors.js'
 import { Routine } from '../common/tasks.js'
-import { majorityOf } from '../network/fan-out.js'
+import { hasMajorityOf } from '../network/fan-out.js'
 import { pointOf } from '../network/peer-book.js'
 import { isLive } from '../record/result.js'
 import { ask } from './ask.js'
@@ -83,8 +84,8 @@ export class Tracker {
       for (const peer of [...this.subscribed].filter(peer => !set.includes(peer))) this.unsubscribe(peer)
       if (set.some(peer => !answers.has(peer))) this.refreshing.soon(5 * SERVICE.watchRetryMs)
       // Without a majority of subscriptions a write could pass unheard, so the key is polled instead.
-      if (set.filter(peer => answers.has(peer)).length < majorityOf(set)) this.needsRead = true
-      if (!this.needsRead && Math.abs(clock.now() - this.readAt) < SERVICE.watchRereadMs) return
+      if (!hasMajorityOf(set, answers)) this.needsRead = true
+      if (!this.needsRead && elapsedMs(clock, this.readAt) < SERVICE.watchRereadMs) return
 
       this.needsRead = false
       for await (const copies of this.reader.pages(this.key, {}, options)) copies.forEach(copy => this.take(copy))

@@ -12,11 +12,6 @@ export interface Writing extends Pick<Sending, 'once' | 'liveMs'> {
   keep: boolean
 }
 
-export function staleError (record: VerifiedRecord, winner: VerifiedRecord): DrsError {
-  const advice = record.key.rule.kind === 'ipns' ? 'publish one with a higher sequence number' : `sign it again with a version above ${winner.version}`
-  return new DrsError('ERR_STALE', `The slot holds a newer record; ${advice}`)
-}
-
 /** Puts signed records, and keeps those that this node answers for. */
 export class Writer {
   /** Writes to this node's own store that an acknowledged put left behind. */
@@ -28,7 +23,7 @@ export class Writer {
   async write (record: VerifiedRecord, { keep, ...sending }: Writing, operation: Operation): Promise<Delivery> {
     const { clock, counters, policy } = this.context
     policy.check(record)
-    if (sending.liveMs == null && record.end <= clock.now()) throw record.expiredError(clock.now())
+    if (sending.liveMs == null) record.checkUnexpired(clock.now())
     counters.puts++
     const delivery = await deliver(this.context, record, { ...sending, ...(keep ? { flags: Flag.published } : { source: GUESTS }) }, operation)
     const { winner } = delivery

@@ -1,8 +1,8 @@
 import { systemClock } from '../common/clock.js'
-import { DrsError } from '../common/errors.js'
 import { cidOf } from '../record/blocks.js'
 import { parseKey } from '../record/key.js'
 import { bestFirst, isVisible, resultOf } from '../record/result.js'
+import { staleError } from '../record/verified.js'
 import { Verifier } from '../record/verifier.js'
 import { Flag, OWN } from './layout.js'
 import { LocalStore } from './local-store.js'
@@ -33,9 +33,9 @@ export async function openLocalStore (datastore: Datastore, options: LocalStoreO
       signal?.throwIfAborted()
       const record = await verifier.verifyBundle(bundle, clock.now(), parseKey(key, verifier.limits.maxKeyBytes))
       record.checkClock(clock.now())
-      if (record.end <= clock.now()) throw record.expiredError(clock.now())
-      const { status } = await store.put({ record, source: OWN, flags: Flag.replica })
-      if (status === 'stale') throw new DrsError('ERR_STALE', 'The slot holds a newer record; sign it again with a higher version')
+      record.checkUnexpired(clock.now())
+      const { status, other } = await store.put({ record, source: OWN, flags: Flag.replica })
+      if (status === 'stale') throw staleError(await verifier.verify(other, clock.now()))
       return { cid: cidOf(record.hash), version: record.version, replicas: 1, changed: status === 'stored' }
     },
 

@@ -53,8 +53,8 @@ export function compareHandler ({ network, store }: Context): Handler {
       const zones = listField(request.zones, 'zones', SERVICE.maxZones).map(readZone)
       // Only servers compare, whatever the book says.
       const peer = network.book.find(caller.peer)
-      if (peer != null && peer.state !== 'up') network.membership.doubt(peer)
-      for (const { value } of zones.slice(0, MAX_ZONES_DOUBTED)) network.membership.doubtAround(pointOf({ position: value.toString(16).padStart(8, '0').padEnd(64, '0') }))
+      if (peer != null && peer.state !== 'up') network.membership.pings.doubt(peer)
+      for (const { value } of zones.slice(0, MAX_ZONES_DOUBTED)) network.membership.pings.doubtAround(pointOf({ position: value.toString(16).padStart(8, '0').padEnd(64, '0') }))
       const digests = await store.digests.of(zones, caller.signal, rows => caller.charge(rows / ENTRIES_PER_REQUEST))
       return { sums: encodeFingerprints(digests.map(({ sum }) => sum)) }
     }

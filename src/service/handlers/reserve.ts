@@ -19,7 +19,7 @@ export function reserveHandler ({ clock, policy, store, verifier }: Context, res
       if (claim.key.position !== key.position || !(holder instanceof Uint8Array) || !equalBytes(holder, peer.id.toMultihash().bytes)) {
         throw new DrsError('ERR_NOT_AUTHORIZED', 'The claim was made for another key or another node')
       }
-      if (claim.end <= clock.now()) throw claim.expiredError(clock.now())
+      claim.checkUnexpired(clock.now())
 
       const address = addressOfRecord(claim)
       const granted = reservations.reserve(address, claim.hash, peer)
