@@ -15,11 +15,13 @@ const SYSTEMS = [OURS, OURS_20, HYPER, KAD]
 const OPERATIONS = ['put', 'get'] as const
 const IN_FLIGHT = [1, 4, 16]
 const ROUND_TRIP_MS = 50
+// Rates go on rising for some thousands of operations, while the engine optimises. kad-dht is too slow for as many.
+const WARM_UP = [[16, 2_000], [4, 1_500], [1, 300]]
 
 type Operation = typeof OPERATIONS[number]
 
 const RUNS: Record<string, (system: string) => Run | undefined> = {
-  ...Object.fromEntries(IN_FLIGHT.map(inFlight => [inFlight, (system: string) => ({ inFlight, count: system === KAD ? Math.max(8, inFlight) : inFlight === 1 ? 200 : 400 })])),
+  ...Object.fromEntries(IN_FLIGHT.map(inFlight => [inFlight, (system: string) => ({ inFlight, count: system === KAD ? Math.max(8, inFlight) : inFlight === 1 ? 200 : 800 })])),
   cold: system => system.startsWith('drs') ? { inFlight: 1, count: 8, isCold: true } : undefined,
   delayed: system => ({ inFlight: 1, count: system === KAD ? 4 : 16, roundTripMs: ROUND_TRIP_MS })
 }
@@ -45,7 +47,7 @@ try {
     console.error(`Starting and warming up ${system}`)
     workers.set(system, fork(new URL('worker.ts', import.meta.url), [system, join(directory, `${index}`)]))
     await reply(system)
-    for (const inFlight of [4, 1]) await perform(system, { inFlight, count: system === KAD ? 12 : 1_200 / (inFlight === 1 ? 3 : 1) })
+    for (const [inFlight, count] of WARM_UP) await perform(system, { inFlight, count: system === KAD ? 8 : count })
   }
   for (const repeat of range(Number(flags.repeats))) {
     console.error(`Repeat ${repeat + 1} of ${flags.repeats}`)
