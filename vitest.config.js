@@ -21,6 +21,8 @@ export default defineConfig({
     hookTimeout: 90_000,
     expect: { poll: { timeout: 20_000, interval: 25 } },
     maxWorkers: 2,
+    // Loading libp2p again for every file would take a seventh of the run.
+    isolate: false,
     sequence: { sequencer: LongestFirst },
     // The published datastore suite takes its assertions from aegir, a whole build tool.
     alias: { 'aegir/chai': fileURLToPath(new URL('test/support/aegir-chai.ts', import.meta.url)) },
