@@ -26,6 +26,8 @@ export function fingerprintOf ({ mark, history, flags }: Entry): bigint {
 /** Digests of zones. Each is scanned once and then follows the writes, so that an idle comparison reads nothing. */
 export class ZoneDigests implements CommitListener {
   private readonly known = new Map<string, Tally>()
+  /** The known zones that reach into each sixteenth of the keyspace, so that a write need not visit them all. */
+  private readonly byFirstDigit = new Map<number, Tally[]>()
   private readonly scans = new PQueue({ concurrency: 1 })
   private scanning?: { tallies: Tally[], cursor: string, isSpoilt: boolean }
 
@@ -49,10 +51,10 @@ export class ZoneDigests implements CommitListener {
 
   committed (changes: EntryChange[]): void {
     if (this.known.size === 0 && this.scanning == null) return
-    const tallies = changes.length === 0 ? [] : [...this.known.values()]
     for (const change of changes) {
       // A damaged entry was dropped, and what it had added is unknown.
       if (change.before == null && change.after == null) return this.failed()
+      const tallies = this.knownAround(change.position)
       const isScanned = this.scanning != null && ENTRIES + pathOf(change) <= this.scanning.cursor
       const affected = isScanned ? tallies.concat(this.scanning?.tallies ?? []) : tallies
       if (change.before != null) count(affected, change.before, -1)
@@ -62,7 +64,15 @@ export class ZoneDigests implements CommitListener {
 
   failed (): void {
     this.known.clear()
+    this.byFirstDigit.clear()
     if (this.scanning != null) this.scanning.isSpoilt = true
+  }
+
+  private knownAround (position: string): Tally[] {
+    const digit = parseInt(position[0], 16)
+    let tallies = this.byFirstDigit.get(digit)
+    if (tallies == null) this.byFirstDigit.set(digit, tallies = [...this.known.values()].filter(({ mask, value }) => (digit & mask >>> 28) === value >>> 28))
+    return tallies
   }
 
   private async scan (tallies: Tally[], signal?: AbortSignal, onScanned?: (rows: number) => void): Promise<void> {
@@ -83,8 +93,9 @@ export class ZoneDigests implements CommitListener {
         })
       }
       for (const tally of scanning.isSpoilt ? [] : tallies) this.known.set(nameOfZone(tally), tally)
-      // Every write visits each, so those of past replica sets must not pile up.
+      // Every write updates them, so those of past replica sets must not pile up.
       for (const name of [...this.known.keys()].slice(0, -STORE.rememberedZones)) this.known.delete(name)
+      this.byFirstDigit.clear()
     } finally {
       this.scanning = undefined
     }
