@@ -52,6 +52,26 @@ export function sumOf (points: Point[]): number {
   return points.reduce((sum, { head }) => (sum + head) >>> 0, 0)
 }
 
+/** The sum of the `count` heads nearest to `target`. A server needs it for every request, so it finds them without sorting. */
+export function sumOfNearest (target: number, sortedHeads: Uint32Array, count: number): number {
+  let [from, to, left, sum] = [0, sortedHeads.length, count, 0]
+  const take = (start: number, end: number): void => {
+    for (let index = start; index < end && left > 0; index++, left--) sum += sortedHeads[index]
+  }
+  // The heads from `from` to `to` agree above `bit`. Those that share it with the target are nearer than the rest.
+  for (let bit = 1 << 31; bit !== 0 && left > 0 && to - from > left; bit >>>= 1) {
+    let split = from
+    while (split < to && (sortedHeads[split] & bit) === 0) split++
+    const isUpperNearer = (target & bit) !== 0
+    const areAllTaken = (isUpperNearer ? to - split : split - from) <= left
+    if (areAllTaken) take(isUpperNearer ? split : from, isUpperNearer ? to : split)
+    if (isUpperNearer === areAllTaken) to = split
+    else from = split
+  }
+  take(from, to)
+  return sum >>> 0
+}
+
 export interface Duty<T> extends Zone {
   /** The replica set of every key in the zone. */
   holders: T[]

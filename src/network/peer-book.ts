@@ -28,6 +28,12 @@ export interface Peer extends PeerName {
   falseRumours: number
 }
 
+interface Lists {
+  up: Peer[]
+  candidates: Peer[]
+  heads?: Uint32Array
+}
+
 /** The size of a kad-dht bucket: how many peers a lookup finds, and a node keeps in touch with. */
 export const BUCKET_SIZE = 20
 
@@ -50,7 +56,7 @@ export class PeerBook {
   /** Counts the peers that were forgotten for lack of room. */
   evictions = 0
   private readonly peers = new Map<string, Peer>()
-  private cached?: { up: Peer[], candidates: Peer[] }
+  private cached?: Lists
 
   constructor (self: PeerId, private readonly clock: Clock) {
     this.self = this.newPeer(nameOf(self), 'client')
@@ -70,7 +76,12 @@ export class PeerBook {
     return this.lists().up
   }
 
-  /** Those, and the ones not tried yet. */
+  /** Their heads, in ascending order. */
+  get sortedHeads (): Uint32Array {
+    return this.lists().heads ??= Uint32Array.from(this.up, ({ head }) => head).sort()
+  }
+
+  /** The servers that answer, and the ones not tried yet. */
   get candidates (): Peer[] {
     return this.lists().candidates
   }
@@ -130,10 +141,11 @@ export class PeerBook {
     this.cached = undefined
   }
 
-  private lists (): { up: Peer[], candidates: Peer[] } {
+  private lists (): Lists {
     if (this.cached == null) {
       const candidates = [this.self, ...this.peers.values()].filter(({ state }) => state === 'up' || state === 'rumoured')
-      this.cached = { candidates, up: candidates.filter(({ state }) => state === 'up') }
+      const up = candidates.filter(({ state }) => state === 'up')
+      this.cached = { candidates, up }
     }
     return this.cached
   }

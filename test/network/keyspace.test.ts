@@ -1,7 +1,7 @@
 import fc from 'fast-check'
 import { expect, it } from 'vitest'
 import { inZone } from '../../src/common/zone.js'
-import { dutiesOf, nearest } from '../../src/network/keyspace.js'
+import { dutiesOf, nearest, sumOf, sumOfNearest } from '../../src/network/keyspace.js'
 import { pointOf } from '../../src/network/peer-book.js'
 
 const pointAt = (head: number, tail = 0) => pointOf({ position: head.toString(16).padStart(8, '0') + tail.toString(16).padStart(56, '0') })
@@ -14,6 +14,14 @@ it('finds the nearest points by the whole distance', () => {
   fc.assert(fc.property(point, fc.uniqueArray(point, { selector: ({ position }) => position }), fc.integer({ min: 1, max: 8 }), (key, points, count) => {
     expect(nearest(key, points, count)).toEqual(byDistance(key, points).slice(0, count))
   }), { seed: 8 })
+})
+
+it('sums the nearest heads as if it had found the points', () => {
+  const clustered = fc.oneof(head, fc.constantFrom(0, 1, 2, 2 ** 31, 2 ** 32 - 1))
+  fc.assert(fc.property(clustered, fc.array(clustered, { maxLength: 60, size: 'max' }), fc.integer({ min: 1, max: 20 }), (key, heads, count) => {
+    const points = heads.map((first, index) => pointAt(first, index))
+    expect(sumOfNearest(key, Uint32Array.from(heads).sort(), count)).toBe(sumOf(byDistance(pointAt(key), points).slice(0, count)))
+  }), { seed: 13, numRuns: 300 })
 })
 
 it("puts a key in one of a node's zones exactly when the node is a replica, and names its fellow replicas", () => {
