@@ -9,7 +9,7 @@ import { figure, hardware, median, percentile, range, sum, table } from '../supp
 import { chartOf } from './chart.js'
 import type { Result, Run } from './worker.js'
 
-const { values: flags } = parseArgs({ options: { repeats: { type: 'string', default: '3' } } })
+const { values: flags } = parseArgs({ options: { repeats: { type: 'string', default: '5' } } })
 const [OURS, OURS_20, HYPER, KAD] = ['drs, 8 replicas', 'drs, 20 replicas', 'hyperdht', 'kad-dht']
 const SYSTEMS = [OURS, OURS_20, HYPER, KAD]
 const OPERATIONS = ['put', 'get'] as const
@@ -22,7 +22,9 @@ type Operation = typeof OPERATIONS[number]
 
 const RUNS: Record<string, (system: string) => Run | undefined> = {
   ...Object.fromEntries(IN_FLIGHT.map(inFlight => [inFlight, (system: string) => ({ inFlight, count: system === KAD ? Math.max(8, inFlight) : inFlight === 1 ? 200 : 800 })])),
-  cold: system => system.startsWith('drs') ? { inFlight: 1, count: 8, isCold: true } : undefined,
+  cold: system => system.startsWith('drs') ? { inFlight: 1, count: 16, forget: 'regions' } : undefined,
+  // Last of the two, since it leaves the regions known again.
+  'cold, after a lookup': system => system.startsWith('drs') ? { inFlight: 1, count: 8, forget: 'peers' } : undefined,
   delayed: system => ({ inFlight: 1, count: system === KAD ? 4 : 16, roundTripMs: ROUND_TRIP_MS })
 }
 
@@ -85,7 +87,7 @@ console.log(table(['', 'put p50 / p95, ms', 'get p50 / p95, ms', 'puts/s (in fli
   `${misses(system)}`
 ])), '\n')
 console.log(table(['', 'put p50 / p95, ms', 'get p50 / p95, ms', 'requests a put / get'], [
-  ...[OURS, OURS_20].map(system => [`${system}, cold`, ...times(system, 'cold'), both(operation => requests(system, 'cold', operation))]),
+  ...['cold', 'cold, after a lookup'].flatMap(run => [OURS, OURS_20].map(system => [`${system}, ${run}`, ...times(system, run), both(operation => requests(system, run, operation))])),
   ...SYSTEMS.map(system => [`${system}, ${ROUND_TRIP_MS} ms round trips`, ...times(system, 'delayed'), both(operation => requests(system, 'delayed', operation))])
 ]), '\n')
 
@@ -101,7 +103,7 @@ console.log(table(['Ratio, put / get', 'Target', 'Measured', ''], [
   target("rate to kad-dht's, 20 replicas", [15, 15], false, operation => rate(OURS_20, operation) / rate(KAD, operation)),
   target('warm p50 in round trips, 8 replicas', [1.3, 1.3], true, operation => latency(OURS, 'delayed', operation) / ROUND_TRIP_MS),
   target('warm p50 in round trips, 20 replicas', [1.3, 1.3], true, operation => latency(OURS_20, 'delayed', operation) / ROUND_TRIP_MS),
-  target("cold get p50 to kad-dht's get, 8 replicas", [1], true, operation => latency(OURS, 'cold', operation) / latency(KAD, 1, operation), ['get'])
+  ...['cold', 'cold, after a lookup'].map(run => target(`get p50 to kad-dht's, 8 replicas, ${run}`, [1], true, operation => latency(OURS, run, operation) / latency(KAD, 1, operation), ['get']))
 ]))
 
 const panel = (title: string, value: (system: string) => number): Parameters<typeof chartOf>[0][number] => ({ title, bars: SYSTEMS.map(label => ({ label, value: value(label) })) })

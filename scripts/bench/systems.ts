@@ -21,6 +21,8 @@ import { nearestFirst } from '../support/placement.js'
 export const NODES = 32
 const VALUE_BYTES = 256
 
+export type Forgotten = 'regions' | 'peers'
+
 export interface System<Key = unknown> {
   /** Not timed. */
   newKey(): Promise<Key> | Key
@@ -30,8 +32,8 @@ export interface System<Key = unknown> {
   get(key: Key): Promise<boolean>
   /** Resolves once the copies that outlast an acknowledgement are made. */
   settle?(): Promise<void>
-  /** Makes the next operation look its key up. */
-  forget?(): Promise<void>
+  /** Makes every region unknown. With `peers`, the next operation cannot go by the peers that it knows either. */
+  forget?(what: Forgotten): Promise<void>
   /** Requests sent so far by the two nodes. */
   requests(): number
   stop(): Promise<unknown>
@@ -39,7 +41,7 @@ export interface System<Key = unknown> {
 
 /** No user can make a node forget a region, so a cold run has to reach in. */
 interface Insides {
-  runtime: { context: { network: { lookups: { running: number, regions: { clear(): void } } } } }
+  runtime: { context: { network: { lookups: { running: number, regions: { clear(): void }, knowsNeighboursOf?(): boolean } } } }
 }
 
 /** Half of the round trip is added to everything that this process sends to a socket. */
@@ -82,12 +84,14 @@ export async function drs (replicas: number, directory: string): Promise<System<
     async settle () {
       while (heldElsewhere() < expected) await new Promise(resolve => setTimeout(resolve, 2))
     },
-    async forget () {
+    async forget (what) {
       for (const store of [writer, reader]) {
         const { lookups } = (store as unknown as Insides).runtime.context.network
         // The last lookup goes on after its operation, and would teach the region again.
         while (lookups.running > 0) await nextTurn()
         lookups.regions.clear()
+        if (what === 'peers') lookups.knowsNeighboursOf = () => false
+        else delete lookups.knowsNeighboursOf
       }
     },
     requests: () => sum([writer, reader].map(store => store.status().counters).map(({ requestsSent, lookupRequests }) => requestsSent + lookupRequests)),

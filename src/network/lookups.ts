@@ -16,6 +16,9 @@ export interface Target extends Point {
   bytes: Uint8Array
 }
 
+/** `doubtful`: enough to go on with, since replies name the replicas that were missed, but worth a lookup afterwards. */
+export type Knowledge = 'sure' | 'doubtful' | 'none'
+
 /** Asks kad-dht who is near a key, and remembers the regions that its answers cover. */
 export class Lookups {
   /** With those that go on after their operation has. */
@@ -29,22 +32,22 @@ export class Lookups {
     this.regions = new Regions(context.clock)
   }
 
-  /** Whether the book can be trusted for the key. An ageing region is, and is looked up again meanwhile. */
-  isKnown (target: Target): boolean {
+  /** How far the book can be trusted for the key. */
+  knowledgeOf (target: Target): Knowledge {
     const { book, components } = this.context
     if (book.evictions !== this.evictionsSeen) this.regions.clear()
     this.evictionsSeen = book.evictions
     const ageMs = this.regions.ageMs(target)
-    if (ageMs >= NETWORK.regionLifeMs) return book.othersUp === 0 && components.connectionManager.getConnections().length === 0
-    if (ageMs > NETWORK.regionFreshMs) this.refresh(target)
-    return true
+    if (ageMs < NETWORK.regionLifeMs) return ageMs > NETWORK.regionFreshMs ? 'doubtful' : 'sure'
+    if (book.othersUp === 0 && components.connectionManager.getConnections().length === 0) return 'sure'
+    return this.knowsNeighboursOf(target) ? 'doubtful' : 'none'
   }
 
   /** Resolves when the key's nearest peers are in the book, or when the lookup has stopped bringing news. */
   async locate (target: Target, signal?: AbortSignal): Promise<void> {
     await unlessAborted(this.queue.add(async () => {
       // A lookup ahead in the queue may have covered this key too.
-      if (signal?.aborted !== true && !this.isKnown(target)) await this.lookUp(target)
+      if (signal?.aborted !== true && this.knowledgeOf(target) === 'none') await this.lookUp(target)
     }), signal)
   }
 
@@ -91,6 +94,14 @@ export class Lookups {
       settle()
     })
     return promise
+  }
+
+  /** Whether a replica set of live peers lies as near to the key as a server's own neighbours do to it, and so must know the true set. */
+  private knowsNeighboursOf (target: Point): boolean {
+    const { book, replicas } = this.context
+    if (book.self.state !== 'up' || book.othersUp < BUCKET_SIZE) return false
+    const edge = nearest(book.self, book.up, BUCKET_SIZE + 1)[BUCKET_SIZE]
+    return nearest(target, book.candidates, replicas).every(peer => peer.state === 'up' && sharedBits(target, peer) >= sharedBits(book.self, edge))
   }
 }
 

@@ -6,7 +6,7 @@ import { keyFromBytes } from '../record/key.js'
 import { Channels } from './channels.js'
 import { contactOf, readContacts } from './contacts.js'
 import { FanOut } from './fan-out.js'
-import { nearest, sumOf } from './keyspace.js'
+import { nearest, sumOfNearest } from './keyspace.js'
 import { Lookups } from './lookups.js'
 import { Membership } from './membership.js'
 import { Refusal, bytesField } from './message.js'
@@ -16,7 +16,7 @@ import type { EncodedRequest } from './channel.js'
 import type { NetworkContext } from './context.js'
 import type { Question, Tally } from './fan-out.js'
 import type { Point } from './keyspace.js'
-import type { Target } from './lookups.js'
+import type { Knowledge, Target } from './lookups.js'
 import type { MembershipInit } from './membership.js'
 import type { Message } from './message.js'
 import type { Peer, PeerBook, PeerName } from './peer-book.js'
@@ -93,17 +93,22 @@ export class Network {
 
   async fanOut<T> (key: RecordKey, question: Question<T>): Promise<Tally<T>> {
     const target = targetOf(key)
+    let knowledge: Knowledge | undefined
     try {
       if (this.membership.joining != null) await unlessAborted(this.membership.joining, question.signal)
       else if (this.book.othersUp === 0 && this.membership.hasPeers) await unlessAborted(this.membership.reconnect(), question.signal)
-      if (!this.lookups.isKnown(target)) {
+      knowledge = this.lookups.knowledgeOf(target)
+      if (knowledge === 'none') {
         question.onProgress?.(new CustomEvent('drs:lookup'))
         await this.lookups.locate(target, question.signal)
       }
     } catch (error) {
       if (!hasCode(error, 'ERR_TIMEOUT')) throw error
     }
-    return new FanOut(this.context, () => this.replicaSet(target), set => !this.isCutOff(set), question).run()
+    const tally = await new FanOut(this.context, () => this.replicaSet(target), set => !this.isCutOff(set), question).run()
+    // Only now, or the lookup would compete with the operation.
+    if (knowledge === 'doubtful') this.lookups.refresh(target)
+    return tally
   }
 
   async request (peer: Peer, message: Message, signal?: AbortSignal): Promise<Message> {
@@ -169,8 +174,9 @@ export class Network {
 
       const key = keyFromBytes(bytesField(request.key, 'key'), limits.maxKeyBytes)
       const reply = await handler.answer(request, caller, key)
-      const set = request.sum === undefined ? undefined : nearest(pointOf(key), book.up, replicas)
-      if (set != null && sumOf(set) !== request.sum) reply.peers = set.map(contactOf)
+      if (request.sum !== undefined && request.sum !== sumOfNearest(headOf(key.position), book.sortedHeads, replicas)) {
+        reply.peers = nearest(pointOf(key), book.up, replicas).map(contactOf)
+      }
       return reply
     } catch (error) {
       if (error instanceof DrsError) this.listeners.forEach(listener => listener.onRefused?.(error))
