@@ -20,8 +20,15 @@ import type { Message } from '../network/message.js'
 import type { Peer } from '../network/peer-book.js'
 import type { VerifiedRecord } from '../record/verified.js'
 import type { Address } from '../store/layout.js'
+import type { ZoneDigest } from '../store/zone-digests.js'
+
+interface Difference extends ZoneDigest {
+  zone: Zone
+  theirs: bigint
+}
 
 const SPLIT_BITS = 4
+const LOOKS = 3
 // Records verified before other work gets a turn.
 const BATCH_RECORDS = 64
 
@@ -64,7 +71,7 @@ export class Repair {
       if (peer.state === 'down' || (last?.zones === names && elapsedMs(clock, last.at) < SERVICE.repairIntervalMs)) continue
       this.compared.set(peer, { zones: names, at: clock.now() })
       try {
-        await withTimeout(clock, SERVICE.repairTurnMs, stopped, async signal => this.compare(peer, zones, signal))
+        await withTimeout(clock, SERVICE.repairTurnMs, stopped, async signal => this.mend(peer, await this.lastingDifferences(peer, zones, signal), signal))
       } catch (error) {
         stopped.throwIfAborted()
         network.blame(peer, error)
@@ -75,13 +82,22 @@ export class Repair {
     }
   }
 
-  private async compare (peer: Peer, zones: Zone[], signal: AbortSignal): Promise<void> {
-    const { clock, store } = this.context
-    const [reply, mine] = await Promise.all([this.request(peer, { op: 'compare', zones: zones.map(encodeZone) }, signal), store.digests.of(zones, signal)])
+  private async differences (peer: Peer, zones: Zone[], signal: AbortSignal): Promise<Difference[]> {
+    const [reply, mine] = await Promise.all([this.request(peer, { op: 'compare', zones: zones.map(encodeZone) }, signal), this.context.store.digests.of(zones, signal)])
     const theirs = readFingerprints(reply.sums, 'sums')
     if (theirs.length !== zones.length) throw malformed('sums')
-    const differing = zones.map((zone, index) => ({ zone, ...mine[index], theirs: theirs[index] })).filter(({ sum, theirs }) => theirs !== 0n && theirs !== sum)
+    return zones.map((zone, index) => ({ zone, ...mine[index], theirs: theirs[index] })).filter(({ sum, theirs }) => theirs !== 0n && theirs !== sum)
+  }
 
+  /** Under load, most differences are writes that are still on their way. Asking again costs far less than the scans of a pull. */
+  private async lastingDifferences (peer: Peer, zones: Zone[], signal: AbortSignal): Promise<Difference[]> {
+    let differing = await this.differences(peer, zones, signal)
+    for (let look = 1; look < LOOKS && differing.length > 0; look++) differing = await this.differences(peer, differing.map(({ zone }) => zone), signal)
+    return differing
+  }
+
+  private async mend (peer: Peer, differing: Difference[], signal: AbortSignal): Promise<void> {
+    const { clock, store } = this.context
     this.backlog += differing.length
     for (const { zone, count, sum, theirs } of differing) {
       signal.throwIfAborted()
@@ -89,7 +105,8 @@ export class Repair {
       const sums = `${sum}/${theirs}`
       const tried = this.fruitless.get(name)
       if (tried?.sums !== sums || elapsedMs(clock, tried.at) > SERVICE.fruitlessPullMs) {
-        await (count > SERVICE.zoneSplitEntries && zone.mask !== ALL_BITS ? this.compare(peer, splitZone(zone, SPLIT_BITS), signal) : this.pull(peer, zone, signal))
+        if (count > SERVICE.zoneSplitEntries && zone.mask !== ALL_BITS) await this.mend(peer, await this.differences(peer, splitZone(zone, SPLIT_BITS), signal), signal)
+        else await this.pull(peer, zone, signal)
         const [after] = await store.digests.of([zone], signal)
         if (after.sum === sum && store.committer.isWritable) this.fruitless.set(name, { sums, at: clock.now() })
       }

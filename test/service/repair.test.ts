@@ -80,6 +80,17 @@ describe('repair', () => {
     expect(await heldBy(nodes, 'only here')).toEqual([[], []])
   })
 
+  it('pulls nothing for a difference that is gone at a later look', async () => {
+    const clock = new TestClock()
+    const { nodes, stores } = await startTestnet({ size: 2, clock })
+    await plant(nodes, await createRecord(alice.key, { key: 'k', value: 'v' }))
+    const asked = []
+    misbehave(nodes[0], 'compare', async ({ zones }, honest) => asked.push('compare') < 3 ? { sums: new Uint8Array(8 * zones.length).fill(asked.length) } : honest())
+    misbehave(nodes[0], 'pull', async (_request, honest) => asked.push('pull') && honest())
+    await expect.poll(() => clock.advance(10 * SECOND) ?? asked.length, { interval: 100 }).toBeGreaterThan(3)
+    expect([asked.includes('pull'), stores[1].status().records]).toEqual([false, 1])
+  })
+
   it('brings the sides of a partition together unaided, deletions included', async () => {
     const apart = new Set<string>()
     const { nodes, add } = await startTestnet({ size: 1 })
