@@ -19,8 +19,9 @@ export class Survey {
     const { book, clock, replicas } = this.context
     const others = book.candidates.filter(peer => peer !== book.self)
     if (book.self.state !== 'up' || others.length < replicas) return []
-    const depth = Math.min(sharedBits(book.self, nearest(book.self, others, replicas)[replicas - 1]), 32)
-    return Array.from({ length: depth }, (_, bit) => bit).flatMap(bit => {
+    // The last is the part in which its nearest end, which may hold more than it has heard of.
+    const parts = Math.min(sharedBits(book.self, nearest(book.self, others, replicas)[replicas - 1]) + 1, 32)
+    return Array.from({ length: parts }, (_, bit) => bit).flatMap(bit => {
       const there = others.filter(peer => sharedBits(book.self, peer) === bit)
       const last = this.asked.get(bit)
       if (there.length >= replicas || (last?.known === there.length && elapsedMs(clock, last.at) < NETWORK.heartbeatMs)) return []
