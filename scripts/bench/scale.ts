@@ -1,4 +1,5 @@
 // npm run bench:scale: hundreds of real nodes on libp2p's memory transport, under churn.
+import { setTimeout as sleep } from 'node:timers/promises'
 import { parseArgs } from 'node:util'
 import { createNode } from 'libp2p-drs'
 import { generateKeyPair } from '@libp2p/crypto/keys'
@@ -17,6 +18,8 @@ const KEYS = 400
 const REPLICAS = 8
 // One for each first hex digit of a position.
 const USERS = 16
+// In real time.
+const PATIENCE_MS = 30_000
 const LOOKUP_COUNTERS = ['lookups', 'lookupHops', 'lookupRequests'] as const
 
 // All nodes share one thread. Slowing time leaves each the spare time that it would have on a machine of its own.
@@ -46,6 +49,7 @@ const userOf = (key: string, offset: number): DrsNode => users[(parseInt(positio
 const founders = new Set(nodes)
 const latest = new Map<string, number>()
 const requests: Record<'warm' | 'cold', number[]> = { warm: [], cold: [] }
+const lateMs: number[] = []
 const lookups = { lookups: 0, lookupHops: 0, lookupRequests: 0 }
 const outcomes = { writes: 0, failedWrites: 0, reads: 0, latestReads: 0, placedWrites: 0, newcomerCopies: 0, newcomersReached: 0 }
 
@@ -67,11 +71,17 @@ async function read (node: DrsNode, key: string): Promise<void> {
 /** Whether the key's true replicas, newcomers among them, have its last write. */
 async function checkPlacement (key: string): Promise<void> {
   const replicas = nearestFirst(key, nodes).slice(0, REPLICAS)
-  const holds = await Promise.all(replicas.map(async node => (await node.services.drs.resolve(key, { local: true }))?.value === latest.get(key)))
+  const look = async (): Promise<boolean[]> => Promise.all(replicas.map(async node => (await node.services.drs.resolve(key, { local: true }))?.value === latest.get(key)))
+  const holds = await look()
   const newcomers = holds.filter((_, index) => !founders.has(replicas[index]))
   outcomes.placedWrites += Number(holds.every(Boolean))
   outcomes.newcomerCopies += newcomers.length
   outcomes.newcomersReached += newcomers.filter(Boolean).length
+  if (holds.every(Boolean)) return
+  const start = performance.now()
+  while (performance.now() - start < PATIENCE_MS && (await look()).includes(false)) await sleep(10)
+  lateMs.push((await look()).includes(false) ? Infinity : performance.now() - start)
+  console.error(`${key} reached its last replica ${figure(lateMs[lateMs.length - 1])} ms late`)
 }
 
 const others = (): DrsNode[] => nodes.filter(node => !users.includes(node))
@@ -105,7 +115,8 @@ console.log(`${hardware()}; ${nodes.length} nodes; ${flags.rounds} replaced in $
 console.log(table(['', 'Measured'], [
   ['reads that found the latest write', `${outcomes.latestReads} of ${outcomes.reads}`],
   ['writes that failed', `${outcomes.failedWrites} of ${outcomes.writes}`],
-  [`writes on all of their true ${REPLICAS} nearest`, `${outcomes.placedWrites} of ${outcomes.writes}`],
+  [`writes on all of their true ${REPLICAS} nearest, two reads later`, `${outcomes.placedWrites} of ${outcomes.writes}`],
+  ['the rest, once waited for', `${lateMs.filter(Number.isFinite).length} of ${lateMs.length}`],
   ['copies due on nodes that joined later, and made', `${outcomes.newcomersReached} of ${outcomes.newcomerCopies}`],
   ['requests sent during a warm read', costOf(requests.warm)],
   ['requests sent during a cold read', costOf(requests.cold)],
