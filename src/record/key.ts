@@ -36,6 +36,7 @@ const OWNED_BYTES = utf8(OWNED_PREFIX)
 const IPNS_BYTES = utf8(IPNS_PREFIX)
 // Ed25519, secp256k1, and any key that is named by its hash.
 const PEER_MULTIHASH = /^(002408011220[0-9a-f]{64}|002508021221[0-9a-f]{66}|1220[0-9a-f]{64})$/
+const NOT_BASE58 = /[ -0:-@IO[-`l{-~]/
 const MULTIBASES = new Map(Object.values(bases).filter(base => base.name !== 'identity').map(base => [base.prefix as string, base]))
 
 export function parseKey (input: KeyInput, maxKeyBytes = DEFAULT_LIMITS.maxKeyBytes): RecordKey {
@@ -110,10 +111,11 @@ function decodeMultihash (bytes: Uint8Array): MultihashDigest {
 
 function multihashOfText (text: string): Uint8Array | undefined {
   if (text.length <= MIN_DIGEST_BYTES) return undefined
-  const spellings = [
-    () => CID.parse(text, MULTIBASES.get([...text][0])?.decoder).multihash,
-    () => decodeMultihash(bases.base58btc.baseDecode(text))
-  ]
+  // A failed attempt costs an exception, so most ordinary text is ruled out first.
+  const base = MULTIBASES.get([...text.slice(0, 2)][0])
+  const spellings = []
+  if (base != null || text.startsWith('Q')) spellings.push(() => CID.parse(text, base?.decoder).multihash)
+  if (!NOT_BASE58.test(text)) spellings.push(() => decodeMultihash(bases.base58btc.baseDecode(text)))
   for (const read of spellings) {
     try {
       const multihash = read()

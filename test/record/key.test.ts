@@ -27,6 +27,16 @@ describe('keys', () => {
     }
   })
 
+  it('are read in every multibase, and in base58 with any of its characters', () => {
+    const multihashes = Array.from({ length: 20 }, (_, index) => textKey(`${index}`))
+    expect(new Set(multihashes.flatMap(bytes => [...bases.base58btc.baseEncode(bytes)])).size).toBe(58)
+    for (const bytes of multihashes) {
+      const cid = CID.createV1(0x55, Digest.decode(bytes))
+      const spellings = Object.values(bases).filter(({ name }) => name !== 'identity').map(base => base.encode(cid.bytes))
+      for (const spelling of [bases.base58btc.baseEncode(bytes), ...spellings]) expect(bytesOf(spelling), spelling).toEqual(bytes)
+    }
+  })
+
   it('hash other text in NFC, short CIDs included', () => {
     expect(bytesOf('cafe\u0301')).toEqual(textKey('caf\u00e9'))
     expect(bytesOf('bafkqaaa')).toEqual(textKey('bafkqaaa'))
