@@ -94,8 +94,8 @@ export const STORE = {
   /** A copy must outlast ours by this much to extend it, or time in transit would add up. */
   renewalSlackMs: 2 * SECOND,
   rememberedZones: 2_048,
-  /** LevelDB maps each open table into memory, so this bounds the resident size. */
-  levelOpenFiles: 74,
+  /** LevelDB maps each open table into memory, so this bounds the resident size: 100 tables of 2 MB, and 10 other files. */
+  levelOpenFiles: 110,
   /** Free space that LevelDB needs to recover its log after a failed write. */
   reopenRoomBytes: 8 * MIB,
   /** Values and provider records that kad-dht holds for strangers. */
