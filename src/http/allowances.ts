@@ -42,9 +42,10 @@ class Places {
   }
 }
 
-/** A proxy may forward any text, such as an address with a port, and each spelling would get its own allowance. */
+/** A proxy may forward any text, and each spelling would get its own allowance. Some add the caller's port. */
 function addressOf ({ ip = '', socket }: FastifyRequest): string {
-  return normalizeIP(isIP(ip) === 0 ? socket.remoteAddress ?? '' : ip, GATEWAY.ipv6PrefixBits)
+  const host = isIP(ip) === 0 ? ip.replace(/^\[(.*)\](?::\d+)?$|^([\d.]+):\d+$/, '$1$2') : ip
+  return normalizeIP(isIP(host) === 0 ? socket.remoteAddress ?? '' : host, GATEWAY.ipv6PrefixBits)
 }
 
 export class Allowances {

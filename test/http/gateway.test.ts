@@ -83,10 +83,14 @@ describe('the gateway', () => {
     expect(statuses).toEqual([200, 200, 429, 200])
   })
 
-  it('counts against the proxy what it names by anything but an address', async () => {
+  it.each([
+    ['ignores the port of an IPv4 caller', ['192.0.2.1:5001', '192.0.2.1:5002', '192.0.2.1', '192.0.2.2:5001']],
+    ['ignores the port of an IPv6 caller', ['[2001:db8::1]:5001', '[2001:db8::1]', '2001:db8::1', '[2001:db8:1::1]:5001']],
+    ['counts against the proxy what it names by anything but an address', ['unknown', '_hidden', '1.2:3', 'fe80::1%eth0']]
+  ])('%s', async (_name, names) => {
     const { url } = await serveGateway({ node, clock: stoppedClock(), requestsPerSecond: 1, trustedProxies: ['127.0.0.1'] })
     const statuses = []
-    for (const name of ['192.0.2.1:5001', '192.0.2.1:5002', 'unknown', 'fe80::1%eth0']) statuses.push((await send(url, '/v1/records?key=a', from(name))).status)
+    for (const name of names) statuses.push((await send(url, '/v1/records?key=a', from(name))).status)
     expect(statuses).toEqual([200, 200, 429, 200])
   })
 
