@@ -54,6 +54,6 @@ export async function openEnvironment (options: NodeOptions, given?: string[]): 
 
 async function openOwnDatastore (directory?: string): Promise<DirectoryDatastore> {
   if (directory == null) return openMemoryDatastore()
-  // Release 0.1.0 made a LevelDB beside a SQLite store. A node that has been writing there must still start.
+  // A directory may hold a LevelDB beside a SQLite store, and a node that has been writing to the former must still start.
   return kindsHeldIn(directory).includes('level') ? openRecordsDatastore(directory) : openDatastore(directory)
 }

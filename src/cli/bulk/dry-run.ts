@@ -25,7 +25,7 @@ export async function dryTarget ({ directory, signer: name, grant }: TargetOptio
     publish: async rows => judgeEach(rows, async ({ key, value, ...rest }, now) => {
       const record = await signRecord(signer, { ...rest, key: parseKey(key, verifier.limits.maxKeyBytes), content: { value }, grant }, verifier, now)
       policy.check(record)
-      if (record.end <= now) throw record.expiredError(now)
+      record.checkUnexpired(now)
       return 'valid'
     }),
     import: async bundles => judgeEach(bundles, async (bundle, now) => {
