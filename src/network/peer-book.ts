@@ -144,8 +144,7 @@ export class PeerBook {
   private lists (): Lists {
     if (this.cached == null) {
       const candidates = [this.self, ...this.peers.values()].filter(({ state }) => state === 'up' || state === 'rumoured')
-      const up = candidates.filter(({ state }) => state === 'up')
-      this.cached = { candidates, up }
+      this.cached = { candidates, up: candidates.filter(({ state }) => state === 'up') }
     }
     return this.cached
   }

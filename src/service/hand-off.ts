@@ -1,7 +1,7 @@
 import { SERVICE } from '../common/defaults.js'
 import { Routine } from '../common/tasks.js'
 import { WHOLE_KEYSPACE } from '../common/zone.js'
-import { hasMajorityOf } from '../network/fan-out.js'
+import { majorityOf } from '../network/fan-out.js'
 import { Flag, pathOf } from '../store/layout.js'
 import { adoptWinner } from './writer.js'
 import type { Context } from './context.js'
@@ -79,7 +79,7 @@ export class HandOff implements CommitListener {
         counters.repairBytes += answers.size * entry.size
         const confirmed = set.filter(peer => answers.has(peer)).length
         // A replica that refuses will not change its mind, so a majority of confirmations has to do.
-        const isSafe = !set.includes(network.book.self) && confirmed + refusals.length === set.length && hasMajorityOf(set, answers)
+        const isSafe = !set.includes(network.book.self) && confirmed + refusals.length === set.length && confirmed >= majorityOf(set)
         if (!isSafe) this.remember(entry)
         else if (winner != null && (entry.flags & Flag.published) !== 0) await adoptWinner(this.context, winner)
         else await store.clearFlags(entry, Flag.replica)
