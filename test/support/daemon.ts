@@ -11,15 +11,17 @@ export interface RunOptions {
   cwd?: string
   /** What runs the script: this Node by default. It may carry flags, or start with a wrapper. */
   node?: string[]
+  /** The command's script, if it is not this tree's. */
+  main?: string
 }
 
 const running = new Set<ReturnType<typeof spawn>>()
 process.on('exit', () => { for (const child of running) child.kill('SIGKILL') })
 
 /** Starts a command, with none of the caller's DRS_* variables. */
-export function spawnDrs (args: string[], { env, input, cwd, node = [process.execPath] }: RunOptions = {}) {
+export function spawnDrs (args: string[], { env, input, cwd, node = [process.execPath], main = MAIN }: RunOptions = {}) {
   const inherited = Object.entries(process.env).filter(([name]) => !name.startsWith('DRS_'))
-  const child = spawn(node[0], [...node.slice(1), MAIN, ...args], { cwd, env: { ...Object.fromEntries(inherited), ...env } })
+  const child = spawn(node[0], [...node.slice(1), main, ...args], { cwd, env: { ...Object.fromEntries(inherited), ...env } })
   const chunks: Buffer[] = []
   let stderr = ''
   child.stdout.on('data', chunk => chunks.push(chunk))
