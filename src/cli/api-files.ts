@@ -1,6 +1,6 @@
 // How commands find their daemon. Both files outlive it, so that a restart needs no room on the disk.
 import { join } from 'node:path'
-import { readSmallFile } from '../node/files.js'
+import { readSmallFile } from '../files/durable.js'
 
 export const urlPath = (directory: string): string => join(directory, 'api.url')
 export const tokenPath = (directory: string): string => join(directory, 'api.token')

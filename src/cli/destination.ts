@@ -1,8 +1,8 @@
 // Where a CAR file goes.
 import { realpath, stat, writeFile } from 'node:fs/promises'
 import { BULK } from '../common/defaults.js'
-import { usageError } from '../node/errors.js'
-import { writeError, writeFileDurably } from '../node/files.js'
+import { usageError } from '../files/errors.js'
+import { writeError, writeFileDurably } from '../files/durable.js'
 import { write } from './output.js'
 
 type Chunks = AsyncIterable<Uint8Array> | Iterable<Uint8Array>

@@ -1,7 +1,7 @@
 import { open } from 'node:fs/promises'
 import { BULK } from '../common/defaults.js'
 import { DrsError } from '../common/errors.js'
-import { fileError, noSuchFile, quotePath, usageError } from '../node/errors.js'
+import { fileError, noSuchFile, quotePath, usageError } from '../files/errors.js'
 import type { Bundle } from '../record/blocks.js'
 import type { Readable } from 'node:stream'
 
@@ -49,6 +49,6 @@ export function nameOfInput (path: string): string {
 }
 
 export async function readBundle (path: string): Promise<Bundle> {
-  const { bundleFromCar } = await import('../node/car.js')
+  const { bundleFromCar } = await import('../files/car.js')
   return bundleFromCar(await readInput(path), path)
 }

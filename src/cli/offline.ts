@@ -1,8 +1,8 @@
 // What the commands that sign without a daemon share.
 import { existsSync } from 'node:fs'
-import { bundleToCar } from '../node/car.js'
-import { quotePath } from '../node/errors.js'
-import { createDirectory } from '../node/files.js'
+import { bundleToCar } from '../files/car.js'
+import { quotePath } from '../files/errors.js'
+import { createDirectory } from '../files/durable.js'
 import { identityPath, loadIdentity } from '../node/identity.js'
 import { Keyring, SELF } from '../node/keyring.js'
 import { save } from './destination.js'

@@ -1,6 +1,6 @@
 import { readFileSync } from 'node:fs'
 import { Command } from 'commander'
-import { usageError } from '../node/errors.js'
+import { usageError } from '../files/errors.js'
 import { checkVariables } from '../node/unknown-settings.js'
 import { EXIT } from './exit.js'
 import { examples } from './options.js'

@@ -1,5 +1,5 @@
 // The options of the commands that read.
-import { parseCount } from '../node/units.js'
+import { parseCount } from '../files/units.js'
 import { parsed, repeated } from './options.js'
 import type { Command } from 'commander'
 

@@ -1,7 +1,7 @@
 // How records and receipts are shown.
 import { DrsError } from '../common/errors.js'
 import { stringifyJson } from '../http/json.js'
-import { describeDuration } from '../node/units.js'
+import { describeDuration } from '../files/units.js'
 import { counted, fieldLines, print, printJson, printRaw, printTable, shorten } from './output.js'
 import type { ReceiptReply, RecordReply } from '../http/admin-types.js'
 

@@ -2,7 +2,7 @@
 import { DrsError, hasCode } from '../common/errors.js'
 import { loadConfig } from '../node/config.js'
 import { kindsHeldIn, openDatastore } from '../node/datastores.js'
-import { quotePath } from '../node/errors.js'
+import { quotePath } from '../files/errors.js'
 import { finishWithoutReader, nothingFound } from './exit.js'
 import type { Config } from '../node/config-schema.js'
 import type { Datastore } from 'interface-datastore'

@@ -7,8 +7,8 @@ import { parseAddress } from '../network/contacts.js'
 import { base58, peerMultihash } from '../record/key.js'
 import { checkDrandUrl } from '../service/beacon.js'
 import { SETTINGS, SETTING_NAMES } from './config-table.js'
-import { usageError } from './errors.js'
-import { parseCount, parseDuration, parseSize } from './units.js'
+import { usageError } from '../files/errors.js'
+import { parseCount, parseDuration, parseSize } from '../files/units.js'
 import type { Kind, SettingName, SettingsTable } from './config-table.js'
 
 export interface Endpoint {

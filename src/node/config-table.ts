@@ -1,6 +1,6 @@
 // Every setting of the daemon. Its flag, its DRS_* variable and its name in config.json all follow from this table.
 import { DEFAULT_LIMITS, DEFAULT_NETWORK, DEFAULT_REPLICAS, DEFAULT_TIMEOUT_MS, GATEWAY } from '../common/defaults.js'
-import { formatDuration, formatSize } from './units.js'
+import { formatDuration, formatSize } from '../files/units.js'
 import type { Limits } from '../common/defaults.js'
 
 /** What a value looks like, with its placeholder in help. config-schema.ts checks each kind. */

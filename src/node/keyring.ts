@@ -2,8 +2,8 @@
 import { readdir, stat } from 'node:fs/promises'
 import { dirname, join } from 'node:path'
 import { DrsError, quote } from '../common/errors.js'
-import { fileError, usageError } from './errors.js'
-import { createDirectory, createFileDurably } from './files.js'
+import { fileError, usageError } from '../files/errors.js'
+import { createDirectory, createFileDurably } from '../files/durable.js'
 import { encodeKeyFile, identityPath, readKeyFile } from './identity.js'
 import type { PrivateKey } from '@libp2p/interface'
 

@@ -2,7 +2,7 @@
 import { mkdirSync } from 'node:fs'
 import { dirname } from 'node:path'
 import { DrsError, coded } from '../common/errors.js'
-import { storeInUse, unopenedStore } from './errors.js'
+import { storeInUse, unopenedStore } from '../files/errors.js'
 import type { Row, Write } from '../store/table.js'
 
 // The part of node:sqlite that is used here. Node 20's types lack the module.

@@ -1,7 +1,7 @@
 // A setting that nothing would read is refused, with the name that was likely meant.
 import { quote } from '../common/errors.js'
 import { SETTING_NAMES, variableOf } from './config-table.js'
-import { usageError } from './errors.js'
+import { usageError } from '../files/errors.js'
 import type { DrsError } from '../common/errors.js'
 
 const TEST_VARIABLE = /^DRS_(VECTORS_DIR$|TEST_)/

@@ -2,7 +2,7 @@
 import { parse } from 'csv-parse/sync'
 import { BULK } from '../../common/defaults.js'
 import { quote } from '../../common/errors.js'
-import { invalidFile } from '../../node/errors.js'
+import { invalidFile } from '../../files/errors.js'
 import { columnOf } from './row.js'
 import type { Column, RowOptions } from './row.js'
 

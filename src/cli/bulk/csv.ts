@@ -2,7 +2,7 @@
 import { CsvError, parse } from 'csv-parse'
 import { parse as parseWhole } from 'csv-parse/sync'
 import { BULK } from '../../common/defaults.js'
-import { invalidFile } from '../../node/errors.js'
+import { invalidFile } from '../../files/errors.js'
 import { findHeader } from './csv-header.js'
 import { badRow, columnOf, itemOf, parseValue, rowOf } from './row.js'
 import type { Header } from './csv-header.js'

@@ -2,7 +2,7 @@
 import { isMap } from '../../common/cbor.js'
 import { BULK } from '../../common/defaults.js'
 import { quote } from '../../common/errors.js'
-import { invalidFile } from '../../node/errors.js'
+import { invalidFile } from '../../files/errors.js'
 import { badRow, columnOf, itemOf, parseValue, rowOf } from './row.js'
 import type { Column, Row, RowItem, RowOptions } from './row.js'
 

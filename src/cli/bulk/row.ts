@@ -2,8 +2,8 @@
 import { CID } from 'multiformats/cid'
 import { DrsError } from '../../common/errors.js'
 import { parseJson } from '../../http/json.js'
-import { parseExpiry } from '../../node/expiry.js'
-import type { DateOptions } from '../../node/dates.js'
+import { parseExpiry } from '../../files/expiry.js'
+import type { DateOptions } from '../../files/dates.js'
 import type { LifeOptions } from '../../record/life.js'
 
 export interface Row extends LifeOptions {

@@ -1,5 +1,5 @@
 import { BULK } from '../../common/defaults.js'
-import { invalidFile } from '../../node/errors.js'
+import { invalidFile } from '../../files/errors.js'
 import { readCsv } from './csv.js'
 import { readJson, readJsonLines } from './json.js'
 import type { RowItem, RowOptions } from './row.js'

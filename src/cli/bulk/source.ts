@@ -1,6 +1,6 @@
 import { addAbortSignal } from 'node:stream'
-import { ByteWindow } from '../../node/byte-window.js'
-import { fileError } from '../../node/errors.js'
+import { ByteWindow } from '../../files/byte-window.js'
+import { fileError } from '../../files/errors.js'
 import type { Input } from '../input.js'
 
 /** The file that is being imported. */

@@ -1,5 +1,5 @@
 import { DrsError, quote } from '../../common/errors.js'
-import { writeArchive } from '../../node/archive.js'
+import { writeArchive } from '../../files/archive.js'
 import { Progress } from '../bulk/progress.js'
 import { connect } from '../connect.js'
 import { carDestination, save } from '../destination.js'

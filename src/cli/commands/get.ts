@@ -1,6 +1,6 @@
 import { Option } from 'commander'
 import { quote } from '../../common/errors.js'
-import { usageError } from '../../node/errors.js'
+import { usageError } from '../../files/errors.js'
 import { connect } from '../connect.js'
 import { nothingFound } from '../exit.js'
 import { commonOptions, examples, timeoutOption } from '../options.js'

@@ -1,5 +1,5 @@
-import { usageError } from '../../node/errors.js'
-import { parseExpiry } from '../../node/expiry.js'
+import { usageError } from '../../files/errors.js'
+import { parseExpiry } from '../../files/expiry.js'
 import { createGrant } from '../../record/grant.js'
 import { endOf } from '../../record/life.js'
 import { carDestination } from '../destination.js'

@@ -1,6 +1,6 @@
 import { quote } from '../../common/errors.js'
-import { usageError } from '../../node/errors.js'
-import { parseCount } from '../../node/units.js'
+import { usageError } from '../../files/errors.js'
+import { parseCount } from '../../files/units.js'
 import { connect } from '../connect.js'
 import { nothingFound } from '../exit.js'
 import { commonOptions, examples, parsed, timeoutOption } from '../options.js'

@@ -1,4 +1,4 @@
-import { quotePath } from '../../node/errors.js'
+import { quotePath } from '../../files/errors.js'
 import { connect } from '../connect.js'
 import { nothingFound } from '../exit.js'
 import { commonOptions, examples, timeoutOption } from '../options.js'

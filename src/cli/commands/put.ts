@@ -1,5 +1,5 @@
 import { flagOf } from '../../node/config-table.js'
-import { usageError } from '../../node/errors.js'
+import { usageError } from '../../files/errors.js'
 import { connect } from '../connect.js'
 import { readBundle } from '../input.js'
 import { commonOptions, examples, timeoutOption } from '../options.js'

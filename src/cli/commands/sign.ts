@@ -1,7 +1,7 @@
 import { DrsError } from '../../common/errors.js'
 import { flagOf } from '../../node/config-table.js'
 import { loadConfig, ruleOptionsOf } from '../../node/config.js'
-import { usageError } from '../../node/errors.js'
+import { usageError } from '../../files/errors.js'
 import { endOf } from '../../record/life.js'
 import { createRecord } from '../../record/offline.js'
 import { FRESH, QUICKNET } from '../../record/schemes/fresh.js'

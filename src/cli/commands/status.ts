@@ -1,5 +1,5 @@
 import { DrsError, hasCode } from '../../common/errors.js'
-import { formatSize } from '../../node/units.js'
+import { formatSize } from '../../files/units.js'
 import { GOING_ON_ALONE } from '../advice.js'
 import { connect } from '../connect.js'
 import { finishWithoutReader } from '../exit.js'

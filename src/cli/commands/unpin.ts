@@ -1,5 +1,5 @@
 import { quote } from '../../common/errors.js'
-import { quotePath } from '../../node/errors.js'
+import { quotePath } from '../../files/errors.js'
 import { connect } from '../connect.js'
 import { nothingFound } from '../exit.js'
 import { commonOptions, examples } from '../options.js'

@@ -1,7 +1,7 @@
 import fc from 'fast-check'
 import iconv from 'iconv-lite'
 import { describe, expect, test } from 'vitest'
-import { decodeText, decodeTextStream } from '../../src/node/text.js'
+import { decodeText, decodeTextStream } from '../../src/files/text.js'
 import { all, coded } from '../support/fixtures.js'
 
 const source = 'notes.txt'

@@ -1,5 +1,5 @@
 import { describe, expect, test } from 'vitest'
-import { parseExpiry } from '../../src/node/expiry.js'
+import { parseExpiry } from '../../src/files/expiry.js'
 
 describe('parseExpiry', () => {
   test.each([
