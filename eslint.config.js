@@ -3,7 +3,7 @@ import stylistic from '@stylistic/eslint-plugin'
 import typescript from 'typescript-eslint'
 
 // Imports point one way: a layer may use only the layers before it.
-const LAYERS = [['common'], ['record'], ['store', 'network'], ['service'], ['node', 'adapters'], ['http'], ['cli']]
+const LAYERS = [['common'], ['record'], ['store', 'network', 'files'], ['service'], ['node', 'adapters'], ['http'], ['daemon'], ['cli']]
 const BROWSER_LAYERS = ['common', 'record', 'store', 'network', 'service']
 
 const layerRules = LAYERS.flatMap((level, depth) => level.map(layer => {

@@ -1,7 +1,7 @@
 import { join } from 'node:path'
 import { generateKeyPair } from '@libp2p/crypto/keys'
 import { connect } from '../../src/cli/connect.js'
-import { Keyring } from '../../src/node/keyring.js'
+import { Keyring } from '../../src/node/directory/keyring.js'
 import { startDaemon } from '../../test/support/daemon.js'
 import { interrupted } from '../support/trial.js'
 import type { AdminClient } from '../../src/http/admin-client.js'

@@ -2,7 +2,7 @@ import { DrsError } from '../common/errors.js'
 import { AdminClient } from '../http/admin-client.js'
 import { proofOf } from '../http/proof.js'
 import { quotePath } from '../files/errors.js'
-import { readApiUrl, readToken } from './api-files.js'
+import { readApiUrl, readToken } from '../daemon/api-files.js'
 
 // An import would read every export, and so load much that is not needed.
 const http = process.getBuiltinModule('node:http')

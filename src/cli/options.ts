@@ -3,10 +3,10 @@ import { homedir } from 'node:os'
 import { join, resolve } from 'node:path'
 import { Option } from 'commander'
 import { messageOf } from '../common/errors.js'
-import { KINDS, SETTINGS, flagOf, isList } from '../node/config-table.js'
+import { KINDS, SETTINGS, flagOf, isList } from '../daemon/config-table.js'
 import { usageError } from '../files/errors.js'
 import { parseDuration } from '../files/units.js'
-import type { SettingName } from '../node/config-table.js'
+import type { SettingName } from '../daemon/config-table.js'
 import type { Command } from 'commander'
 
 /** What `--dir` and `--json` say, before or after the command's name. */

@@ -1,7 +1,7 @@
 import { readFileSync } from 'node:fs'
 import { Command } from 'commander'
 import { usageError } from '../files/errors.js'
-import { checkVariables } from '../node/unknown-settings.js'
+import { checkVariables } from '../daemon/unknown-settings.js'
 import { EXIT } from './exit.js'
 import { examples } from './options.js'
 

@@ -47,7 +47,7 @@ export function filtersOf ({ where = [], id }: { where?: string[], id?: string }
 /** A peer ID as it is, or that of the named key. Only a name loads the cryptography. */
 export async function peerIdFor (directory: string, peerOrName: string): Promise<string> {
   if (peerOrName.normalize('NFC').length > MAX_NAME_LENGTH) return peerOrName
-  const [{ Keyring }, { peerIdFromPrivateKey }] = await Promise.all([import('../node/keyring.js'), import('@libp2p/peer-id')])
+  const [{ Keyring }, { peerIdFromPrivateKey }] = await Promise.all([import('../node/directory/keyring.js'), import('@libp2p/peer-id')])
   return peerIdFromPrivateKey(await new Keyring(directory).get(peerOrName)).toString()
 }
 

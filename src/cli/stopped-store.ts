@@ -1,10 +1,10 @@
 // For commands that work on the store itself, and so need its daemon stopped.
 import { DrsError, hasCode } from '../common/errors.js'
-import { loadConfig } from '../node/config.js'
-import { kindsHeldIn, openDatastore } from '../node/datastores.js'
+import { loadConfig } from '../daemon/config.js'
+import { kindsHeldIn, openDatastore } from '../node/directory/datastores.js'
 import { quotePath } from '../files/errors.js'
 import { finishWithoutReader, nothingFound } from './exit.js'
-import type { Config } from '../node/config-schema.js'
+import type { Config } from '../daemon/config-schema.js'
 import type { Datastore } from 'interface-datastore'
 
 /** Never makes a store. `nextStep` goes on from "stop it, then". */

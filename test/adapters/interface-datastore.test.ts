@@ -6,7 +6,7 @@ import { dirname, join } from 'node:path'
 import { interfaceDatastoreTests } from 'interface-datastore-tests'
 import { afterAll, afterEach, beforeAll, beforeEach, describe, it } from 'vitest'
 import { recordDatastore } from '../../src/adapters/datastore.js'
-import { SqliteDatastore } from '../../src/node/sqlite.js'
+import { SqliteDatastore } from '../../src/node/directory/sqlite.js'
 import { createTestnet } from '../../src/node/testnet.js'
 import type { Testnet } from '../../src/node/testnet.js'
 

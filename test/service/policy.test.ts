@@ -1,6 +1,6 @@
 import { describe, expect, it } from 'vitest'
 import { createRecord, openLocalStore } from '../../src/index.js'
-import { openMemoryDatastore } from '../../src/node/level.js'
+import { openMemoryDatastore } from '../../src/node/directory/level.js'
 import { all, coded, newSigner, startNode, startTestnet, valuesOf } from '../support/fixtures.js'
 import { forgedRecord } from '../support/forge.js'
 import { heldBy, never } from '../support/network.js'

@@ -3,7 +3,7 @@ import { cp } from 'node:fs/promises'
 import { generateKeyPairFromSeed } from '@libp2p/crypto/keys'
 import { expect, it } from 'vitest'
 import { checkStore, createRecord, formatKey } from '../../src/index.js'
-import { openRecordsDatastore } from '../../src/node/level.js'
+import { openRecordsDatastore } from '../../src/node/directory/level.js'
 import { DAY, HOUR, TestClock } from '../support/clock.js'
 import { coded, startNode, tempDirectory, valuesOf } from '../support/fixtures.js'
 

@@ -1,5 +1,5 @@
 import { onTestFinished } from 'vitest'
-import { openMemoryDatastore } from '../../src/node/level.js'
+import { openMemoryDatastore } from '../../src/node/directory/level.js'
 import { parseKey } from '../../src/record/key.js'
 import { isVisible } from '../../src/record/result.js'
 import { Verifier } from '../../src/record/verifier.js'

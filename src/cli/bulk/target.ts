@@ -23,7 +23,7 @@ export interface Target {
 export async function daemonTarget ({ directory, signer, grant, timeoutMs, signal }: TargetOptions): Promise<Target> {
   const client = await connect(directory, signal)
   // Said once, rather than for every row.
-  if (signer != null) await new (await import('../../node/keyring.js')).Keyring(directory).get(signer)
+  if (signer != null) await new (await import('../../node/directory/keyring.js')).Keyring(directory).get(signer)
   return {
     publish: async rows => (await client.publishMany(rows.map(row => ({ ...row, signer, grant, timeoutMs }))))
       .map(({ error }) => error == null ? 'stored' : hasCode(error, 'ERR_SUPERSEDED') ? 'stale' : error),

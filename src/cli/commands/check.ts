@@ -1,4 +1,4 @@
-import { ruleOptionsOf } from '../../node/config.js'
+import { ruleOptionsOf } from '../../daemon/config.js'
 import { checkStore } from '../../store/check.js'
 import { EXIT } from '../exit.js'
 import { commonOptions, examples } from '../options.js'

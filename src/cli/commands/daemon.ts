@@ -1,8 +1,8 @@
-import { SETTING_NAMES } from '../../node/config-table.js'
+import { SETTING_NAMES } from '../../daemon/config-table.js'
 import { outliveBrokenOutput, stopSignal, whenAborted } from '../exit.js'
 import { addSettings, commonOptions, examples } from '../options.js'
 import { fieldLines, print, printJson } from '../output.js'
-import type { Flags } from '../../node/config.js'
+import type { Flags } from '../../daemon/config.js'
 import type { Command } from 'commander'
 
 const LOOPBACK = /^\/(ip4\/127\.|ip6\/::1\/)/
@@ -23,9 +23,9 @@ async function run (flags: Flags, command: Command): Promise<void> {
   // Before the imports, which take a second.
   const signal = stopSignal()
   outliveBrokenOutput()
-  const config = await (await import('../../node/config.js')).loadConfig(directory, flags)
+  const config = await (await import('../../daemon/config.js')).loadConfig(directory, flags)
   const [{ serve }, { createLogger }, { logStateChanges }, { createMetrics }] =
-    await Promise.all([import('../serve.js'), import('../log.js'), import('../state-log.js'), import('../../http/metrics.js')])
+    await Promise.all([import('../../daemon/serve.js'), import('../../daemon/log.js'), import('../../daemon/state-log.js'), import('../../http/metrics.js')])
   if (signal.aborted) return
   const log = createLogger(config.logLevel)
   const { node, ready, stop } = await serve(directory, config, log, createMetrics(directory))

@@ -1,7 +1,7 @@
 import { Option } from 'commander'
 import { DrsError } from '../../common/errors.js'
 import { isCar } from '../../files/archive.js'
-import { flagOf } from '../../node/config-table.js'
+import { flagOf } from '../../daemon/config-table.js'
 import { quotePath, usageError } from '../../files/errors.js'
 import { parseExpiry } from '../../files/expiry.js'
 import { loadRecords, loadRows } from '../bulk/load.js'

@@ -1,6 +1,6 @@
 import { formatTime } from '../../common/clock.js'
 import { DrsError, quote } from '../../common/errors.js'
-import { loadConfig, ruleOptionsOf } from '../../node/config.js'
+import { loadConfig, ruleOptionsOf } from '../../daemon/config.js'
 import { BlockSet } from '../../record/bundle.js'
 import { readGrant } from '../../record/grant.js'
 import { formatKey, toKey } from '../../record/key.js'

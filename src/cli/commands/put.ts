@@ -1,4 +1,4 @@
-import { flagOf } from '../../node/config-table.js'
+import { flagOf } from '../../daemon/config-table.js'
 import { usageError } from '../../files/errors.js'
 import { connect } from '../connect.js'
 import { readBundle } from '../input.js'

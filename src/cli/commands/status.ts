@@ -1,6 +1,6 @@
 import { DrsError, hasCode } from '../../common/errors.js'
 import { formatSize } from '../../files/units.js'
-import { GOING_ON_ALONE } from '../advice.js'
+import { GOING_ON_ALONE } from '../../daemon/advice.js'
 import { connect } from '../connect.js'
 import { finishWithoutReader } from '../exit.js'
 import { commonOptions, examples } from '../options.js'

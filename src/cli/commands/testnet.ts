@@ -7,8 +7,8 @@ import { parseCount } from '../../files/units.js'
 import { stopSignal, whenAborted } from '../exit.js'
 import { addSettings, commonOptions, examples, parsed } from '../options.js'
 import { counted, print, printJson, shellWord } from '../output.js'
-import type { Flags } from '../../node/config.js'
-import type { Served } from '../serve.js'
+import type { Flags } from '../../daemon/config.js'
+import type { Served } from '../../daemon/serve.js'
 import type { Command } from 'commander'
 
 const MAX_NODES = 100
@@ -28,7 +28,7 @@ export function define (command: Command): void {
 async function run ({ nodes: size = TESTNET.nodes, ...flags }: Flags & { nodes?: number }, command: Command): Promise<void> {
   const { directory, json } = commonOptions(command)
   const signal = stopSignal()
-  const [{ loadConfig }, { serve }, { createLogger }] = await Promise.all([import('../../node/config.js'), import('../serve.js'), import('../log.js')])
+  const [{ loadConfig }, { serve }, { createLogger }] = await Promise.all([import('../../daemon/config.js'), import('../../daemon/serve.js'), import('../../daemon/log.js')])
   const isTemporary = (command.optsWithGlobals().dir ?? process.env.DRS_DIR ?? '') === ''
   const root = isTemporary ? await mkdtemp(join(tmpdir(), 'drs-testnet-')) : directory
   const members: Member[] = []

@@ -1,7 +1,7 @@
 import { pino } from 'pino'
 import { expect, it } from 'vitest'
-import { libp2pLogger } from '../../src/cli/log.js'
-import { logStateChanges } from '../../src/cli/state-log.js'
+import { libp2pLogger } from '../../src/daemon/log.js'
+import { logStateChanges } from '../../src/daemon/state-log.js'
 import { TestClock } from '../support/clock.js'
 import { startNode } from '../support/fixtures.js'
 

@@ -1,6 +1,6 @@
 // Stock Noise and Yamux turn one small message into four writes to the socket: a length and a body for the data, and
 // the same for the window update that it provokes. These wrappers make it one, and change nothing in either protocol.
-import { join } from '../common/bytes.js'
+import { join } from '../../common/bytes.js'
 import type { ConnectionEncrypter, MessageStream, SecuredConnection, StreamMuxerFactory } from '@libp2p/interface'
 import type { Uint8ArrayList } from 'uint8arraylist'
 

@@ -1,10 +1,10 @@
 import { createPrivateKey } from 'node:crypto'
 import { join } from 'node:path'
 import { generateKeyPair, generateKeyPairFromSeed, privateKeyFromProtobuf, privateKeyFromRaw, privateKeyToProtobuf } from '@libp2p/crypto/keys'
-import { DrsError } from '../common/errors.js'
-import { quotePath } from '../files/errors.js'
-import { createFileDurably, readSmallFile } from '../files/durable.js'
-import { decodeText } from '../files/text.js'
+import { DrsError } from '../../common/errors.js'
+import { quotePath } from '../../files/errors.js'
+import { createFileDurably, readSmallFile } from '../../files/durable.js'
+import { decodeText } from '../../files/text.js'
 import type { PrivateKey } from '@libp2p/interface'
 
 // The tag of the protobuf's first field, which no text starts with.

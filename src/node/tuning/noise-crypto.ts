@@ -1,6 +1,6 @@
 import { defaultCrypto } from '@chainsafe/libp2p-noise/crypto'
-import { allocate, sodium } from '../common/platform.js'
-import type { Sodium } from '../common/platform.js'
+import { allocate, sodium } from '../../common/platform.js'
+import type { Sodium } from '../../common/platform.js'
 import type { ICryptoInterface } from '@chainsafe/libp2p-noise'
 
 const KEY_BYTES = 32

@@ -4,12 +4,12 @@ import { cp, writeFile } from 'node:fs/promises'
 import { join } from 'node:path'
 import { Key } from 'interface-datastore'
 import { describe, expect, onTestFinished, test } from 'vitest'
-import { checkStore, createNode } from '../../src/index.js'
-import { kindsHeldIn, openDatastore } from '../../src/node/datastores.js'
-import { SqliteDatastore } from '../../src/node/sqlite.js'
-import { tableSymbol } from '../../src/store/table.js'
-import { TestClock } from '../support/clock.js'
-import { all, coded, startNode, tempDirectory, valuesOf } from '../support/fixtures.js'
+import { checkStore, createNode } from '../../../src/index.js'
+import { kindsHeldIn, openDatastore } from '../../../src/node/directory/datastores.js'
+import { SqliteDatastore } from '../../../src/node/directory/sqlite.js'
+import { tableSymbol } from '../../../src/store/table.js'
+import { TestClock } from '../../support/clock.js'
+import { all, coded, startNode, tempDirectory, valuesOf } from '../../support/fixtures.js'
 
 const hasSqlite = process.getBuiltinModule('node:sqlite') != null
 const keysOf = async (datastore, prefix?: string) => (await all(datastore.queryKeys({ prefix }))).map(String)
@@ -32,7 +32,7 @@ test('a node keeps to its LevelDB in a directory that holds both kinds', async (
 
 async function openFixture (name: string) {
   const directory = await tempDirectory()
-  await cp(new URL(`../fixtures/${name}`, import.meta.url), directory, { recursive: true })
+  await cp(new URL(`../../fixtures/${name}`, import.meta.url), directory, { recursive: true })
   const datastore = await openDatastore(directory)
   onTestFinished(async () => datastore.close())
   return datastore

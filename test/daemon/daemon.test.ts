@@ -6,10 +6,10 @@ import { createServer } from 'node:http'
 import { join } from 'node:path'
 import { expect, it, onTestFinished } from 'vitest'
 import { connect } from '../../src/cli/connect.js'
-import { openDatastore } from '../../src/node/datastores.js'
+import { openDatastore } from '../../src/node/directory/datastores.js'
 import { drs, spawnDrs } from '../support/daemon.js'
 import { all, startNode, tempDirectory } from '../support/fixtures.js'
-import { daemonFor, expectRefusal } from './support.js'
+import { daemonFor, expectRefusal } from '../cli/support.js'
 import type { RequestListener } from 'node:http'
 
 async function listen (port: number, handler?: RequestListener) {

@@ -1,8 +1,8 @@
 // A node that listens on port 0 tries its last port first, since that is where its peers will look for it.
 import { createServer } from 'node:net'
 import { join } from 'node:path'
-import { readSmallFile, writeFileDurably } from '../files/durable.js'
-import type { DrsNode } from './options.js'
+import { readSmallFile, writeFileDurably } from '../../files/durable.js'
+import type { DrsNode } from '../options.js'
 
 const LISTEN = /^\/ip([46])\/([^/]+)\/tcp\/(\d+)((?:\/ws)?)(?:\/p2p\/\w+)?$/
 const pathIn = (directory: string): string => join(directory, 'ports')

@@ -3,10 +3,10 @@ import { readdir, writeFile } from 'node:fs/promises'
 import { join } from 'node:path'
 import { privateKeyToProtobuf } from '@libp2p/crypto/keys'
 import { expect, it } from 'vitest'
-import { createRecord, verifyRecord } from '../../src/index.js'
-import { decodeKeyFile, encodeKeyFile, loadIdentity } from '../../src/node/identity.js'
-import { Keyring } from '../../src/node/keyring.js'
-import { coded, newSigner, tempDirectory } from '../support/fixtures.js'
+import { createRecord, verifyRecord } from '../../../src/index.js'
+import { decodeKeyFile, encodeKeyFile, loadIdentity } from '../../../src/node/directory/identity.js'
+import { Keyring } from '../../../src/node/directory/keyring.js'
+import { coded, newSigner, tempDirectory } from '../../support/fixtures.js'
 
 it.each(['Ed25519', 'secp256k1', 'RSA'] as const)('reads an %s key file however it was saved', async type => {
   const { key } = await newSigner(type)

@@ -1,9 +1,9 @@
 // All of the SQL: one table of keys and values, in a file that one connection holds.
 import { mkdirSync } from 'node:fs'
 import { dirname } from 'node:path'
-import { DrsError, coded } from '../common/errors.js'
-import { storeInUse, unopenedStore } from '../files/errors.js'
-import type { Row, Write } from '../store/table.js'
+import { DrsError, coded } from '../../common/errors.js'
+import { storeInUse, unopenedStore } from '../../files/errors.js'
+import type { Row, Write } from '../../store/table.js'
 
 // The part of node:sqlite that is used here. Node 20's types lack the module.
 interface Statement {

@@ -2,10 +2,10 @@ import { statfs } from 'node:fs/promises'
 import { join } from 'node:path'
 import { LevelDatastore } from 'datastore-level'
 import { MemoryLevel } from 'memory-level'
-import { STORE } from '../common/defaults.js'
-import { LevelTable } from '../store/level-table.js'
-import { tableSymbol } from '../store/table.js'
-import { storeInUse, unopenedStore } from '../files/errors.js'
+import { STORE } from '../../common/defaults.js'
+import { LevelTable } from '../../store/level-table.js'
+import { tableSymbol } from '../../store/table.js'
+import { storeInUse, unopenedStore } from '../../files/errors.js'
 
 /** Sorted, unlike `MemoryDatastore`, which scans everything at each query. */
 export async function openMemoryDatastore (): Promise<LevelDatastore> {

@@ -1,9 +1,9 @@
 // The named keys of a data directory: keys/<name>.key, and the node's own as `self`.
 import { readdir, stat } from 'node:fs/promises'
 import { dirname, join } from 'node:path'
-import { DrsError, quote } from '../common/errors.js'
-import { fileError, usageError } from '../files/errors.js'
-import { createDirectory, createFileDurably } from '../files/durable.js'
+import { DrsError, quote } from '../../common/errors.js'
+import { fileError, usageError } from '../../files/errors.js'
+import { createDirectory, createFileDurably } from '../../files/durable.js'
 import { encodeKeyFile, identityPath, readKeyFile } from './identity.js'
 import type { PrivateKey } from '@libp2p/interface'
 

@@ -11,7 +11,7 @@ import { decodeText } from '../files/text.js'
 import { unknownSetting } from './unknown-settings.js'
 import type { Config } from './config-schema.js'
 import type { SettingName } from './config-table.js'
-import type { NodeOptions } from './options.js'
+import type { NodeOptions } from '../node/options.js'
 import type { DrandChain } from '../record/schemes/fresh.js'
 import type { RuleOptions } from '../record/verifier.js'
 

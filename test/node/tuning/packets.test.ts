@@ -3,7 +3,7 @@ import { connect, createServer } from 'node:net'
 import { pipeline } from 'node:stream/promises'
 import { setImmediate as nextTurn } from 'node:timers/promises'
 import { expect, it, onTestFinished } from 'vitest'
-import { startNode, valuesOf } from '../support/fixtures.js'
+import { startNode, valuesOf } from '../../support/fixtures.js'
 
 async function* byteByByte (chunks) {
   for await (const chunk of chunks) {

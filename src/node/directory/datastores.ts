@@ -1,8 +1,8 @@
 // Which kind of store a data directory holds.
 import { existsSync } from 'node:fs'
 import { join } from 'node:path'
-import { quotePath, usageError } from '../files/errors.js'
-import { createDirectory } from '../files/durable.js'
+import { quotePath, usageError } from '../../files/errors.js'
+import { createDirectory } from '../../files/durable.js'
 import { openRecordsDatastore } from './level.js'
 import type { Datastore } from 'interface-datastore'
 
