@@ -2,7 +2,7 @@
 import { join, resolve } from 'node:path'
 import { resolveLimits } from '../common/defaults.js'
 import { inert, messageOf } from '../common/errors.js'
-import { parseAddress } from '../network/contacts.js'
+import { parseAddress } from '../network/peers/contacts.js'
 import { configSchema, splitList } from './config-schema.js'
 import { SETTINGS, SETTING_NAMES, flagOf, variableOf } from './config-table.js'
 import { quotePath, usageError } from '../files/errors.js'

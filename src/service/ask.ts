@@ -1,6 +1,6 @@
 import type { Context } from './context.js'
-import type { Message } from '../network/message.js'
-import type { Peer } from '../network/peer-book.js'
+import type { Message } from '../network/wire/message.js'
+import type { Peer } from '../network/peers/peer-book.js'
 import type { RecordKey } from '../record/key.js'
 
 /** Sends a request about a key to a replica. If that is this node, its handler is called with nothing encoded. */

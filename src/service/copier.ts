@@ -7,7 +7,7 @@ import { operate } from './operation.js'
 import type { Context } from './context.js'
 import type { Delivery } from './delivery.js'
 import type { Copy } from './items.js'
-import type { Peer } from '../network/peer-book.js'
+import type { Peer } from '../network/peers/peer-book.js'
 import type { Entry } from '../store/layout.js'
 
 /** Sends copies in the background, a few at a time. A copy brings the life that is left, and never more. */

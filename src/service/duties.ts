@@ -1,8 +1,8 @@
 import { headOf, inZone, nameOfZone } from '../common/zone.js'
-import { dutiesOf } from '../network/keyspace.js'
+import { dutiesOf } from '../network/routing/keyspace.js'
 import type { Zone } from '../common/zone.js'
-import type { Duty } from '../network/keyspace.js'
-import type { Peer, PeerBook } from '../network/peer-book.js'
+import type { Duty } from '../network/routing/keyspace.js'
+import type { Peer, PeerBook } from '../network/peers/peer-book.js'
 
 /** The zones that this node is a replica of, among the servers that are up or said to be. */
 export class Duties {

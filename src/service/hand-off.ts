@@ -1,7 +1,7 @@
 import { SERVICE } from '../common/defaults.js'
 import { Routine } from '../common/tasks.js'
 import { WHOLE_KEYSPACE } from '../common/zone.js'
-import { majorityOf } from '../network/fan-out.js'
+import { majorityOf } from '../network/routing/fan-out.js'
 import { Flag, pathOf } from '../store/layout.js'
 import { adoptWinner } from './writer.js'
 import type { Context } from './context.js'

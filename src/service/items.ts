@@ -1,7 +1,7 @@
 // Records as they travel in replies and pushes.
 import { NETWORK } from '../common/defaults.js'
 import { sha256Hex } from '../common/platform.js'
-import { bytesField, countField, listField } from '../network/message.js'
+import { bytesField, countField, listField } from '../network/wire/message.js'
 import { Flag, HALF_HASH_DIGITS, isLiveEntry } from '../store/layout.js'
 import type { Limits } from '../common/defaults.js'
 import type { Packed } from '../record/bundle.js'

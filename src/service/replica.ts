@@ -1,7 +1,7 @@
 import { Flag, OWN } from '../store/layout.js'
 import type { Context } from './context.js'
 import type { Remaining } from './items.js'
-import type { PeerName } from '../network/peer-book.js'
+import type { PeerName } from '../network/peers/peer-book.js'
 import type { VerifiedRecord } from '../record/verified.js'
 import type { Source } from '../store/layout.js'
 import type { Outcome } from '../store/merge.js'

@@ -2,7 +2,7 @@ import { SERVICE } from '../common/defaults.js'
 import { DrsError } from '../common/errors.js'
 import { pathOf } from '../store/layout.js'
 import type { Clock } from '../common/clock.js'
-import type { Point } from '../network/keyspace.js'
+import type { Point } from '../network/routing/keyspace.js'
 import type { Address } from '../store/layout.js'
 
 interface Reservation {

@@ -1,6 +1,6 @@
 import { serviceCapabilities, serviceDependencies } from '@libp2p/interface'
 import { DrsError, quote } from '../common/errors.js'
-import { nearest } from '../network/keyspace.js'
+import { nearest } from '../network/routing/keyspace.js'
 import { parseKey, toKey } from '../record/key.js'
 import { Matcher } from '../record/query.js'
 import { signerOf } from '../record/signature.js'

@@ -1,7 +1,7 @@
 import { systemClock } from '../common/clock.js'
 import { DEFAULT_NETWORK, DEFAULT_REPLICAS, DEFAULT_TIMEOUT_MS, MAX_REPLICAS } from '../common/defaults.js'
 import { DrsError, quote } from '../common/errors.js'
-import { parseAddress } from '../network/contacts.js'
+import { parseAddress } from '../network/peers/contacts.js'
 import { Verifier } from '../record/verifier.js'
 import { checkDrandUrl } from './beacon.js'
 import { checkTimeout } from './operation.js'

@@ -1,10 +1,10 @@
-import { hashField } from '../network/message.js'
+import { hashField } from '../network/wire/message.js'
 import { itemOf, readItem } from './items.js'
 import { Tracker } from './tracker.js'
 import type { Context } from './context.js'
 import type { Reader } from './reader.js'
 import type { Follower } from './tracker.js'
-import type { Message } from '../network/message.js'
+import type { Message } from '../network/wire/message.js'
 import type { RecordKey } from '../record/key.js'
 
 /** One tracker for each key that is being followed, however many follow it. */

@@ -1,6 +1,6 @@
 import { RECORDS } from '../../common/defaults.js'
 import { fromHex } from '../../common/platform.js'
-import { hashField, listField } from '../../network/message.js'
+import { hashField, listField } from '../../network/wire/message.js'
 import { PageRoom } from '../items.js'
 import type { Handler } from '../../network/network.js'
 import type { Context } from '../context.js'

@@ -1,6 +1,6 @@
 import { equalBytes } from '../../common/bytes.js'
 import { DrsError } from '../../common/errors.js'
-import { bytesField, hashField } from '../../network/message.js'
+import { bytesField, hashField } from '../../network/wire/message.js'
 import { addressOfRecord } from '../../store/layout.js'
 import { itemOf } from '../items.js'
 import type { Handler } from '../../network/network.js'

@@ -1,4 +1,4 @@
-import { bytesField, countField, hashField, optional } from '../../network/message.js'
+import { bytesField, countField, hashField, optional } from '../../network/wire/message.js'
 import { addressOfRecord } from '../../store/layout.js'
 import { storeAsReplica } from '../replica.js'
 import type { Handler } from '../../network/network.js'

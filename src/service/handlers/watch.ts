@@ -3,7 +3,7 @@ import { DrsError } from '../../common/errors.js'
 import { fromHex } from '../../common/platform.js'
 import { itemOf } from '../items.js'
 import type { Handler } from '../../network/network.js'
-import type { Caller } from '../../network/responder.js'
+import type { Caller } from '../../network/wire/responder.js'
 import type { CommitListener, EntryChange } from '../../store/committer.js'
 import type { Context } from '../context.js'
 

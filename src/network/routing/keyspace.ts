@@ -1,7 +1,7 @@
 // Distances in the Kademlia keyspace, and who is near what.
-import { SERVICE } from '../common/defaults.js'
-import { WHOLE_KEYSPACE, narrow } from '../common/zone.js'
-import type { Zone } from '../common/zone.js'
+import { SERVICE } from '../../common/defaults.js'
+import { WHOLE_KEYSPACE, narrow } from '../../common/zone.js'
+import type { Zone } from '../../common/zone.js'
 
 export interface Point {
   /** 64 hex digits. */

@@ -1,9 +1,9 @@
 import { LRUCache } from 'lru-cache'
-import { elapsedMs } from '../common/clock.js'
-import { NETWORK } from '../common/defaults.js'
-import type { Point } from './keyspace.js'
-import type { Clock } from '../common/clock.js'
-import type { Limits } from '../common/defaults.js'
+import { elapsedMs } from '../../common/clock.js'
+import { NETWORK } from '../../common/defaults.js'
+import type { Point } from '../routing/keyspace.js'
+import type { Clock } from '../../common/clock.js'
+import type { Limits } from '../../common/defaults.js'
 
 /** Counts invalid data by peer. A count lapses, and with it a ban, `banMs` after the last offence. */
 export class Offenders {

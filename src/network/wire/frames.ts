@@ -1,10 +1,10 @@
 // A frame is a varint length, then a dag-cbor list of messages.
 import * as dagCbor from '@ipld/dag-cbor'
 import { varint } from 'multiformats'
-import { decodeCanonical, isMap } from '../common/cbor.js'
-import { NETWORK } from '../common/defaults.js'
-import { DrsError } from '../common/errors.js'
-import { allocate, defer } from '../common/platform.js'
+import { decodeCanonical, isMap } from '../../common/cbor.js'
+import { NETWORK } from '../../common/defaults.js'
+import { DrsError } from '../../common/errors.js'
+import { allocate, defer } from '../../common/platform.js'
 import type { Message } from './message.js'
 import type { Stream, StreamMessageEvent } from '@libp2p/interface'
 

@@ -1,5 +1,5 @@
-import { NETWORK } from '../common/defaults.js'
-import { defer } from '../common/platform.js'
+import { NETWORK } from '../../common/defaults.js'
+import { defer } from '../../common/platform.js'
 
 /**
  * Sends a node's requests to all peers at the same moment, once a turn of the event loop has brought no more.

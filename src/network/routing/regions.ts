@@ -1,9 +1,9 @@
 import { LRUCache } from 'lru-cache'
-import { elapsedMs } from '../common/clock.js'
-import { NETWORK } from '../common/defaults.js'
-import { prefixZone } from '../common/zone.js'
+import { elapsedMs } from '../../common/clock.js'
+import { NETWORK } from '../../common/defaults.js'
+import { prefixZone } from '../../common/zone.js'
 import type { Point } from './keyspace.js'
-import type { Clock } from '../common/clock.js'
+import type { Clock } from '../../common/clock.js'
 
 /** The subtrees of the keyspace whose peers a lookup has revealed, and when. */
 export class Regions {

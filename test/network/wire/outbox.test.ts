@@ -1,6 +1,6 @@
 import { setImmediate as nextTurn } from 'node:timers/promises'
 import { expect, it } from 'vitest'
-import { Outbox } from '../../src/network/outbox.js'
+import { Outbox } from '../../../src/network/wire/outbox.js'
 
 it.each([
   ['a lone request after one quiet turn', [0], [1]],

@@ -1,7 +1,7 @@
-import { isCount } from '../common/cbor.js'
-import { DrsError, inert } from '../common/errors.js'
-import { toHex } from '../common/platform.js'
-import type { ErrorCode } from '../common/errors.js'
+import { isCount } from '../../common/cbor.js'
+import { DrsError, inert } from '../../common/errors.js'
+import { toHex } from '../../common/platform.js'
+import type { ErrorCode } from '../../common/errors.js'
 
 /** A request, reply or push. Its fields are untrusted until they have been read through the functions below. */
 export type Message = Record<string, unknown>

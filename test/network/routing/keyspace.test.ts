@@ -1,8 +1,8 @@
 import fc from 'fast-check'
 import { expect, it } from 'vitest'
-import { inZone } from '../../src/common/zone.js'
-import { dutiesOf, nearest, sumOf, sumOfNearest } from '../../src/network/keyspace.js'
-import { pointOf } from '../../src/network/peer-book.js'
+import { inZone } from '../../../src/common/zone.js'
+import { dutiesOf, nearest, sumOf, sumOfNearest } from '../../../src/network/routing/keyspace.js'
+import { pointOf } from '../../../src/network/peers/peer-book.js'
 
 const pointAt = (head: number, tail = 0) => pointOf({ position: head.toString(16).padStart(8, '0') + tail.toString(16).padStart(56, '0') })
 const head = fc.noBias(fc.integer({ min: 0, max: 2 ** 32 - 1 }))

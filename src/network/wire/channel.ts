@@ -1,5 +1,5 @@
-import { NETWORK } from '../common/defaults.js'
-import { DrsError, coded } from '../common/errors.js'
+import { NETWORK } from '../../common/defaults.js'
+import { DrsError, coded } from '../../common/errors.js'
 import { FrameReader, FrameWriter } from './frames.js'
 import { refusalOf } from './message.js'
 import type { Traffic } from './frames.js'

@@ -1,8 +1,8 @@
-import { NETWORK } from '../common/defaults.js'
-import { hasCode } from '../common/errors.js'
+import { NETWORK } from '../../common/defaults.js'
+import { hasCode } from '../../common/errors.js'
 import { sumOf } from './keyspace.js'
-import type { NetworkContext } from './context.js'
-import type { Peer } from './peer-book.js'
+import type { NetworkContext } from '../context.js'
+import type { Peer } from '../peers/peer-book.js'
 import type { ProgressOptions } from 'progress-events'
 
 export interface Question<T> extends ProgressOptions {

@@ -1,8 +1,8 @@
 import { describe, expect, it } from 'vitest'
-import { Lookups } from '../../src/network/lookups.js'
-import { PeerBook, pointOf } from '../../src/network/peer-book.js'
-import { TestClock } from '../support/clock.js'
-import { newSigner } from '../support/fixtures.js'
+import { Lookups } from '../../../src/network/routing/lookups.js'
+import { PeerBook, pointOf } from '../../../src/network/peers/peer-book.js'
+import { TestClock } from '../../support/clock.js'
+import { newSigner } from '../../support/fixtures.js'
 
 const { id } = await newSigner()
 

@@ -1,8 +1,8 @@
-import { elapsedMs } from '../common/clock.js'
-import { NETWORK } from '../common/defaults.js'
-import { across, nearest, sharedBits } from './keyspace.js'
-import type { NetworkContext } from './context.js'
-import type { Point } from './keyspace.js'
+import { elapsedMs } from '../../common/clock.js'
+import { NETWORK } from '../../common/defaults.js'
+import { across, nearest, sharedBits } from '../routing/keyspace.js'
+import type { NetworkContext } from '../context.js'
+import type { Point } from '../routing/keyspace.js'
 import type { Peer } from './peer-book.js'
 
 /**
