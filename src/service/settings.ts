@@ -3,7 +3,7 @@ import { DEFAULT_NETWORK, DEFAULT_REPLICAS, DEFAULT_TIMEOUT_MS, MAX_REPLICAS } f
 import { DrsError, quote } from '../common/errors.js'
 import { parseAddress } from '../network/peers/contacts.js'
 import { Verifier } from '../record/verifier.js'
-import { checkDrandUrl } from './beacon.js'
+import { checkDrandUrl } from './write/beacon.js'
 import { checkTimeout } from './operation.js'
 import { Policy } from './policy.js'
 import type { DrsInit } from './interface.js'

@@ -5,7 +5,7 @@ import type { Matcher } from '../../record/query.js'
 import type { DrsRecord, HeldRecord } from '../../record/result.js'
 import type { Slot } from '../../record/verified.js'
 import type { WatchEvent } from '../../service/interface.js'
-import type { Presenter } from '../../service/presenter.js'
+import type { Presenter } from '../../service/read/presenter.js'
 
 interface Known {
   /** The best that has been seen in the slot. */

@@ -8,7 +8,7 @@ import type { Remote } from './remote.js'
 import type { RecordKey } from '../../record/key.js'
 import type { Matcher } from '../../record/query.js'
 import type { WatchEvent } from '../../service/interface.js'
-import type { Presenter } from '../../service/presenter.js'
+import type { Presenter } from '../../service/read/presenter.js'
 import type { QueryParameters } from '../wire.js'
 
 interface Watching extends Pick<ClientWatchOptions, 'signal' | 'onCaughtUp'> {

@@ -1,0 +1,58 @@
+import { setMaxListeners } from '@libp2p/interface'
+import { DrsError, hasCode } from '../../common/errors.js'
+import { unlessAborted } from '../../common/tasks.js'
+import type { Copy } from '../items.js'
+import type { Operation } from '../operation.js'
+
+type Read = (operation: Pick<Operation, 'signal' | 'onProgress'>) => Promise<Copy[]>
+
+interface Flight {
+  callers: Set<Operation>
+  controller: AbortController
+  result: Promise<Copy[]>
+  hasStarted: boolean
+}
+
+/**
+ * Lets concurrent reads of one thing share a query. A caller joins only a query that has not started, since one
+ * that has may have missed a write acknowledged before the call. So there are at most two: one running, one waiting.
+ */
+export class SharedReads {
+  private readonly latest = new Map<string, Flight>()
+
+  async read (name: string, operation: Operation, read: Read): Promise<Copy[]> {
+    const ahead = this.latest.get(name)
+    const flight = ahead?.hasStarted === false && !ahead.controller.signal.aborted ? ahead : this.plan(name, ahead, read)
+    flight.callers.add(operation)
+    try {
+      return await unlessAborted(flight.result, operation.signal)
+    } catch (error) {
+      if (!operation.signal.aborted) throw error
+      const isLast = flight.callers.delete(operation) && flight.callers.size === 0
+      if (isLast) flight.controller.abort(error)
+      if (!hasCode(error, 'ERR_TIMEOUT')) throw error
+      // The last to reach its deadline ends the query, and gets whatever has arrived.
+      if (isLast && flight.hasStarted) return await flight.result
+      throw new DrsError('ERR_UNREACHABLE', "The key's replicas did not answer before the deadline; try again, or allow longer")
+    }
+  }
+
+  private plan (name: string, ahead: Flight | undefined, read: Read): Flight {
+    const controller = new AbortController()
+    const callers = new Set<Operation>()
+    const onProgress: Operation['onProgress'] = event => callers.forEach(caller => caller.onProgress?.(event))
+    setMaxListeners(Infinity, controller.signal)
+    const run = async (): Promise<Copy[]> => {
+      try {
+        controller.signal.throwIfAborted()
+        flight.hasStarted = true
+        return await read({ signal: controller.signal, onProgress: [...callers].some(caller => caller.onProgress != null) ? onProgress : undefined })
+      } finally {
+        if (this.latest.get(name) === flight) this.latest.delete(name)
+      }
+    }
+    const flight: Flight = { callers, controller, hasStarted: false, result: (ahead?.result ?? Promise.resolve()).then(run, run) }
+    this.latest.set(name, flight)
+    return flight
+  }
+}

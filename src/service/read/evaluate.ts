@@ -1,0 +1,47 @@
+import { checkPaging, compileOrders } from '../../record/query.js'
+import type { Presenter } from './presenter.js'
+import type { KeysQuery, Matcher, Query, RecordSummary } from '../../record/query.js'
+import type { DrsRecord, HeldRecord } from '../../record/result.js'
+
+interface Match {
+  record: DrsRecord
+  size: number
+}
+
+/** Applies a query to pages of records. It stops reading at the limit, unless it has to sort. */
+export async function* evaluate (pages: AsyncIterable<HeldRecord[]>, query: Query | KeysQuery, matcher: Matcher, presenter: Presenter): AsyncGenerator<DrsRecord | RecordSummary> {
+  checkPaging(query)
+  const { offset = 0, limit = Infinity } = query
+  const compare = compileOrders(query.orders)
+  if (limit === 0) return
+  const matches = matchesIn(pages, matcher, presenter)
+  let index = 0
+  for await (const match of compare == null ? matches : await firstInOrder(matches, compare, offset + limit)) {
+    if (index++ >= offset) yield 'keysOnly' in query && query.keysOnly ? summaryOf(match, query) : match.record
+    if (index === offset + limit) return
+  }
+}
+
+async function* matchesIn (pages: AsyncIterable<HeldRecord[]>, matcher: Matcher, presenter: Presenter): AsyncGenerator<Match> {
+  for await (const page of pages) {
+    for (const held of page) {
+      const record = presenter.shows(held) ? await presenter.present(held) : undefined
+      if (record != null && matcher.matches(record)) yield { record, size: held.record.valueBytes }
+    }
+  }
+}
+
+/** Holds at most twice `count` at a time. */
+async function firstInOrder (matches: AsyncIterable<Match>, compare: (a: DrsRecord, b: DrsRecord) => number, count: number): Promise<Match[]> {
+  const first: Match[] = []
+  const trim = (): unknown => first.sort((a, b) => compare(a.record, b.record)).splice(count)
+  for await (const match of matches) {
+    if (first.push(match) > 2 * count) trim()
+  }
+  trim()
+  return first
+}
+
+function summaryOf ({ record: { key, cid, signer, id, version, expires }, size }: Match, query: KeysQuery): RecordSummary {
+  return { key, cid, signer, id, version, ...(query.returnExpirations === true ? { expires } : {}), ...(query.returnSizes === true ? { size } : {}) }
+}

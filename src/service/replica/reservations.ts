@@ -1,0 +1,62 @@
+import { SERVICE } from '../../common/defaults.js'
+import { DrsError } from '../../common/errors.js'
+import { pathOf } from '../../store/layout.js'
+import type { Clock } from '../../common/clock.js'
+import type { Point } from '../../network/routing/keyspace.js'
+import type { Address } from '../../store/layout.js'
+
+interface Reservation {
+  token: string
+  holder: string
+  until: number
+  isCommitting: boolean
+}
+
+/** A replica's short locks on slots, for conditional writes. One that is lost in a restart makes its commit fail, which is safe. */
+export class Reservations {
+  private readonly bySlot = new Map<string, Reservation>()
+
+  constructor (private readonly clock: Clock) {}
+
+  /** Returns whether `holder` has the slot now. */
+  reserve (address: Address, token: string, holder: Point): boolean {
+    const other = this.bySlot.get(pathOf(address))
+    if (other != null && this.isInForce(other) && (other.isCommitting || other !== this.find(address, token, holder))) return false
+    if (this.bySlot.size >= SERVICE.maxReservations) this.prune()
+    if (this.bySlot.size >= SERVICE.maxReservations) throw new DrsError('ERR_BUSY', 'Too many conditional writes are under way; try again')
+    this.bySlot.set(pathOf(address), { token, holder: holder.position, until: this.clock.now() + SERVICE.reservationMs, isCommitting: false })
+    return true
+  }
+
+  release (address: Address, token: string, holder: Point): void {
+    if (this.find(address, token, holder)?.isCommitting === false) this.bySlot.delete(pathOf(address))
+  }
+
+  /** Writes only if nobody has had the slot since `holder` reserved it, and keeps them out until the write is on disk. */
+  async commit<T> (address: Address, token: string, holder: Point, write: () => Promise<T>): Promise<T> {
+    const reservation = this.find(address, token, holder)
+    if (reservation == null || reservation.isCommitting) throw new DrsError('ERR_NOT_RESERVED', 'The reservation of the slot has lapsed')
+    reservation.isCommitting = true
+    try {
+      return await write()
+    } finally {
+      this.bySlot.delete(pathOf(address))
+    }
+  }
+
+  private find (address: Address, token: string, holder: Point): Reservation | undefined {
+    const reservation = this.bySlot.get(pathOf(address))
+    return reservation?.token === token && reservation.holder === holder.position ? reservation : undefined
+  }
+
+  private isInForce ({ isCommitting, until }: Reservation): boolean {
+    const leftMs = until - this.clock.now()
+    return isCommitting || (leftMs > 0 && leftMs <= SERVICE.reservationMs)
+  }
+
+  private prune (): void {
+    for (const [path, reservation] of this.bySlot) {
+      if (!this.isInForce(reservation)) this.bySlot.delete(path)
+    }
+  }
+}
