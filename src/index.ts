@@ -14,6 +14,7 @@ export { openLocalStore } from './store/local-record-store.js'
 export type { Clock } from './common/clock.js'
 export type { Limits } from './common/defaults.js'
 export type { ErrorCode } from './common/errors.js'
+export type { DrsComponents } from './network/libp2p/host.js'
 export type { DrsNode, NodeOptions } from './node/options.js'
 export type { Block, Bundle } from './record/blocks.js'
 export type { GrantOptions } from './record/grant.js'
@@ -47,6 +48,5 @@ export type {
   WatchEvent,
   WatchOptions
 } from './service/interface.js'
-export type { DrsComponents } from './service/runtime.js'
 export type { CheckOptions, CheckReport } from './store/check.js'
 export type { LocalRecordStore, LocalStoreOptions } from './store/local-record-store.js'

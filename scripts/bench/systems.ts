@@ -41,7 +41,7 @@ export interface System<Key = unknown> {
 
 /** No user can make a node forget a region, so a cold run has to reach in. */
 interface Insides {
-  runtime: { context: { network: { lookups: { running: number, regions: { clear(): void }, knowsNeighboursOf?(): boolean } } } }
+  runtime: { network: { lookups: { running: number, regions: { clear(): void }, knowsNeighboursOf?(): boolean } } }
 }
 
 /** Half of the round trip is added to everything that this process sends to a socket. */
@@ -86,7 +86,7 @@ export async function drs (replicas: number, directory: string): Promise<System<
     },
     async forget (what) {
       for (const store of [writer, reader]) {
-        const { lookups } = (store as unknown as Insides).runtime.context.network
+        const { lookups } = (store as unknown as Insides).runtime.network
         // The last lookup goes on after its operation, and would teach the region again.
         while (lookups.running > 0) await nextTurn()
         lookups.regions.clear()

@@ -173,6 +173,8 @@ export const NETWORK = {
   lookupPatienceMs: 250,
   lookupTimeoutMs: 10 * SECOND,
   maxLookups: 3,
+  /** The size of a kad-dht bucket: how many peers a lookup finds, and a node keeps in touch with. */
+  bucketSize: 20,
   regionFreshMs: 10 * MINUTE,
   regionLifeMs: HOUR,
   rememberedRegions: 4_096,

@@ -1,11 +1,13 @@
 import { identify } from '@libp2p/identify'
-import { kadDHT, passthroughMapper } from '@libp2p/kad-dht'
 import { ping } from '@libp2p/ping'
 import { yamux } from '@libp2p/yamux'
 import { createLibp2p } from 'libp2p'
 import { utf8 } from '../common/bytes.js'
 import { NETWORK } from '../common/defaults.js'
-import { DrsError, inert, messageOf } from '../common/errors.js'
+import { DrsError, inert } from '../common/errors.js'
+import { dhtService } from '../network/libp2p/dht-service.js'
+import { hostOf } from '../network/libp2p/host.js'
+import { listenFailureOf } from '../network/libp2p/internals.js'
 import { parseAddress } from '../network/peers/contacts.js'
 import { DrsService } from '../service/service.js'
 import { resolveSettings } from '../service/settings.js'
@@ -13,7 +15,7 @@ import { openEnvironment } from './environment.js'
 import { withLazyWindowUpdates } from './tuning/packets.js'
 import { PeerDatastore } from './peer-datastore.js'
 import type { DrsNode, Environment, NodeOptions } from './options.js'
-import type { DrsComponents } from '../service/runtime.js'
+import type { DrsComponents } from '../network/libp2p/host.js'
 import type { Settings } from '../service/settings.js'
 import type { PeerInfo } from '@libp2p/interface'
 import type { Multiaddr } from '@multiformats/multiaddr'
@@ -25,19 +27,21 @@ const NODE_OPTIONS = ['directory', 'listen', 'announce', 'privateKey', 'swarmKey
 export async function createNode (options: NodeOptions = {}): Promise<DrsNode> {
   const { directory, listen, announce, privateKey, swarmKey, mdns, libp2p, ...init } = options
   const settings = resolveSettings(init, NODE_OPTIONS)
-  const addresses = { listen: listen == null ? undefined : textOfAddresses(listen, 'listen'), announce: textOfAddresses(announce ?? [], 'announce') }
+  const givenListen = listen == null ? undefined : textOfAddresses(listen, 'listen')
+  const announced = textOfAddresses(announce ?? [], 'announce')
   const connectionProtector = swarmKey == null ? undefined : await protectorFor(swarmKey)
-  const environment = await openEnvironment({ ...init, directory, privateKey, mdns }, addresses.listen)
+  const environment = await openEnvironment({ ...init, directory, privateKey, mdns }, givenListen)
   try {
-    const node = await assemble(environment, { ...settings, datastore: environment.datastore, client: init.client ?? environment.listen.length === 0 }, {
+    const client = init.client ?? environment.listen.length === 0
+    const node = await assemble(environment, { ...settings, datastore: environment.datastore, client }, {
       connectionProtector,
       ...libp2p,
-      addresses: { ...addresses, listen: environment.listen }
+      addresses: { listen: environment.listen, announce: announced }
     })
     if (mdns === true) dialDiscovered(node)
     await node.start()
     await environment.onStarted?.(node)
-    await (node.services.drs as DrsService).runtime.context.network.membership.joining
+    await (node.services.drs as DrsService).joined()
     return node
   } catch (error) {
     await environment.close()
@@ -46,34 +50,31 @@ export async function createNode (options: NodeOptions = {}): Promise<DrsNode> {
 }
 
 async function assemble (environment: Environment, settings: Settings, overrides: Libp2pOptions): Promise<DrsNode> {
+  // A window beyond the 4 MiB that a paused stream may buffer would turn back-pressure into a reset.
+  const muxer = yamux({ streamOptions: { maxStreamWindowSize: NETWORK.maxUnansweredBytes } })
   return createLibp2p({
     ...environment.libp2p,
     datastore: new PeerDatastore(),
-    // A window beyond the 4 MiB that a paused stream may buffer would turn back-pressure into a reset.
-    streamMuxers: [withLazyWindowUpdates(yamux({ streamOptions: { maxStreamWindowSize: NETWORK.maxUnansweredBytes } }))],
+    streamMuxers: [withLazyWindowUpdates(muxer)],
     // Our own pings watch the peers that matter. libp2p's would open a stream on every connection every 10 s.
     connectionMonitor: { enabled: false },
     // kad-dht dials by peer ID, and addresses would be forgotten an hour after they were first seen.
     peerStore: { maxAddressAge: Infinity, maxPeerAge: Infinity },
     // The defaults turn away a testnet, or the nodes behind one address, when they start together.
-    connectionManager: { inboundConnectionThreshold: 256, maxIncomingPendingConnections: 256, maxConnections: 512, reconnectRetries: 0 },
+    connectionManager: {
+      inboundConnectionThreshold: 256,
+      maxIncomingPendingConnections: 256,
+      maxConnections: 512,
+      reconnectRetries: 0
+    },
     ...overrides,
     privateKey: environment.privateKey,
     start: false,
     services: {
       identify: identify(),
       ping: ping(),
-      dht: kadDHT({
-        protocol: `/${settings.network}/kad/1.0.0`,
-        clientMode: settings.client,
-        // The default drops private and loopback addresses.
-        peerInfoMapper: passthroughMapper,
-        // Otherwise every query waits for the first self-query, and for ever on an empty table.
-        allowQueryWithZeroPeers: true,
-        // Joining makes the first one.
-        initialQuerySelfInterval: NETWORK.regionFreshMs
-      }),
-      drs: (components: DrsComponents) => new DrsService(components, settings),
+      dht: dhtService(settings.network, settings.client),
+      drs: (components: DrsComponents) => new DrsService(hostOf(components, settings), settings),
       directory: () => ({ beforeStart: environment.reopen, start () {}, stop () {}, afterStop: environment.close })
     }
   })
@@ -94,16 +95,23 @@ function textOfAddresses (addresses: Array<string | Multiaddr>, name: string): s
 async function protectorFor (swarmKey: string | Uint8Array): Promise<Libp2pOptions['connectionProtector']> {
   const text = typeof swarmKey === 'string' ? swarmKey : new TextDecoder().decode(swarmKey)
   const digits = /^(?:\/key\/swarm\/psk\/1\.0\.0\/\s+\/base16\/\s+)?([0-9a-f]{64})$/i.exec(text.trim())?.[1]
-  if (digits == null) throw new DrsError('ERR_INVALID_ARGUMENT', 'A swarm key is 64 hex digits, alone or in a swarm.key file; make one with: openssl rand -hex 32')
+  if (digits == null) {
+    const rule = 'A swarm key is 64 hex digits, alone or in a swarm.key file'
+    throw new DrsError('ERR_INVALID_ARGUMENT', `${rule}; make one with: openssl rand -hex 32`)
+  }
   const { preSharedKey } = await import('@libp2p/pnet')
   return preSharedKey({ psk: utf8(`/key/swarm/psk/1.0.0/\n/base16/\n${digits.toLowerCase()}`) })
 }
 
-/** libp2p reports a failed listen as a page of text with stack traces. */
 function startError (error: unknown): unknown {
-  if (!/^UnsupportedListenAddress/.test((error as Error)?.name)) return error
-  const [, address = 'an address', cause = 'it is not supported'] = /^\s+(\/\S+): (.+)$/m.exec(messageOf(error)) ?? []
-  return cause.includes('EADDRINUSE')
-    ? new DrsError('ERR_ADDRESS_IN_USE', `The port of ${inert(address)} is in use; stop what has it, or listen on another`, { cause: error })
-    : new DrsError('ERR_INVALID_ARGUMENT', `Cannot listen on ${inert(address)} (${inert(cause)}); use a TCP or WebSocket address of this machine`, { cause: error })
+  const failure = listenFailureOf(error)
+  if (failure == null) return error
+  const address = inert(failure.address)
+  if (failure.cause.includes('EADDRINUSE')) {
+    const message = `The port of ${address} is in use; stop what has it, or listen on another`
+    return new DrsError('ERR_ADDRESS_IN_USE', message, { cause: error })
+  }
+  const remedy = 'use a TCP or WebSocket address of this machine'
+  const message = `Cannot listen on ${address} (${inert(failure.cause)}); ${remedy}`
+  return new DrsError('ERR_INVALID_ARGUMENT', message, { cause: error })
 }

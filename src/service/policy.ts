@@ -25,7 +25,11 @@ export function signedBy (peers: Array<PeerId | string> | undefined): (record: V
 export class Policy {
   readonly allows: (record: VerifiedRecord) => boolean
 
-  constructor (private readonly init: Pick<DrsInit, 'accept' | 'allowSigners'>, private readonly verifier: Verifier, private readonly clock: Clock) {
+  constructor (
+    private readonly init: Pick<DrsInit, 'accept' | 'allowSigners'>,
+    private readonly verifier: Verifier,
+    private readonly clock: Clock
+  ) {
     this.allows = signedBy(init.allowSigners)
   }
 
@@ -37,7 +41,8 @@ export class Policy {
   check (record: VerifiedRecord): VerifiedRecord {
     record.checkClock(this.clock.now())
     if (!this.allows(record)) {
-      throw new DrsError('ERR_SIGNER_NOT_ALLOWED', `The signer ${base58(fromHex(record.signer))} is not on this node's list (allowSigners); add it, or sign with a key that is`)
+      const fault = `The signer ${base58(fromHex(record.signer))} is not on this node's list (allowSigners)`
+      throw new DrsError('ERR_SIGNER_NOT_ALLOWED', `${fault}; add it, or sign with a key that is`)
     }
     return record
   }

@@ -1,150 +1,98 @@
 import { setMaxListeners } from '@libp2p/interface'
 import { DrsError } from '../common/errors.js'
 import { Network } from '../network/network.js'
-import { Offenders } from '../network/peers/offenders.js'
-import { PeerBook } from '../network/peers/peer-book.js'
 import { LocalStore } from '../store/local-store.js'
-import { Copier } from './upkeep/copy-queue.js'
-import { Duties } from './upkeep/duties.js'
-import { HandOff } from './upkeep/hand-off.js'
-import { fetchHandler } from './replica/fetch.js'
-import { historyHandler } from './replica/history.js'
-import { compareHandler, pullHandler } from './replica/pull.js'
-import { releaseHandler, reserveHandler } from './replica/reserve.js'
-import { storeHandler } from './replica/store.js'
-import { Subscriptions } from './watch/subscriptions.js'
-import { KeepAlive } from './write/keep-alive.js'
-import { KnownPeers } from './upkeep/known-peers.js'
-import { Pins } from './watch/pins.js'
-import { Publisher } from './write/publisher.js'
-import { Reader } from './read/reader.js'
-import { Repair } from './upkeep/repair.js'
-import { Republisher } from './upkeep/republisher.js'
-import { Reservations } from './replica/reservations.js'
-import { SharedReads } from './read/coalescer.js'
-import { Trackers } from './watch/feeds.js'
-import { Writer } from './write/own-records.js'
-import type { Context } from './context.js'
-import type { Counters } from './interface.js'
+import { Operations } from './operation.js'
+import { newCounters } from './status.js'
+import { wire } from './wiring.js'
 import type { Settings } from './settings.js'
-import type { Dht, NetworkComponents } from '../network/context.js'
-import type { ComponentLogger, Metrics, PrivateKey } from '@libp2p/interface'
-import type { Datastore } from 'interface-datastore'
-
-export interface DrsComponents extends NetworkComponents {
-  privateKey: PrivateKey
-  datastore: Datastore
-  logger: ComponentLogger
-  metrics?: Metrics
-}
+import type { Shared } from './shared.js'
+import type { Wired } from './wiring.js'
+import type { Host } from '../network/libp2p/host.js'
+import type { Transport } from '../network/libp2p/transport.js'
+import type { PrivateKey } from '@libp2p/interface'
 
 export function notStarted (): DrsError {
   return new DrsError('ERR_NOT_STARTED', 'The node is not running; start it first')
 }
 
-/** Wires the parts of the service together for one run, from start to stop. */
+/** One run of the service, from start to stop. */
 export class Runtime {
-  readonly context: Context
-  readonly offenders: Offenders
-  readonly reader: Reader
-  readonly writer: Writer
-  readonly publisher: Publisher
-  readonly keepAlive: KeepAlive
-  readonly trackers: Trackers
-  readonly pins: Pins
-  readonly repair: Repair
-  readonly sharedReads = new SharedReads()
-  private readonly copier: Copier
-  private readonly handOff: HandOff
-  private readonly republisher: Republisher
-  private readonly knownPeers: KnownPeers
+  readonly parts: Shared & Wired & { transport: Transport }
+  readonly network: Network
   private readonly controller = new AbortController()
 
-  constructor (private readonly components: DrsComponents, private readonly settings: Settings, dht: Dht) {
-    const { clock, policy, replicas, timeoutMs, verifier, verifier: { limits } } = settings
+  constructor (host: Host, settings: Settings, onRefused: (error: DrsError) => void) {
+    const { log, random } = host
+    const { clock, policy, replicas, verifier } = settings
     const { signal } = this.controller
     setMaxListeners(Infinity, signal)
-    const log = components.logger.forComponent('libp2p:drs')
-    const onError = (error: unknown): void => { if (!signal.aborted) log.error('background work failed - %e', error) }
-    const counters: Counters = {
-      gets: 0,
-      puts: 0,
-      lookups: 0,
-      lookupRequests: 0,
-      lookupHops: 0,
-      requestsSent: 0,
-      requestsServed: 0,
-      bytesSent: 0,
-      bytesReceived: 0,
-      repairBytes: 0,
-      recordsRepaired: 0,
-      recordsChecked: 0,
-      refusals: 0
+    const onError = (error: unknown): void => {
+      if (!signal.aborted) log.error('background work failed - %e', error)
     }
-    const book = new PeerBook(components.peerId, clock)
-    const offenders = this.offenders = new Offenders(limits, clock)
-    const network = new Network(
-      { components, dht, protocol: `/${settings.network}/records/1.0.0`, replicas, limits, clock, log, book, offenders, counters, signal },
-      { bootstrap: settings.bootstrap, isClient: settings.client === true }
-    )
-    const store = new LocalStore(settings.datastore ?? components.datastore, verifier, clock, onError)
-    const context = this.context = { store, network, verifier, policy, limits, replicas, repairs: settings.repair !== false, timeoutMs, clock, counters, log, signal, onError }
+    const counters = newCounters()
+    const basics = { clock, counters, limits: verifier.limits, log, random, replicas, signal }
 
-    const reservations = new Reservations(clock)
-    const subscriptions = new Subscriptions(context)
-    network.handlers
-      .set('store', storeHandler(context, reservations))
-      .set('fetch', fetchHandler(context))
-      .set('history', historyHandler(context))
-      .set('reserve', reserveHandler(context, reservations))
-      .set('release', releaseHandler(reservations))
-      .set('watch', subscriptions.watchHandler)
-      .set('unwatch', subscriptions.unwatchHandler)
-      .set('compare', compareHandler(context))
-      .set('pull', pullHandler(context))
+    const transport = host.openTransport()
+    const networkInit = { bootstrap: settings.bootstrap, isClient: settings.client === true }
+    this.network = new Network({ ...basics, transport }, networkInit)
+    const { book, channels, dispatcher, membership, offenders, pings, router } = this.network
+    dispatcher.refusalListeners.add(error => {
+      counters.refusals++
+      onRefused(error)
+    })
 
-    const duties = new Duties(book, replicas)
-    this.copier = new Copier(context)
-    this.reader = new Reader(context, this.copier, settings.stores ?? [])
-    this.writer = new Writer(context)
-    this.publisher = new Publisher(context, this.writer, this.reader, reservations, settings.drandUrl)
-    this.keepAlive = new KeepAlive(context, this.publisher, this.reader, this.keys)
-    this.trackers = new Trackers(context, this.reader)
-    this.pins = new Pins(context, this.trackers)
-    this.repair = new Repair(context, duties)
-    this.handOff = new HandOff(context, duties, this.copier)
-    this.republisher = new Republisher(context, this.copier)
-    this.knownPeers = new KnownPeers(context, settings.network)
+    const store = new LocalStore(settings.datastore ?? host.datastore, verifier, clock, onError)
+    const shared: Shared = {
+      ...basics,
+      store,
+      committer: store.committer,
+      digests: store.digests,
+      book,
+      channels,
+      membership,
+      offenders,
+      pings,
+      router,
+      verifier,
+      policy,
+      repairs: settings.repair !== false,
+      ownKeys: async (): Promise<PrivateKey[]> => [host.privateKey, ...await settings.keys?.() ?? []],
+      operations: new Operations(clock, signal, settings.timeoutMs),
+      onError
+    }
+    this.parts = { ...shared, ...wire(shared, dispatcher, settings), transport }
   }
-
-  readonly keys = async (): Promise<PrivateKey[]> => [this.components.privateKey, ...await this.settings.keys?.() ?? []]
 
   /** All that needs no other service. */
   async open (): Promise<void> {
-    await this.context.store.open()
-    await this.knownPeers.load()
-    await this.keepAlive.load()
-    await this.republisher.load()
-    await this.context.network.listen()
+    const { keepAlivePlans, knownPeers, republisher, store } = this.parts
+    await store.open()
+    await knownPeers.load()
+    await keepAlivePlans.load()
+    await republisher.load()
+    await this.network.listen()
   }
 
   /** All that does. It does not wait for peers. */
   async join (): Promise<void> {
-    this.context.network.membership.start()
-    if (this.context.repairs) {
-      this.repair.start()
-      this.handOff.start()
+    const { handOff, keepAlive, membership, pins, repair, repairs, republisher } = this.parts
+    membership.start()
+    if (repairs) {
+      repair.start()
+      handOff.start()
     }
-    this.republisher.start()
-    this.keepAlive.start()
-    await this.pins.load()
+    republisher.start()
+    keepAlive.start()
+    await pins.load()
   }
 
   async stop (): Promise<void> {
-    const { network, store } = this.context
+    const { copyQueue, feeds, handOff, keepAlive, knownPeers, repair, republisher, store } = this.parts
     this.controller.abort(notStarted())
-    await Promise.all([network, this.trackers, this.keepAlive, this.repair, this.handOff, this.republisher, this.copier].map(async part => part.stop()))
-    await this.knownPeers.stop()
+    const running = [this.network, feeds, keepAlive, repair, handOff, republisher, copyQueue]
+    await Promise.all(running.map(async part => part.stop()))
+    await knownPeers.stop()
     await store.close()
   }
 }

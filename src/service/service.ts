@@ -1,64 +1,65 @@
 import { serviceCapabilities, serviceDependencies } from '@libp2p/interface'
-import { DrsError, quote } from '../common/errors.js'
-import { nearest } from '../network/routing/keyspace.js'
 import { parseKey, toKey } from '../record/key.js'
-import { Matcher } from '../record/query.js'
 import { signerOf } from '../record/signature.js'
-import { getBlock, putBlock, recordFrom } from './write/dag.js'
-import { operate } from './operation.js'
-import { Presenter } from './read/presenter.js'
-import * as reads from './read/get.js'
+import { exportHeld, exportKey } from './read/export.js'
+import { get } from './read/get.js'
+import { history } from './read/history.js'
+import { locate } from './read/locate.js'
+import { queryHeld, queryKey } from './read/query.js'
 import { Runtime, notStarted } from './runtime.js'
+import { peersOf, statusOf } from './status.js'
 import { Telemetry } from './telemetry.js'
-import { exportHeld, exportKey, importRecord } from './read/export.js'
 import { Watch } from './watch/watch.js'
-import type { Dag, DeleteOptions, Drs, ExportOptions, GetOptions, History, HistoryOptions, ImportOutcome, OperationOptions, PeerStatus, Placement, PublishOptions, PutOptions, ReadOptions, Status, WatchEvent, WatchOptions } from './interface.js'
-import type { Operation } from './operation.js'
-import type { DrsComponents } from './runtime.js'
+import { getBlock, putBlock, recordFrom } from './write/dag.js'
+import { importRecord } from './write/import.js'
+import type {
+  Dag, DeleteOptions, Drs, ExportOptions, GetOptions, History, HistoryOptions, ImportOutcome, OperationOptions,
+  PeerStatus, Placement, PublishOptions, PutOptions, ReadOptions, Status, WatchEvent, WatchOptions, WriteOptions
+} from './interface.js'
+import type { AbortableOperation } from './operation.js'
 import type { Settings } from './settings.js'
-import type { Dht } from '../network/context.js'
+import type { RecordInput } from './write/dag.js'
+import type { Publication } from './write/signing.js'
+import type { Host } from '../network/libp2p/host.js'
 import type { Bundle } from '../record/blocks.js'
 import type { KeyInput, RecordKey } from '../record/key.js'
 import type { KeysQuery, Query, RecordSummary } from '../record/query.js'
 import type { Receipt } from '../record/record-store.js'
 import type { DrsRecord } from '../record/result.js'
+import type { Signer } from '../record/signature.js'
 import type { Startable } from '@libp2p/interface'
-import type { CID } from 'multiformats/cid'
 import type { MultihashDigest } from 'multiformats/hashes/interface'
+
+type Parts = Runtime['parts']
+type Work<T> = (parts: Parts, operation: AbortableOperation) => Promise<T>
 
 /** The libp2p service. It reads arguments, sets deadlines, and leaves the work to the parts of its `Runtime`. */
 export class DrsService implements Drs, Startable {
   readonly [Symbol.toStringTag] = 'libp2p-drs'
   readonly [serviceCapabilities] = ['libp2p-drs']
   readonly [serviceDependencies] = ['@libp2p/identify', '@libp2p/kad-dht']
-  private current?: Runtime
+  private runtime?: Runtime
   private readonly telemetry: Telemetry
 
-  constructor (private readonly components: DrsComponents, private readonly settings: Settings) {
-    this.telemetry = new Telemetry(components.metrics, settings.clock, () => this.current == null ? undefined : this.status())
-  }
-
-  get runtime (): Runtime {
-    if (this.current == null) throw notStarted()
-    return this.current
+  constructor (private readonly host: Host, private readonly settings: Settings) {
+    const statusIfRunning = (): Status | undefined => this.runtime == null ? undefined : this.status()
+    this.telemetry = new Telemetry(host.metrics, settings.clock, statusIfRunning)
   }
 
   async start (): Promise<void> {
-    if (this.current != null) return
-    const runtime = new Runtime(this.components, this.settings, this.findDht())
-    const { counters, network } = runtime.context
-    network.listeners.add({
-      onRefused: error => {
-        counters.refusals++
-        this.telemetry.refused(error)
-      }
-    })
-    this.current = runtime
-    await runtime.open()
+    if (this.runtime != null) return
+    this.runtime = new Runtime(this.host, this.settings, error => this.telemetry.refused(error))
+    await this.runtime.open()
   }
 
   async afterStart (): Promise<void> {
-    await this.runtime.join()
+    await this.running().join()
+  }
+
+  /** Resolves once the first attempt to join has ended, however it went. */
+  async joined (): Promise<void> {
+    const { membership } = this.parts()
+    await membership.joining
   }
 
   /** Before the connections close, so that peers are not taken to have failed. */
@@ -67,36 +68,40 @@ export class DrsService implements Drs, Startable {
   }
 
   async stop (): Promise<void> {
-    const runtime = this.current
-    this.current = undefined
+    const { runtime } = this
+    this.runtime = undefined
     await runtime?.stop()
   }
 
   readonly dag: Dag = {
-    put: async (block, options = {}) => this.run('dag', options, async ({ context }) => putBlock(context, block)),
-    get: async (cid, options = {}) => this.run('dag', options, async ({ context }) => getBlock(context, cid))
+    put: async (block, options = {}) => this.run('dag', options, async parts => putBlock(parts, block)),
+    get: async (cid, options = {}) => this.run('dag', options, async parts => getBlock(parts, cid))
   }
 
   async publish (key: KeyInput, value: unknown, options: PublishOptions = {}): Promise<Receipt> {
-    const { id, version, scheme, expires, expiresInMs, notBefore, ttlMs, beacon, validity, grant, sealTo, ifVersion } = options
-    const publication = { key: this.keyOf(key), content: { value }, id, version, scheme, expires, expiresInMs, notBefore, ttlMs, beacon, validity, grant, sealTo, ifVersion }
-    return this.run('put', options, async ({ keepAlive }, operation) =>
-      keepAlive.publish(signerOf(options.signer ?? this.components.privateKey), publication, options.keepAlive === true, operation))
+    const publication = publicationOf(this.keyOf(key), value, options)
+    return this.run('put', options, async ({ keepAlive, publisher }, operation) => {
+      const signer = this.signerFor(options)
+      if (options.keepAlive === true) return keepAlive.publish(signer, publication, operation)
+      return publisher.publish(signer, publication, operation)
+    })
   }
 
   async delete (key: KeyInput, options: DeleteOptions = {}): Promise<Receipt> {
     const { id, version, grant, ifVersion } = options
-    return this.run('delete', options, async ({ keepAlive }, operation) =>
-      keepAlive.publish(signerOf(options.signer ?? this.components.privateKey), { key: this.keyOf(key), id, version, grant, ifVersion }, false, operation))
+    return this.run('delete', options, async ({ publisher }, operation) =>
+      publisher.publish(this.signerFor(options), { key: this.keyOf(key), id, version, grant, ifVersion }, operation))
   }
 
-  async put (key: KeyInput, record: Bundle | CID | MultihashDigest | Uint8Array, options: PutOptions = {}): Promise<Receipt> {
-    return this.run('put', options, async ({ context, publisher }, operation) =>
-      publisher.put(await recordFrom(context, this.keyOf(key), record), { keep: options.keep !== false }, operation))
+  async put (key: KeyInput, record: RecordInput, options: PutOptions = {}): Promise<Receipt> {
+    return this.run('put', options, async (parts, operation) => {
+      const verified = await recordFrom(parts, this.keyOf(key), record)
+      return parts.publisher.put(verified, { keep: options.keep !== false }, operation)
+    })
   }
 
   async get (key: KeyInput, options: GetOptions = {}): Promise<DrsRecord[]> {
-    return this.run('get', options, async (runtime, operation) => reads.get(runtime, this.keyOf(key), options, operation))
+    return this.run('get', options, async (parts, operation) => get(parts, this.keyOf(key), options, operation))
   }
 
   async resolve (key: KeyInput, options?: GetOptions): Promise<DrsRecord | undefined> {
@@ -106,22 +111,21 @@ export class DrsService implements Drs, Startable {
   query (key: KeyInput, query: KeysQuery, options?: ReadOptions): AsyncIterable<RecordSummary>
   query (key: KeyInput, query?: Query, options?: ReadOptions): AsyncIterable<DrsRecord>
   async* query (key: KeyInput, query: Query = {}, options: ReadOptions = {}): AsyncIterable<DrsRecord | RecordSummary> {
-    yield* reads.query(this.runtime, this.keyOf(key), query, options)
+    yield* queryKey(this.parts(), this.keyOf(key), query, options)
   }
 
   list (query: KeysQuery, options?: ReadOptions): AsyncIterable<RecordSummary>
   list (query?: Query, options?: ReadOptions): AsyncIterable<DrsRecord>
   async* list (query: Query = {}, options: ReadOptions = {}): AsyncIterable<DrsRecord | RecordSummary> {
-    yield* reads.list(this.runtime, query, options)
+    yield* queryHeld(this.parts(), query, options)
   }
 
   watch (key: KeyInput, options: WatchOptions = {}): AsyncIterable<WatchEvent> {
-    const { context, keys, trackers } = this.runtime
-    return new Watch(context, trackers, this.keyOf(key), new Matcher(options), new Presenter(context, options, keys), options)
+    return new Watch(this.parts(), this.keyOf(key), options)
   }
 
   async history (key: KeyInput, options: HistoryOptions = {}): Promise<History> {
-    return this.run('history', options, async (runtime, operation) => reads.history(runtime, this.keyOf(key), options, operation))
+    return this.run('history', options, async (parts, operation) => history(parts, this.keyOf(key), options, operation))
   }
 
   async pin (key: KeyInput, options: OperationOptions = {}): Promise<number> {
@@ -133,68 +137,61 @@ export class DrsService implements Drs, Startable {
   }
 
   pins (): MultihashDigest[] {
-    return this.runtime.pins.keys.map(({ bytes }) => toKey(bytes))
+    const { pins } = this.parts()
+    return pins.keys.map(({ bytes }) => toKey(bytes))
   }
 
   async* export (options: ExportOptions = {}): AsyncIterable<Bundle> {
-    yield* options.key == null ? exportHeld(this.runtime, options.signal) : exportKey(this.runtime, this.keyOf(options.key), options)
+    const { key, signal } = options
+    yield* key == null ? exportHeld(this.parts(), signal) : exportKey(this.parts(), this.keyOf(key), options)
   }
 
   async import (record: Bundle, options: OperationOptions = {}): Promise<ImportOutcome> {
-    return this.run('import', options, async (runtime, operation) => importRecord(runtime, record, operation))
+    return this.run('import', options, async (parts, operation) => importRecord(parts, record, operation))
   }
 
   async locate (key: KeyInput, options: OperationOptions = {}): Promise<Placement> {
-    return this.run('locate', options, async (runtime, operation) => reads.locate(runtime, this.keyOf(key), operation))
+    return this.run('locate', options, async (parts, operation) => locate(parts, this.keyOf(key), operation))
   }
 
   status (): Status {
-    const { context: { counters, network: { book, membership }, replicas, store, verifier }, repair } = this.runtime
-    return {
-      peerId: book.self.id,
-      addresses: this.components.addressManager.getAddresses(),
-      network: this.settings.network,
-      replicas,
-      mode: book.self.state === 'up' ? 'server' : 'client',
-      state: membership.joining != null ? 'joining' : book.othersUp > 0 ? 'connected' : membership.hasPeers ? 'cut-off' : 'alone',
-      peers: book.othersUp,
-      ...store.usage,
-      writable: store.committer.isWritable,
-      repairBacklog: repair.backlog,
-      counters: { ...counters, recordsChecked: verifier.checked }
-    }
+    return statusOf(this.parts(), this.settings.network)
   }
 
   peers (): PeerStatus[] {
-    const { context: { network: { book } }, offenders } = this.runtime
-    return nearest(book.self, [...book.all()].filter(({ isKnown, state }) => isKnown && state !== 'client'), Infinity).map(peer => ({
-      peerId: peer.id,
-      addresses: [...peer.addresses],
-      position: peer.position,
-      state: offenders.isBanned(peer) ? 'banned' : peer.state === 'up' ? 'up' : 'down'
-    }))
+    return peersOf(this.parts())
+  }
+
+  private running (): Runtime {
+    if (this.runtime == null) throw notStarted()
+    return this.runtime
+  }
+
+  private parts (): Parts {
+    return this.running().parts
   }
 
   private keyOf (key: KeyInput): RecordKey {
-    return parseKey(key, this.settings.verifier.limits.maxKeyBytes)
+    const { limits } = this.settings.verifier
+    return parseKey(key, limits.maxKeyBytes)
   }
 
-  private async run<T> (name: string, options: OperationOptions, work: (runtime: Runtime, operation: Operation) => Promise<T>): Promise<T> {
-    const { runtime } = this
-    return this.telemetry.timed(name, async () => operate(runtime.context, options, async operation => work(runtime, operation)))
+  private signerFor ({ signer }: WriteOptions): Signer {
+    return signerOf(signer ?? this.host.privateKey)
   }
 
-  private findDht (): Dht {
-    const { dht: name = 'dht' } = this.settings
-    let dht: Partial<Dht> | undefined
-    try {
-      dht = (this.components as unknown as Record<string, Partial<Dht>>)[name]
-    } catch {
-      // libp2p throws for a service that it does not have.
-    }
-    if (typeof dht?.getClosestPeers !== 'function' || typeof dht.getMode !== 'function') {
-      throw new DrsError('ERR_INVALID_ARGUMENT', `The node has no kad-dht under the service key ${quote(name)}; give its key as drs({ dht })`)
-    }
-    return dht as Dht
+  private async run<T> (name: string, options: OperationOptions, work: Work<T>): Promise<T> {
+    const parts = this.parts()
+    return this.telemetry.timed(name, async () => parts.operations.run(options, operation => work(parts, operation)))
+  }
+}
+
+/** Names each option, so that a caller cannot set what only the service may. */
+function publicationOf (key: RecordKey, value: unknown, options: PublishOptions): Publication {
+  const { id, version, ifVersion, grant, sealTo } = options
+  const { scheme, expires, expiresInMs, notBefore, ttlMs, beacon, validity } = options
+  return {
+    key, content: { value }, id, version, ifVersion, grant, sealTo,
+    scheme, expires, expiresInMs, notBefore, ttlMs, beacon, validity
   }
 }

@@ -44,16 +44,23 @@ const invalid = (message: string): DrsError => new DrsError('ERR_INVALID_ARGUMEN
 
 /** Fills in the defaults, and refuses what is misspelt or senseless before anything has started. */
 export function resolveSettings (init: DrsInit, otherOptions: string[] = []): Settings {
-  const { network = DEFAULT_NETWORK, replicas = DEFAULT_REPLICAS, timeoutMs = DEFAULT_TIMEOUT_MS, bootstrap = [], clock = systemClock } = init
+  const { network = DEFAULT_NETWORK, replicas = DEFAULT_REPLICAS, timeoutMs = DEFAULT_TIMEOUT_MS } = init
+  const { bootstrap = [], clock = systemClock } = init
   const unknown = Object.keys(init).find(name => !Object.hasOwn(OPTIONS, name))
-  if (unknown != null) throw invalid(`There is no option ${quote(unknown)}; use one of ${[...otherOptions, ...Object.keys(OPTIONS)].join(', ')}`)
+  if (unknown != null) {
+    const known = [...otherOptions, ...Object.keys(OPTIONS)]
+    throw invalid(`There is no option ${quote(unknown)}; use one of ${known.join(', ')}`)
+  }
   if (typeof network !== 'string' || !/^[a-z0-9][\w.-]{0,63}$/i.test(network)) {
     throw invalid(`${quote(String(network))} cannot name a network; use up to 64 letters, digits, dots and dashes`)
   }
-  if (!Number.isInteger(replicas) || replicas < 1 || replicas > MAX_REPLICAS) throw invalid(`Set replicas to a whole number from 1 to ${MAX_REPLICAS}`)
+  if (!Number.isInteger(replicas) || replicas < 1 || replicas > MAX_REPLICAS) {
+    throw invalid(`Set replicas to a whole number from 1 to ${MAX_REPLICAS}`)
+  }
   if (!Array.isArray(bootstrap)) throw invalid('Give bootstrap as a list of multiaddrs')
   checkTimeout(timeoutMs)
   if (init.drandUrl != null) checkDrandUrl(init.drandUrl)
   const verifier = new Verifier(init)
-  return { ...init, network, replicas, timeoutMs, bootstrap: bootstrap.map(parseAddress), clock, verifier, policy: new Policy(init, verifier, clock) }
+  const policy = new Policy(init, verifier, clock)
+  return { ...init, network, replicas, timeoutMs, bootstrap: bootstrap.map(parseAddress), clock, verifier, policy }
 }

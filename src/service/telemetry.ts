@@ -13,16 +13,30 @@ export class Telemetry {
 
   constructor (metrics: Metrics | undefined, private readonly clock: Clock, status: () => Status | undefined) {
     if (metrics == null) return
-    this.durations = metrics.registerHistogramGroup('drs_operation_seconds', { label: 'operation', help: 'Time taken by operations', buckets: BUCKETS_SECONDS })
-    this.errors = metrics.registerCounterGroup('drs_operation_errors_total', { label: 'code', help: 'Operations that failed' })
-    this.refusals = metrics.registerCounterGroup('drs_refusals_total', { label: 'reason', help: "Peers' requests that were refused" })
+    this.durations = metrics.registerHistogramGroup('drs_operation_seconds', {
+      label: 'operation',
+      help: 'Time taken by operations',
+      buckets: BUCKETS_SECONDS
+    })
+    this.errors = metrics.registerCounterGroup('drs_operation_errors_total', {
+      label: 'code',
+      help: 'Operations that failed'
+    })
+    this.refusals = metrics.registerCounterGroup('drs_refusals_total', {
+      label: 'reason',
+      help: "Peers' requests that were refused"
+    })
     const gauge = (name: string, help: string, read: (status: Status) => number): void => {
-      metrics.registerMetric(name, { help, calculate: () => { const now = status(); return now == null ? 0 : read(now) } })
+      const calculate = (): number => {
+        const now = status()
+        return now == null ? 0 : read(now)
+      }
+      metrics.registerMetric(name, { help, calculate })
     }
     gauge('drs_records', 'Slots held, with deletions and markers', ({ records }) => records)
     gauge('drs_stored_bytes', 'Bytes held, as the limit counts them', ({ bytes }) => bytes)
     gauge('drs_peers', 'Servers that answer', ({ peers }) => peers)
-    gauge('drs_repair_backlog', 'Zones that differ from a neighbour and are yet to be mended', ({ repairBacklog }) => repairBacklog)
+    gauge('drs_repair_backlog', 'Zones that differ from a neighbour and are yet to be mended', now => now.repairBacklog)
     gauge('drs_undelivered_records', 'Own writes that have not reached a majority', ({ undelivered }) => undelivered)
     gauge('drs_store_writable', '0 from a failed write to disk until one succeeds', ({ writable }) => Number(writable))
   }

@@ -42,17 +42,17 @@ export async function heldBy (nodes: DrsNode[], key) {
 
 /** Stores a bundle on these nodes alone, as if the others had missed the write. */
 export async function plant (nodes: DrsNode | DrsNode[], bundle) {
-  const contexts = [nodes].flat().map(node => runtimeOf(node).context)
-  const record = await contexts[0].verifier.verifyBundle(bundle, contexts[0].clock.now())
-  await Promise.all(contexts.map(async ({ store }) => store.put({ record, source: OWN, flags: Flag.replica })))
+  const parts = [nodes].flat().map(node => runtimeOf(node).parts)
+  const record = await parts[0].verifier.verifyBundle(bundle, parts[0].clock.now())
+  await Promise.all(parts.map(async ({ store }) => store.put({ record, source: OWN, flags: Flag.replica })))
 }
 
 /** Until the test ends, `node` answers `op` with `answer`, which is given the honest handler's call. */
 export function misbehave (node: DrsNode, op: string, answer: (request: any, honest: () => Promise<any>) => any) {
-  const { handlers } = runtimeOf(node).context.network
-  const handler: any = handlers.get(op)
-  handlers.set(op, { ...handler, answer: async (request, ...rest) => answer(request, async () => handler.answer(request, ...rest)) })
-  const restore = () => { handlers.set(op, handler) }
+  const { routes } = runtimeOf(node).network.dispatcher
+  const handler: any = routes.get(op)
+  routes.set(op, { ...handler, answer: async (request, ...rest) => answer(request, async () => handler.answer(request, ...rest)) })
+  const restore = () => { routes.set(op, handler) }
   onTestFinished(restore)
   return restore
 }

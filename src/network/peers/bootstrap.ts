@@ -4,8 +4,10 @@ import { NETWORK } from '../../common/defaults.js'
 import { lookUpHost } from '../../common/platform.js'
 import { withTimeout } from '../../common/tasks.js'
 import { nameOf } from './peer-book.js'
-import type { NetworkContext } from '../context.js'
 import type { Peer } from './peer-book.js'
+import type { Pings } from './pings.js'
+import type { Randomness } from '../../common/random.js'
+import type { Uses } from '../shared.js'
 import type { Multiaddr } from '@multiformats/multiaddr'
 
 interface Entrance {
@@ -19,35 +21,54 @@ interface Entrance {
   isDialling: boolean
 }
 
+interface Parts extends Uses<'book' | 'clock' | 'log' | 'random' | 'signal' | 'transport'> {
+  pings: Pings
+}
+
 const MAX_HOSTS_A_NAME = 8
+const DNS_AND_TCP = /^\/dns([46]?)\/([^/]+)(\/tcp\/\d+(?:\/p2p\/\w+)?)$/
 const isUp = ({ state }: Peer): boolean => state === 'up'
 
-/** The addresses that a node joins through. Each is dialled until it answers, and again whenever its peers are lost. */
+/** The addresses that a node joins through. Each is dialled until it answers, and again when its peers are lost. */
 export class Bootstrap {
   private readonly entrances: Entrance[]
 
-  constructor (private readonly context: NetworkContext, addresses: Multiaddr[], private readonly greet: (peer: Peer) => Promise<void>) {
-    this.entrances = addresses.map(address => ({ address, peers: [], leadsOnlyToSelf: false, triedAt: -Infinity, failures: 0, isDialling: false }))
+  constructor (private readonly parts: Parts, addresses: Multiaddr[]) {
+    this.entrances = addresses.map(address => (
+      { address, peers: [], leadsOnlyToSelf: false, triedAt: -Infinity, failures: 0, isDialling: false }
+    ))
   }
 
   get isEmpty (): boolean {
     return this.entrances.every(({ leadsOnlyToSelf }) => leadsOnlyToSelf)
   }
 
-  /** Dials the addresses that are due, or with `now` all that have no peer up. The promises never reject. */
-  dial (now = false): Array<Promise<void>> {
-    const { book, clock } = this.context
-    return this.entrances.filter(({ peers, leadsOnlyToSelf, triedAt, failures, isDialling }) => {
-      const longestMs = book.othersUp === 0 && !leadsOnlyToSelf ? 4 * NETWORK.minRetryMs : NETWORK.bootstrapIntervalMs
-      const isDue = now || elapsedMs(clock, triedAt) >= Math.min(NETWORK.minRetryMs * 2 ** failures, longestMs)
-      return isDue && !isDialling && !peers.some(isUp)
-    }).map(async entrance => this.enter(entrance))
+  /** The promises never reject. */
+  dialDue (): Array<Promise<void>> {
+    return this.idleEntrances().filter(entrance => this.isDue(entrance)).map(async entrance => this.enter(entrance))
+  }
+
+  /** Like `dialDue`, but ahead of their turn. */
+  dialAll (): Array<Promise<void>> {
+    return this.idleEntrances().map(async entrance => this.enter(entrance))
+  }
+
+  private idleEntrances (): Entrance[] {
+    return this.entrances.filter(({ isDialling, peers }) => !isDialling && !peers.some(isUp))
+  }
+
+  private isDue ({ leadsOnlyToSelf, triedAt, failures }: Entrance): boolean {
+    const { book, clock } = this.parts
+    const isUrgent = book.othersUp === 0 && !leadsOnlyToSelf
+    const longestMs = isUrgent ? 4 * NETWORK.minRetryMs : NETWORK.bootstrapIntervalMs
+    return elapsedMs(clock, triedAt) >= Math.min(NETWORK.minRetryMs * 2 ** failures, longestMs)
   }
 
   private async enter (entrance: Entrance): Promise<void> {
-    const { book, clock } = this.context
+    const { book, clock, random } = this.parts
     entrance.isDialling = true
-    const found = await Promise.all((await hostsOf(entrance.address)).map(async address => this.meet(address)))
+    const hosts = await hostsOf(entrance.address, random)
+    const found = await Promise.all(hosts.map(async address => this.meet(address)))
     entrance.peers = found.filter((peer): peer is Peer => peer != null && peer !== book.self)
     entrance.leadsOnlyToSelf = found.every(peer => peer === book.self)
     entrance.isDialling = false
@@ -56,24 +77,25 @@ export class Bootstrap {
   }
 
   private async meet (address: Multiaddr): Promise<Peer | undefined> {
-    const { book, clock, components, log, signal: stopped } = this.context
+    const { book, clock, log, pings, signal: stopped, transport } = this.parts
     try {
-      const { remotePeer } = await withTimeout(clock, NETWORK.dialTimeoutMs, stopped, async signal => components.connectionManager.openConnection(address, { signal }))
-      const peer = book.add(nameOf(remotePeer))
-      await this.greet(peer)
+      const id = await withTimeout(clock, NETWORK.dialTimeoutMs, stopped, signal => transport.meet(address, signal))
+      const peer = book.add(nameOf(id))
+      if (peer !== book.self) await pings.ping(peer)
       return peer
     } catch (error) {
       log('cannot join through %a - %e', address, error)
-      return (error as Error).name === 'InvalidPeerIdError' && /self/.test((error as Error).message) ? book.self : undefined
+      return undefined
     }
   }
 }
 
 /** A name may stand for several hosts, and the TCP transport would only ever reach the first, which may be this one. */
-async function hostsOf (address: Multiaddr): Promise<Multiaddr[]> {
-  const [, family, name, rest] = /^\/dns([46]?)\/([^/]+)(\/tcp\/\d+(?:\/p2p\/\w+)?)$/.exec(address.toString()) ?? []
+async function hostsOf (address: Multiaddr, random: Randomness): Promise<Multiaddr[]> {
+  const [, family, name, rest] = DNS_AND_TCP.exec(address.toString()) ?? []
   const hosts = name == null ? [] : await lookUpHost(name, Number(family)).catch(() => [])
   if (hosts.length < 2) return [address]
-  const shuffled = hosts.map(host => ({ host, rank: Math.random() })).sort((a, b) => a.rank - b.rank)
-  return shuffled.slice(0, MAX_HOSTS_A_NAME).map(({ host }) => multiaddr(`/ip${host.includes(':') ? 6 : 4}/${host}${rest}`))
+  const shuffled = hosts.map(host => ({ host, rank: random.fraction() })).sort((a, b) => a.rank - b.rank)
+  const chosen = shuffled.slice(0, MAX_HOSTS_A_NAME)
+  return chosen.map(({ host }) => multiaddr(`/ip${host.includes(':') ? 6 : 4}/${host}${rest}`))
 }

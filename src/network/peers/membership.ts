@@ -1,65 +1,65 @@
 import { elapsedMs } from '../../common/clock.js'
 import { NETWORK } from '../../common/defaults.js'
 import { Routine, withTimeout } from '../../common/tasks.js'
-import { Bootstrap } from './bootstrap.js'
-import { tidyAddresses } from './contacts.js'
 import { nearest } from '../routing/keyspace.js'
 import { nameOf } from './peer-book.js'
-import { Pings } from './pings.js'
-import { Reachability } from './reachability.js'
-import { Survey } from './survey.js'
-import type { Channels } from '../wire/channels.js'
-import type { NetworkContext } from '../context.js'
+import { CLIENT_NEIGHBOURS } from './roll-call.js'
+import type { Bootstrap } from './bootstrap.js'
+import type { Pings } from './pings.js'
+import type { Role } from './role.js'
+import type { RollCall } from './roll-call.js'
+import type { Survey } from './survey.js'
 import type { Lookups } from '../routing/lookups.js'
-import type { Peer } from './peer-book.js'
-import type { Connection, IdentifyResult, PeerId } from '@libp2p/interface'
-import type { Multiaddr } from '@multiformats/multiaddr'
+import type { Uses } from '../shared.js'
+import type { PeerId } from '@libp2p/interface'
 
-export interface MembershipInit {
-  bootstrap: Multiaddr[]
-  isClient: boolean
+interface Parts extends Uses<'book' | 'clock' | 'log' | 'replicas' | 'signal' | 'transport'> {
+  bootstrap: Bootstrap
+  lookups: Lookups
+  pings: Pings
+  role: Role
+  rollCall: RollCall
+  survey: Survey
 }
 
 // Gathers the changes of a moment into one round of upkeep.
 const PROMPT_MS = 10
+// Each answer may name nearer neighbours still, so a newcomer asks this many times.
+const GREETING_ROUNDS = 4
 
-/** Joins the network, keeps in touch with neighbours, and looks for the peers that have gone. */
+/** Joins the network, and then runs the rounds of upkeep that keep this node in it. */
 export class Membership {
-  readonly pings: Pings
-  readonly reachability: Reachability
   /** Undefined once the first attempt to join has ended, however it went. */
   joining?: Promise<void>
-  private readonly bootstrap: Bootstrap
-  private readonly survey: Survey
   private readonly upkeep: Routine
+  private stopListening?: () => void
   private reconnecting?: Promise<void>
   private reconnectedAt = -Infinity
-  private hasTriedPeers = false
   private needsLookup = true
 
-  constructor (private readonly context: NetworkContext, channels: Channels, private readonly lookups: Lookups, private readonly init: MembershipInit) {
-    this.pings = new Pings(context, channels, () => this.upkeep.soon(PROMPT_MS))
-    this.reachability = new Reachability(context, channels)
-    this.bootstrap = new Bootstrap(context, init.bootstrap, async peer => this.pings.ping(peer))
-    this.survey = new Survey(context, async (peer, point) => this.pings.send(peer, point))
-    this.upkeep = new Routine(context.clock, NETWORK.upkeepMs, async () => this.keepUp(), error => context.log.error('upkeep failed - %e', error))
+  constructor (private readonly parts: Parts) {
+    const { clock, log } = parts
+    const onError = (error: unknown): void => log.error('upkeep failed - %e', error)
+    this.upkeep = new Routine(clock, NETWORK.upkeepMs, async () => this.keepUp(), onError)
   }
 
   /** Whether this node has been given peers or has met any, so that finding none means being cut off. */
   get hasPeers (): boolean {
-    return !this.bootstrap.isEmpty || [...this.context.book.all()].some(({ isKnown }) => isKnown)
+    const { book, bootstrap } = this.parts
+    return !bootstrap.isEmpty || book.known.length > 0
   }
 
   start (): void {
-    const { book, components: { events }, log, signal } = this.context
-    events.addEventListener('connection:open', this.onConnection)
-    events.addEventListener('peer:identify', this.onIdentify)
-    events.addEventListener('peer:disconnect', this.onDisconnect)
-    events.addEventListener('self:peer:update', this.updateSelf)
-    events.addEventListener('transport:listening', this.updateSelf)
+    const { book, log, role, signal, transport } = this.parts
+    this.stopListening = transport.listen({
+      onDialled: id => this.onDialled(id),
+      onIdentified: (id, speaksOurProtocol) => this.onIdentified(id, speaksOurProtocol),
+      onDisconnected: id => this.onDisconnected(id),
+      onOwnAddressesChanged: () => role.update()
+    })
     book.listeners.add(() => {
       if (book.othersUp === 0) this.needsLookup = true
-      this.upkeep.soon(PROMPT_MS)
+      this.keepUpSoon()
     })
     this.joining = this.join().catch(error => log('joining ended early - %e', error)).finally(() => {
       this.joining = undefined
@@ -68,19 +68,18 @@ export class Membership {
   }
 
   async stop (): Promise<void> {
-    const { events } = this.context.components
-    events.removeEventListener('connection:open', this.onConnection)
-    events.removeEventListener('peer:identify', this.onIdentify)
-    events.removeEventListener('peer:disconnect', this.onDisconnect)
-    events.removeEventListener('self:peer:update', this.updateSelf)
-    events.removeEventListener('transport:listening', this.updateSelf)
+    this.stopListening?.()
     await this.joining
     await this.upkeep.stop()
   }
 
+  keepUpSoon (): void {
+    this.upkeep.soon(PROMPT_MS)
+  }
+
   /** Tries the peers that have gone, ahead of their turn, for an operation that would otherwise fail as cut off. */
   async reconnect (): Promise<void> {
-    const { clock } = this.context
+    const { clock } = this.parts
     if (this.reconnecting == null && elapsedMs(clock, this.reconnectedAt) > NETWORK.upkeepMs) {
       this.reconnecting = this.findPeer(NETWORK.upkeepMs).catch(() => {}).finally(() => {
         this.reconnecting = undefined
@@ -90,120 +89,79 @@ export class Membership {
     return this.reconnecting
   }
 
-  /** Resolves when one peer is up, when all have failed, or after `patienceMs`. */
-  private async findPeer (patienceMs: number): Promise<void> {
-    const { book } = this.context
-    const known = nearest(book.self, [...book.all()].filter(({ isKnown }) => isKnown), NETWORK.rememberedPeers)
-    const attempts = [...this.bootstrap.dial(true), ...known.map(async peer => this.pings.ping(peer))]
-    const firstPeer = new Promise<void>(resolve => attempts.forEach(attempt => void attempt.then(() => book.othersUp > 0 && resolve())))
-    await this.waitFor(Promise.race([firstPeer, Promise.all(attempts)]), patienceMs)
-  }
-
-  private async waitFor (work: Promise<unknown>, patienceMs: number): Promise<void> {
-    const { clock, signal } = this.context
-    await withTimeout(clock, patienceMs, signal, async () => work).catch(() => signal.throwIfAborted())
-  }
-
   private async join (): Promise<void> {
-    const { book, replicas } = this.context
+    const { book, survey } = this.parts
     await this.findPeer(NETWORK.joinPatienceMs)
-    await this.settleRole()
+    await this.takePlace()
     if (book.othersUp === 0) return
-    // Each answer may name nearer neighbours still.
-    for (let round = 0; round < 4; round++) {
-      const strangers = book.neighbours(replicas).filter(({ state }) => state === 'rumoured')
-      const questions = [...strangers.slice(0, book.self.state === 'up' ? undefined : 2).map(async peer => this.pings.ping(peer)), ...this.survey.ask()]
+    for (let round = 0; round < GREETING_ROUNDS; round++) {
+      const questions = [...this.greetNewNeighbours(), ...survey.ask()]
       if (questions.length === 0) break
       await this.waitFor(Promise.all(questions), NETWORK.joinPatienceMs / 2)
     }
   }
 
-  private async settleRole (): Promise<void> {
-    const { book } = this.context
-    this.updateSelf()
-    if (this.couldServe()) await this.reachability.check()
-    this.hasTriedPeers = true
-    this.updateSelf()
-    if (this.needsLookup && book.othersUp > 0) {
-      // kad-dht takes a moment to admit a new peer to its table, and until then a lookup asks nobody.
-      this.needsLookup = !await this.lookups.lookUp({ ...book.self, bytes: book.self.id.toMultihash().bytes })
-    }
-  }
-
-  private couldServe (): boolean {
-    return !this.init.isClient && this.context.book.self.addresses.length > 0 && this.context.dht.getMode() === 'server'
-  }
-
-  private readonly updateSelf = (): void => {
-    const { book, components } = this.context
-    const addresses = tidyAddresses(components.addressManager.getAddresses())
-    if (addresses.join() !== book.self.addresses.join()) this.reachability.recheck()
-    book.self.addresses = addresses
-    const state = this.hasTriedPeers && this.couldServe() && this.reachability.verdict !== 'unreachable' ? 'up' : 'client'
-    if (state === book.self.state) return
-    book.setState(book.self, state)
-    // A ping that is under way carries the old role.
-    for (const peer of book.all()) {
-      if (components.connectionManager.getConnections(peer.id).length > 0) void this.pings.send(peer)
-    }
-  }
-
   private async keepUp (): Promise<void> {
-    const { book, replicas } = this.context
-    this.pings.nextRound()
-    void Promise.all([...this.bootstrap.dial(), ...this.survey.ask()])
-
-    // A client has no replicas to share, and needs only a way in.
-    const neighbours = book.neighbours(replicas).slice(0, book.self.state === 'up' ? undefined : 2)
-    for (const peer of neighbours) {
-      if (peer.state === 'rumoured') void this.pings.ping(peer)
-      else this.pings.checkOn(peer)
-    }
-    this.reviewBook()
-    await this.settleRole()
+    const { bootstrap, pings, rollCall, survey } = this.parts
+    pings.nextRound()
+    void Promise.all([...bootstrap.dialDue(), ...survey.ask()])
+    rollCall.run()
+    await this.takePlace()
   }
 
-  /** Tries the peers that have gone and the one heard from longest ago, and forgets those past hope. */
-  private reviewBook (): void {
-    const { book, clock } = this.context
-    let stalest: Peer | undefined
-    for (const peer of book.all()) {
-      const absenceMs = elapsedMs(clock, peer.since)
-      peer.falseRumours = Math.max(0, peer.falseRumours - 1)
-      if (peer.state === 'up') {
-        if (elapsedMs(clock, peer.heardAt) > NETWORK.regionFreshMs && peer.heardAt < (stalest?.heardAt ?? Infinity)) stalest = peer
-      } else if (peer.state === 'down' && peer.isKnown && (absenceMs < NETWORK.forgetPeerMs || book.othersUp === 0)) {
-        // Trying those who have gone is how the sides of a partition find each other.
-        const retryMs = absenceMs > NETWORK.longAbsenceMs ? 10 * NETWORK.maxRetryMs : Math.min(Math.max(absenceMs / 2, NETWORK.minRetryMs), NETWORK.maxRetryMs)
-        if (elapsedMs(clock, peer.probedAt) >= retryMs && this.pings.underWay < NETWORK.maxNeighbours / 2) void this.pings.ping(peer)
-      } else if (absenceMs > (peer.state === 'rumoured' ? NETWORK.regionLifeMs : NETWORK.forgetRumourMs)) {
-        book.forget(peer)
-      }
+  /** Resolves when one peer is up, when all have failed, or after `patienceMs`. */
+  private async findPeer (patienceMs: number): Promise<void> {
+    const { book, bootstrap, pings } = this.parts
+    const remembered = nearest(book.self, book.known, NETWORK.rememberedPeers)
+    const attempts = [...bootstrap.dialAll(), ...remembered.map(async peer => pings.ping(peer))]
+    const firstPeer = Promise.withResolvers<void>()
+    for (const attempt of attempts) {
+      void attempt.then(() => {
+        if (book.othersUp > 0) firstPeer.resolve()
+      })
     }
-    if (stalest != null && this.hasSpareConnections()) void this.pings.ping(stalest)
+    await this.waitFor(Promise.race([firstPeer.promise, Promise.all(attempts)]), patienceMs)
   }
 
-  private hasSpareConnections (): boolean {
-    return this.context.components.connectionManager.getConnections().length < NETWORK.spareConnections
+  /** Settles this node's role, and looks up its own surroundings if it has not since it was last alone. */
+  private async takePlace (): Promise<void> {
+    const { book, lookups, role } = this.parts
+    await role.settle()
+    if (!this.needsLookup || book.othersUp === 0) return
+    const { id, position, head } = book.self
+    const wasAnswered = await lookups.lookUp({ position, head, bytes: id.toMultihash().bytes })
+    // kad-dht takes a moment to admit a new peer to its table, and until then a lookup asks nobody.
+    this.needsLookup = !wasAnswered
+  }
+
+  private greetNewNeighbours (): Array<Promise<void>> {
+    const { book, pings, replicas } = this.parts
+    const strangers = book.neighbours(replicas).filter(({ state }) => state === 'rumoured')
+    return strangers.slice(0, book.isServer ? undefined : CLIENT_NEIGHBOURS).map(async peer => pings.ping(peer))
+  }
+
+  private async waitFor (work: Promise<unknown>, patienceMs: number): Promise<void> {
+    const { clock, signal } = this.parts
+    await withTimeout(clock, patienceMs, signal, async () => work).catch(() => signal.throwIfAborted())
   }
 
   /** An operation that follows an app's own first dial must not take the node to be alone while identify runs. */
-  private readonly onConnection = ({ detail }: CustomEvent<Connection>): void => {
-    if (this.context.book.othersUp === 0 && detail.direction === 'outbound') this.context.book.add(nameOf(detail.remotePeer))
+  private onDialled (id: PeerId): void {
+    const { book } = this.parts
+    if (book.othersUp === 0) book.add(nameOf(id))
   }
 
-  private readonly onIdentify = ({ detail: { peerId, protocols, connection } }: CustomEvent<IdentifyResult>): void => {
-    const { book, protocol } = this.context
-    if (connection.limits != null) return
-    const peer = protocols.includes(protocol) ? book.add(nameOf(peerId)) : book.find(nameOf(peerId))
-    if (peer == null) return
-    if (protocols.includes(protocol)) void this.pings.ping(peer)
-    else book.setState(peer, 'client')
+  private onIdentified (id: PeerId, speaksOurProtocol: boolean): void {
+    const { book, pings } = this.parts
+    const name = nameOf(id)
+    if (speaksOurProtocol) return void pings.ping(book.add(name))
+    const peer = book.find(name)
+    if (peer != null) book.setState(peer, 'client')
   }
 
-  private readonly onDisconnect = ({ detail }: CustomEvent<PeerId>): void => {
-    const { book, replicas } = this.context
-    const peer = book.find(nameOf(detail))
-    if (peer?.state === 'up' && (this.hasSpareConnections() || book.neighbours(replicas).includes(peer))) void this.pings.ping(peer)
+  private onDisconnected (id: PeerId): void {
+    const { book, rollCall } = this.parts
+    const peer = book.find(nameOf(id))
+    if (peer != null) rollCall.onDisconnected(peer)
   }
 }

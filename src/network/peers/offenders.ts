@@ -1,28 +1,57 @@
 import { LRUCache } from 'lru-cache'
 import { elapsedMs } from '../../common/clock.js'
 import { NETWORK } from '../../common/defaults.js'
-import type { Point } from '../routing/keyspace.js'
+import { hasCode, isForgery } from '../../common/errors.js'
+import { Refusal } from '../wire/message.js'
+import type { PeerBook, PeerName } from './peer-book.js'
 import type { Clock } from '../../common/clock.js'
 import type { Limits } from '../../common/defaults.js'
+import type { Point } from '../routing/keyspace.js'
+import type { Logger } from '@libp2p/interface'
+
+interface Parts {
+  book: PeerBook
+  clock: Clock
+  limits: Limits
+  log: Logger
+}
+
+interface Count {
+  offences: number
+  at: number
+  lastError: unknown
+}
+
+function isOffence (error: unknown): boolean {
+  return !(error instanceof Refusal) && (isForgery(error) || hasCode(error, 'ERR_PROTOCOL'))
+}
 
 /** Counts invalid data by peer. A count lapses, and with it a ban, `banMs` after the last offence. */
 export class Offenders {
-  private readonly counts = new LRUCache<string, { offences: number, at: number }>({ max: NETWORK.rememberedOffenders })
+  private readonly counts = new LRUCache<string, Count>({ max: NETWORK.rememberedOffenders })
 
-  constructor (private readonly limits: Limits, private readonly clock: Clock) {}
+  constructor (private readonly parts: Parts, private readonly shutOut: (peer: PeerName) => void) {}
 
-  /** Returns whether the peer is now shut out. */
-  blame (peer: Point): boolean {
-    this.counts.set(peer.position, { offences: this.offencesOf(peer) + 1, at: this.clock.now() })
-    return this.isBanned(peer)
+  /** Counts invalid data against a peer, and shuts it out if there has been enough. Any other error is no offence. */
+  blame (peer: PeerName, error: unknown): void {
+    const { book, clock, log } = this.parts
+    if (!isOffence(error) || peer.position === book.self.position) return
+    // One malformed message fails each caller that it passes on its way up.
+    const isCounted = hasCode(error, 'ERR_PROTOCOL') && this.counts.peek(peer.position)?.lastError === error
+    if (isCounted) return
+    log('invalid data from %p - %e', peer.id, error)
+    this.counts.set(peer.position, { offences: this.offencesOf(peer) + 1, at: clock.now(), lastError: error })
+    if (this.isBanned(peer)) this.shutOut(peer)
   }
 
   isBanned (peer: Point): boolean {
-    return this.offencesOf(peer) >= this.limits.maxOffences
+    const { limits } = this.parts
+    return this.offencesOf(peer) >= limits.maxOffences
   }
 
   private offencesOf ({ position }: Point): number {
+    const { clock, limits } = this.parts
     const count = this.counts.get(position)
-    return count != null && elapsedMs(this.clock, count.at) < this.limits.banMs ? count.offences : 0
+    return count != null && elapsedMs(clock, count.at) < limits.banMs ? count.offences : 0
   }
 }

@@ -34,9 +34,6 @@ interface Lists {
   heads?: Uint32Array
 }
 
-/** The size of a kad-dht bucket: how many peers a lookup finds, and a node keeps in touch with. */
-export const BUCKET_SIZE = 20
-
 export function nameOf (id: PeerId): PeerName {
   const position = sha256Hex(id.toMultihash().bytes)
   return { id, position, head: headOf(position) }
@@ -44,6 +41,10 @@ export function nameOf (id: PeerId): PeerName {
 
 export function pointOf ({ position }: { position: string }): Point {
   return { position, head: headOf(position) }
+}
+
+function familiarityOf ({ state, isKnown }: Peer): number {
+  return state === 'up' ? 2 : Number(isKnown)
 }
 
 /** The peers that lookups and hints have revealed, and whether each lives: kad-dht keeps the dead. */
@@ -86,8 +87,18 @@ export class PeerBook {
     return this.lists().candidates
   }
 
+  /** Whether this node holds replicas. */
+  get isServer (): boolean {
+    return this.self.state === 'up'
+  }
+
+  /** The peers that have ever been up, in this run or an earlier one. */
+  get known (): Peer[] {
+    return [...this.peers.values()].filter(({ isKnown }) => isKnown)
+  }
+
   get othersUp (): number {
-    return this.up.length - Number(this.self.state === 'up')
+    return this.up.length - Number(this.isServer)
   }
 
   /** Adds a rumour, unless the peer is in the book. */
@@ -118,21 +129,24 @@ export class PeerBook {
     this.changed()
   }
 
-  /** Those whom this node keeps in touch with: its nearest, and the rest of the smallest subtree that can fill a replica set. */
+  /** Those to keep in touch with: the nearest, and the rest of the smallest subtree that can fill a replica set. */
   neighbours (replicas: number): Peer[] {
     const others = nearest(this.self, this.candidates.filter(peer => peer !== this.self), NETWORK.maxNeighbours)
     const depth = others.length < replicas ? 0 : sharedBits(this.self, others[replicas - 1])
-    return others.filter((peer, index) => index < BUCKET_SIZE || sharedBits(this.self, peer) >= depth)
+    return others.filter((peer, index) => index < NETWORK.bucketSize || sharedBits(this.self, peer) >= depth)
   }
 
   private newPeer ({ id, position, head }: PeerName, state: PeerState): Peer {
-    return { id, position, head, state, since: this.clock.now(), addresses: [], isKnown: false, heardAt: 0, probedAt: 0, falseRumours: 0 }
+    const since = this.clock.now()
+    return { id, position, head, state, since, addresses: [], isKnown: false, heardAt: 0, probedAt: 0, falseRumours: 0 }
   }
 
   /** Drops an eighth at once: strangers before acquaintances, and the far before the near. */
   private evict (): void {
-    const worth = (peer: Peer): number => sharedBits(this.self, peer) + (peer.state === 'up' ? 128 : peer.isKnown ? 64 : 0)
-    for (const peer of [...this.peers.values()].sort((a, b) => worth(a) - worth(b)).slice(0, NETWORK.maxKnownPeers / 8)) this.forget(peer)
+    const nearness = (peer: Peer): number => sharedBits(this.self, peer)
+    const leastWorthFirst = [...this.peers.values()]
+      .sort((a, b) => familiarityOf(a) - familiarityOf(b) || nearness(a) - nearness(b))
+    for (const peer of leastWorthFirst.slice(0, NETWORK.maxKnownPeers / 8)) this.forget(peer)
     this.evictions++
   }
 
@@ -143,7 +157,8 @@ export class PeerBook {
 
   private lists (): Lists {
     if (this.cached == null) {
-      const candidates = [this.self, ...this.peers.values()].filter(({ state }) => state === 'up' || state === 'rumoured')
+      const everyone = [this.self, ...this.peers.values()]
+      const candidates = everyone.filter(({ state }) => state === 'up' || state === 'rumoured')
       this.cached = { candidates, up: candidates.filter(({ state }) => state === 'up') }
     }
     return this.cached

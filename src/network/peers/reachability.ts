@@ -1,14 +1,18 @@
 import { elapsedMs } from '../../common/clock.js'
 import { NETWORK } from '../../common/defaults.js'
 import { DrsError } from '../../common/errors.js'
+import { randomIndex } from '../../common/random.js'
 import { withTimeout } from '../../common/tasks.js'
 import { TokenBucket } from '../../common/token-bucket.js'
-import { addressesOf } from '../wire/channels.js'
-import { decodeAddresses, encodeAddresses } from './contacts.js'
+import { writeRequest } from '../wire/requests.js'
+import type { PeerName } from './peer-book.js'
+import type { Uses } from '../shared.js'
 import type { Channels } from '../wire/channels.js'
-import type { NetworkContext } from '../context.js'
-import type { Message } from '../wire/message.js'
-import type { Caller } from '../wire/responder.js'
+import type { ReplyOf, RequestOf } from '../wire/requests.js'
+
+interface Parts extends Uses<'book' | 'clock' | 'random' | 'signal' | 'transport'> {
+  channels: Channels
+}
 
 const WITNESSES = 3
 
@@ -19,19 +23,20 @@ export class Reachability {
   private failures = 0
   private readonly dialBacks = new TokenBucket(NETWORK.dialBacksPerSecond, 2 * NETWORK.dialBacksPerSecond)
 
-  constructor (private readonly context: NetworkContext, private readonly channels: Channels) {}
+  constructor (private readonly parts: Parts) {}
 
   /** Does nothing once the node has been reached, or if it has asked lately. */
   async check (): Promise<void> {
-    const { book, clock } = this.context
-    const witnesses = book.up.filter(peer => peer !== book.self)
+    const { book, channels, clock, random } = this.parts
     // A dial also fails when the machine is busy, as it is when a fleet starts, so the first retries come soon.
     const waitMs = Math.min(NETWORK.minRetryMs * 2 ** this.failures, NETWORK.dialBackIntervalMs)
-    if (this.verdict === 'reachable' || witnesses.length === 0 || elapsedMs(clock, this.checkedAt) < waitMs) return
+    if (this.verdict === 'reachable' || book.othersUp === 0 || elapsedMs(clock, this.checkedAt) < waitMs) return
     this.failures++
+    const witnesses = book.up.filter(peer => peer !== book.self)
     for (let asked = 0; asked < WITNESSES && witnesses.length > 0; asked++) {
-      const [witness] = witnesses.splice(Math.floor(Math.random() * witnesses.length), 1)
-      const reply = await this.channels.request(witness, { op: 'reach', addresses: encodeAddresses(book.self.addresses) }).catch(() => undefined)
+      const [witness] = witnesses.splice(randomIndex(random, witnesses), 1)
+      const request = writeRequest('reach', { addresses: book.self.addresses })
+      const reply = await channels.request(witness, request).catch(() => undefined)
       this.checkedAt = clock.now()
       if (reply == null) continue
       this.verdict = reply.reached === true ? 'reachable' : 'unreachable'
@@ -44,18 +49,13 @@ export class Reachability {
     this.failures = 0
   }
 
-  async answer (request: Message, { peer: { id } }: Caller): Promise<Message> {
-    const { clock, components, signal: stopped } = this.context
-    const addresses = addressesOf(id, decodeAddresses(request.addresses))
-    if (this.dialBacks.waitMs(clock.now()) > 0) throw new DrsError('ERR_BUSY', 'Too many peers are asking to be dialled back; ask again later')
-    this.dialBacks.take()
-    try {
-      const connection = await withTimeout(clock, NETWORK.dialBackTimeoutMs, stopped, async signal => components.connectionManager.openConnection(addresses, { signal, force: true }))
-      if (!connection.remotePeer.equals(id)) return { reached: false }
-      if (components.connectionManager.getConnections(id).length > 1) connection.close().catch(error => connection.abort(error))
-      return { reached: true }
-    } catch {
-      return { reached: false }
+  async answer ({ addresses }: RequestOf<'reach'>, { id }: PeerName): Promise<ReplyOf<'reach'>> {
+    const { clock, signal: stopped, transport } = this.parts
+    if (this.dialBacks.waitMs(clock.now()) > 0) {
+      throw new DrsError('ERR_BUSY', 'Too many peers are asking to be dialled back; ask again later')
     }
+    this.dialBacks.take()
+    const dial = async (signal: AbortSignal): Promise<boolean> => transport.dialBack(id, addresses, signal)
+    return { reached: await withTimeout(clock, NETWORK.dialBackTimeoutMs, stopped, dial).catch(() => false) }
   }
 }

@@ -1,19 +1,27 @@
 import { NETWORK } from '../../common/defaults.js'
 import { hasCode } from '../../common/errors.js'
 import { sumOf } from './keyspace.js'
-import type { NetworkContext } from '../context.js'
+import { isMajority } from './majority.js'
 import type { Peer } from '../peers/peer-book.js'
-import type { ProgressOptions } from 'progress-events'
+import type { Uses } from '../shared.js'
+import type { PeerId } from '@libp2p/interface'
+import type { ProgressEvent } from 'progress-events'
 
-export interface Question<T> extends ProgressOptions {
-  /** `sum` stands for the replica set as this node sees it. `turn` counts from 0, and the likeliest to answer soon come first. */
+export type FanOutEvent =
+  | ProgressEvent<'drs:lookup'>
+  | ProgressEvent<'drs:replica:answered', { peer: PeerId }>
+  | ProgressEvent<'drs:replica:failed', { peer: PeerId, error: Error }>
+
+export interface Question<T> {
+  /** `sum` stands for the replica set as this node sees it. `turn` counts from 0, the likeliest to answer first. */
   ask(peer: Peer, sum: number, turn: number): Promise<T>
   /** An answer that settles the matter alone. */
   isFinal?(answer: T): boolean
-  /** How long to wait for the rest once a majority has answered: not at all, briefly, or until each has or has failed. */
+  /** How long to wait for the rest once a majority has answered: not at all, briefly, or until each has ended. */
   waitFor: 'majority' | 'most' | 'all'
   /** If its reason is `ERR_TIMEOUT`, the tally so far is the result. Any other reason is thrown. */
   signal: AbortSignal
+  onProgress?(event: FanOutEvent): void
 }
 
 export interface Tally<T> {
@@ -25,20 +33,21 @@ export interface Tally<T> {
   finished: Promise<void>
 }
 
-export function majorityOf (set: unknown[]): number {
-  return Math.floor(set.length / 2) + 1
-}
-
-export function hasMajorityOf (set: Peer[], answers: ReadonlyMap<Peer, unknown>): boolean {
-  return set.reduce((count, peer) => count + Number(answers.has(peer)), 0) >= majorityOf(set)
+/** Whom to ask. */
+export interface Audience {
+  replicaSet(): Peer[]
+  /** Whether the set is this node alone because its peers are all gone. */
+  isCutOff(set: Peer[]): boolean
 }
 
 /** Asks each member of a replica set, and each peer that joins the set as hints arrive and members fail. */
 export class FanOut<T> {
   private readonly outcome = Promise.withResolvers<Tally<T>>()
   private readonly end = Promise.withResolvers<void>()
-  private readonly tally: Tally<T> = { set: [], answers: new Map(), failures: new Map(), finished: this.end.promise }
+  private set: Peer[] = []
   private readonly asked = new Set<Peer>()
+  private readonly answers = new Map<Peer, T>()
+  private readonly failures = new Map<Peer, unknown>()
   private readonly startedAt: number
   private bookVersion = -1
   private isDecided = false
@@ -46,64 +55,85 @@ export class FanOut<T> {
   private cancelGrace?: () => void
 
   constructor (
-    private readonly context: NetworkContext,
-    private readonly replicaSet: () => Peer[],
-    private readonly isEnough: (set: Peer[]) => boolean,
+    private readonly parts: Uses<'book' | 'clock' | 'log'>,
+    private readonly audience: Audience,
     private readonly question: Question<T>
   ) {
-    this.startedAt = context.clock.now()
+    this.startedAt = parts.clock.now()
   }
 
   async run (): Promise<Tally<T>> {
-    this.question.signal.addEventListener('abort', this.onAbort)
-    this.context.book.listeners.add(this.review)
-    if (this.question.signal.aborted) this.onAbort()
+    const { book } = this.parts
+    const { signal } = this.question
+    signal.addEventListener('abort', this.onAbort)
+    book.listeners.add(this.review)
+    if (signal.aborted) this.onAbort()
     this.review()
     return this.outcome.promise
   }
 
+  /** Runs after each answer, each failure and each change in the book. */
   private readonly review = (): void => {
-    const { tally, asked } = this
-    if (this.isAsking && this.bookVersion !== this.context.book.version) this.askNewcomers()
-    const isWaiting = (peer: Peer): boolean => asked.has(peer) && !tally.answers.has(peer) && !tally.failures.has(peer)
+    const { book } = this.parts
+    if (this.isAsking && this.bookVersion !== book.version) this.askNewcomers()
 
-    if (asked.size === tally.answers.size + tally.failures.size) {
-      this.decide()
-      this.context.book.listeners.delete(this.review)
-      this.end.resolve()
-    } else if (this.isDecided || !this.isEnough(tally.set)) {
-      // Without enough, a peer that has merely fallen silent is still worth waiting for.
-    } else if (!tally.set.some(isWaiting)) {
-      this.decide()
-    } else if (!hasMajorityOf(tally.set, tally.answers)) {
-      this.cancelGrace?.()
-      this.cancelGrace = undefined
-    } else if (this.question.waitFor === 'majority') {
-      this.decide()
-    } else if (this.question.waitFor === 'most') {
-      const { clock } = this.context
-      // On slow links the stragglers are further behind.
-      this.cancelGrace ??= clock.after(Math.min(Math.max(NETWORK.graceMs, clock.now() - this.startedAt), 2 * NETWORK.graceMs), this.decide)
-    }
+    const haveAllEnded = this.asked.size === this.answers.size + this.failures.size
+    if (haveAllEnded) return this.finish()
+    // With nobody else left, a peer that has merely fallen silent is still worth waiting for.
+    if (this.isDecided || this.audience.isCutOff(this.set)) return
+    // Any requests that are still open went to peers that have since left the set.
+    if (!this.set.some(peer => this.isAwaited(peer))) return this.decide()
+    // A newcomer to the set can take a majority away again.
+    if (!isMajority(this.set, peer => this.answers.has(peer))) return this.stopGrace()
+
+    if (this.question.waitFor === 'majority') this.decide()
+    else if (this.question.waitFor === 'most') this.startGrace()
+  }
+
+  private isAwaited (peer: Peer): boolean {
+    return this.asked.has(peer) && !this.answers.has(peer) && !this.failures.has(peer)
+  }
+
+  /** Gives the rest a moment. On slow links the stragglers are further behind, so it grows with the time so far. */
+  private startGrace (): void {
+    const { clock } = this.parts
+    const spentMs = clock.now() - this.startedAt
+    const graceMs = Math.min(Math.max(NETWORK.graceMs, spentMs), 2 * NETWORK.graceMs)
+    this.cancelGrace ??= clock.after(graceMs, this.decide)
+  }
+
+  private stopGrace (): void {
+    this.cancelGrace?.()
+    this.cancelGrace = undefined
   }
 
   private askNewcomers (): void {
-    const { book } = this.context
+    const { book } = this.parts
     this.bookVersion = book.version
-    const set = this.tally.set = this.replicaSet()
-    const sum = sumOf(set)
+    this.set = this.audience.replicaSet()
+    const sum = sumOf(this.set)
     const firstTurn = this.asked.size
-    const readiness = (peer: Peer): number => peer === book.self ? 0 : peer.state === 'up' ? 1 : 2
-    const newcomers = set.filter(peer => !this.asked.has(peer)).sort((a, b) => readiness(a) - readiness(b)).slice(0, NETWORK.maxPeersPerOperation - firstTurn)
+    const newcomers = this.set
+      .filter(peer => !this.asked.has(peer))
+      .sort((a, b) => this.slownessOf(a) - this.slownessOf(b))
+      .slice(0, NETWORK.maxPeersPerOperation - firstTurn)
     // All are noted before any is asked, since asking can change the book and so lead back here.
     for (const peer of newcomers) this.asked.add(peer)
     newcomers.forEach((peer, index) => {
-      this.question.ask(peer, sum, firstTurn + index).then(answer => this.onAnswer(peer, answer), error => this.onFailure(peer, error))
+      this.question.ask(peer, sum, firstTurn + index)
+        .then(answer => this.onAnswer(peer, answer), error => this.onFailure(peer, error))
     })
   }
 
+  /** This node answers first, and a peer that has yet to be dialled last. */
+  private slownessOf (peer: Peer): number {
+    const { book } = this.parts
+    if (peer === book.self) return 0
+    return peer.state === 'up' ? 1 : 2
+  }
+
   private onAnswer (peer: Peer, answer: T): void {
-    this.tally.answers.set(peer, answer)
+    this.answers.set(peer, answer)
     this.report('drs:replica:answered', { peer: peer.id })
     if (this.question.isFinal?.(answer) === true) {
       this.isAsking = false
@@ -113,16 +143,16 @@ export class FanOut<T> {
   }
 
   private onFailure (peer: Peer, error: unknown): void {
-    this.tally.failures.set(peer, error)
+    this.failures.set(peer, error)
     this.report('drs:replica:failed', { peer: peer.id, error })
     this.review()
   }
 
-  private report (type: string, detail: unknown): void {
+  private report (type: FanOutEvent['type'], detail: unknown): void {
     try {
-      if (!this.isDecided) this.question.onProgress?.(new CustomEvent(type, { detail }))
+      if (!this.isDecided) this.question.onProgress?.(new CustomEvent(type, { detail }) as FanOutEvent)
     } catch (error) {
-      this.context.log.error('a progress listener threw - %e', error)
+      this.parts.log.error('a progress listener threw - %e', error)
     }
   }
 
@@ -133,14 +163,23 @@ export class FanOut<T> {
     this.decide()
   }
 
+  /** Gives the caller its tally. Requests that are still open go on in the background. */
   private readonly decide = (): void => {
     if (this.isDecided) return
     this.isDecided = true
+    const { signal, waitFor } = this.question
     // Nobody is left to hear a further answer, unless the question is a write.
-    if (this.question.waitFor === 'most') this.isAsking = false
-    this.cancelGrace?.()
-    this.question.signal.removeEventListener('abort', this.onAbort)
-    const { set, answers, failures, finished } = this.tally
-    this.outcome.resolve({ set, answers: new Map(answers), failures: new Map(failures), finished })
+    if (waitFor === 'most') this.isAsking = false
+    this.stopGrace()
+    signal.removeEventListener('abort', this.onAbort)
+    const { set, answers, failures, end } = this
+    this.outcome.resolve({ set, answers: new Map(answers), failures: new Map(failures), finished: end.promise })
+  }
+
+  private finish (): void {
+    const { book } = this.parts
+    this.decide()
+    book.listeners.delete(this.review)
+    this.end.resolve()
   }
 }

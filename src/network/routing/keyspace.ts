@@ -24,6 +24,10 @@ function exactDistance (a: Point, b: Point): bigint {
   return BigInt(`0x${a.position}`) ^ BigInt(`0x${b.position}`)
 }
 
+function isExactlyNearer (target: Point, a: Point, b: Point): boolean {
+  return exactDistance(target, a) < exactDistance(target, b)
+}
+
 /** The `count` points nearest to `target`, nearest first. */
 export function nearest<T extends Point> (target: Point, points: Iterable<T>, count: number): T[] {
   const found: T[] = []
@@ -35,7 +39,8 @@ export function nearest<T extends Point> (target: Point, points: Iterable<T>, co
     let index = found.length
     for (; index > 0; index--) {
       const other = distances[index - 1]
-      if (distance > other || (distance === other && exactDistance(target, point) >= exactDistance(target, found[index - 1]))) break
+      const isNearer = distance === other ? isExactlyNearer(target, point, found[index - 1]) : distance < other
+      if (!isNearer) break
       if (index === count) continue
       found[index] = found[index - 1]
       distances[index] = other
@@ -52,7 +57,7 @@ export function sumOf (points: Point[]): number {
   return points.reduce((sum, { head }) => (sum + head) >>> 0, 0)
 }
 
-/** The sum of the `count` heads nearest to `target`. A server needs it for every request, so it finds them without sorting. */
+/** The sum of the `count` heads nearest to `target`. A server needs it for every request, so it does not sort. */
 export function sumOfNearest (target: number, sortedHeads: Uint32Array, count: number): number {
   let [from, to, left, sum] = [0, sortedHeads.length, count, 0]
   const take = (start: number, end: number): void => {
@@ -85,15 +90,18 @@ export function dutiesOf<T extends Point> (self: T, servers: T[], replicas: numb
     if (!chosen.includes(self) && !(hasRoom && candidates.includes(self))) return
     const differing = candidates.reduce((bits, { head }) => bits | (head ^ candidates[0].head), 0)
     // Peer IDs can be ground so that zones multiply. Past the bound, all who might be replicas count as such.
-    if (!hasRoom || chosen.length + candidates.length <= replicas || differing === 0 || duties.length >= SERVICE.maxZones - 32) {
+    const isPastBound = duties.length >= SERVICE.maxZones - 32
+    const allFit = chosen.length + candidates.length <= replicas
+    if (!hasRoom || allFit || differing === 0 || isPastBound) {
       duties.push({ ...zone, holders: hasRoom ? [...chosen, ...candidates] : chosen })
       return
     }
     const bit = 2 ** (31 - Math.clz32(differing))
     for (const isSet of [false, true]) {
       const near = candidates.filter(({ head }) => ((head & bit) !== 0) === isSet)
-      if (chosen.length + near.length > replicas) visit(narrow(zone, bit, isSet), chosen, near)
-      else visit(narrow(zone, bit, isSet), [...chosen, ...near], candidates.filter(candidate => !near.includes(candidate)))
+      const half = narrow(zone, bit, isSet)
+      if (chosen.length + near.length > replicas) visit(half, chosen, near)
+      else visit(half, [...chosen, ...near], candidates.filter(candidate => !near.includes(candidate)))
     }
   }
   visit(WHOLE_KEYSPACE, [], servers)

@@ -21,7 +21,10 @@ export class Regions {
   /** Of the newest region that holds the point. Infinity when there is none. */
   ageMs (point: Point): number {
     let age = Infinity
-    for (const depth of this.depths) age = Math.min(age, elapsedMs(this.clock, this.learnedAt.get(nameOf(point, depth)) ?? -Infinity))
+    for (const depth of this.depths) {
+      const learnedAt = this.learnedAt.get(nameOf(point, depth))
+      if (learnedAt != null) age = Math.min(age, elapsedMs(this.clock, learnedAt))
+    }
     return age
   }
 

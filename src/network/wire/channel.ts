@@ -5,14 +5,14 @@ import { refusalOf } from './message.js'
 import type { Traffic } from './frames.js'
 import type { Message } from './message.js'
 import type { Outbox } from './outbox.js'
-import type { Connection, Stream } from '@libp2p/interface'
+import type { OutboundStream } from '../libp2p/transport.js'
 
 /** What a channel needs from its surroundings, and what it tells them. */
 export interface ChannelHost {
   maxFrameBytes: number
   traffic: Traffic
   outbox: Outbox
-  open(): Promise<{ stream: Stream, connection: Connection }>
+  open(): Promise<OutboundStream>
   /** A stream has opened, or has been quiet for long enough to ask for a sign of life. */
   onWantsPing(): void
   onSilent(): void
@@ -29,7 +29,7 @@ export interface EncodedRequest {
   bytes: Uint8Array
 }
 
-interface Request extends EncodedRequest {
+interface Pending extends EncodedRequest {
   signal?: AbortSignal
   ticks: number
   isRetry: boolean
@@ -37,21 +37,23 @@ interface Request extends EncodedRequest {
   reject(error: unknown): void
 }
 
-interface Link {
-  stream: Stream
-  connection: Connection
+interface Link extends OutboundStream {
   writer: FrameWriter
 }
 
 const TIMEOUT_TICKS = NETWORK.requestTimeoutMs / NETWORK.tickMs
+
+function timeout (): DrsError {
+  return new DrsError('ERR_TIMEOUT', `The peer did not answer within ${NETWORK.requestTimeoutMs} ms`)
+}
 
 /** The one kept, pipelined stream on which this node asks things of a peer. Requests are safe to repeat. */
 export class Channel {
   private link?: Link
   private isOpening = false
   private isClosed = false
-  private queued: Request[] = []
-  private readonly unanswered = new Map<number, Request>()
+  private queued: Pending[] = []
+  private readonly unanswered = new Map<number, Pending>()
   private unansweredBytes = 0
   private silentTicks = 0
 
@@ -65,7 +67,9 @@ export class Channel {
   request ({ number, bytes }: EncodedRequest, signal?: AbortSignal): Promise<Message> {
     return new Promise((resolve, reject) => {
       if (this.isClosed) throw new DrsError('ERR_UNREACHABLE', 'The channel to the peer is closed')
-      if (this.queued.length >= NETWORK.maxQueuedRequests) throw new DrsError('ERR_BUSY', 'Too many requests are waiting for this peer; slow down')
+      if (this.queued.length >= NETWORK.maxQueuedRequests) {
+        throw new DrsError('ERR_BUSY', 'Too many requests are waiting for this peer; slow down')
+      }
       this.queued.push({ number, bytes, signal, ticks: 0, isRetry: false, resolve, reject })
       this.pump()
     })
@@ -76,12 +80,11 @@ export class Channel {
     this.silentTicks++
     if (this.silentTicks === NETWORK.silentTicks / 2 && this.link != null) this.host.onWantsPing()
     if (this.silentTicks === NETWORK.silentTicks) this.host.onSilent()
-    const timeout = (): DrsError => new DrsError('ERR_TIMEOUT', `The peer did not answer within ${NETWORK.requestTimeoutMs} ms`)
     if (this.silentTicks >= TIMEOUT_TICKS && this.link != null) {
       // The connection may lead nowhere, and would stand in the way of a new one.
-      const { connection } = this.link
+      const { abortConnection } = this.link
       this.fail(timeout())
-      connection.abort(timeout())
+      abortConnection(timeout())
     }
     for (const request of this.unanswered.values()) {
       if (++request.ticks > TIMEOUT_TICKS) this.take(request.number)?.reject(timeout())
@@ -98,7 +101,7 @@ export class Channel {
     if (this.queued.length === 0) return
     if (this.link == null) return void this.open()
     let sent = 0
-    while (sent < this.queued.length && this.unanswered.size < NETWORK.maxUnansweredRequests && this.unansweredBytes < NETWORK.maxUnansweredBytes) {
+    while (sent < this.queued.length && this.hasRoomToSend()) {
       const request = this.queued[sent++]
       if (request.signal?.aborted === true) {
         request.reject(request.signal.reason)
@@ -111,14 +114,19 @@ export class Channel {
     this.queued.splice(0, sent)
   }
 
+  private hasRoomToSend (): boolean {
+    return this.unanswered.size < NETWORK.maxUnansweredRequests && this.unansweredBytes < NETWORK.maxUnansweredBytes
+  }
+
   private async open (): Promise<void> {
     if (this.isOpening) return
     this.isOpening = true
     try {
-      const { stream, connection } = await this.host.open()
+      const opened = await this.host.open()
+      const { stream } = opened
       if (this.isClosed) return stream.abort(new Error('The channel was closed'))
       if (stream.status !== 'open') throw new Error('it reset the stream')
-      this.attach(stream, connection)
+      this.attach(opened)
     } catch (error) {
       if (!this.isClosed) this.host.onUnreachable(error)
       this.fail(coded(error, 'ERR_UNREACHABLE', 'The peer cannot be reached'))
@@ -128,10 +136,12 @@ export class Channel {
     this.pump()
   }
 
-  private attach (stream: Stream, connection: Connection): void {
+  private attach ({ stream, abortConnection }: OutboundStream): void {
     const { maxFrameBytes, outbox, traffic } = this.host
-    const link = this.link = { stream, connection, writer: new FrameWriter(stream, maxFrameBytes, traffic, outbox.schedule) }
+    const writer = new FrameWriter(stream, maxFrameBytes, traffic, outbox.schedule)
     const reader = new FrameReader(maxFrameBytes, traffic)
+    const link = { stream, abortConnection, writer }
+    this.link = link
     this.silentTicks = 0
     stream.addEventListener('message', event => {
       if (this.link !== link) return
@@ -146,7 +156,8 @@ export class Channel {
       this.pump()
     })
     stream.addEventListener('drain', () => { this.silentTicks = 0 })
-    for (const event of ['close', 'remoteCloseWrite'] as const) stream.addEventListener(event, () => this.onLost(link))
+    stream.addEventListener('close', () => this.onLost(link))
+    stream.addEventListener('remoteCloseWrite', () => this.onLost(link))
     this.host.onWantsPing()
   }
 
@@ -158,7 +169,7 @@ export class Channel {
     else request?.reject(refusalOf(message))
   }
 
-  private take (number: number): Request | undefined {
+  private take (number: number): Pending | undefined {
     const request = this.unanswered.get(number)
     this.unanswered.delete(number)
     this.unansweredBytes -= request?.bytes.byteLength ?? 0
@@ -184,7 +195,7 @@ export class Channel {
     for (const request of [...this.detach(error), ...this.queued.splice(0)]) request.reject(error)
   }
 
-  private detach (error: Error): Request[] {
+  private detach (error: Error): Pending[] {
     const { link } = this
     const lost = [...this.unanswered.values()]
     this.link = undefined

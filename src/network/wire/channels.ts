@@ -1,55 +1,62 @@
 import { NETWORK } from '../../common/defaults.js'
 import { DrsError, hasCode } from '../../common/errors.js'
 import { Routine, withTimeout } from '../../common/tasks.js'
+import { isUnsupportedProtocol } from '../libp2p/transport.js'
 import { Channel } from './channel.js'
 import { encodeMessage } from './frames.js'
 import { Refusal } from './message.js'
 import { Outbox } from './outbox.js'
+import { readReply } from './requests.js'
 import type { EncodedRequest } from './channel.js'
-import type { NetworkContext } from '../context.js'
 import type { Message } from './message.js'
+import type { Op, ReplyOf, Request } from './requests.js'
+import type { OutboundStream } from '../libp2p/transport.js'
 import type { Peer } from '../peers/peer-book.js'
-import type { Connection, PeerId, Stream } from '@libp2p/interface'
-import type { Multiaddr } from '@multiformats/multiaddr'
+import type { Uses } from '../shared.js'
 
-export interface ChannelEvents {
-  onWantsPing(peer: Peer): void
-  onClosed(peer: Peer): void
-  onPush(peer: Peer, message: Message): void
-  onMalformed(peer: Peer, error: unknown): void
+export interface ChannelListener {
+  /** A stream has opened, or has been quiet for long enough to ask for a sign of life. */
+  onWantsPing?(peer: Peer): void
+  /** The stream to the peer is gone, and with it this node's subscriptions there. */
+  onClosed?(peer: Peer): void
+  onPush?(peer: Peer, message: Message): void
 }
 
-export function addressesOf (id: PeerId, addresses: Multiaddr[]): Multiaddr[] {
-  return addresses.map(address => address.encapsulate(`/p2p/${id.toString()}`))
-}
+type Parts = Uses<'book' | 'clock' | 'counters' | 'limits' | 'log' | 'offenders' | 'signal' | 'transport'>
 
 /** A channel to each peer, and the book kept in step with how they fare. */
 export class Channels {
+  readonly listeners = new Set<ChannelListener>()
   private readonly channels = new Map<Peer, { channel: Channel, usedAt: number }>()
   private readonly busy = new Set<Channel>()
   private readonly outbox = new Outbox()
   private readonly ticker: Routine
   private nextNumber = 0
 
-  constructor (private readonly context: NetworkContext, private readonly events: ChannelEvents) {
-    this.ticker = new Routine(context.clock, NETWORK.idleStreamMs, () => this.tick(), error => context.log.error('watching channels failed - %e', error))
+  constructor (private readonly parts: Parts) {
+    const { clock, log } = parts
+    const onError = (error: unknown): void => log.error('watching channels failed - %e', error)
+    this.ticker = new Routine(clock, NETWORK.idleStreamMs, () => this.tick(), onError)
     this.ticker.start()
   }
 
+  async request<O extends Op> (peer: Peer, request: Request<O>, signal?: AbortSignal): Promise<ReplyOf<O>> {
+    return readReply(request.op, await this.send(peer, this.encode(request), signal))
+  }
+
   /** The result may be sent to many peers, but to each only once. */
-  encode (...parts: Message[]): EncodedRequest {
+  encode (request: Message, moreFields?: Message): EncodedRequest {
+    const { maxFrameBytes } = this.parts.limits
     const number = this.nextNumber++
-    return { number, bytes: encodeMessage(Object.assign({ n: number }, ...parts), this.context.limits.maxFrameBytes) }
+    return { number, bytes: encodeMessage(Object.assign({ n: number }, request, moreFields), maxFrameBytes) }
   }
 
-  async request (peer: Peer, message: Message, signal?: AbortSignal): Promise<Message> {
-    return this.send(peer, this.encode(message), signal)
-  }
-
+  /** Resolves with the reply as it came. */
   async send (peer: Peer, request: EncodedRequest, signal?: AbortSignal): Promise<Message> {
-    const { book, clock, counters, offenders } = this.context
-    this.context.signal.throwIfAborted()
-    if (peer.state !== 'up' && offenders.isBanned(peer)) {
+    const { book, counters, offenders, signal: stopped } = this.parts
+    stopped.throwIfAborted()
+    const wasUp = peer.state === 'up'
+    if (!wasUp && offenders.isBanned(peer)) {
       book.setState(peer, 'down')
       throw new DrsError('ERR_UNREACHABLE', 'The peer is shut out for sending invalid data')
     }
@@ -57,19 +64,12 @@ export class Channels {
     this.busy.add(channel)
     this.ticker.soon(NETWORK.tickMs)
     counters.requestsSent++
-    const wasUp = peer.state === 'up'
-    const heard = (isServer: boolean): void => {
-      peer.heardAt = clock.now()
-      // Its word that it has become a server can overtake an answer from before.
-      if (!isServer && !wasUp && peer.state === 'up') return
-      if (peer.state === 'up' || !offenders.isBanned(peer)) book.setState(peer, isServer ? 'up' : 'client')
-    }
     try {
       const reply = await channel.request(request, signal)
-      heard(reply.server !== false)
+      this.onHeard(peer, wasUp, reply.server !== false)
       return reply
     } catch (error) {
-      if (error instanceof Refusal) heard(!hasCode(error, 'ERR_NOT_SERVER'))
+      if (error instanceof Refusal) this.onHeard(peer, wasUp, !hasCode(error, 'ERR_NOT_SERVER'))
       throw error
     }
   }
@@ -81,62 +81,59 @@ export class Channels {
   }
 
   async stop (): Promise<void> {
-    for (const peer of this.channels.keys()) this.drop(peer, this.context.signal.reason)
+    const { signal } = this.parts
+    for (const peer of this.channels.keys()) this.drop(peer, signal.reason)
     await this.ticker.stop()
   }
 
+  private onHeard (peer: Peer, wasUpWhenAsked: boolean, isServer: boolean): void {
+    const { book, clock, offenders } = this.parts
+    peer.heardAt = clock.now()
+    const isUp = peer.state === 'up'
+    // Its word that it has become a server can overtake an answer from before.
+    const isOutdated = !isServer && !wasUpWhenAsked && isUp
+    if (isOutdated || (!isUp && offenders.isBanned(peer))) return
+    book.setState(peer, isServer ? 'up' : 'client')
+  }
+
   private channelTo (peer: Peer): Channel {
-    const { book, clock, counters, limits, log } = this.context
     let entry = this.channels.get(peer)
     if (entry == null) {
-      const channel = new Channel({
-        maxFrameBytes: limits.maxFrameBytes,
-        traffic: counters,
-        outbox: this.outbox,
-        open: async () => this.open(peer),
-        onWantsPing: () => this.events.onWantsPing(peer),
-        onSilent: () => book.setState(peer, 'down'),
-        onUnreachable: error => {
-          log('cannot reach %p - %e', peer.id, error)
-          book.setState(peer, (error as Error).name === 'UnsupportedProtocolError' ? 'client' : 'down')
-          this.evictFromDht(peer)
-        },
-        onClosed: () => this.events.onClosed(peer),
-        onPush: message => this.events.onPush(peer, message),
-        onMalformed: error => this.events.onMalformed(peer, error)
-      })
-      this.channels.set(peer, entry = { channel, usedAt: 0 })
+      entry = { channel: this.newChannel(peer), usedAt: 0 }
+      this.channels.set(peer, entry)
     }
-    entry.usedAt = clock.now()
+    entry.usedAt = this.parts.clock.now()
     return entry.channel
   }
 
-  private async open ({ id, addresses }: Peer): Promise<{ stream: Stream, connection: Connection }> {
-    const { clock, components: { connectionManager }, protocol } = this.context
-    return withTimeout(clock, NETWORK.dialTimeoutMs, this.context.signal, async signal => {
-      const existing = connectionManager.getConnections(id).filter(({ status, limits }) => status === 'open' && limits == null)
-      for (const connection of existing) {
-        try {
-          return { connection, stream: await connection.newStream(protocol, { signal }) }
-        } catch (error) {
-          // A connection that leads nowhere would be picked again and again.
-          if (signal.aborted && !this.context.signal.aborted) connection.abort(error as Error)
-          if (signal.aborted || (error as Error).name === 'UnsupportedProtocolError') throw error
-        }
-      }
-      // By our own addresses, since libp2p's peer store forgets them after an hour. Forced, past a connection that is dying.
-      const connection = await connectionManager.openConnection(addresses.length > 0 ? addressesOf(id, addresses) : id, { signal, force: existing.length > 0 })
-      // libp2p joins a dial to any other that shares an address.
-      if (!connection.remotePeer.equals(id)) throw new Error('another peer has its address')
-      return { connection, stream: await connection.newStream(protocol, { signal }) }
+  private newChannel (peer: Peer): Channel {
+    const { book, counters, limits, offenders } = this.parts
+    return new Channel({
+      maxFrameBytes: limits.maxFrameBytes,
+      traffic: counters,
+      outbox: this.outbox,
+      open: async () => this.open(peer),
+      onWantsPing: () => this.listeners.forEach(listener => listener.onWantsPing?.(peer)),
+      onSilent: () => book.setState(peer, 'down'),
+      onUnreachable: error => this.onUnreachable(peer, error),
+      onClosed: () => this.listeners.forEach(listener => listener.onClosed?.(peer)),
+      onPush: message => this.listeners.forEach(listener => listener.onPush?.(peer, message)),
+      onMalformed: error => offenders.blame(peer, error)
     })
   }
 
-  /** kad-dht would keep asking a dead peer, and naming it to others. It adds the peer again on the next connection. */
-  private evictFromDht ({ id }: Peer): void {
-    const { components, dht, log } = this.context
-    if (components.connectionManager.getConnections(id).length > 0) return
-    dht.routingTable?.remove?.(id).catch(error => log.error('could not remove %p from kad-dht - %e', id, error))
+  private async open ({ id, addresses }: Peer): Promise<OutboundStream> {
+    const { clock, signal: stopped, transport } = this.parts
+    return withTimeout(clock, NETWORK.dialTimeoutMs, stopped, signal => transport.openStream(id, addresses, signal))
+  }
+
+  private onUnreachable (peer: Peer, error: unknown): void {
+    const { book, log, transport } = this.parts
+    log('cannot reach %p - %e', peer.id, error)
+    book.setState(peer, isUnsupportedProtocol(error) ? 'client' : 'down')
+    if (transport.isConnectedTo(peer.id)) return
+    // kad-dht would keep asking a dead peer, and naming it to others.
+    transport.dropFromLookups(peer.id).catch(cause => log.error('could not drop %p from lookups - %e', peer.id, cause))
   }
 
   private tick (): void {
@@ -145,7 +142,7 @@ export class Channels {
       else this.busy.delete(channel)
     }
     if (this.busy.size > 0) this.ticker.soon(NETWORK.tickMs)
-    const now = this.context.clock.now()
+    const now = this.parts.clock.now()
     for (const [peer, { channel, usedAt }] of this.channels) {
       if (!channel.isBusy && now - usedAt > NETWORK.idleStreamMs) this.drop(peer, new Error('The stream was idle'))
     }

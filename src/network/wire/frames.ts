@@ -6,7 +6,8 @@ import { NETWORK } from '../../common/defaults.js'
 import { DrsError } from '../../common/errors.js'
 import { allocate, defer } from '../../common/platform.js'
 import type { Message } from './message.js'
-import type { Stream, StreamMessageEvent } from '@libp2p/interface'
+import type { ByteStream } from '../libp2p/transport.js'
+import type { StreamMessageEvent } from '@libp2p/interface'
 
 export interface Traffic {
   bytesSent: number
@@ -18,9 +19,14 @@ const MAX_PREFIX_BYTES = 5
 const MAX_LIST_HEAD_BYTES = 2
 // What a list head of two bytes can count.
 const MAX_MESSAGES_SENT = 255
+const BOUNDS = { code: 'ERR_PROTOCOL', maxDepth: NETWORK.maxFrameDepth, maxItems: NETWORK.maxItemsPerFrame } as const
 
 function tooLarge (maxFrameBytes: number): DrsError {
   return new DrsError('ERR_FRAME_TOO_LARGE', `A frame is over the limit of ${maxFrameBytes} bytes (maxFrameBytes)`)
+}
+
+function isMessageList (value: unknown): value is Message[] {
+  return Array.isArray(value) && value.length > 0 && value.length <= NETWORK.maxMessagesPerFrame && value.every(isMap)
 }
 
 export function encodeMessage (message: Message, maxFrameBytes: number): Uint8Array {
@@ -77,8 +83,8 @@ export class FrameReader {
     this.start = body + length
     if (this.bufferedBytes === 0) this.buffer = EMPTY
 
-    const { value } = decodeCanonical(frame, { code: 'ERR_PROTOCOL', maxDepth: NETWORK.maxFrameDepth, maxItems: NETWORK.maxItemsPerFrame })
-    if (!Array.isArray(value) || value.length === 0 || value.length > NETWORK.maxMessagesPerFrame || !value.every(isMap)) {
+    const { value } = decodeCanonical(frame, BOUNDS)
+    if (!isMessageList(value)) {
       throw new DrsError('ERR_PROTOCOL', `A frame must be a list of 1 to ${NETWORK.maxMessagesPerFrame} maps`)
     }
     return value
@@ -90,7 +96,12 @@ export class FrameWriter {
   private messages: Uint8Array[] = []
   private bytes = 0
 
-  constructor (private readonly stream: Stream, private readonly maxFrameBytes: number, private readonly traffic: Traffic, private readonly schedule = defer) {}
+  constructor (
+    private readonly stream: ByteStream,
+    private readonly maxFrameBytes: number,
+    private readonly traffic: Traffic,
+    private readonly schedule = defer
+  ) {}
 
   get unsentBytes (): number {
     return this.bytes + this.stream.writeBufferLength

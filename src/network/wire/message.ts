@@ -1,9 +1,7 @@
-import { isCount } from '../../common/cbor.js'
 import { DrsError, inert } from '../../common/errors.js'
-import { toHex } from '../../common/platform.js'
 import type { ErrorCode } from '../../common/errors.js'
 
-/** A request, reply or push. Its fields are untrusted until they have been read through the functions below. */
+/** A request, reply or push as it travels. Its fields are untrusted until requests.ts has read them. */
 export type Message = Record<string, unknown>
 
 const MAX_ERROR_CHARACTERS = 400
@@ -12,37 +10,15 @@ export function malformed (field: string): DrsError {
   return new DrsError('ERR_PROTOCOL', `The message's ${field} is missing or malformed`)
 }
 
-export function bytesField (value: unknown, name: string, length?: number): Uint8Array {
-  if (!(value instanceof Uint8Array) || (length != null && value.byteLength !== length)) throw malformed(name)
-  return value
-}
-
-/** A hash, slot or position, as hex. */
-export function hashField (value: unknown, name: string): string {
-  return toHex(bytesField(value, name, 32))
-}
-
-export function countField (value: unknown, name: string, max = Number.MAX_SAFE_INTEGER): number {
-  if (!isCount(value) || value > max) throw malformed(name)
-  return value
-}
-
-export function listField (value: unknown, name: string, maxLength: number): unknown[] {
-  if (!Array.isArray(value) || value.length > maxLength) throw malformed(name)
-  return value
-}
-
-export function optional<T> (value: unknown, read: (value: unknown, name: string) => T, name: string): T | undefined {
-  return value === undefined ? undefined : read(value, name)
-}
-
 /** A peer answered, and said no. */
 export class Refusal extends DrsError {}
 
 export function errorReply (error: unknown): Message {
   // The causes of a node's own failures, such as paths on its disk, are nobody else's business.
   if (!(error instanceof DrsError)) return { error: 'ERR_INTERNAL', message: 'The replica failed' }
-  return { error: error.code, message: error.code === 'ERR_STORAGE' ? "The replica's store failed; its disk may be full" : error.message.slice(0, MAX_ERROR_CHARACTERS) }
+  const { code, message } = error
+  if (code === 'ERR_STORAGE') return { error: code, message: "The replica's store failed; its disk may be full" }
+  return { error: code, message: message.slice(0, MAX_ERROR_CHARACTERS) }
 }
 
 export function refusalOf ({ error, message }: Message): Refusal {

@@ -2,14 +2,15 @@ import { NETWORK } from '../../common/defaults.js'
 import { DrsError } from '../../common/errors.js'
 import { defer } from '../../common/platform.js'
 import { TokenBucket } from '../../common/token-bucket.js'
+import { count } from './fields.js'
 import { FrameReader, FrameWriter, encodeMessage } from './frames.js'
-import { countField, errorReply } from './message.js'
+import { errorReply } from './message.js'
 import type { Traffic } from './frames.js'
 import type { Message } from './message.js'
 import type { PeerName } from '../peers/peer-book.js'
 import type { Clock } from '../../common/clock.js'
 import type { Limits } from '../../common/defaults.js'
-import type { Stream } from '@libp2p/interface'
+import type { ByteStream } from '../libp2p/transport.js'
 
 /** Who is asking, and the way back to them. */
 export interface Caller {
@@ -50,7 +51,7 @@ export class Budget {
   }
 }
 
-/** Answers the requests on one stream. A peer that asks too much waits: its bytes stay unread, and nothing is dropped. */
+/** Answers the requests on one stream. A peer that asks too much waits: its bytes stay unread, and none is dropped. */
 export class Responder implements Caller {
   private readonly controller = new AbortController()
   readonly signal = this.controller.signal
@@ -62,7 +63,12 @@ export class Responder implements Caller {
   private progress = 0
   private checked = { progress: -1, unsentBytes: 0 }
 
-  constructor (readonly peer: PeerName, private readonly stream: Stream, private readonly budget: Budget, private readonly host: ResponderHost) {
+  constructor (
+    readonly peer: PeerName,
+    private readonly stream: ByteStream,
+    private readonly budget: Budget,
+    private readonly host: ResponderHost
+  ) {
     this.reader = new FrameReader(host.limits.maxFrameBytes, host.traffic)
     this.writer = new FrameWriter(stream, host.limits.maxFrameBytes, host.traffic)
     budget.responders.add(this)
@@ -83,16 +89,20 @@ export class Responder implements Caller {
 
   /** A peer that falls too far behind loses the stream, and catches up by reading. */
   push (message: Message): void {
-    if (this.writer.unsentBytes > 2 * this.host.limits.maxUnsentBytes) this.close(new DrsError('ERR_BUSY', 'The peer is not reading (maxUnsentBytes)'))
+    const { maxUnsentBytes } = this.host.limits
+    const isFarBehind = this.writer.unsentBytes > 2 * maxUnsentBytes
+    if (isFarBehind) this.close(new DrsError('ERR_BUSY', 'The peer is not reading (maxUnsentBytes)'))
     else this.send(message)
   }
 
   /** Called every `NETWORK.unreadTimeoutMs`. Ends a stream that holds bytes in either direction and has not moved. */
   checkProgress (): void {
     const { unsentBytes } = this.writer
-    const isHolding = unsentBytes > 0 || (this.reader.bufferedBytes > 0 && this.waiting.length === 0)
-    const isUnread = unsentBytes > 0 && unsentBytes === this.checked.unsentBytes
-    if (isHolding && this.progress === this.checked.progress && (unsentBytes === 0 || isUnread)) this.close(new DrsError('ERR_TIMEOUT', 'The stream has stalled'))
+    const hasPartOfFrame = this.reader.bufferedBytes > 0 && this.waiting.length === 0
+    const isHolding = unsentBytes > 0 || hasPartOfFrame
+    const hasServed = this.progress !== this.checked.progress
+    const isBeingRead = unsentBytes > 0 && unsentBytes !== this.checked.unsentBytes
+    if (isHolding && !hasServed && !isBeingRead) this.close(new DrsError('ERR_TIMEOUT', 'The stream has stalled'))
     this.checked = { progress: isHolding ? this.progress : -1, unsentBytes }
   }
 
@@ -116,7 +126,7 @@ export class Responder implements Caller {
           return
         }
         this.waiting.pop()
-        void this.serve(request, countField(request.n, 'n'))
+        void this.serve(request, count.read(request.n, 'n'))
       }
     } catch (error) {
       if (error instanceof DrsError) this.host.onMalformed(this.peer, error)
@@ -125,13 +135,17 @@ export class Responder implements Caller {
   }
 
   private awaitInput (): void {
-    if (this.stream.readStatus === 'paused') this.stream.resume()
-    else if (this.stream.remoteWriteStatus === 'closed' && this.budget.inFlight === 0) defer(() => void this.stream.close().catch(error => this.close(error)))
+    const { budget, stream } = this
+    if (stream.readStatus === 'paused') return stream.resume()
+    const isFinished = stream.remoteWriteStatus === 'closed' && budget.inFlight === 0
+    // Deferred, so that the last replies are flushed first.
+    if (isFinished) defer(() => void stream.close().catch(error => this.close(error)))
   }
 
   private mayStart (request: Message): boolean {
     const { budget, host: { clock, limits } } = this
-    if (this.cancelWakeUp != null || this.turn >= TURN_REQUESTS || budget.inFlight >= limits.maxRequestsInFlight) return false
+    const isResting = this.cancelWakeUp != null || this.turn >= TURN_REQUESTS
+    if (isResting || budget.inFlight >= limits.maxRequestsInFlight) return false
     if (budget.reads >= NETWORK.maxReadsInFlight && this.host.isRead(request)) return false
     let unsentBytes = 0
     for (const { writer } of budget.responders) unsentBytes += writer.unsentBytes

@@ -4,10 +4,16 @@ import { DrsError } from '../../common/errors.js'
 import { Routine } from '../../common/tasks.js'
 import { nameOf } from '../peers/peer-book.js'
 import { Budget, Responder } from './responder.js'
-import type { NetworkContext } from '../context.js'
-import type { PeerName } from '../peers/peer-book.js'
+import type { Dispatcher } from './dispatcher.js'
 import type { ResponderHost } from './responder.js'
-import type { Connection, Stream } from '@libp2p/interface'
+import type { ByteStream } from '../libp2p/transport.js'
+import type { PeerName } from '../peers/peer-book.js'
+import type { Uses } from '../shared.js'
+import type { PeerId } from '@libp2p/interface'
+
+interface Parts extends Uses<'clock' | 'counters' | 'limits' | 'log' | 'offenders' | 'signal' | 'transport'> {
+  dispatcher: Dispatcher
+}
 
 /** Accepts the streams that peers open. */
 export class Server {
@@ -15,36 +21,53 @@ export class Server {
   // A budget outlives its streams, so that reconnecting gains nothing.
   private readonly budgets = new LRUCache<string, Budget>({ max: NETWORK.maxKnownPeers })
   private readonly inspector: Routine
+  private readonly responderHost: ResponderHost
 
-  constructor (private readonly context: NetworkContext, private readonly host: ResponderHost) {
+  constructor (private readonly parts: Parts) {
+    const { clock, counters, dispatcher, limits, log, offenders } = parts
     const inspect = (): void => this.responders.forEach(responder => responder.checkProgress())
-    this.inspector = new Routine(context.clock, NETWORK.unreadTimeoutMs, inspect, error => context.log.error('inspecting streams failed - %e', error))
+    const onError = (error: unknown): void => log.error('inspecting streams failed - %e', error)
+    this.inspector = new Routine(clock, NETWORK.unreadTimeoutMs, inspect, onError)
+    this.responderHost = {
+      clock,
+      limits,
+      traffic: counters,
+      answer: (request, caller) => dispatcher.answerPeer(request, caller),
+      isRead: request => dispatcher.isRead(request),
+      onMalformed: (peer, error) => offenders.blame(peer, error)
+    }
   }
 
   async start (): Promise<void> {
-    await this.context.components.registrar.handle(this.context.protocol, this.accept, { maxInboundStreams: NETWORK.maxStreamsPerPeer })
+    await this.parts.transport.acceptStreams(this.accept)
     this.inspector.start()
   }
 
   async stop (): Promise<void> {
-    for (const responder of this.responders) responder.close(this.context.signal.reason)
+    const { signal, transport } = this.parts
+    for (const responder of this.responders) responder.close(signal.reason)
     await this.inspector.stop()
-    await this.context.components.registrar.unhandle(this.context.protocol)
+    await transport.refuseStreams()
   }
 
   drop ({ position }: PeerName, error: Error): void {
     for (const responder of this.budgets.peek(position)?.responders ?? []) responder.close(error)
   }
 
-  private readonly accept = (stream: Stream, connection: Connection): void => {
-    const peer = nameOf(connection.remotePeer)
-    if (this.context.offenders.isBanned(peer)) return stream.abort(new Error('The peer is shut out'))
-    if (this.context.signal.aborted || stream.status !== 'open') return stream.abort(new Error('The stream came too late'))
-    const budget = this.budgets.get(peer.position) ?? new Budget(this.context.limits)
+  private readonly accept = (stream: ByteStream, from: PeerId): void => {
+    const { limits, offenders, signal } = this.parts
+    const peer = nameOf(from)
+    if (offenders.isBanned(peer)) return stream.abort(new Error('The peer is shut out'))
+    if (signal.aborted || stream.status !== 'open') return stream.abort(new Error('The stream came too late'))
+
+    const budget = this.budgets.get(peer.position) ?? new Budget(limits)
     this.budgets.set(peer.position, budget)
-    // The oldest gives way, as it may be on a connection that has died unnoticed.
-    if (budget.responders.size >= NETWORK.maxStreamsPerPeer) [...budget.responders][0].close(new DrsError('ERR_BUSY', 'The peer has too many streams'))
-    const responder = new Responder(peer, stream, budget, this.host)
+    if (budget.responders.size >= NETWORK.maxStreamsPerPeer) {
+      // The oldest gives way, as it may be on a connection that has died unnoticed.
+      const [oldest] = budget.responders
+      oldest.close(new DrsError('ERR_BUSY', 'The peer has too many streams'))
+    }
+    const responder = new Responder(peer, stream, budget, this.responderHost)
     this.responders.add(responder)
     responder.signal.addEventListener('abort', () => this.responders.delete(responder))
   }

@@ -4,7 +4,7 @@ import { unlessAborted } from '../../common/tasks.js'
 import type { Copy } from '../items.js'
 import type { Operation } from '../operation.js'
 
-type Read = (operation: Pick<Operation, 'signal' | 'onProgress'>) => Promise<Copy[]>
+type Read = (operation: Operation) => Promise<Copy[]>
 
 interface Flight {
   callers: Set<Operation>
@@ -13,16 +13,20 @@ interface Flight {
   hasStarted: boolean
 }
 
+function isOpen ({ hasStarted, controller }: Flight): boolean {
+  return !hasStarted && !controller.signal.aborted
+}
+
 /**
  * Lets concurrent reads of one thing share a query. A caller joins only a query that has not started, since one
  * that has may have missed a write acknowledged before the call. So there are at most two: one running, one waiting.
  */
-export class SharedReads {
+export class Coalescer {
   private readonly latest = new Map<string, Flight>()
 
   async read (name: string, operation: Operation, read: Read): Promise<Copy[]> {
     const ahead = this.latest.get(name)
-    const flight = ahead?.hasStarted === false && !ahead.controller.signal.aborted ? ahead : this.plan(name, ahead, read)
+    const flight = ahead != null && isOpen(ahead) ? ahead : this.plan(name, ahead, read)
     flight.callers.add(operation)
     try {
       return await unlessAborted(flight.result, operation.signal)
@@ -33,7 +37,8 @@ export class SharedReads {
       if (!hasCode(error, 'ERR_TIMEOUT')) throw error
       // The last to reach its deadline ends the query, and gets whatever has arrived.
       if (isLast && flight.hasStarted) return await flight.result
-      throw new DrsError('ERR_UNREACHABLE', "The key's replicas did not answer before the deadline; try again, or allow longer")
+      const fault = "The key's replicas did not answer before the deadline"
+      throw new DrsError('ERR_UNREACHABLE', `${fault}; try again, or allow longer`)
     }
   }
 
@@ -46,12 +51,14 @@ export class SharedReads {
       try {
         controller.signal.throwIfAborted()
         flight.hasStarted = true
-        return await read({ signal: controller.signal, onProgress: [...callers].some(caller => caller.onProgress != null) ? onProgress : undefined })
+        const wantsProgress = [...callers].some(caller => caller.onProgress != null)
+        return await read({ signal: controller.signal, onProgress: wantsProgress ? onProgress : undefined })
       } finally {
         if (this.latest.get(name) === flight) this.latest.delete(name)
       }
     }
-    const flight: Flight = { callers, controller, hasStarted: false, result: (ahead?.result ?? Promise.resolve()).then(run, run) }
+    const turn = ahead?.result ?? Promise.resolve()
+    const flight: Flight = { callers, controller, hasStarted: false, result: turn.then(run, run) }
     this.latest.set(name, flight)
     return flight
   }

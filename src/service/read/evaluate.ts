@@ -9,7 +9,9 @@ interface Match {
 }
 
 /** Applies a query to pages of records. It stops reading at the limit, unless it has to sort. */
-export async function* evaluate (pages: AsyncIterable<HeldRecord[]>, query: Query | KeysQuery, matcher: Matcher, presenter: Presenter): AsyncGenerator<DrsRecord | RecordSummary> {
+export async function* evaluate (
+  pages: AsyncIterable<HeldRecord[]>, query: Query | KeysQuery, matcher: Matcher, presenter: Presenter
+): AsyncGenerator<DrsRecord | RecordSummary> {
   checkPaging(query)
   const { offset = 0, limit = Infinity } = query
   const compare = compileOrders(query.orders)
@@ -22,7 +24,9 @@ export async function* evaluate (pages: AsyncIterable<HeldRecord[]>, query: Quer
   }
 }
 
-async function* matchesIn (pages: AsyncIterable<HeldRecord[]>, matcher: Matcher, presenter: Presenter): AsyncGenerator<Match> {
+async function* matchesIn (
+  pages: AsyncIterable<HeldRecord[]>, matcher: Matcher, presenter: Presenter
+): AsyncGenerator<Match> {
   for await (const page of pages) {
     for (const held of page) {
       const record = presenter.shows(held) ? await presenter.present(held) : undefined
@@ -32,7 +36,9 @@ async function* matchesIn (pages: AsyncIterable<HeldRecord[]>, matcher: Matcher,
 }
 
 /** Holds at most twice `count` at a time. */
-async function firstInOrder (matches: AsyncIterable<Match>, compare: (a: DrsRecord, b: DrsRecord) => number, count: number): Promise<Match[]> {
+async function firstInOrder (
+  matches: AsyncIterable<Match>, compare: (a: DrsRecord, b: DrsRecord) => number, count: number
+): Promise<Match[]> {
   const first: Match[] = []
   const trim = (): unknown => first.sort((a, b) => compare(a.record, b.record)).splice(count)
   for await (const match of matches) {
@@ -42,6 +48,10 @@ async function firstInOrder (matches: AsyncIterable<Match>, compare: (a: DrsReco
   return first
 }
 
-function summaryOf ({ record: { key, cid, signer, id, version, expires }, size }: Match, query: KeysQuery): RecordSummary {
-  return { key, cid, signer, id, version, ...(query.returnExpirations === true ? { expires } : {}), ...(query.returnSizes === true ? { size } : {}) }
+function summaryOf ({ record, size }: Match, query: KeysQuery): RecordSummary {
+  const { key, cid, signer, id, version, expires } = record
+  const summary: RecordSummary = { key, cid, signer, id, version }
+  if (query.returnExpirations === true) summary.expires = expires
+  if (query.returnSizes === true) summary.size = size
+  return summary
 }

@@ -13,25 +13,36 @@ export class Presenter {
   private readonly isSignerWanted: (record: VerifiedRecord) => boolean
   private keys?: Promise<PrivateKey[]> | PrivateKey[]
 
-  constructor (private readonly context: { clock: Clock, limits: Limits }, options: ReadOptions, private readonly ownKeys: () => Promise<PrivateKey[]>) {
-    if (options.decryptWith != null && !Array.isArray(options.decryptWith)) throw new DrsError('ERR_INVALID_ARGUMENT', 'decryptWith must be a list of private keys')
+  constructor (
+    private readonly parts: { clock: Clock, limits: Limits },
+    options: ReadOptions,
+    private readonly ownKeys: () => Promise<PrivateKey[]>
+  ) {
+    if (options.decryptWith != null && !Array.isArray(options.decryptWith)) {
+      throw new DrsError('ERR_INVALID_ARGUMENT', 'decryptWith must be a list of private keys')
+    }
     this.isSignerWanted = signedBy(options.signers)
     this.keys = options.decryptWith
   }
 
   /** Time is checked at each call, however long ago the signature was. */
   shows (held: HeldRecord): boolean {
-    return isVisible(held, this.context.clock.now()) && this.isSignerWanted(held.record)
+    return isVisible(held, this.parts.clock.now()) && this.isSignerWanted(held.record)
   }
 
   async present (held: HeldRecord): Promise<DrsRecord> {
-    return held.record.sealed == null ? resultOf(held) : openedResultOf(held, await (this.keys ??= this.ownKeys()), this.context.limits)
+    if (held.record.sealed == null) return resultOf(held)
+    this.keys ??= this.ownKeys()
+    return openedResultOf(held, await this.keys, this.parts.limits)
   }
 
   /** The visible ones, best first. */
   async presentAll (records: HeldRecord[]): Promise<DrsRecord[]> {
     const results = []
-    for (const held of records.filter(held => this.shows(held)).sort(bestFirst)) results.push(held.record.sealed == null ? resultOf(held) : await this.present(held))
+    for (const held of records.filter(held => this.shows(held)).sort(bestFirst)) {
+      // Only a sealed value is worth an await.
+      results.push(held.record.sealed == null ? resultOf(held) : await this.present(held))
+    }
     return results
   }
 }

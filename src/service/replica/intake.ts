@@ -1,12 +1,13 @@
 import { Flag, OWN } from '../../store/layout.js'
-import type { Context } from '../context.js'
-import type { Remaining } from '../items.js'
 import type { PeerName } from '../../network/peers/peer-book.js'
 import type { VerifiedRecord } from '../../record/verified.js'
 import type { Source } from '../../store/layout.js'
 import type { Outcome } from '../../store/merge.js'
+import type { Remaining } from '../items.js'
+import type { Uses } from '../shared.js'
 
-export interface Intake extends Partial<Remaining> {
+/** With `liveMs` the record comes as a copy, and without as an explicit put. */
+export interface Terms extends Partial<Remaining> {
   once?: boolean
   /** Added to `Flag.replica`. */
   flags?: number
@@ -14,12 +15,17 @@ export interface Intake extends Partial<Remaining> {
   source?: Source
 }
 
-/** Stores an admitted record as one of its replicas. An explicit put, unlike a copy, must be of a record that is still valid. */
-export async function storeAsReplica (context: Context, record: VerifiedRecord, from: PeerName, intake: Intake): Promise<Outcome> {
-  const { clock, network, policy, store } = context
-  const { liveMs, guardMs, once, flags = 0 } = intake
-  if (liveMs == null) record.checkUnexpired(clock.now())
-  await policy.checkAccepted(record, from.id)
-  const source = intake.source ?? (from === network.book.self ? OWN : from.position.slice(0, OWN.length))
-  return await store.put({ record, source, liveMs, guardMs, once, flags: flags | Flag.replica })
+/** The way into the store for a record of which this node is a replica, whether it was sent here or pulled. */
+export class Intake {
+  constructor (private readonly parts: Uses<'book' | 'clock' | 'policy' | 'store'>) {}
+
+  /** The record must have been admitted. An explicit put, unlike a copy, must be of one that is still valid. */
+  async take (record: VerifiedRecord, from: PeerName, terms: Terms): Promise<Outcome> {
+    const { book, clock, policy, store } = this.parts
+    const { liveMs, guardMs, once, flags = 0 } = terms
+    if (liveMs == null) record.checkUnexpired(clock.now())
+    await policy.checkAccepted(record, from.id)
+    const source = terms.source ?? (from === book.self ? OWN : from.position.slice(0, OWN.length))
+    return await store.put({ record, source, liveMs, guardMs, once, flags: flags | Flag.replica })
+  }
 }

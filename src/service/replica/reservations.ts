@@ -12,7 +12,7 @@ interface Reservation {
   isCommitting: boolean
 }
 
-/** A replica's short locks on slots, for conditional writes. One that is lost in a restart makes its commit fail, which is safe. */
+/** A replica's short locks on slots, for conditional writes. A restart loses them, which only fails their commits. */
 export class Reservations {
   private readonly bySlot = new Map<string, Reservation>()
 
@@ -21,10 +21,14 @@ export class Reservations {
   /** Returns whether `holder` has the slot now. */
   reserve (address: Address, token: string, holder: Point): boolean {
     const other = this.bySlot.get(pathOf(address))
-    if (other != null && this.isInForce(other) && (other.isCommitting || other !== this.find(address, token, holder))) return false
+    const isRenewal = this.find(address, token, holder)?.isCommitting === false
+    if (other != null && this.isInForce(other) && !isRenewal) return false
     if (this.bySlot.size >= SERVICE.maxReservations) this.prune()
-    if (this.bySlot.size >= SERVICE.maxReservations) throw new DrsError('ERR_BUSY', 'Too many conditional writes are under way; try again')
-    this.bySlot.set(pathOf(address), { token, holder: holder.position, until: this.clock.now() + SERVICE.reservationMs, isCommitting: false })
+    if (this.bySlot.size >= SERVICE.maxReservations) {
+      throw new DrsError('ERR_BUSY', 'Too many conditional writes are under way; try again')
+    }
+    const until = this.clock.now() + SERVICE.reservationMs
+    this.bySlot.set(pathOf(address), { token, holder: holder.position, until, isCommitting: false })
     return true
   }
 
@@ -32,10 +36,12 @@ export class Reservations {
     if (this.find(address, token, holder)?.isCommitting === false) this.bySlot.delete(pathOf(address))
   }
 
-  /** Writes only if nobody has had the slot since `holder` reserved it, and keeps them out until the write is on disk. */
+  /** Writes only if nobody has had the slot since `holder` reserved it, and keeps others out until it is on disk. */
   async commit<T> (address: Address, token: string, holder: Point, write: () => Promise<T>): Promise<T> {
     const reservation = this.find(address, token, holder)
-    if (reservation == null || reservation.isCommitting) throw new DrsError('ERR_NOT_RESERVED', 'The reservation of the slot has lapsed')
+    if (reservation == null || reservation.isCommitting) {
+      throw new DrsError('ERR_NOT_RESERVED', 'The reservation of the slot has lapsed')
+    }
     reservation.isCommitting = true
     try {
       return await write()
@@ -51,6 +57,7 @@ export class Reservations {
 
   private isInForce ({ isCommitting, until }: Reservation): boolean {
     const leftMs = until - this.clock.now()
+    // More than a whole term is left only if the clock was set back.
     return isCommitting || (leftMs > 0 && leftMs <= SERVICE.reservationMs)
   }
 

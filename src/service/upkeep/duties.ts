@@ -25,7 +25,9 @@ export class Duties {
   sharedZones (): Map<Peer, Zone[]> {
     const shared = new Map<Peer, Zone[]>()
     for (const { mask, value, holders } of this.current()) {
-      for (const peer of holders.filter(peer => peer !== this.book.self)) shared.set(peer, [...shared.get(peer) ?? [], { mask, value }])
+      for (const peer of holders) {
+        if (peer !== this.book.self) shared.set(peer, [...shared.get(peer) ?? [], { mask, value }])
+      }
     }
     return shared
   }

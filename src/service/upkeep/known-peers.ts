@@ -3,10 +3,15 @@ import { equalBytes } from '../../common/bytes.js'
 import { decodeCanonical } from '../../common/cbor.js'
 import { NETWORK, SERVICE } from '../../common/defaults.js'
 import { Routine } from '../../common/tasks.js'
-import { contactOf, readContacts } from '../../network/peers/contacts.js'
+import { contactOf, enterContacts } from '../../network/peers/contacts.js'
 import { nearest } from '../../network/routing/keyspace.js'
+import { listOf } from '../../network/wire/fields.js'
+import { contact } from '../../network/wire/shapes.js'
 import { KNOWN_PEERS } from '../../store/layout.js'
-import type { Context } from '../context.js'
+import type { Peer } from '../../network/peers/peer-book.js'
+import type { Uses } from '../shared.js'
+
+const CONTACTS = listOf(contact, NETWORK.rememberedPeers)
 
 /** Keeps some peers on disk, so that a node can join again with its bootstrap peers gone. */
 export class KnownPeers {
@@ -14,17 +19,17 @@ export class KnownPeers {
   private readonly row: string
   private saved: Uint8Array = dagCbor.encode([])
 
-  constructor (private readonly context: Context, networkName: string) {
+  constructor (private readonly parts: Uses<'book' | 'clock' | 'onError' | 'store'>, networkName: string) {
     this.row = KNOWN_PEERS + networkName
-    this.routine = new Routine(context.clock, NETWORK.heartbeatMs, async () => this.save(), context.onError)
+    this.routine = new Routine(parts.clock, NETWORK.heartbeatMs, async () => this.save(), parts.onError)
   }
 
   async load (): Promise<void> {
-    const { network: { book }, onError, store } = this.context
+    const { book, onError, store } = this.parts
     this.saved = await store.getNote(this.row) ?? this.saved
     try {
       const { value } = decodeCanonical(this.saved, { code: 'ERR_STORAGE', maxDepth: 3 })
-      for (const peer of readContacts(value, book, undefined, NETWORK.rememberedPeers)) peer.isKnown = true
+      for (const peer of enterContacts(CONTACTS.read(value, 'peers'), book)) peer.isKnown = true
     } catch (error) {
       onError(error)
     }
@@ -34,17 +39,24 @@ export class KnownPeers {
 
   async stop (): Promise<void> {
     await this.routine.stop()
-    await this.save().catch(this.context.onError)
+    await this.save().catch(this.parts.onError)
+  }
+
+  private async save (): Promise<void> {
+    const encoded = dagCbor.encode(this.choose().map(contactOf))
+    if (equalBytes(encoded, this.saved)) return
+    await this.parts.store.setNote(this.row, encoded)
+    this.saved = encoded
   }
 
   /** Those that are away fill the room that is left: after a restart of everything, they are the way back. */
-  private async save (): Promise<void> {
-    const { network: { book }, store } = this.context
-    const known = nearest(book.self, [...book.all()].filter(({ isKnown, addresses }) => isKnown && addresses.length > 0), 4 * NETWORK.rememberedPeers)
-    const chosen = new Set([...known.filter(({ state }) => state === 'up'), ...known.filter(({ state }) => state !== 'up')].slice(0, NETWORK.rememberedPeers))
-    const encoded = dagCbor.encode(known.filter(peer => chosen.has(peer)).map(contactOf))
-    if (equalBytes(encoded, this.saved)) return
-    await store.setNote(this.row, encoded)
-    this.saved = encoded
+  private choose (): Peer[] {
+    const { book } = this.parts
+    const dialable = book.known.filter(({ addresses }) => addresses.length > 0)
+    const near = nearest(book.self, dialable, 4 * NETWORK.rememberedPeers)
+    const upFirst = [...near.filter(({ state }) => state === 'up'), ...near.filter(({ state }) => state !== 'up')]
+    const chosen = new Set(upFirst.slice(0, NETWORK.rememberedPeers))
+    // In order of distance, so that the row changes only when the choice does.
+    return near.filter(peer => chosen.has(peer))
   }
 }

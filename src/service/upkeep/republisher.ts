@@ -3,40 +3,51 @@ import { SERVICE } from '../../common/defaults.js'
 import { Routine } from '../../common/tasks.js'
 import { WHOLE_KEYSPACE, splitZone } from '../../common/zone.js'
 import { Flag, KEPT, REPUBLISHED, UNDELIVERED } from '../../store/layout.js'
-import { adoptWinner } from '../write/own-records.js'
-import type { Context } from '../context.js'
-import type { Copier } from './copy-queue.js'
+import type { CopyQueue } from './copy-queue.js'
 import type { Zone } from '../../common/zone.js'
 import type { Entry } from '../../store/layout.js'
+import type { Uses } from '../shared.js'
+import type { OwnRecords } from '../write/own-records.js'
 
-const REGIONS = splitZone(WHOLE_KEYSPACE, Math.log2(SERVICE.republishRegions))
+interface Parts extends Uses<'book' | 'clock' | 'limits' | 'onError' | 'repairs' | 'signal' | 'store'> {
+  copyQueue: CopyQueue
+  ownRecords: OwnRecords
+}
 
-/** Puts again what this node has published or pinned, one region at a time, and delivers the writes that found no majority. */
+const SLICES = splitZone(WHOLE_KEYSPACE, Math.log2(SERVICE.republishRegions))
+
+/**
+ * Puts again what this node has published or pinned, one slice of the keyspace at a time, and delivers the writes
+ * that found no majority.
+ */
 export class Republisher {
   private readonly republishing: Routine
   private readonly redelivering: Routine
   private readonly stepMs: number
   private doneUntil = 0
 
-  constructor (private readonly context: Context, private readonly copier: Copier) {
-    const { clock, limits, onError } = context
-    this.stepMs = Math.min(SERVICE.republishIntervalMs, limits.leaseMs / 3) / REGIONS.length
+  constructor (private readonly parts: Parts) {
+    const { clock, limits, onError } = parts
+    this.stepMs = Math.min(SERVICE.republishIntervalMs, limits.leaseMs / 3) / SLICES.length
     this.republishing = new Routine(clock, this.stepMs, async () => this.republish(), onError)
     this.redelivering = new Routine(clock, SERVICE.redeliverIntervalMs, async () => this.redeliver(), onError)
   }
 
   async load (): Promise<void> {
-    const { clock, onError, store } = this.context
+    const { clock, onError, store } = this.parts
     const note = await store.getNote(REPUBLISHED)
-    this.doneUntil = note == null ? clock.now() : Number(new TextDecoder().decode(note)) || 0
-    if (note == null) await this.noteDone(this.doneUntil).catch(onError)
+    if (note == null) await this.noteDone(clock.now()).catch(onError)
+    // An unreadable note makes everything due.
+    else this.doneUntil = Number(new TextDecoder().decode(note)) || 0
   }
 
   start (): void {
-    const { network, repairs } = this.context
+    const { book, repairs } = this.parts
     if (repairs) this.republishing.start()
-    network.book.listeners.add(({ state }) => {
-      for (const routine of state === 'up' ? [this.republishing, this.redelivering] : []) routine.soon(SERVICE.repairDelayMs)
+    book.listeners.add(({ state }) => {
+      if (state !== 'up') return
+      this.republishing.soon(SERVICE.repairDelayMs)
+      this.redelivering.soon(SERVICE.repairDelayMs)
     })
     this.redelivering.start()
   }
@@ -45,42 +56,49 @@ export class Republisher {
     await Promise.all([this.republishing.stop(), this.redelivering.stop()])
   }
 
-  /** The clock picks the region, out of step with other nodes. Steps that were missed, stopped or cut off, are made up for. */
+  /** The clock picks the slice. Steps that were missed, while stopped or cut off, are made up for. */
   private async republish (): Promise<void> {
-    const { clock, network: { book }, onError } = this.context
-    const last = Math.floor(clock.now() / this.stepMs)
-    const missed = Math.min(Math.abs(last - Math.floor(this.doneUntil / this.stepMs)), REGIONS.length)
-    for (let step = last - missed + 1; step <= last && book.othersUp > 0; step++) {
-      const count = await this.spreadAll(KEPT, REGIONS[(step + book.self.head) % REGIONS.length])
-      if (book.othersUp > 0 && (count > 0 || step === last)) await this.noteDone((step + 0.5) * this.stepMs).catch(onError)
+    const { book, clock, onError } = this.parts
+    const lastStep = Math.floor(clock.now() / this.stepMs)
+    const doneStep = Math.floor(this.doneUntil / this.stepMs)
+    const missed = Math.min(Math.abs(lastStep - doneStep), SLICES.length)
+    for (let step = lastStep - missed + 1; step <= lastStep && book.othersUp > 0; step++) {
+      // Its own position puts it out of step with other nodes.
+      const slice = SLICES[(step + book.self.head) % SLICES.length]
+      const count = await this.sendAll(KEPT, slice)
+      const isWorthNoting = count > 0 || step === lastStep
+      if (book.othersUp > 0 && isWorthNoting) await this.noteDone((step + 0.5) * this.stepMs).catch(onError)
     }
   }
 
   private async noteDone (time: number): Promise<void> {
     this.doneUntil = time
-    await this.context.store.setNote(REPUBLISHED, utf8(`${Math.floor(time)}`))
+    await this.parts.store.setNote(REPUBLISHED, utf8(`${Math.floor(time)}`))
   }
 
   private async redeliver (): Promise<void> {
-    const { network, store } = this.context
-    if (store.usage.undelivered > 0 && network.book.othersUp > 0) await this.spreadAll(UNDELIVERED, WHOLE_KEYSPACE)
+    const { book, store } = this.parts
+    if (store.usage.undelivered > 0 && book.othersUp > 0) await this.sendAll(UNDELIVERED, WHOLE_KEYSPACE)
   }
 
   /** Resolves with how many there were. */
-  private async spreadAll (index: string, zone: Zone): Promise<number> {
-    const { onError, signal, store } = this.context
+  private async sendAll (index: string, zone: Zone): Promise<number> {
+    const { onError, signal, store } = this.parts
     let count = 0
     for await (const entries of store.entriesListed(index, zone)) {
-      await Promise.all(entries.map(async entry => this.spread(entry).catch(onError)))
+      await Promise.all(entries.map(async entry => this.send(entry).catch(onError)))
       signal.throwIfAborted()
       count += entries.length
     }
     return count
   }
 
-  private async spread (entry: Entry): Promise<void> {
-    const delivery = await this.copier.spread(entry)
-    if (delivery?.winner != null) await adoptWinner(this.context, delivery.winner)
-    else if ((entry.flags & Flag.undelivered) !== 0 && (delivery?.hasMajority === true || delivery?.isRefused === true)) await this.context.store.clearFlags(entry, Flag.undelivered)
+  private async send (entry: Entry): Promise<void> {
+    const { copyQueue, ownRecords, store } = this.parts
+    const delivery = await copyQueue.copyToAll(entry)
+    if (delivery == null) return
+    if (delivery.winner != null) return ownRecords.giveWayTo(delivery.winner)
+    const isSettled = delivery.hasMajority || delivery.isRefused
+    if (isSettled && (entry.flags & Flag.undelivered) !== 0) await store.clearFlags(entry, Flag.undelivered)
   }
 }

@@ -5,26 +5,46 @@ import { keyFromBytes } from '../../record/key.js'
 import { isLive, isVisible } from '../../record/result.js'
 import { Flag, GUESTS, PINS, addressOfRecord } from '../../store/layout.js'
 import { remainingOf } from '../items.js'
-import type { Context } from '../context.js'
-import type { Follower, Tracker } from './feed.js'
-import type { Trackers } from './feeds.js'
+import type { Feed, Follower } from './feed.js'
+import type { Feeds } from './feeds.js'
 import type { RecordKey } from '../../record/key.js'
 import type { Slot } from '../../record/verified.js'
+import type { Uses } from '../shared.js'
+
+interface Parts extends Uses<'clock' | 'onError' | 'store'> {
+  feeds: Feeds
+}
 
 /** Stores each winner of one key as it changes. The republisher does the rest. */
 class Pin implements Follower {
-  readonly tracker: Tracker
-  readonly firstRead = Promise.withResolvers<void>()
-  readonly writes = new Set<Promise<unknown>>()
+  private readonly feed: Feed
+  private readonly firstRead = Promise.withResolvers<void>()
+  private readonly writes = new Set<Promise<void>>()
 
-  constructor (private readonly context: Context, trackers: Trackers, key: RecordKey) {
-    this.tracker = trackers.follow(key, this)
-    for (const { record } of this.tracker.winners.values()) this.onChange(record.slot)
-    if (this.tracker.isCaughtUp) this.onRead()
+  constructor (private readonly parts: Parts, readonly key: RecordKey) {
+    this.feed = parts.feeds.follow(key, this)
+    const { slots, isCaughtUp } = this.feed
+    for (const { record } of slots.all()) this.onChange(record.slot)
+    if (isCaughtUp) this.onRead()
+  }
+
+  /** Resolves, once the first read has ended and is stored, with how many records are visible. */
+  async settled (): Promise<number> {
+    const { slots } = this.feed
+    await this.firstRead.promise
+    await Promise.all(this.writes)
+    return slots.all().filter(copy => isVisible(copy, this.parts.clock.now())).length
+  }
+
+  async stop (): Promise<void> {
+    this.parts.feeds.unfollow(this.feed, this)
+    await Promise.all(this.writes)
   }
 
   onChange (slot: Slot): void {
-    const write: Promise<unknown> = this.keep(slot).catch(error => hasCode(error, 'ERR_EXPIRED') || this.context.onError(error)).finally(() => this.writes.delete(write))
+    const write: Promise<void> = this.keep(slot).catch(error => {
+      if (!hasCode(error, 'ERR_EXPIRED')) this.parts.onError(error)
+    }).finally(() => this.writes.delete(write))
     this.writes.add(write)
   }
 
@@ -33,62 +53,66 @@ class Pin implements Follower {
   }
 
   private async keep (slot: Slot): Promise<void> {
-    const { clock, store } = this.context
-    const copy = this.tracker.winners.get(slot)
+    const { clock, store } = this.parts
+    const { slots } = this.feed
+    const copy = slots.get(slot)
     if (copy == null) return
     const { record } = copy
-    const { liveMs, guardMs } = remainingOf(copy, clock.now())
+    const remaining = remainingOf(copy, clock.now())
     // A pin outlasts the replicas' leases, which is its point, but never a time to live.
     const outlastsLease = record.ttlMs === Infinity && isLive(copy, clock.now())
+    const liveMs = outlastsLease ? Infinity : remaining.liveMs
     const entry = await store.entry(addressOfRecord(record))
-    await store.put({ record, source: entry?.source ?? GUESTS, liveMs: outlastsLease ? Infinity : liveMs, guardMs, flags: Flag.pinned })
+    await store.put({ record, source: entry?.source ?? GUESTS, liveMs, guardMs: remaining.guardMs, flags: Flag.pinned })
   }
 }
 
+/** The keys that this node keeps all records of. The list is on disk too. */
 export class Pins {
   private readonly pins = new Map<string, Pin>()
 
-  constructor (private readonly context: Context, private readonly trackers: Trackers) {}
+  constructor (private readonly parts: Parts) {}
 
   get keys (): RecordKey[] {
-    return [...this.pins.values()].map(({ tracker }) => tracker.key)
+    return [...this.pins.values()].map(({ key }) => key)
   }
 
   async load (): Promise<void> {
-    for await (const [row, bytes] of this.context.store.notes(PINS)) {
+    const { onError, store } = this.parts
+    for await (const [row, bytes] of store.notes(PINS)) {
       try {
         const key = keyFromBytes(new Uint8Array(bytes), Infinity)
         if (row === PINS + key.position) this.follow(key)
       } catch (error) {
-        this.context.onError(error)
+        onError(error)
       }
     }
   }
 
   /** The pin stands even if the replicas cannot be read now. */
   async pin (key: RecordKey, signal: AbortSignal): Promise<number> {
-    const { clock, store } = this.context
-    if (!this.pins.has(key.position) && this.pins.size >= SERVICE.maxPins) throw new DrsError('ERR_BUSY', `A node can pin ${SERVICE.maxPins} keys; unpin one first`)
-    await store.setNote(PINS + key.position, key.bytes)
-    const { firstRead, tracker, writes } = this.follow(key)
-    await unlessAborted(firstRead.promise.then(async () => Promise.all(writes)), signal)
-    return [...tracker.winners.values()].filter(copy => isVisible(copy, clock.now())).length
+    if (!this.pins.has(key.position) && this.pins.size >= SERVICE.maxPins) {
+      throw new DrsError('ERR_BUSY', `A node can pin ${SERVICE.maxPins} keys; unpin one first`)
+    }
+    await this.parts.store.setNote(PINS + key.position, key.bytes)
+    return unlessAborted(this.follow(key).settled(), signal)
   }
 
   async unpin ({ position }: RecordKey): Promise<boolean> {
-    const { store } = this.context
+    const { store } = this.parts
     const pin = this.pins.get(position)
     if (pin == null) return false
     this.pins.delete(position)
-    this.trackers.unfollow(pin.tracker, pin)
-    await Promise.all(pin.writes)
-    for await (const entries of store.entriesOf(position)) await Promise.all(entries.map(async entry => store.clearFlags(entry, Flag.pinned)))
+    await pin.stop()
+    for await (const entries of store.entriesOf(position)) {
+      await Promise.all(entries.map(async entry => store.clearFlags(entry, Flag.pinned)))
+    }
     await store.setNote(PINS + position, undefined)
     return true
   }
 
   private follow (key: RecordKey): Pin {
-    const pin = this.pins.get(key.position) ?? new Pin(this.context, this.trackers, key)
+    const pin = this.pins.get(key.position) ?? new Pin(this.parts, key)
     this.pins.set(key.position, pin)
     return pin
   }

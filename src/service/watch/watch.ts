@@ -1,35 +1,38 @@
+import { Matcher } from '../../record/query.js'
 import { isVisible } from '../../record/result.js'
-import type { Context } from '../context.js'
-import type { WatchEvent, WatchOptions } from '../interface.js'
-import type { Presenter } from '../read/presenter.js'
-import type { Follower, Tracker } from './feed.js'
-import type { Trackers } from './feeds.js'
+import { Presenter } from '../read/presenter.js'
+import type { Feed, Follower } from './feed.js'
+import type { Feeds } from './feeds.js'
 import type { RecordKey } from '../../record/key.js'
-import type { Matcher } from '../../record/query.js'
 import type { DrsRecord } from '../../record/result.js'
 import type { Slot } from '../../record/verified.js'
+import type { WatchEvent, WatchOptions } from '../interface.js'
+import type { Copy } from '../items.js'
+import type { Uses } from '../shared.js'
+
+interface Parts extends Uses<'clock' | 'limits' | 'ownKeys' | 'signal'> {
+  feeds: Feeds
+}
 
 /**
- * One consumer's view of a tracked key. It notes only which slots have changed, and works out each event when it is
+ * One consumer's view of a followed key. It notes only which slots have changed, and works out each event when it is
  * asked for, so that a slow consumer costs no more than the key has slots.
  */
 export class Watch implements AsyncIterableIterator<WatchEvent>, Follower {
+  private readonly matcher: Matcher
+  private readonly presenter: Presenter
   private readonly changed = new Set<Slot>()
   private readonly reported = new Map<Slot, { identity: string, record: DrsRecord }>()
-  private tracker?: Tracker
+  private feed?: Feed
   private wakeUp?: () => void
   private queue: Promise<unknown> = Promise.resolve()
   private hasEnded = false
   private hasCaughtUp = false
 
-  constructor (
-    private readonly context: Context,
-    private readonly trackers: Trackers,
-    private readonly key: RecordKey,
-    private readonly matcher: Matcher,
-    private readonly presenter: Presenter,
-    private readonly options: WatchOptions
-  ) {}
+  constructor (private readonly parts: Parts, private readonly key: RecordKey, private readonly options: WatchOptions) {
+    this.matcher = new Matcher(options)
+    this.presenter = new Presenter(parts, options, parts.ownKeys)
+  }
 
   [Symbol.asyncIterator] (): this {
     return this
@@ -60,18 +63,19 @@ export class Watch implements AsyncIterableIterator<WatchEvent>, Follower {
   }
 
   private async nextEvent (): Promise<IteratorResult<WatchEvent>> {
+    const { signal: stopped } = this.parts
     for (;;) {
       this.options.signal?.throwIfAborted()
-      if (this.hasEnded || this.context.signal.aborted) return this.return()
-      const tracker = this.tracker ?? this.begin()
+      if (this.hasEnded || stopped.aborted) return this.return()
+      const feed = this.feed ?? this.begin()
       // Until the replicas have been read, this node's own copy might be an old one.
-      for (const slot of tracker.isCaughtUp ? this.changed : []) {
+      for (const slot of feed.isCaughtUp ? this.changed : []) {
         this.changed.delete(slot)
-        const value = await this.eventFor(tracker, slot)
+        const value = await this.eventFor(feed, slot)
         if (value != null) return { done: false, value }
       }
-      if (tracker.isCaughtUp && this.changed.size > 0) continue
-      if (tracker.isCaughtUp && !this.hasCaughtUp) {
+      if (feed.isCaughtUp && this.changed.size > 0) continue
+      if (feed.isCaughtUp && !this.hasCaughtUp) {
         this.hasCaughtUp = true
         this.options.onCaughtUp?.()
       } else if (!this.hasEnded) {
@@ -80,26 +84,28 @@ export class Watch implements AsyncIterableIterator<WatchEvent>, Follower {
     }
   }
 
-  private begin (): Tracker {
-    this.tracker = this.trackers.follow(this.key, this)
-    for (const { record } of this.tracker.winners.values()) this.changed.add(record.slot)
+  private begin (): Feed {
+    const { feeds, signal: stopped } = this.parts
+    const feed = this.feed = feeds.follow(this.key, this)
+    for (const { record } of feed.slots.all()) this.changed.add(record.slot)
     this.options.signal?.addEventListener('abort', this.end)
-    this.context.signal.addEventListener('abort', this.end)
-    return this.tracker
+    stopped.addEventListener('abort', this.end)
+    return feed
   }
 
   private readonly end = (): void => {
+    const { feeds, signal: stopped } = this.parts
     this.hasEnded = true
     this.options.signal?.removeEventListener('abort', this.end)
-    this.context.signal.removeEventListener('abort', this.end)
-    if (this.tracker != null && !this.context.signal.aborted) this.trackers.unfollow(this.tracker, this)
+    stopped.removeEventListener('abort', this.end)
+    if (this.feed != null && !stopped.aborted) feeds.unfollow(this.feed, this)
     this.changed.clear()
     this.reported.clear()
     this.wakeUp?.()
   }
 
-  private async eventFor ({ winners }: Tracker, slot: Slot): Promise<WatchEvent | undefined> {
-    const held = winners.get(slot)
+  private async eventFor ({ slots }: Feed, slot: Slot): Promise<WatchEvent | undefined> {
+    const held = slots.get(slot)
     const last = this.reported.get(slot)
     if (held != null && this.presenter.shows(held)) {
       if (last?.identity === held.record.identity) return undefined
@@ -111,7 +117,12 @@ export class Watch implements AsyncIterableIterator<WatchEvent>, Follower {
     }
     if (last == null) return undefined
     this.reported.delete(slot)
-    const type = held?.record.isTombstone === true ? 'delete' : held != null && isVisible(held, this.context.clock.now()) ? 'unmatch' : 'expire'
-    return { type, record: last.record }
+    return { type: this.causeOfRemoval(held), record: last.record }
+  }
+
+  private causeOfRemoval (held: Copy | undefined): WatchEvent['type'] {
+    if (held == null) return 'expire'
+    if (held.record.isTombstone) return 'delete'
+    return isVisible(held, this.parts.clock.now()) ? 'unmatch' : 'expire'
   }
 }

@@ -1,63 +1,77 @@
+// Keeps this node's writes to one slot in the order of their calls.
 import { DrsError } from '../../common/errors.js'
 import { unlessAborted } from '../../common/tasks.js'
 import { compareRecords } from '../../record/verified.js'
 import { pathOf } from '../../store/layout.js'
-import type { Operation } from '../operation.js'
 import type { VerifiedRecord } from '../../record/verified.js'
 import type { Address } from '../../store/layout.js'
+import type { AbortableOperation } from '../operation.js'
+
+/** The writes to one slot that are still under way. */
+interface SlotQueue {
+  /** The last record that was signed, which the store may not show yet. */
+  latest?: VerifiedRecord
+  tail: Promise<unknown>
+  beingSent: Map<AbortableOperation, VerifiedRecord>
+  tickets: number
+}
 
 export function supersededError (): DrsError {
   return new DrsError('ERR_SUPERSEDED', 'A later write from this node has replaced this one; there is nothing to retry')
 }
 
-/** This node's writes to one slot that are still under way. */
-export class SlotWrites {
-  /** The last record that was signed, which the store may not show yet. */
-  latest?: VerifiedRecord
-  users = 0
-  private tail: Promise<unknown> = Promise.resolve()
-  private readonly pending = new Map<Operation, VerifiedRecord>()
+/** One call's place in its slot's queue. */
+export class Ticket {
+  /** Work that outlasts the call. The slot's queue lasts until it has ended. */
+  readonly lingering: Array<Promise<unknown>> = []
+
+  constructor (readonly address: Address, readonly operation: AbortableOperation, private readonly queue: SlotQueue) {}
+
+  get latest (): VerifiedRecord | undefined {
+    return this.queue.latest
+  }
 
   /** Runs `step` after those that were asked for before it, so that versions follow the order of the calls. */
-  async inTurn<T> (signal: AbortSignal, step: () => Promise<T>): Promise<T> {
-    const ahead = this.tail
-    const result = unlessAborted(ahead, signal).then(step)
-    this.tail = result.then(() => {}, async () => ahead)
+  async inTurn<T> (step: () => Promise<T>): Promise<T> {
+    const ahead = this.queue.tail
+    const result = unlessAborted(ahead, this.operation.signal).then(step)
+    // A call that gives up early must not let those behind it overtake the one ahead.
+    this.queue.tail = result.then(() => {}, async () => ahead)
     return result
   }
 
-  sending (operation: Operation, record: VerifiedRecord): void {
-    this.pending.set(operation, record)
+  onSigned (record: VerifiedRecord): void {
+    this.queue.latest = record
+  }
+
+  onSending (record: VerifiedRecord): void {
+    const { beingSent } = this.queue
+    beingSent.set(this.operation, record)
   }
 
   /** Cancels what is still being done for the records that `record` has replaced. */
-  acknowledged (record: VerifiedRecord): void {
-    for (const [operation, older] of this.pending) {
+  onAcknowledged (record: VerifiedRecord): void {
+    for (const [operation, older] of this.queue.beingSent) {
       if (compareRecords(older, record) < 0) operation.abort(supersededError())
     }
   }
-
-  ended (operation: Operation): void {
-    this.pending.delete(operation)
-  }
 }
 
-export class WritesBySlot {
-  private readonly slots = new Map<string, SlotWrites>()
+export class SlotQueues {
+  private readonly queues = new Map<string, SlotQueue>()
 
-  /** The slot's state lasts until `work`, and all that it passes to `linger`, have ended. */
-  async with<T> (address: Address, operation: Operation, work: (writes: SlotWrites, linger: (rest: Promise<unknown>) => void) => Promise<T>): Promise<T> {
+  async enter<T> (address: Address, operation: AbortableOperation, work: (ticket: Ticket) => Promise<T>): Promise<T> {
     const path = pathOf(address)
-    const writes = this.slots.get(path) ?? new SlotWrites()
-    const rests: Array<Promise<unknown>> = []
-    this.slots.set(path, writes)
-    writes.users++
+    const queue = this.queues.get(path) ?? { tail: Promise.resolve(), beingSent: new Map(), tickets: 0 }
+    this.queues.set(path, queue)
+    queue.tickets++
+    const ticket = new Ticket(address, operation, queue)
     try {
-      return await work(writes, rest => rests.push(rest))
+      return await work(ticket)
     } finally {
-      void Promise.allSettled(rests).then(() => {
-        writes.ended(operation)
-        if (--writes.users === 0) this.slots.delete(path)
+      void Promise.allSettled(ticket.lingering).then(() => {
+        queue.beingSent.delete(operation)
+        if (--queue.tickets === 0) this.queues.delete(path)
       })
     }
   }

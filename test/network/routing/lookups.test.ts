@@ -17,7 +17,7 @@ function setUp () {
   })
   book.setState(book.self, 'up')
   meet(0x08000000, 20)
-  const lookups = new Lookups({ book, clock: new TestClock(), replicas: 8 } as any, () => {})
+  const lookups = new Lookups({ book, clock: new TestClock(), replicas: 8 } as any)
   return { book, at, meet, knowledge: () => lookups.knowledgeOf({ ...at(0x80000000), bytes: new Uint8Array() }) }
 }
 

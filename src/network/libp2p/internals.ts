@@ -1,0 +1,43 @@
+// Each private or undocumented thing that this package relies on in a dependency. The tests of the same name, in
+// test/network/libp2p/, fail when one changes.
+//
+// Relied on in this file:
+//   libp2p    A service can reach another through its components, under that one's key. A missing one throws.
+//   libp2p    A dial that leads to the node itself fails with an InvalidPeerIdError that says "self".
+//   libp2p    A failed listen is an UnsupportedListenAddress… error, with a line of "address: cause" for each.
+//   kad-dht   `routingTable.remove` takes a peer out of the table.
+//
+// Relied on elsewhere:
+//   libp2p    A protocol that the peer lacks fails with an error named UnsupportedProtocolError (transport.ts).
+//   kad-dht   A lookup reports each answer, with the peers that it names, before the lookup ends (kad-dht.ts).
+//   kad-dht   It keeps strangers' values and providers under /dht/ in libp2p's datastore (node/peer-datastore.ts).
+//   Noise     It writes through the `send` of the connection that it was given (node/tuning/packets.ts).
+//   Noise     Its secured connection has a `decoder.lengthDecoder` (the same).
+//   Yamux     It hands each window update to its connection's `send` alone, as one array of 12 bytes (the same).
+import { messageOf } from '../../common/errors.js'
+import type { PeerId } from '@libp2p/interface'
+
+export function serviceIn (components: object, key: string): unknown {
+  try {
+    return (components as Record<string, unknown>)[key]
+  } catch {
+    return undefined
+  }
+}
+
+export function isDialOfSelf (error: unknown): boolean {
+  return (error as Error).name === 'InvalidPeerIdError' && /self/.test(messageOf(error))
+}
+
+/** libp2p reports a failed listen as a page of text with stack traces. Undefined for any other error. */
+export function listenFailureOf (error: unknown): { address: string, cause: string } | undefined {
+  if (!/^UnsupportedListenAddress/.test((error as Error)?.name)) return undefined
+  const [, address = 'an address', cause = 'it is not supported'] = /^\s+(\/\S+): (.+)$/m.exec(messageOf(error)) ?? []
+  return { address, cause }
+}
+
+/** Does nothing in a kad-dht whose insides have changed. */
+export async function removeFromRoutingTable (dht: object, peer: PeerId): Promise<void> {
+  const { routingTable } = dht as { routingTable?: { remove?(peer: PeerId): Promise<void> } }
+  await routingTable?.remove?.(peer)
+}

@@ -1,0 +1,142 @@
+import { NETWORK } from '../../common/defaults.js'
+import { hasCode } from '../../common/errors.js'
+import { isDialOfSelf, removeFromRoutingTable } from './internals.js'
+import { lookUpIn } from './kad-dht.js'
+import { isUnsupportedProtocol } from './transport.js'
+import type { Dht } from './kad-dht.js'
+import type { ByteStream, LookupEvent, OutboundStream, Transport, TransportListener } from './transport.js'
+import type { Connection, IdentifyResult, Libp2pEvents, PeerId, TypedEventTarget } from '@libp2p/interface'
+import type { AddressManager, ConnectionManager, Registrar } from '@libp2p/interface-internal'
+import type { Multiaddr } from '@multiformats/multiaddr'
+
+export interface NetworkComponents {
+  peerId: PeerId
+  addressManager: AddressManager
+  connectionManager: ConnectionManager
+  registrar: Registrar
+  events: TypedEventTarget<Libp2pEvents>
+}
+
+function withPeerId (addresses: Multiaddr[], peer: PeerId): Multiaddr[] {
+  return addresses.map(address => address.encapsulate(`/p2p/${peer.toString()}`))
+}
+
+/** A relay that limits a connection's time or bytes does not carry our protocol. */
+function isUnlimited ({ limits }: Connection): boolean {
+  return limits == null
+}
+
+export class Libp2pTransport implements Transport {
+  readonly peerId: PeerId
+  private readonly connections: ConnectionManager
+
+  constructor (
+    private readonly components: NetworkComponents,
+    private readonly dht: Dht,
+    private readonly protocol: string
+  ) {
+    this.peerId = components.peerId
+    this.connections = components.connectionManager
+  }
+
+  ownAddresses (): Multiaddr[] {
+    return this.components.addressManager.getAddresses()
+  }
+
+  connectionCount (): number {
+    return this.connections.getConnections().length
+  }
+
+  isConnectedTo (peer: PeerId): boolean {
+    return this.connections.getConnections(peer).length > 0
+  }
+
+  async openStream (peer: PeerId, addresses: Multiaddr[], signal: AbortSignal): Promise<OutboundStream> {
+    const existing = this.connections.getConnections(peer).filter(({ status }) => status === 'open').filter(isUnlimited)
+    for (const connection of existing) {
+      try {
+        return await this.streamOn(connection, signal)
+      } catch (error) {
+        // A connection that leads nowhere would be picked again and again.
+        if (hasCode(signal.reason, 'ERR_TIMEOUT')) connection.abort(error as Error)
+        if (signal.aborted || isUnsupportedProtocol(error)) throw error
+      }
+    }
+    // By our own addresses, since libp2p's peer store forgets them after an hour.
+    const target = addresses.length > 0 ? withPeerId(addresses, peer) : peer
+    // Forced, past a connection that is dying.
+    const connection = await this.connections.openConnection(target, { signal, force: existing.length > 0 })
+    // libp2p joins a dial to any other that shares an address.
+    if (!connection.remotePeer.equals(peer)) throw new Error('another peer has its address')
+    return this.streamOn(connection, signal)
+  }
+
+  async acceptStreams (onStream: (stream: ByteStream, from: PeerId) => void): Promise<void> {
+    const handler = (stream: ByteStream, { remotePeer }: Connection): void => onStream(stream, remotePeer)
+    await this.components.registrar.handle(this.protocol, handler, { maxInboundStreams: NETWORK.maxStreamsPerPeer })
+  }
+
+  async refuseStreams (): Promise<void> {
+    await this.components.registrar.unhandle(this.protocol)
+  }
+
+  async meet (address: Multiaddr, signal: AbortSignal): Promise<PeerId> {
+    try {
+      const { remotePeer } = await this.connections.openConnection(address, { signal })
+      return remotePeer
+    } catch (error) {
+      if (isDialOfSelf(error)) return this.peerId
+      throw error
+    }
+  }
+
+  async dialBack (peer: PeerId, addresses: Multiaddr[], signal: AbortSignal): Promise<boolean> {
+    const connection = await this.connections.openConnection(withPeerId(addresses, peer), { signal, force: true })
+    if (!connection.remotePeer.equals(peer)) return false
+    const isSpare = this.connections.getConnections(peer).length > 1
+    if (isSpare) connection.close().catch(error => connection.abort(error))
+    return true
+  }
+
+  answersLookups (): boolean {
+    return this.dht.getMode() === 'server'
+  }
+
+  lookUp (key: Uint8Array, signal: AbortSignal): AsyncIterable<LookupEvent> {
+    return lookUpIn(this.dht, key, signal)
+  }
+
+  async dropFromLookups (peer: PeerId): Promise<void> {
+    await removeFromRoutingTable(this.dht, peer)
+  }
+
+  listen (listener: TransportListener): () => void {
+    const { events } = this.components
+    const onConnection = ({ detail }: CustomEvent<Connection>): void => {
+      if (detail.direction === 'outbound') listener.onDialled(detail.remotePeer)
+    }
+    const onIdentify = ({ detail: { peerId, protocols, connection } }: CustomEvent<IdentifyResult>): void => {
+      if (isUnlimited(connection)) listener.onIdentified(peerId, protocols.includes(this.protocol))
+    }
+    const onDisconnect = ({ detail }: CustomEvent<PeerId>): void => listener.onDisconnected(detail)
+    const onAddresses = (): void => listener.onOwnAddressesChanged()
+
+    events.addEventListener('connection:open', onConnection)
+    events.addEventListener('peer:identify', onIdentify)
+    events.addEventListener('peer:disconnect', onDisconnect)
+    events.addEventListener('self:peer:update', onAddresses)
+    events.addEventListener('transport:listening', onAddresses)
+    return () => {
+      events.removeEventListener('connection:open', onConnection)
+      events.removeEventListener('peer:identify', onIdentify)
+      events.removeEventListener('peer:disconnect', onDisconnect)
+      events.removeEventListener('self:peer:update', onAddresses)
+      events.removeEventListener('transport:listening', onAddresses)
+    }
+  }
+
+  private async streamOn (connection: Connection, signal: AbortSignal): Promise<OutboundStream> {
+    const stream = await connection.newStream(this.protocol, { signal })
+    return { stream, abortConnection: error => connection.abort(error) }
+  }
+}

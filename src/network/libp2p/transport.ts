@@ -1,0 +1,60 @@
+// All that the network layer asks of libp2p and kad-dht.
+import type { PeerId, PeerInfo, Stream } from '@libp2p/interface'
+import type { Multiaddr } from '@multiformats/multiaddr'
+
+/** What we use of a libp2p stream, with the events `message`, `drain`, `idle`, `remoteCloseWrite` and `close`. */
+export type ByteStream = Pick<Stream,
+  | 'status' | 'readStatus' | 'writeStatus' | 'remoteWriteStatus' | 'writeBufferLength'
+  | 'send' | 'pause' | 'resume' | 'close' | 'abort' | 'addEventListener'
+>
+
+export interface OutboundStream {
+  stream: ByteStream
+  /** Ends the connection that carries the stream, so that the next stream gets a new one. */
+  abortConnection(error: Error): void
+}
+
+export type LookupEvent =
+  | { type: 'asked' }
+  | { type: 'answered', from: PeerId, closer: PeerInfo[] }
+  | { type: 'failed', from: PeerId }
+
+export interface TransportListener {
+  /** This node has opened a connection, for any reason. */
+  onDialled(peer: PeerId): void
+  /** The peer has listed its protocols, on a connection that could carry ours. */
+  onIdentified(peer: PeerId, speaksOurProtocol: boolean): void
+  /** Its last connection has closed. */
+  onDisconnected(peer: PeerId): void
+  onOwnAddressesChanged(): void
+}
+
+export interface Transport {
+  readonly peerId: PeerId
+  ownAddresses(): Multiaddr[]
+  connectionCount(): number
+  isConnectedTo(peer: PeerId): boolean
+
+  /** Dials only if there is no connection. If the peer does not speak our protocol, see `isUnsupportedProtocol`. */
+  openStream(peer: PeerId, addresses: Multiaddr[], signal: AbortSignal): Promise<OutboundStream>
+  acceptStreams(onStream: (stream: ByteStream, from: PeerId) => void): Promise<void>
+  refuseStreams(): Promise<void>
+  /** Connects to whoever is at the address, and resolves with their ID. That may be this node's own. */
+  meet(address: Multiaddr, signal: AbortSignal): Promise<PeerId>
+  /** Resolves with whether a new connection to one of the addresses led to the peer. */
+  dialBack(peer: PeerId, addresses: Multiaddr[], signal: AbortSignal): Promise<boolean>
+
+  /** Whether others' lookups can find this node. */
+  answersLookups(): boolean
+  /** Walks towards the peers nearest to the SHA-256 of `key`. */
+  lookUp(key: Uint8Array, signal: AbortSignal): AsyncIterable<LookupEvent>
+  /** Keeps a peer out of lookups until it next connects. */
+  dropFromLookups(peer: PeerId): Promise<void>
+
+  /** Returns a function that ends the listening. */
+  listen(listener: TransportListener): () => void
+}
+
+export function isUnsupportedProtocol (error: unknown): boolean {
+  return (error as Error).name === 'UnsupportedProtocolError'
+}

@@ -1,0 +1,45 @@
+import { tidyAddresses } from '../wire/shapes.js'
+import type { Pings } from './pings.js'
+import type { Reachability } from './reachability.js'
+import type { Uses } from '../shared.js'
+
+interface Parts extends Uses<'book' | 'transport'> {
+  pings: Pings
+  reachability: Reachability
+}
+
+/** Decides whether this node is a server or a client, and tells its peers when that changes. */
+export class Role {
+  private hasTriedPeers = false
+
+  constructor (private readonly parts: Parts, private readonly isAlwaysClient: boolean) {}
+
+  /** Asks to be dialled back, if that is due, and takes the role that follows. */
+  async settle (): Promise<void> {
+    this.update()
+    if (this.couldServe()) await this.parts.reachability.check()
+    this.hasTriedPeers = true
+    this.update()
+  }
+
+  update (): void {
+    const { book, pings, reachability, transport } = this.parts
+    const addresses = tidyAddresses(transport.ownAddresses())
+    if (addresses.join() !== book.self.addresses.join()) reachability.recheck()
+    book.self.addresses = addresses
+
+    // With no peer to ask, the verdict stays unknown, and the node serves as a network of one.
+    const isServer = this.hasTriedPeers && this.couldServe() && reachability.verdict !== 'unreachable'
+    if (isServer === book.isServer) return
+    book.setState(book.self, isServer ? 'up' : 'client')
+    for (const peer of book.all()) {
+      // A new ping, since one that is under way carries the old role.
+      if (transport.isConnectedTo(peer.id)) void pings.send(peer)
+    }
+  }
+
+  private couldServe (): boolean {
+    const { book: { self }, transport } = this.parts
+    return !this.isAlwaysClient && self.addresses.length > 0 && transport.answersLookups()
+  }
+}

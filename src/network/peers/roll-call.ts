@@ -1,0 +1,77 @@
+import { elapsedMs } from '../../common/clock.js'
+import { NETWORK } from '../../common/defaults.js'
+import type { Peer } from './peer-book.js'
+import type { Pings } from './pings.js'
+import type { Uses } from '../shared.js'
+
+interface Parts extends Uses<'book' | 'clock' | 'replicas' | 'transport'> {
+  pings: Pings
+}
+
+// A client has no replicas to share, and needs only a way in.
+export const CLIENT_NEIGHBOURS = 2
+
+function retryIntervalMs (absenceMs: number): number {
+  if (absenceMs > NETWORK.longAbsenceMs) return 10 * NETWORK.maxRetryMs
+  return Math.min(Math.max(absenceMs / 2, NETWORK.minRetryMs), NETWORK.maxRetryMs)
+}
+
+/** Keeps the book true: pings the peers that are due, and forgets those past hope. */
+export class RollCall {
+  constructor (private readonly parts: Parts) {}
+
+  /** One round of upkeep. */
+  run (): void {
+    this.pingNeighbours()
+    for (const peer of this.parts.book.all()) {
+      peer.falseRumours = Math.max(0, peer.falseRumours - 1)
+      if (peer.state !== 'up') this.reviewAbsent(peer)
+    }
+    this.pingStalest()
+  }
+
+  /** A connection also closes when it is pruned, so the peer is asked before it counts as gone. */
+  onDisconnected (peer: Peer): void {
+    const { book, pings, replicas } = this.parts
+    if (peer.state !== 'up') return
+    if (this.hasSpareConnections() || book.neighbours(replicas).includes(peer)) void pings.ping(peer)
+  }
+
+  private pingNeighbours (): void {
+    const { book, pings, replicas } = this.parts
+    for (const peer of book.neighbours(replicas).slice(0, book.isServer ? undefined : CLIENT_NEIGHBOURS)) {
+      if (peer.state === 'rumoured') void pings.ping(peer)
+      else pings.checkOn(peer)
+    }
+  }
+
+  private reviewAbsent (peer: Peer): void {
+    const { book, clock, pings } = this.parts
+    const absenceMs = elapsedMs(clock, peer.since)
+    const isMissed = peer.state === 'down' && peer.isKnown
+    const mayReturn = absenceMs < NETWORK.forgetPeerMs || book.othersUp === 0
+    if (isMissed && mayReturn) {
+      // Trying those who have gone is how the sides of a partition find each other.
+      const isDue = elapsedMs(clock, peer.probedAt) >= retryIntervalMs(absenceMs)
+      if (isDue && pings.underWay < NETWORK.maxNeighbours / 2) void pings.ping(peer)
+      return
+    }
+    const memoryMs = peer.state === 'rumoured' ? NETWORK.regionLifeMs : NETWORK.forgetRumourMs
+    if (absenceMs > memoryMs) book.forget(peer)
+  }
+
+  /** Far peers are not pinged as neighbours are, so one a round is, once it has been silent for long. */
+  private pingStalest (): void {
+    const { book, clock, pings } = this.parts
+    let stalest: Peer | undefined
+    for (const peer of book.up) {
+      const isStale = peer !== book.self && elapsedMs(clock, peer.heardAt) > NETWORK.regionFreshMs
+      if (isStale && peer.heardAt < (stalest?.heardAt ?? Infinity)) stalest = peer
+    }
+    if (stalest != null && this.hasSpareConnections()) void pings.ping(stalest)
+  }
+
+  private hasSpareConnections (): boolean {
+    return this.parts.transport.connectionCount() < NETWORK.spareConnections
+  }
+}

@@ -1,0 +1,88 @@
+import { DrsError, quote } from '../../common/errors.js'
+import { headOf } from '../../common/zone.js'
+import { keyFromBytes } from '../../record/key.js'
+import { contactOf } from '../peers/contacts.js'
+import { pointOf } from '../peers/peer-book.js'
+import { nearest, sumOfNearest } from '../routing/keyspace.js'
+import { readFields, writeFields } from './fields.js'
+import { KEYED, REQUESTS, readRequest, writeReply } from './requests.js'
+import type { Message } from './message.js'
+import type { KeyedOp, Op, ReplyOf, Request, RequestOf } from './requests.js'
+import type { Caller } from './responder.js'
+import type { RecordKey } from '../../record/key.js'
+import type { Uses } from '../shared.js'
+
+type KeyOf<O extends Op> = O extends KeyedOp ? RecordKey : undefined
+
+/** Answers one kind of request, whose fields have been checked. */
+export type Handler<O extends Op> =
+  (request: RequestOf<O>, caller: Caller, key: KeyOf<O>) => ReplyOf<O> | Promise<ReplyOf<O>>
+
+interface Route {
+  isKeyed: boolean
+  isRead: boolean
+  answer(request: Message, caller: Caller, key?: RecordKey): Promise<Message>
+}
+
+/** Hands each request to its handler. */
+export class Dispatcher {
+  readonly routes = new Map<unknown, Route>()
+  /** Told of each request of a peer that is refused. */
+  readonly refusalListeners = new Set<(error: DrsError) => void>()
+
+  constructor (private readonly parts: Uses<'book' | 'counters' | 'limits' | 'log' | 'offenders' | 'replicas'>) {}
+
+  handle<O extends Op> (op: O, handler: Handler<O>): void {
+    const { isKeyed, isRead } = REQUESTS[op]
+    const answer: Route['answer'] = async (message, caller, key) =>
+      writeReply(op, await handler(readRequest(op, message), caller, key as KeyOf<O>))
+    this.routes.set(op, { isKeyed, isRead, answer })
+  }
+
+  isRead ({ op }: Message): boolean {
+    return this.routes.get(op)?.isRead === true
+  }
+
+  async answerPeer (request: Message, caller: Caller): Promise<Message> {
+    const { counters, limits, log, offenders } = this.parts
+    counters.requestsServed++
+    try {
+      const route = this.routeFor(request)
+      if (!route.isKeyed) return await route.answer(request, caller)
+
+      const { key: keyBytes, sum } = readFields(KEYED.request, request)
+      const key = keyFromBytes(keyBytes, limits.maxKeyBytes)
+      const reply = await route.answer(request, caller, key)
+      if (sum !== undefined) this.addHints(reply, key, sum)
+      return reply
+    } catch (error) {
+      if (error instanceof DrsError) this.refusalListeners.forEach(listener => listener(error))
+      else log.error('a request from %p failed - %e', caller.peer.id, error)
+      offenders.blame(caller.peer, error)
+      throw error
+    }
+  }
+
+  /** This node answers itself even as a client, with nothing encoded and nothing charged. */
+  answerSelf (request: Request<KeyedOp>, key: RecordKey, signal: AbortSignal): Promise<Message> {
+    const caller = { peer: this.parts.book.self, signal, charge () {}, push () {} }
+    return (this.routes.get(request.op) as Route).answer(request, caller, key)
+  }
+
+  private routeFor ({ op }: Message): Route {
+    if (op !== 'ping' && !this.parts.book.isServer) {
+      throw new DrsError('ERR_NOT_SERVER', 'This node is a client, and holds no replicas')
+    }
+    const route = this.routes.get(op)
+    if (route != null) return route
+    const name = typeof op === 'string' ? quote(op) : 'without an op'
+    throw new DrsError('ERR_UNKNOWN_REQUEST', `This node does not know the request ${name}`)
+  }
+
+  /** Names the key's replica set, if the caller has another in mind. */
+  private addHints (reply: Message, key: RecordKey, callersSum: number): void {
+    const { book, replicas } = this.parts
+    if (callersSum === sumOfNearest(headOf(key.position), book.sortedHeads, replicas)) return
+    writeFields(KEYED.reply, { peers: nearest(pointOf(key), book.up, replicas).map(contactOf) }, reply)
+  }
+}

@@ -1,0 +1,146 @@
+// Every request, reply and push, declared once for both ends. docs/protocol.md says what they mean.
+// Released nodes must keep working: add only optional fields and new requests.
+import { NETWORK, RECORDS, SERVICE } from '../../common/defaults.js'
+import {
+  bytes, count, flag, hash, listOf, oneOf, optional, optionalList, readFields, text, writeFields
+} from './fields.js'
+import { addresses, comparison, contact, cursor, fingerprints, item, sum, zone } from './shapes.js'
+import type { Fields, Values } from './fields.js'
+import type { Message } from './message.js'
+
+interface Declaration {
+  /** It is about one key, and so has the fields of `KEYED` too. */
+  isKeyed: boolean
+  /** Its reply may be as large as a frame. */
+  isRead: boolean
+  request: Fields
+  reply: Fields
+}
+
+const MAX_EARLIER_RECORDS = RECORDS.historyLength + RECORDS.maxForks
+
+const items = listOf(item, NETWORK.pageEntries)
+const peers = optionalList(listOf(contact, NETWORK.bucketSize + 1))
+const introduction = { server: flag, addresses: optionalList(addresses) }
+
+/** `sum` stands for the replica set as the sender sees it, and `peers` names the set if the server sees another. */
+export const KEYED = {
+  request: { key: bytes, sum: optional(sum) },
+  reply: { peers }
+}
+
+export const REQUESTS = {
+  ping: {
+    isKeyed: false,
+    isRead: false,
+    request: { ...introduction, near: optional(hash), sum: optional(sum) },
+    reply: { ...introduction, peers }
+  },
+  reach: {
+    isKeyed: false,
+    isRead: false,
+    request: { addresses },
+    reply: { reached: flag }
+  },
+  store: {
+    isKeyed: true,
+    isRead: false,
+    request: { bundle: bytes, live: optional(count), guard: optional(count), once: flag, token: optional(hash) },
+    reply: { status: oneOf('stored', 'held', 'stale'), other: optional(bytes) }
+  },
+  fetch: {
+    isKeyed: true,
+    isRead: true,
+    request: {
+      after: optional(hash),
+      slots: optional(listOf(hash, NETWORK.pageEntries)),
+      prefix: optional(text),
+      where: optionalList(listOf(comparison, SERVICE.maxFilters)),
+      most: optional(count)
+    },
+    reply: { items: optional(items), digest: optional(hash), last: optional(hash) }
+  },
+  history: {
+    isKeyed: true,
+    isRead: true,
+    request: { slot: hash, want: optionalList(listOf(hash, MAX_EARLIER_RECORDS)) },
+    reply: { hashes: listOf(hash, MAX_EARLIER_RECORDS), bundles: optionalList(listOf(bytes, MAX_EARLIER_RECORDS)) }
+  },
+  reserve: {
+    isKeyed: true,
+    isRead: false,
+    request: { claim: bytes },
+    reply: { granted: flag, item: optional(item) }
+  },
+  release: {
+    isKeyed: true,
+    isRead: false,
+    request: { slot: hash, token: hash },
+    reply: {}
+  },
+  watch: {
+    isKeyed: true,
+    isRead: false,
+    request: {},
+    reply: { renewed: flag }
+  },
+  unwatch: {
+    isKeyed: true,
+    isRead: false,
+    request: {},
+    reply: {}
+  },
+  compare: {
+    isKeyed: false,
+    isRead: true,
+    request: { zones: listOf(zone, SERVICE.maxZones) },
+    reply: { sums: fingerprints }
+  },
+  pull: {
+    isKeyed: false,
+    isRead: true,
+    request: { zone, have: fingerprints, after: optional(cursor) },
+    reply: { items, last: optional(cursor) }
+  }
+} as const satisfies Record<string, Declaration>
+
+export const PUSHES = {
+  changed: { position: hash, item }
+} as const satisfies Record<string, Fields>
+
+type Table = typeof REQUESTS
+export type Op = keyof Table
+export type KeyedOp = { [O in Op]: Table[O]['isKeyed'] extends true ? O : never }[Op]
+export type RequestOf<O extends Op> = Values<Table[O]['request']>
+export type ReplyOf<O extends Op> = Values<Table[O]['reply']>
+
+/** A request in its form on the wire, which knows what its reply will be. */
+export type Request<O extends Op> = Message & { op: O }
+
+export function writeRequest<O extends Op> (op: O, values: RequestOf<O>): Request<O> {
+  return writeFields<Table[O]['request']>(REQUESTS[op].request, values, { op }) as Request<O>
+}
+
+export function readRequest<O extends Op> (op: O, message: Message): RequestOf<O> {
+  return readFields<Table[O]['request']>(REQUESTS[op].request, message)
+}
+
+export function writeReply<O extends Op> (op: O, values: ReplyOf<O>): Message {
+  return writeFields<Table[O]['reply']>(REQUESTS[op].reply, values)
+}
+
+export function readReply<O extends Op> (op: O, message: Message): ReplyOf<O> {
+  return readFields<Table[O]['reply']>(REQUESTS[op].reply, message)
+}
+
+export type PushOp = keyof typeof PUSHES
+export type PushOf<O extends PushOp> = Values<typeof PUSHES[O]>
+
+export function writePush<O extends PushOp> (op: O, values: PushOf<O>): Message {
+  return writeFields(PUSHES[op], values, { op })
+}
+
+/** Undefined for a push of another kind. */
+export function readPush<O extends PushOp> (op: O, message: Message): PushOf<O> | undefined {
+  return message.op === op ? readFields(PUSHES[op], message) : undefined
+}

@@ -1,0 +1,27 @@
+import { toHex } from '../../common/platform.js'
+import { peerMultihash } from '../../record/key.js'
+import { checkId } from '../../record/parse.js'
+import { slotOf } from '../../record/verified.js'
+import type { Limits } from '../../common/defaults.js'
+import type { RecordKey } from '../../record/key.js'
+import type { WireComparison } from '../../record/query.js'
+import type { Slot } from '../../record/verified.js'
+import type { GetOptions } from '../interface.js'
+
+/** The part of a key that replicas are asked for. The caller checks again what comes back. */
+export interface Part {
+  slots?: Slot[]
+  prefix?: string
+  comparisons?: WireComparison[]
+}
+
+const MAX_NAMED_SLOTS = 64
+
+/** Names the slots where the caller's options allow it, which spares the replicas a scan. */
+export function partFor (key: RecordKey, { id, signers }: Pick<GetOptions, 'id' | 'signers'>, limits: Limits): Part {
+  if (id == null) return {}
+  checkId(id, limits)
+  if (key.rule.kind !== 'open') return { slots: [slotOf(key, '', id)] }
+  if (signers == null || signers.length > MAX_NAMED_SLOTS) return { comparisons: [{ field: 'id', op: '=', value: id }] }
+  return { slots: signers.map(signer => slotOf(key, toHex(peerMultihash(signer)), id)) }
+}

@@ -1,0 +1,52 @@
+import type { Counters } from './interface.js'
+import type { Operations } from './operation.js'
+import type { Policy } from './policy.js'
+import type { Clock } from '../common/clock.js'
+import type { Limits } from '../common/defaults.js'
+import type { Randomness } from '../common/random.js'
+import type { Membership } from '../network/peers/membership.js'
+import type { Offenders } from '../network/peers/offenders.js'
+import type { PeerBook } from '../network/peers/peer-book.js'
+import type { Pings } from '../network/peers/pings.js'
+import type { Router } from '../network/routing/router.js'
+import type { Channels } from '../network/wire/channels.js'
+import type { Verifier } from '../record/verifier.js'
+import type { Committer } from '../store/committer.js'
+import type { LocalStore } from '../store/local-store.js'
+import type { ZoneDigests } from '../store/zone-digests.js'
+import type { Logger, PrivateKey } from '@libp2p/interface'
+
+export interface Shared {
+  store: LocalStore
+  committer: Committer
+  digests: ZoneDigests
+
+  book: PeerBook
+  channels: Channels
+  membership: Membership
+  offenders: Offenders
+  pings: Pings
+  router: Router
+
+  verifier: Verifier
+  policy: Policy
+  limits: Limits
+  replicas: number
+  /** Whether this node copies records that no writer is waiting for. */
+  repairs: boolean
+  /** The node's own key, and those of the `keys` option. */
+  ownKeys(): Promise<PrivateKey[]>
+
+  operations: Operations
+  clock: Clock
+  random: Randomness
+  counters: Counters
+  log: Logger
+  /** Aborts when the node stops. */
+  signal: AbortSignal
+  /** For failures of background work, which nobody waits for. */
+  onError(error: unknown): void
+}
+
+/** Of what the service shares for one run of the node, the things that one part uses. */
+export type Uses<Names extends keyof Shared> = Pick<Shared, Names>

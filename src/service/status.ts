@@ -1,0 +1,64 @@
+// What a running node says about itself.
+import { nearest } from '../network/routing/keyspace.js'
+import type { Counters, PeerStatus, Status } from './interface.js'
+import type { Uses } from './shared.js'
+import type { Repair } from './upkeep/repair.js'
+import type { Transport } from '../network/libp2p/transport.js'
+import type { Peer } from '../network/peers/peer-book.js'
+
+interface Parts extends Uses<'book' | 'committer' | 'counters' | 'membership' | 'replicas' | 'store' | 'verifier'> {
+  repair: Repair
+  transport: Transport
+}
+
+export function newCounters (): Counters {
+  return {
+    gets: 0,
+    puts: 0,
+    lookups: 0,
+    lookupRequests: 0,
+    lookupHops: 0,
+    requestsSent: 0,
+    requestsServed: 0,
+    bytesSent: 0,
+    bytesReceived: 0,
+    repairBytes: 0,
+    recordsRepaired: 0,
+    recordsChecked: 0,
+    refusals: 0
+  }
+}
+
+export function statusOf (parts: Parts, network: string): Status {
+  const { book, committer, counters, repair, replicas, store, transport, verifier } = parts
+  return {
+    peerId: transport.peerId,
+    addresses: transport.ownAddresses(),
+    network,
+    replicas,
+    mode: book.isServer ? 'server' : 'client',
+    state: stateOf(parts),
+    peers: book.othersUp,
+    ...store.usage,
+    writable: committer.isWritable,
+    repairBacklog: repair.backlog,
+    counters: { ...counters, recordsChecked: verifier.checked }
+  }
+}
+
+function stateOf ({ book, membership }: Parts): Status['state'] {
+  if (membership.joining != null) return 'joining'
+  if (book.othersUp > 0) return 'connected'
+  return membership.hasPeers ? 'cut-off' : 'alone'
+}
+
+export function peersOf ({ book, offenders }: Uses<'book' | 'offenders'>): PeerStatus[] {
+  const stateOfPeer = (peer: Peer): PeerStatus['state'] => {
+    if (offenders.isBanned(peer)) return 'banned'
+    return peer.state === 'up' ? 'up' : 'down'
+  }
+  const servers = book.known.filter(({ state }) => state !== 'client')
+  return nearest(book.self, servers, Infinity).map(peer => (
+    { peerId: peer.id, addresses: [...peer.addresses], position: peer.position, state: stateOfPeer(peer) }
+  ))
+}

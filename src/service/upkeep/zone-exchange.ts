@@ -1,0 +1,114 @@
+import { encode } from '@ipld/dag-cbor'
+import { SERVICE } from '../../common/defaults.js'
+import { isForgery } from '../../common/errors.js'
+import { breathe } from '../../common/tasks.js'
+import { headOf, inZone } from '../../common/zone.js'
+import { malformed } from '../../network/wire/message.js'
+import { readReply, writeRequest } from '../../network/wire/requests.js'
+import { addressOfRecord, bundlesOf, pathOf } from '../../store/layout.js'
+import { fingerprintOf } from '../../store/zone-digests.js'
+import type { Zone } from '../../common/zone.js'
+import type { Peer } from '../../network/peers/peer-book.js'
+import type { Op, ReplyOf, RequestOf } from '../../network/wire/requests.js'
+import type { Cursor, Item } from '../../network/wire/shapes.js'
+import type { VerifiedRecord } from '../../record/verified.js'
+import type { ZoneDigest } from '../../store/zone-digests.js'
+import type { ChainReader } from '../read/chain-reader.js'
+import type { Intake } from '../replica/intake.js'
+import type { Uses } from '../shared.js'
+
+export interface ZoneExchangeParts extends Uses<'channels' | 'counters' | 'digests' | 'log' | 'policy' | 'store'> {
+  chainReader: ChainReader
+  intake: Intake
+}
+
+/** This node's digest of a zone, and the neighbour's sum. */
+export interface Difference extends ZoneDigest {
+  zone: Zone
+  theirs: bigint
+}
+
+const LOOKS = 3
+// Records verified before other work gets a turn.
+const BATCH_RECORDS = 64
+
+/** The requests of one turn of repair with one neighbour. */
+export class ZoneExchange {
+  constructor (private readonly parts: ZoneExchangeParts, readonly peer: Peer, readonly signal: AbortSignal) {}
+
+  /** The zones in which the neighbour holds something, and not the same as this node. */
+  async differences (zones: Zone[]): Promise<Difference[]> {
+    const { digests } = this.parts
+    const [{ sums }, mine] = await Promise.all([this.request('compare', { zones }), digests.of(zones, this.signal)])
+    if (sums.length !== zones.length) throw malformed('sums')
+    const compared = zones.map((zone, index) => ({ zone, ...mine[index], theirs: sums[index] }))
+    return compared.filter(({ sum, theirs }) => theirs !== 0n && theirs !== sum)
+  }
+
+  /** Under load, most differences are writes that are still on their way. Asking again costs far less than a pull. */
+  async lastingDifferences (zones: Zone[]): Promise<Difference[]> {
+    let differing = await this.differences(zones)
+    for (let look = 1; look < LOOKS && differing.length > 0; look++) {
+      differing = await this.differences(differing.map(({ zone }) => zone))
+    }
+    return differing
+  }
+
+  async pull (zone: Zone): Promise<void> {
+    const have = await this.fingerprintsIn(zone)
+    for (let after: Cursor | undefined; ;) {
+      const { items, last }: ReplyOf<'pull'> = await this.request('pull', { zone, have, after })
+      for (let start = 0; start < items.length; start += BATCH_RECORDS) {
+        this.signal.throwIfAborted()
+        await Promise.all(items.slice(start, start + BATCH_RECORDS).map(async item => this.take(zone, item)))
+        await breathe()
+      }
+      if (last == null) return
+      if (after != null && pathOf(last) <= pathOf(after)) throw malformed('last')
+      after = last
+    }
+  }
+
+  private async fingerprintsIn (zone: Zone): Promise<bigint[]> {
+    const found: bigint[] = []
+    for await (const entries of this.parts.store.entriesIn(zone)) {
+      found.push(...entries.map(fingerprintOf))
+      if (found.length >= SERVICE.maxFingerprints) break
+    }
+    return found.slice(0, SERVICE.maxFingerprints)
+  }
+
+  /** A record that this node merely refuses is passed over. A forged one ends the exchange. */
+  private async take (zone: Zone, [packed, liveMs, guardMs, earlier]: Item): Promise<void> {
+    const { counters, intake, log, policy } = this.parts
+    try {
+      const record = await policy.admit(packed)
+      if (!inZone(zone, headOf(record.key.position))) return
+      const { status } = await intake.take(record, this.peer, { liveMs, guardMs })
+      if (status === 'stored') counters.recordsRepaired++
+      if (earlier > 0) await this.takeChain(record)
+    } catch (error) {
+      if (isForgery(error)) throw error
+      log.trace('a record from %p was not taken - %e', this.peer.id, error)
+    }
+  }
+
+  private async takeChain (head: VerifiedRecord): Promise<void> {
+    const { chainReader, intake, store } = this.parts
+    const { peer, signal } = this
+    const entry = await store.entry(addressOfRecord(head))
+    const held = new Set(entry == null ? [] : bundlesOf(entry).map(({ hash }) => hash))
+    const listed = await chainReader.hashesAt(peer, head, signal)
+    for await (const record of chainReader.recordsAt(peer, head, listed.filter(hash => !held.has(hash)), signal)) {
+      await intake.take(record, peer, { liveMs: 0 })
+    }
+  }
+
+  private async request<O extends Op> (op: O, values: RequestOf<O>): Promise<ReplyOf<O>> {
+    const { channels, counters } = this.parts
+    const request = writeRequest(op, values)
+    const reply = await channels.send(this.peer, channels.encode(request), this.signal)
+    counters.repairBytes += encode(request).byteLength + encode(reply).byteLength
+    return readReply(op, reply)
+  }
+}
