@@ -3,6 +3,7 @@ import { createRecord } from '../../src/index.js'
 import { DAY, HOUR, SECOND, TestClock } from '../support/clock.js'
 import { newSigner, startNode, startTestnet, tempDirectory, valuesOf } from '../support/fixtures.js'
 import { byDistance, countersOf, heldBy, misbehave, plant } from '../support/network.js'
+import { partition } from '../support/partition.js'
 
 const alice = await newSigner()
 const keys = Array.from({ length: 20 }, (_, index) => `key ${index}`)
@@ -92,21 +93,19 @@ describe('repair', () => {
   })
 
   it('brings the sides of a partition together unaided, deletions included', async () => {
-    const apart = new Set<string>()
+    const apart = partition()
     const { nodes, add } = await startTestnet({ size: 1 })
-    const gated = name => ({ libp2p: { connectionGater: { denyDialPeer: () => apart.has(name), denyInboundConnection: () => apart.has(name) } } })
-    const [left, right] = [nodes[0].services.drs, (await add(gated('right'))).services.drs]
+    const [left, right] = [nodes[0].services.drs, (await add(apart.options)).services.drs]
     const options = { signer: alice.key }
     for (const key of ['deleted left', 'deleted right', 'both']) await left.publish(key, 'old', options)
 
-    apart.add('right')
-    await nodes[1].hangUp(nodes[0].peerId)
+    apart.cut(nodes[1])
     const cutOff = async write => expect(write).rejects.toMatchObject({ code: 'ERR_QUORUM', queued: true })
     await cutOff(left.delete('deleted left', options))
     await cutOff(right.delete('deleted right', options))
     await cutOff(left.publish('both', 'left', options))
     await cutOff(right.publish('both', 'right', { ...options, version: 2 ** 50 }))
-    apart.clear()
+    apart.heal()
 
     await expect.poll(async () => Promise.all(['deleted left', 'deleted right', 'both'].map(async key => heldBy(nodes, key)))).toEqual([[[], []], [[], []], [['right'], ['right']]])
     await expect.poll(() => [left.status().undelivered, right.status().undelivered]).toEqual([0, 0])
