@@ -1,6 +1,7 @@
 import { describe, expect, it } from 'vitest'
 import { createRecord } from '../../src/index.js'
 import { DAY, HOUR, SECOND, TestClock } from '../support/clock.js'
+import { advanceBetweenDials } from '../support/dials.js'
 import { newSigner, startNode, startTestnet, tempDirectory, valuesOf } from '../support/fixtures.js'
 import { byDistance, countersOf, heldBy, misbehave, plant } from '../support/network.js'
 import { partition } from '../support/partition.js'
@@ -88,7 +89,8 @@ describe('repair', () => {
     const asked = []
     misbehave(nodes[0], 'compare', async ({ zones }, honest) => asked.push('compare') < 3 ? { sums: new Uint8Array(8 * zones.length).fill(asked.length) } : honest())
     misbehave(nodes[0], 'pull', async (_request, honest) => asked.push('pull') && honest())
-    await expect.poll(() => clock.advance(10 * SECOND) ?? asked.length, { interval: 100 }).toBeGreaterThan(3)
+    const askedAfterRound = async () => advanceBetweenDials(clock, nodes, 10 * SECOND).then(() => asked.length)
+    await expect.poll(askedAfterRound, { interval: 100 }).toBeGreaterThan(3)
     expect([asked.includes('pull'), stores[1].status().records]).toEqual([false, 1])
   })
 
@@ -116,7 +118,7 @@ describe('repair', () => {
     const { nodes, stores, add } = await startTestnet({ size: 1, clock, repair: false })
     await stores[0].publish('k', 'v')
     const newcomer = await add()
-    clock.advance(5 * HOUR)
+    await advanceBetweenDials(clock, nodes, 5 * HOUR)
     expect(valuesOf(await newcomer.services.drs.get('k'))).toEqual(['v'])
     await stores[0].publish('marker', 'v')
     expect(await heldBy(nodes, 'k')).toEqual([['v'], []])
