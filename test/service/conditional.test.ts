@@ -1,6 +1,6 @@
 import { describe, expect, it } from 'vitest'
 import { SECOND, TestClock } from '../support/clock.js'
-import { all, coded, newSigner, valuesOf } from '../support/fixtures.js'
+import { all, coded, isAbout, newSigner, valuesOf } from '../support/fixtures.js'
 import { byDistance, misbehave, sharedTestnet } from '../support/network.js'
 
 const { key: signer } = await newSigner()
@@ -48,7 +48,9 @@ describe('ifVersion', () => {
     const [first, second] = byDistance(nodes, 'stalled').slice(5).map(node => node.services.drs)
     const gate = Promise.withResolvers<void>()
     let stalled = 0
-    const restore = nodes.map(node => misbehave(node, 'store', async (_request, honest) => ++stalled && gate.promise.then(honest)))
+    const restore = nodes.map(node => misbehave(node, 'store', async (request, honest) => {
+      return isAbout(request, 'stalled') && ++stalled ? gate.promise.then(honest) : honest()
+    }))
     const slow = first.publish('stalled', 'slow', { signer, ifVersion: 0, version: 2 ** 50 }).catch(error => error)
     await expect.poll(() => stalled).toBe(5)
     restore.forEach(undo => undo())

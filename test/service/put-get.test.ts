@@ -1,6 +1,6 @@
 import { describe, expect, it } from 'vitest'
 import { QuorumError, createRecord, toKey } from '../../src/index.js'
-import { all, coded, newSigner, startNode, startTestnet, tempDirectory, valuesOf } from '../support/fixtures.js'
+import { all, coded, isAbout, newSigner, startNode, startTestnet, tempDirectory, valuesOf } from '../support/fixtures.js'
 import { forgedRecord } from '../support/forge.js'
 import { byDistance, countersOf, heldBy, misbehave, never, plant, sharedTestnet } from '../support/network.js'
 
@@ -211,7 +211,9 @@ describe('a network', () => {
   it('cancels a pending write once a later one has replaced it', async () => {
     const { replicas, writer, reader } = rolesFor('replaced')
     let stalled = 0
-    const restore = replicas.map(node => misbehave(node, 'store', async () => ++stalled && never()))
+    const restore = replicas.map(node => misbehave(node, 'store', async (request, honest) => {
+      return isAbout(request, 'replaced') && ++stalled ? never() : honest()
+    }))
     const first = writer.publish('replaced', 1).catch(error => error)
     await expect.poll(() => stalled).toBeGreaterThanOrEqual(3)
     restore.forEach(undo => undo())

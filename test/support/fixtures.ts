@@ -5,7 +5,7 @@ import { join } from 'node:path'
 import { generateKeyPair } from '@libp2p/crypto/keys'
 import { peerIdFromPrivateKey } from '@libp2p/peer-id'
 import { onTestFinished } from 'vitest'
-import { createNode } from '../../src/index.js'
+import { createNode, toKey } from '../../src/index.js'
 import { createTestnet } from '../../src/node/testnet.js'
 import type { NodeOptions } from '../../src/index.js'
 import type { TestnetOptions } from '../../src/node/testnet.js'
@@ -41,6 +41,9 @@ export async function all<T> (items: AsyncIterable<T>) {
 }
 
 export const valuesOf = (records: Array<{ value: unknown }>) => records.map(({ value }) => value)
+
+/** Whether a request is about `key`. On a shared testnet, earlier tests' writes may still be on their way. */
+export const isAbout = (request, key: string) => Buffer.from(request.key).equals(toKey(key).bytes)
 
 /** For `rejects.toMatchObject`. */
 export const coded = (code: string) => ({ code })
