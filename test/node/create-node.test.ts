@@ -48,7 +48,9 @@ describe("drs() in an app's own node", () => {
       await app.services.drs.publish('k', day)
       expect(await heldBy([server], 'k')).toEqual([[day]])
       await app.hangUp(server.peerId)
-      expect(await app.peerStore.get(server.peerId).then(({ addresses }) => addresses, () => [])).toEqual([])
+      // Identify, or the dial that follows a hang-up, may have noted an address within the last millisecond.
+      const stored = async () => app.peerStore.get(server.peerId).then(({ addresses }) => addresses, () => [])
+      await expect.poll(stored).toEqual([])
       clock.shift(DAY)
     }
   })

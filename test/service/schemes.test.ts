@@ -90,6 +90,9 @@ describe('a time to live', () => {
   it('that had run out before it was deleted cannot be started again', async () => {
     const bundle = await sign({ key: 'lapsed', value: 'v', ttlMs: MINUTE, expiresInMs: 20 * DAY })
     await stores[0].put('lapsed', bundle, { keep: false })
+    // A copy that arrived after the hour would start its minute then.
+    const replicas = byDistance(nodes, 'lapsed').slice(0, 3)
+    await expect.poll(async () => heldBy(replicas, 'lapsed')).toEqual([['v'], ['v'], ['v']])
     pass(HOUR)
     await stores[1].delete('lapsed', { signer: alice.key })
     pass(10 * DAY)
