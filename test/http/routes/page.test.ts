@@ -1,6 +1,6 @@
 import { build } from 'esbuild'
 import { expect, it } from 'vitest'
-import { pageRoutes } from '../../src/http/routes/page.js'
+import { pageRoutes } from '../../../src/http/routes/page.js'
 
 it('serves each module that the dashboard imports, and no other', async () => {
   const { metafile } = await build({ entryPoints: ['src/http/dashboard/main.ts'], bundle: true, format: 'esm', write: false, metafile: true })

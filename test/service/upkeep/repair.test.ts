@@ -1,10 +1,10 @@
 import { describe, expect, it } from 'vitest'
-import { createRecord } from '../../src/index.js'
-import { DAY, HOUR, SECOND, TestClock } from '../support/clock.js'
-import { advanceBetweenDials } from '../support/dials.js'
-import { newSigner, startNode, startTestnet, tempDirectory, valuesOf } from '../support/fixtures.js'
-import { byDistance, countersOf, heldBy, misbehave, plant } from '../support/network.js'
-import { partition } from '../support/partition.js'
+import { createRecord } from '../../../src/index.js'
+import { DAY, HOUR, SECOND, TestClock } from '../../support/clock.js'
+import { advanceBetweenDials } from '../../support/dials.js'
+import { newSigner, startNode, startTestnet, tempDirectory, valuesOf } from '../../support/fixtures.js'
+import { byDistance, countersOf, heldBy, misbehave, plant } from '../../support/network.js'
+import { partition } from '../../support/partition.js'
 
 const alice = await newSigner()
 const keys = Array.from({ length: 20 }, (_, index) => `key ${index}`)

@@ -1,8 +1,8 @@
 import { CID } from 'multiformats/cid'
 import { describe, expect, test } from 'vitest'
-import { sendInBatches } from '../../src/cli/bulk/batches.js'
-import { readRows } from '../../src/cli/bulk/rows.js'
-import { BULK } from '../../src/common/defaults.js'
+import { sendInBatches } from '../../../src/cli/bulk/batches.js'
+import { readRows } from '../../../src/cli/bulk/rows.js'
+import { BULK } from '../../../src/common/defaults.js'
 
 async function readIn (size: number, text: string, options) {
   const result = { rows: [] as any[], lines: [] as number[], errors: [] as string[], notes: [] as string[], failure: undefined as string | undefined }

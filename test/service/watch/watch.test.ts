@@ -1,8 +1,8 @@
 import { describe, expect, it, onTestFinished } from 'vitest'
-import { createRecord } from '../../src/index.js'
-import { HOUR, MINUTE, SECOND, TestClock } from '../support/clock.js'
-import { newSigner, startNode, startTestnet } from '../support/fixtures.js'
-import { byDistance, heldBy, misbehave, plant, sharedTestnet } from '../support/network.js'
+import { createRecord } from '../../../src/index.js'
+import { HOUR, MINUTE, SECOND, TestClock } from '../../support/clock.js'
+import { newSigner, startNode, startTestnet } from '../../support/fixtures.js'
+import { byDistance, heldBy, misbehave, plant, sharedTestnet } from '../../support/network.js'
 
 const alice = await newSigner()
 

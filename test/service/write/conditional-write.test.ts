@@ -1,7 +1,7 @@
 import { describe, expect, it } from 'vitest'
-import { SECOND, TestClock } from '../support/clock.js'
-import { all, coded, isAbout, newSigner, valuesOf } from '../support/fixtures.js'
-import { byDistance, misbehave, sharedTestnet } from '../support/network.js'
+import { SECOND, TestClock } from '../../support/clock.js'
+import { all, coded, isAbout, newSigner, valuesOf } from '../../support/fixtures.js'
+import { byDistance, misbehave, sharedTestnet } from '../../support/network.js'
 
 const { key: signer } = await newSigner()
 const clock = new TestClock()

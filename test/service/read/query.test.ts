@@ -1,8 +1,8 @@
 import fc from 'fast-check'
 import { describe, expect, it } from 'vitest'
-import { createRecord } from '../../src/index.js'
-import { all, coded, newSigner, startNode, startTestnet, tempDirectory } from '../support/fixtures.js'
-import { byDistance, countersOf, misbehave, plant, sharedTestnet } from '../support/network.js'
+import { createRecord } from '../../../src/index.js'
+import { all, coded, newSigner, startNode, startTestnet, tempDirectory } from '../../support/fixtures.js'
+import { byDistance, countersOf, misbehave, plant, sharedTestnet } from '../../support/network.js'
 
 const signers = [await newSigner(), await newSigner()]
 const { nodes, stores } = sharedTestnet({ size: 4, replicas: 3, repair: false })
