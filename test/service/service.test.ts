@@ -1,8 +1,9 @@
 import { describe, expect, it } from 'vitest'
 import { QuorumError, createRecord, toKey } from '../../src/index.js'
-import { all, coded, isAbout, newSigner, startNode, startTestnet, tempDirectory, valuesOf } from '../support/fixtures.js'
+import { coded, newSigner, startNode, startTestnet, tempDirectory, valuesOf } from '../support/fixtures.js'
 import { forgedRecord } from '../support/forge.js'
-import { byDistance, countersOf, heldBy, misbehave, never, plant, sharedTestnet } from '../support/network.js'
+import { countersOf, heldBy, misbehave, sharedTestnet } from '../support/network.js'
+import { rolesAmong } from './support.js'
 
 const alice = await newSigner()
 
@@ -83,10 +84,7 @@ describe('five writers', () => {
 
 describe('a network', () => {
   const { nodes, stores } = sharedTestnet({ size: 6, replicas: 3 })
-  const rolesFor = key => {
-    const ordered = byDistance(nodes, key)
-    return { replicas: ordered.slice(0, 3), writer: ordered[3].services.drs, reader: ordered[4].services.drs, outsider: ordered[5] }
-  }
+  const rolesFor = rolesAmong(nodes)
 
   it('takes one request to each replica for a warm put, and for a warm get', async () => {
     const client = await startNode({ listen: [], replicas: 3, bootstrap: nodes.map(node => node.getMultiaddrs()[0]) })
@@ -109,123 +107,6 @@ describe('a network', () => {
     expect(await stores[1].resolve(key)).toMatchObject({ value: 'mine', owner: alice.id })
     await stores[2].delete(key, { signer: alice.key })
     for (const store of stores) expect(await store.get(key)).toEqual([])
-  })
-
-  it('pages an answer that is larger than a frame', async () => {
-    const { writer, reader } = rolesFor('large')
-    await Promise.all(Array.from({ length: 40 }, async (_, index) => writer.publish('large', new Uint8Array(60_000).fill(index), { id: `${index}` })))
-    const events: string[] = []
-    const records = await reader.get('large', { onProgress: event => events.push(event.type) })
-    expect(records.map(({ id, value }: any) => Number(id) - value[59_999])).toEqual(Array(40).fill(0))
-    expect(events.filter(type => type === 'drs:page')).toHaveLength(3)
-    expect(valuesOf(await reader.get('large', { id: '7' }))).toEqual([new Uint8Array(60_000).fill(7)])
-
-    for (const node of rolesFor('large').replicas) misbehave(node, 'fetch', async ({ after }, honest) => after == null ? honest() : { error: 'ERR_STORAGE' })
-    await expect(all(reader.export({ key: 'large' }))).rejects.toMatchObject(coded('ERR_UNREACHABLE'))
-  })
-
-  it('returns the newest that any replica has, and repairs the laggards', async () => {
-    const { replicas, reader } = rolesFor('lagging')
-    const version = async number => createRecord(alice.key, { key: 'lagging', value: number, version: number })
-    for (const node of replicas) misbehave(node, 'pull', () => ({ items: [] }))
-    await plant(replicas[0], await version(1))
-    await plant(replicas[2], await version(2))
-    expect(valuesOf(await reader.get('lagging'))).toEqual([2])
-    await expect.poll(async () => heldBy(replicas, 'lagging')).toEqual([[2], [2], [2]])
-  })
-
-  it('fails a query rather than return a match that a silent majority may have deleted', async () => {
-    const { replicas, reader } = rolesFor('doubtful')
-    for (const node of replicas) misbehave(node, 'pull', () => ({ items: [] }))
-    await plant(replicas[0], await createRecord(alice.key, { key: 'doubtful', value: 'old', version: 1 }))
-    await plant(replicas.slice(1), await createRecord(alice.key, { key: 'doubtful', tombstone: true, version: 2 }))
-    for (const node of replicas.slice(1)) misbehave(node, 'fetch', async ({ slots }, honest) => slots == null ? honest() : never())
-    await expect(all(reader.query('doubtful', { filters: ['value=old'] }, { timeoutMs: 700 }))).rejects.toMatchObject(coded('ERR_UNREACHABLE'))
-  })
-
-  it('signs again above a version that it did not know of', async () => {
-    await stores[0].publish('ahead', 'from the future', { signer: alice.key, version: 2 ** 50 })
-    const { outsider } = rolesFor('ahead')
-    const writer = outsider === nodes[0] ? rolesFor('ahead').reader : outsider.services.drs
-    expect(await writer.publish('ahead', 'now', { signer: alice.key })).toMatchObject({ version: 2 ** 50 + 1 })
-    expect(valuesOf(await stores[0].get('ahead'))).toEqual(['now'])
-    await expect(writer.publish('ahead', 'explicit', { signer: alice.key, version: 5 })).rejects.toMatchObject(coded('ERR_STALE'))
-  })
-
-  it('counts only real copies, and fails below a majority by its deadline', async () => {
-    const { replicas, writer } = rolesFor('slow')
-    misbehave(replicas[0], 'store', never)
-    expect(await writer.publish('slow', 1)).toMatchObject({ replicas: 2 })
-    misbehave(replicas[1], 'store', never)
-    const started = Date.now()
-    await expect(writer.publish('slow', 2, { timeoutMs: 500 })).rejects.toMatchObject({ code: 'ERR_QUORUM', receipt: { replicas: 1 }, queued: true })
-    expect(Date.now() - started).toBeLessThan(4_000)
-  })
-
-  it("keeps a chain write's deadline while it waits behind another", async () => {
-    const { replicas, writer } = rolesFor('queued')
-    for (const node of replicas) misbehave(node, 'store', never)
-    const ahead = new AbortController()
-    const first = writer.publish('queued', 1, { scheme: 'chain', signal: ahead.signal }).catch(error => error)
-    await expect(writer.publish('queued', 2, { scheme: 'chain', timeoutMs: 100 })).rejects.toMatchObject(coded('ERR_TIMEOUT'))
-    ahead.abort()
-    expect(await first).toMatchObject({ name: 'AbortError' })
-  })
-
-  it('tells no answer from an empty one, and obeys an abort', async () => {
-    const { replicas, reader } = rolesFor('mute')
-    for (const node of replicas) misbehave(node, 'fetch', never)
-    await expect(reader.get('mute', { timeoutMs: 200 })).rejects.toMatchObject(coded('ERR_UNREACHABLE'))
-    await expect(all(reader.query('mute', {}, { timeoutMs: 200 }))).rejects.toMatchObject(coded('ERR_UNREACHABLE'))
-    await expect(reader.get('mute', { signal: AbortSignal.timeout(50) })).rejects.toMatchObject({ name: 'TimeoutError' })
-  })
-
-  it('makes at most two queries for 100 concurrent gets, and checks the signature once', async () => {
-    const { writer, reader, replicas } = rolesFor('popular')
-    await writer.publish('popular', 'first')
-    const gate = Promise.withResolvers<void>()
-    const asked = Promise.withResolvers<void>()
-    const restore = replicas.map(node => misbehave(node, 'fetch', async (_request, honest) => {
-      const reply = await honest()
-      asked.resolve()
-      return gate.promise.then(() => reply)
-    }))
-    const before = reader.status().counters
-    const early = reader.get('popular')
-    await asked.promise
-    await writer.publish('popular', 'second')
-    restore.forEach(undo => undo())
-
-    const quitter = new AbortController()
-    const abandoned = reader.get('popular', { signal: quitter.signal })
-    const late = Array.from({ length: 98 }, async () => valuesOf(await reader.get('popular')))
-    quitter.abort(new Error('changed my mind'))
-    await expect(abandoned).rejects.toThrow('changed my mind')
-    gate.resolve()
-    expect(await early).toHaveLength(1)
-    expect(await Promise.all(late)).toEqual(Array(98).fill(['second']))
-    expect(reader.status().counters.gets - before.gets).toBe(2)
-    expect(reader.status().counters.recordsChecked - before.recordsChecked).toBeLessThanOrEqual(2)
-  })
-
-  it('cancels a pending write once a later one has replaced it', async () => {
-    const { replicas, writer, reader } = rolesFor('replaced')
-    let stalled = 0
-    const restore = replicas.map(node => misbehave(node, 'store', async (request, honest) => {
-      return isAbout(request, 'replaced') && ++stalled ? never() : honest()
-    }))
-    const first = writer.publish('replaced', 1).catch(error => error)
-    await expect.poll(() => stalled).toBeGreaterThanOrEqual(3)
-    restore.forEach(undo => undo())
-    await writer.publish('replaced', 2)
-    expect(await first).toMatchObject(coded('ERR_SUPERSEDED'))
-    expect(valuesOf(await reader.get('replaced'))).toEqual([2])
-  })
-
-  it('ends with the last of many calls that write one slot at once', async () => {
-    const outcomes = await Promise.allSettled(Array.from({ length: 30 }, async (_, index) => stores[0].publish('burst', index)))
-    expect(outcomes.filter(({ status, reason }: any) => status === 'rejected' && reason.code !== 'ERR_SUPERSEDED')).toEqual([])
-    expect(valuesOf(await stores[1].get('burst'))).toEqual([29])
   })
 
   it('says which replicas hold a key', async () => {

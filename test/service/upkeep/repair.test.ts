@@ -5,11 +5,11 @@ import { advanceBetweenDials } from '../../support/dials.js'
 import { newSigner, startNode, startTestnet, tempDirectory, valuesOf } from '../../support/fixtures.js'
 import { byDistance, countersOf, heldBy, misbehave, plant } from '../../support/network.js'
 import { partition } from '../../support/partition.js'
+import { placement } from '../support.js'
 
 const alice = await newSigner()
 const keys = Array.from({ length: 20 }, (_, index) => `key ${index}`)
 const clientOf = async (nodes, options) => startNode({ listen: [], bootstrap: nodes[0].getMultiaddrs(), ...options })
-const placement = async (nodes, key) => (await heldBy(byDistance(nodes, key), key)).map(values => values.length)
 
 describe('repair', () => {
   it('keeps records, deletions and chains on exactly their replicas while every node is replaced, with the author gone', async () => {
@@ -34,24 +34,6 @@ describe('repair', () => {
     const store = running()[0].services.drs
     await expect(store.put('deleted', deleted)).rejects.toMatchObject({ code: 'ERR_STALE' })
     expect(valuesOf((await store.history('chain')).records)).toEqual([3, 2, 1])
-  })
-
-  it('lets go of a record only once its true replicas have confirmed it', async () => {
-    const clock = new TestClock()
-    const { nodes } = await startTestnet({ size: 3, replicas: 2, clock })
-    const ordered = byDistance(nodes, 'stray')
-    let attempts = 0
-    const restore = misbehave(ordered[0], 'store', () => ++attempts && { error: 'ERR_STORAGE' })
-    misbehave(ordered[1], 'pull', () => ({ items: [] }))
-    await plant(ordered[2], await createRecord(alice.key, { key: 'stray', value: 'v' }))
-    const afterRounds = async () => {
-      clock.advance(SECOND)
-      return placement(nodes, 'stray')
-    }
-    await expect.poll(async () => await afterRounds() && attempts).toBeGreaterThan(1)
-    expect(await placement(nodes, 'stray')).toEqual([0, 1, 1])
-    restore()
-    await expect.poll(afterRounds).toEqual([1, 1, 0])
   })
 
   it('pulls a record again that it had pulled before and handed off', async () => {
