@@ -4,9 +4,7 @@ import { readFile, stat, writeFile } from 'node:fs/promises'
 import { createServer } from 'node:http'
 import { join } from 'node:path'
 import * as dagCbor from '@ipld/dag-cbor'
-import * as Digest from 'multiformats/hashes/digest'
 import { expect, it, onTestFinished } from 'vitest'
-import { dagOf, drawDag } from '../../src/cli/dag.js'
 import { createRecord } from '../../src/index.js'
 import { bundleToCar } from '../../src/files/car.js'
 import { openDatastore } from '../../src/node/directory/datastores.js'
@@ -46,17 +44,6 @@ it('draws a bundle, and says why it is or is not valid', async () => {
   const bad = await run('inspect - --json', bundleToCar(bundle))
   expect(bad.code).toBe(1)
   expect(bad.lines()).toMatchObject([{ valid: false, code: 'ERR_INVALID_RECORD', dag: { links: { signee: { remark: 'does not hash to its CID' } } } }])
-})
-
-it('draws a damaged bundle whose links run in a circle', async () => {
-  const { cid, blocks: [signature, record] } = await createRecord((await newSigner()).key, { key: 'k', value: 1 })
-  const lines = drawDag(dagOf({ cid, blocks: [signature, { cid: record.cid, bytes: signature.bytes }] }))
-  expect(lines.join('\n')).toMatch(/not in the bundle.*does not hash to its CID.*as above/s)
-})
-
-it('draws a vast key by its size, and spends no time on its base58', () => {
-  const block = blockOf(dagCbor.encode({ key: Digest.create(0, new Uint8Array(20_000).fill(1)).bytes }))
-  expect(drawDag(dagOf({ cid: block.cid, blocks: [block] }))[1]).toContain('(20004 bytes)')
 })
 
 it('judges a block with more fields than the stack has room for', async () => {

@@ -1,12 +1,10 @@
 import { readFileSync } from 'node:fs'
-import { mkdir, writeFile } from 'node:fs/promises'
+import { writeFile } from 'node:fs/promises'
 import { join } from 'node:path'
 import { describe, expect, it } from 'vitest'
 import { DEFAULT_LIMITS } from '../../src/index.js'
 import { SETTINGS, SETTING_NAMES, flagOf, variableOf } from '../../src/daemon/config-table.js'
 import { loadConfig, nodeOptionsOf } from '../../src/daemon/config.js'
-import { openDatastore } from '../../src/node/directory/datastores.js'
-import { parseSize, readDuration } from '../../src/files/units.js'
 import { checkVariables } from '../../src/daemon/unknown-settings.js'
 import { QUICKNET } from '../../src/record/schemes/fresh.js'
 import { tempDirectory } from '../support/fixtures.js'
@@ -80,18 +78,4 @@ describe('settings', () => {
     expect(rows.map(cells => cells.slice(1, 5))).toEqual(SETTING_NAMES.map(name =>
       [`\`${name}\``, `\`${flagOf(name)}\``, `\`${variableOf(name)}\``, SETTINGS[name].default == null ? expect.any(String) : `\`${SETTINGS[name].default}\``]))
   })
-})
-
-it('reads durations and sizes, and guesses at none', () => {
-  expect(['90s', '500ms', '1.5h', '1d 12h', '7 Days', '5 mins'].map(readDuration)).toEqual([90_000, 500, 5_400_000, 129_600_000, 604_800_000, 300_000])
-  for (const text of ['', '5', '0s', '-5s', '1M', '1 month', '1,5h', '1h30', '5 constructor']) expect(readDuration(text), text).toBeUndefined()
-  expect(['4096', '64KiB', '64 kb', '1.5MB'].map(parseSize)).toEqual([4_096, 65_536, 64_000, 1_500_000])
-})
-
-it('never starts an empty store beside one of the other kind', async () => {
-  const directory = await tempDirectory()
-  await writeFile(join(directory, 'records.sqlite'), '')
-  await expect(openDatastore(directory, 'level')).rejects.toThrow('holds a sqlite store; use --datastore sqlite')
-  await mkdir(join(directory, 'records'))
-  await expect(openDatastore(directory)).rejects.toThrow('holds a level store and a sqlite store')
 })

@@ -1,81 +1,13 @@
-import { CarReader, CarWriter } from '@ipld/car'
+import { CarReader } from '@ipld/car'
 import * as dagCbor from '@ipld/dag-cbor'
 import fc from 'fast-check'
-import { beforeAll, describe, expect, test } from 'vitest'
+import { describe, expect, test } from 'vitest'
 import { BULK } from '../../src/common/defaults.js'
-import { createGrant, createRecord, verifyRecord } from '../../src/index.js'
 import { readArchive, writeArchive } from '../../src/files/archive.js'
-import { bundleFromCar, bundleToCar, carHeader, carSections } from '../../src/files/car.js'
+import { carHeader, carSections } from '../../src/files/car.js'
 import { blockOf } from '../../src/record/blocks.js'
-import { all, coded, newSigner } from '../support/fixtures.js'
-import type { Bundle } from '../../src/index.js'
-
-let bundles: Bundle[]
-let grant: Bundle
-/** The preamble, each record, and the end. */
-let parts: Uint8Array[]
-let file: Buffer
-
-beforeAll(async () => {
-  const [owner, delegate] = [await newSigner(), await newSigner()]
-  grant = await createGrant(owner.key, { grantee: delegate.id })
-  const chain = { key: `/iprs/${owner.id}/chain`, scheme: 'chain', grant }
-  const parent = await createRecord(delegate.key, { ...chain, value: 1 })
-  bundles = [
-    await createRecord(delegate.key, { ...chain, value: 2, previous: parent }),
-    parent,
-    await createRecord(owner.key, { key: 'sealed', value: 'secret', sealTo: [delegate.id] }),
-    await createRecord(owner.key, { key: 'gone', tombstone: true })
-  ]
-  parts = await all(writeArchive(bundles))
-  file = Buffer.concat(parts)
-})
-
-const cidsOf = (list: Array<{ cid: object }>) => list.map(({ cid }) => cid.toString())
-
-async function read (chunks: Iterable<Uint8Array>) {
-  const result = { found: [] as Bundle[], lost: [] as number[], failure: undefined as any }
-  try {
-    for await (const item of readArchive(chunks, 'backup.car')) {
-      if ('bundle' in item) result.found.push(item.bundle)
-      else result.lost.push(item.number)
-    }
-  } catch (error) {
-    result.failure = error
-  }
-  return result
-}
-
-describe('a bundle file', () => {
-  test('is a CAR whose root is the Signature, for a record and for a grant', async () => {
-    for (const bundle of [bundles[0], grant]) {
-      const car = await CarReader.fromBytes(bundleToCar(bundle))
-      expect((await car.getRoots()).map(String)).toEqual([bundle.cid.toString()])
-      expect(cidsOf(await all(car.blocks()))).toEqual(cidsOf(bundle.blocks))
-      expect(cidsOf(bundleFromCar(bundleToCar(bundle), 'f').blocks)).toEqual(cidsOf(bundle.blocks))
-    }
-  })
-
-  test('may come from another writer, in another order and with repeats', async () => {
-    const { writer, out } = CarWriter.create([bundles[0].cid])
-    const written = all(out)
-    for (const block of [...bundles[0].blocks, bundles[0].blocks[1]].reverse()) await writer.put(block)
-    await writer.close()
-    const { found } = await read(await written)
-    expect((await verifyRecord(found[0])).value).toBe(2)
-  })
-
-  test.each([
-    ['empty', () => new Uint8Array(), /is empty/],
-    ['text', () => Buffer.from('key,value\n'), /not a whole CAR/],
-    ['cut short', () => bundleToCar(grant).subarray(0, 100), /not a whole CAR/],
-    ['only a header', () => carHeader(grant.cid), /lacks its root/],
-    ['an export', () => file, /drs import/],
-    ['nested without end', () => Buffer.concat([Buffer.of(0x80, 0x80, 0x10), Buffer.alloc(262_144, 0x81)]), /not a whole CAR/]
-  ])('is refused when it is %s', (_, make, message) => {
-    expect(() => bundleFromCar(make(), 'f')).toThrow(expect.objectContaining({ code: 'ERR_INVALID_FILE', message: expect.stringMatching(message) }))
-  })
-})
+import { all, coded } from '../support/fixtures.js'
+import { bundles, cidsOf, file, parts, read } from './support.js'
 
 describe('an export', () => {
   test('is a valid CAR that holds its root and every block', async () => {

@@ -4,11 +4,9 @@ import { kadDHT, passthroughMapper } from '@libp2p/kad-dht'
 import { ping } from '@libp2p/ping'
 import { tcp } from '@libp2p/tcp'
 import { yamux } from '@libp2p/yamux'
-import { Key } from 'interface-datastore'
 import { createLibp2p } from 'libp2p'
 import { describe, expect, it, onTestFinished } from 'vitest'
 import { createNode, drs } from '../../src/index.js'
-import { PeerDatastore } from '../../src/node/peer-datastore.js'
 import { DAY, TestClock } from '../support/clock.js'
 import { coded, startNode, startTestnet, tempDirectory, valuesOf } from '../support/fixtures.js'
 import { heldBy } from '../support/network.js'
@@ -130,15 +128,5 @@ describe('createNode', () => {
     const read = async more => (await startNode({ ...options, bootstrap: member.getMultiaddrs(), ...more })).services.drs.get('k').then(valuesOf, error => error.code)
     expect(await Promise.all([{ swarmKey: 'cd'.repeat(32) }, { swarmKey: undefined }, { network: 'other' }].map(read))).toEqual(Array(3).fill('ERR_UNREACHABLE'))
     expect(await read({ swarmKey: `/key/swarm/psk/1.0.0/\r\n/base16/\r\n${'AB'.repeat(32)}\r\n` })).toEqual(values)
-  })
-
-  it('bounds what kad-dht stores for strangers', async () => {
-    const datastore = new PeerDatastore()
-    const put = async name => datastore.put(new Key(name), new Uint8Array(400_000))
-    for (const name of ['/dht/record/a', '/dht/record/a', '/dht/provider/b', '/peers/c']) await put(name)
-    await expect(put('/dht/record/d')).rejects.toMatchObject(coded('ERR_STORE_FULL'))
-    await datastore.delete(new Key('/dht/record/a'))
-    await put('/dht/record/d')
-    expect(((await startNode()) as any).components.datastore).toBeInstanceOf(PeerDatastore)
   })
 })
