@@ -126,7 +126,10 @@ class Scanner {
 
   private container (isKeyed: boolean, count: number, depth: number): void {
     if (depth > this.bounds.maxDepth) {
-      throw new DrsError(this.bounds.depthCode ?? this.bounds.code, 'The data is nested more deeply than the limit (maxValueDepth) allows; flatten it')
+      throw new DrsError(
+        this.bounds.depthCode ?? this.bounds.code,
+        'The data is nested more deeply than the limit (maxValueDepth) allows; flatten it'
+      )
     }
     let previousKey = -1
     for (let index = 0; index < count; index++) {
@@ -145,7 +148,8 @@ class Scanner {
     if (previous < 0) return start
     let same = 0
     while (start + same < this.offset && this.bytes[previous + same] === this.bytes[start + same]) same++
-    if (start + same === this.offset || this.bytes[previous + same] > this.bytes[start + same]) throw new Error('map keys out of order')
+    const isRepeated = start + same === this.offset
+    if (isRepeated || this.bytes[previous + same] > this.bytes[start + same]) throw new Error('map keys out of order')
     return start
   }
 }

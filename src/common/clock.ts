@@ -14,14 +14,18 @@ export const systemClock: Clock = {
   after (delayMs, callback) {
     let timer: ReturnType<typeof setTimeout>
     const arm = (leftMs: number): void => {
-      timer = leftMs > MAX_TIMER_MS ? setTimeout(arm, MAX_TIMER_MS, leftMs - MAX_TIMER_MS) : setTimeout(callback, leftMs)
+      if (leftMs > MAX_TIMER_MS) timer = setTimeout(arm, MAX_TIMER_MS, leftMs - MAX_TIMER_MS)
+      else timer = setTimeout(callback, leftMs)
     }
     arm(delayMs)
     return () => clearTimeout(timer)
   }
 }
 
-/** How long ago `time` was. A clock that was set back counts as time passed, or what waits for it would wait for too long. */
+/**
+ * How long ago `time` was. A clock that was set back counts as time passed, or what waits for it would wait for too
+ * long.
+ */
 export function elapsedMs (clock: Clock, time: number): number {
   return Math.abs(clock.now() - time)
 }

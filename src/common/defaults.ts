@@ -304,24 +304,30 @@ export function resolveLimits (given: Partial<Limits> = {}): Limits {
   const limits = { ...DEFAULT_LIMITS }
   for (const [name, value] of Object.entries(given)) {
     if (!Object.hasOwn(limits, name)) {
-      throw new DrsError('ERR_INVALID_ARGUMENT', `There is no limit ${quote(name)}; use one of ${Object.keys(limits).join(', ')}`)
+      const known = Object.keys(limits).join(', ')
+      throw new DrsError('ERR_INVALID_ARGUMENT', `There is no limit ${quote(name)}; use one of ${known}`)
     }
     if (value === undefined) continue
     const isShare = name === 'maxPeerShare'
     if (typeof value !== 'number' || !(value > 0) || (isShare ? value > 1 : !Number.isSafeInteger(value))) {
-      throw new DrsError('ERR_INVALID_ARGUMENT', `Set the limit ${name} to ${isShare ? 'a number above 0 and up to 1' : 'a whole number above 0'}`)
+      const wanted = isShare ? 'a number above 0 and up to 1' : 'a whole number above 0'
+      throw new DrsError('ERR_INVALID_ARGUMENT', `Set the limit ${name} to ${wanted}`)
     }
     limits[name as keyof Limits] = value
   }
   // The largest record must fit beside another, or beside the least that a page may hold and the rest of its reply.
   const leastFrameBytes = maxBundleBytes(limits) + Math.max(maxBundleBytes(limits), 160 * KIB)
   if (limits.maxFrameBytes < leastFrameBytes) {
-    throw new DrsError('ERR_INVALID_ARGUMENT', `A frame must have room for the largest records: raise maxFrameBytes to ${leastFrameBytes} or lower maxValueBytes`)
+    throw new DrsError(
+      'ERR_INVALID_ARGUMENT',
+      `A frame must have room for the largest records: raise maxFrameBytes to ${leastFrameBytes} or lower maxValueBytes`
+    )
   }
   return limits
 }
 
 /** The largest valid bundle: a record and its parent, each with a grant, plus the sealing of its value. */
 export function maxBundleBytes (limits: Limits): number {
-  return 2 * (limits.maxValueBytes + limits.maxKeyBytes + limits.maxIdBytes + RECORDS.maxMetadataBytes) + RECORDS.maxBlocks * RECORDS.maxSmallBlockBytes
+  const recordBytes = limits.maxValueBytes + limits.maxKeyBytes + limits.maxIdBytes + RECORDS.maxMetadataBytes
+  return 2 * recordBytes + RECORDS.maxBlocks * RECORDS.maxSmallBlockBytes
 }

@@ -97,10 +97,24 @@ export function quote (text: string, maxLength = 80): string {
 
 /** Spells out the characters that could steer a terminal or reorder a line. */
 export function inert (text: string): string {
-  return text.replace(/[\p{Cc}\p{Bidi_Control}\p{Zl}\p{Zp}]/gu, char => `\\u${char.charCodeAt(0).toString(16).padStart(4, '0')}`)
+  return text.replace(/[\p{Cc}\p{Bidi_Control}\p{Zl}\p{Zp}]/gu, escapeOf)
+}
+
+function escapeOf (char: string): string {
+  return `\\u${char.charCodeAt(0).toString(16).padStart(4, '0')}`
 }
 
 /** Whether the error shows bytes that no honest node would have accepted, whatever its clock, limits and schemes. */
 export function isForgery (error: unknown): boolean {
-  return hasCode(error, 'ERR_INVALID_RECORD', 'ERR_INVALID_SIGNATURE', 'ERR_INVALID_BEACON', 'ERR_INVALID_PARENT', 'ERR_INVALID_KEY', 'ERR_MISSING_BLOCK', 'ERR_WRONG_KEY', 'ERR_NOT_AUTHORIZED')
+  return hasCode(
+    error,
+    'ERR_INVALID_RECORD',
+    'ERR_INVALID_SIGNATURE',
+    'ERR_INVALID_BEACON',
+    'ERR_INVALID_PARENT',
+    'ERR_INVALID_KEY',
+    'ERR_MISSING_BLOCK',
+    'ERR_WRONG_KEY',
+    'ERR_NOT_AUTHORIZED'
+  )
 }

@@ -8,8 +8,22 @@ export interface Sodium {
   crypto_sign_verify_detached(signature: Uint8Array, message: Uint8Array, publicKey: Uint8Array): boolean
   crypto_scalarmult(shared: Uint8Array, secretKey: Uint8Array, publicKey: Uint8Array): void
   crypto_box_keypair(publicKey: Uint8Array, secretKey: Uint8Array): void
-  crypto_aead_chacha20poly1305_ietf_encrypt(out: Uint8Array, plain: Uint8Array, ad: Uint8Array, secretNonce: null, nonce: Uint8Array, key: Uint8Array): number
-  crypto_aead_chacha20poly1305_ietf_decrypt(out: Uint8Array, secretNonce: null, sealed: Uint8Array, ad: Uint8Array, nonce: Uint8Array, key: Uint8Array): number
+  crypto_aead_chacha20poly1305_ietf_encrypt(
+    out: Uint8Array,
+    plain: Uint8Array,
+    ad: Uint8Array,
+    secretNonce: null,
+    nonce: Uint8Array,
+    key: Uint8Array
+  ): number
+  crypto_aead_chacha20poly1305_ietf_decrypt(
+    out: Uint8Array,
+    secretNonce: null,
+    sealed: Uint8Array,
+    ad: Uint8Array,
+    nonce: Uint8Array,
+    key: Uint8Array
+  ): number
 }
 
 export type Ed25519Verifier = (signature: Uint8Array, message: Uint8Array, publicKey: Uint8Array) => boolean
@@ -28,10 +42,13 @@ export const sodium: Sodium | undefined = loadSodium()
 // An array this short lives on the heap. Wrapping it in a Buffer would move it off, which costs more than a copy.
 const MAX_HEAP_BYTES = 64
 
-const asBuffer = (bytes: Uint8Array): Buffer => bytes instanceof Buffer ? bytes : Buffer.from(bytes.buffer, bytes.byteOffset, bytes.byteLength)
+function asBuffer (bytes: Uint8Array): Buffer {
+  return bytes instanceof Buffer ? bytes : Buffer.from(bytes.buffer, bytes.byteOffset, bytes.byteLength)
+}
 
 export const platformVerifyEd25519: Ed25519Verifier | undefined = (signature, message, publicKey) => {
-  const key = createPublicKey({ format: 'jwk', key: { kty: 'OKP', crv: 'Ed25519', x: asBuffer(publicKey).toString('base64url') } })
+  const x = asBuffer(publicKey).toString('base64url')
+  const key = createPublicKey({ format: 'jwk', key: { kty: 'OKP', crv: 'Ed25519', x } })
   return verify(null, message, key, signature)
 }
 
@@ -65,5 +82,6 @@ export function defer (callback: () => void): void {
 
 /** Every IP address of a name, as the system resolves it. `family` is 4, 6, or 0 for both. */
 export async function lookUpHost (name: string, family: number): Promise<string[]> {
-  return (await lookup(name, { all: true, family })).map(({ address }) => address).filter(address => !address.includes('%'))
+  const found = await lookup(name, { all: true, family })
+  return found.map(({ address }) => address).filter(address => !address.includes('%'))
 }

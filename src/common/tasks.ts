@@ -25,12 +25,18 @@ export async function breathe (): Promise<void> {
 }
 
 /** Runs `work` with a signal that aborts after `timeoutMs`, or with `parent`. */
-export async function withTimeout<T> (clock: Clock, timeoutMs: number, parent: AbortSignal | undefined, work: (signal: AbortSignal) => Promise<T>): Promise<T> {
+export async function withTimeout<T> (
+  clock: Clock,
+  timeoutMs: number,
+  parent: AbortSignal | undefined,
+  work: (signal: AbortSignal) => Promise<T>
+): Promise<T> {
   parent?.throwIfAborted()
   const controller = new AbortController()
   const onAbort = (): void => controller.abort(parent?.reason)
   parent?.addEventListener('abort', onAbort)
-  const cancel = clock.after(timeoutMs, () => controller.abort(new DrsError('ERR_TIMEOUT', `No answer within ${timeoutMs} ms`)))
+  const onTimeout = (): void => controller.abort(new DrsError('ERR_TIMEOUT', `No answer within ${timeoutMs} ms`))
+  const cancel = clock.after(timeoutMs, onTimeout)
   try {
     return await unlessAborted(work(controller.signal), controller.signal)
   } finally {
