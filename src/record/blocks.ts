@@ -38,17 +38,24 @@ export function invalidRecord (reason: string): DrsError {
 
 /** For what a later release may add. It is refused, but is no sign of forgery, so its sender is not shut out. */
 export function unknownFeature (what: string): DrsError {
-  return new DrsError('ERR_UNKNOWN_SCHEME', `The record has ${what}, which this release does not know; upgrade libp2p-drs`)
+  return new DrsError(
+    'ERR_UNKNOWN_SCHEME',
+    `The record has ${what}, which this release does not know; upgrade libp2p-drs`
+  )
 }
 
 export function hashOfMultihash (multihash: MultihashDigest): Hash {
-  if (multihash.code !== SHA2_256 || multihash.digest.byteLength !== 32) throw invalidRecord('blocks are named by sha2-256')
+  if (multihash.code !== SHA2_256 || multihash.digest.byteLength !== 32) {
+    throw invalidRecord('blocks are named by sha2-256')
+  }
   return toHex(multihash.digest)
 }
 
 export function hashOfLink (link: unknown, name: string): Hash {
   const cid = isMap(link) ? null : CID.asCID(link)
-  if (cid?.version !== 1 || cid.code !== dagCbor.code) throw invalidRecord(`${name} must be a CIDv1 link to a dag-cbor block`)
+  if (cid?.version !== 1 || cid.code !== dagCbor.code) {
+    throw invalidRecord(`${name} must be a CIDv1 link to a dag-cbor block`)
+  }
   return hashOfMultihash(cid.multihash)
 }
 
@@ -60,20 +67,29 @@ export function hashOfBlock (block: Block): Hash {
 }
 
 /** Refuses all but a map that has every required field and no unknown one. */
-export function expectFields (value: unknown, name: string, required: readonly string[], optional: readonly string[] = []): Record<string, unknown> {
+export function expectFields (
+  value: unknown,
+  name: string,
+  required: readonly string[],
+  optional: readonly string[] = []
+): Record<string, unknown> {
   if (!isMap(value)) throw invalidRecord(`${name} must be a map`)
   for (const field of required) {
     if (!Object.hasOwn(value, field)) throw invalidRecord(`${name} lacks "${field}"`)
   }
   for (const field in value) {
-    if (!required.includes(field) && !optional.includes(field)) throw invalidRecord(`${name} has the unknown field ${quote(field)}`)
+    if (!required.includes(field) && !optional.includes(field)) {
+      throw invalidRecord(`${name} has the unknown field ${quote(field)}`)
+    }
   }
   return value
 }
 
 /** Decodes a block that is one flat map of exactly `fields`. */
 export function decodeSmallBlock (bytes: Uint8Array, name: string, fields: readonly string[]): Record<string, unknown> {
-  if (bytes.byteLength > RECORDS.maxSmallBlockBytes) throw invalidRecord(`${name} is over ${RECORDS.maxSmallBlockBytes} bytes`)
+  if (bytes.byteLength > RECORDS.maxSmallBlockBytes) {
+    throw invalidRecord(`${name} is over ${RECORDS.maxSmallBlockBytes} bytes`)
+  }
   return expectFields(decodeCanonical(bytes, { code: 'ERR_INVALID_RECORD', maxDepth: 1 }).value, name, fields)
 }
 
@@ -83,5 +99,8 @@ export function decodeSmallBlock (bytes: Uint8Array, name: string, fields: reado
  */
 export function patternOf (sample: Record<string, unknown>): RegExp {
   const hex = toHex(dagCbor.encode(sample))
-  return new RegExp(`^${hex.replace(/(ee){32,}/g, run => `.{${run.length}}`).replace(/(dd){32,}/g, run => `(.{${run.length}})`)}$`)
+  const pattern = hex
+    .replace(/(ee){32,}/g, run => `.{${run.length}}`)
+    .replace(/(dd){32,}/g, run => `(.{${run.length}})`)
+  return new RegExp(`^${pattern}$`)
 }

@@ -6,12 +6,15 @@ import { sha256Hex } from '../common/platform.js'
 import { blockOf, cidOf, hashOfBlock, hashOfLink, invalidRecord } from './blocks.js'
 import type { Bundle, Hash } from './blocks.js'
 
-/** A bundle as it travels and is stored: a dag-cbor list of its blocks' bytes, in the order in which they are linked. */
+/**
+ * A bundle as it travels and is stored: a dag-cbor list of its blocks' bytes, in the order in which they are linked.
+ */
 export type Packed = Uint8Array
 
 export class MissingBlockError extends DrsError {
   constructor (readonly hash: Hash, role: string) {
-    super('ERR_MISSING_BLOCK', `The record's ${role} block ${cidOf(hash).toString()} is missing; supply every block of the bundle`)
+    const cid = cidOf(hash).toString()
+    super('ERR_MISSING_BLOCK', `The record's ${role} block ${cid} is missing; supply every block of the bundle`)
   }
 }
 
@@ -23,8 +26,11 @@ export class BlockSet {
 
   static fromBundle (bundle: Bundle): BlockSet {
     if (!Array.isArray(bundle?.blocks)) throw invalidRecord('a bundle is a cid and a list of blocks')
-    if (bundle.blocks.length > RECORDS.maxBlocks) throw invalidRecord(`a bundle has at most ${RECORDS.maxBlocks} blocks`)
-    return new BlockSet(hashOfLink(bundle.cid, "the bundle's cid"), new Map(bundle.blocks.map(block => [hashOfBlock(block), block.bytes])))
+    if (bundle.blocks.length > RECORDS.maxBlocks) {
+      throw invalidRecord(`a bundle has at most ${RECORDS.maxBlocks} blocks`)
+    }
+    const root = hashOfLink(bundle.cid, "the bundle's cid")
+    return new BlockSet(root, new Map(bundle.blocks.map(block => [hashOfBlock(block), block.bytes])))
   }
 
   static fromList (list: Uint8Array[]): BlockSet {

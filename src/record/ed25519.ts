@@ -27,7 +27,8 @@ const verifyInJavaScript: Ed25519Verifier = (signature, message, publicKey) => {
   const s = bytesToNumberLE(signature.subarray(32))
   if (s >= Point.Fn.ORDER) return false
   const k = bytesToNumberLE(sha512(join([encodedR, publicKey, message]))) % Point.Fn.ORDER
-  return equalBytes(Point.BASE.multiplyUnsafe(s).subtract(Point.fromBytes(publicKey).multiplyUnsafe(k)).toBytes(), encodedR)
+  const expectedR = Point.BASE.multiplyUnsafe(s).subtract(Point.fromBytes(publicKey).multiplyUnsafe(k))
+  return equalBytes(expectedR.toBytes(), encodedR)
 }
 
 function strict (verify: Ed25519Verifier): Ed25519Verifier {
@@ -43,7 +44,9 @@ function strict (verify: Ed25519Verifier): Ed25519Verifier {
 }
 
 function native (library: Sodium): Ed25519Verifier {
-  return (signature, message, publicKey) => signature.byteLength === 64 && library.crypto_sign_verify_detached(signature, message, publicKey)
+  return (signature, message, publicKey) => {
+    return signature.byteLength === 64 && library.crypto_sign_verify_detached(signature, message, publicKey)
+  }
 }
 
 /** Every back end that this platform has, fastest first. */

@@ -37,17 +37,33 @@ export async function createGrant (owner: PrivateKey, options: GrantOptions): Pr
   const until = endOf(options, (options.clock ?? systemClock).now())
   if (until === Infinity) throw new DrsError('ERR_INVALID_ARGUMENT', 'A grant cannot be revoked, so give it an end')
   const { prefix = '' } = options
-  if (typeof prefix !== 'string' || !isWellFormed(prefix) || prefix.startsWith('/') || utf8Length(prefix) > DEFAULT_LIMITS.maxKeyBytes) {
-    throw new DrsError('ERR_INVALID_ARGUMENT', "A grant's prefix is the start of the name after /iprs/<peer id>/, such as \"services\"")
+  if (!isPrefix(prefix)) {
+    throw new DrsError(
+      'ERR_INVALID_ARGUMENT',
+      "A grant's prefix is the start of the name after /iprs/<peer id>/, such as \"services\""
+    )
   }
-  const grant = dagCbor.encode({ grantee: peerMultihash(options.grantee), prefix: prefix.normalize('NFC').replace(/\/$/, ''), until })
+  const grant = dagCbor.encode({
+    grantee: peerMultihash(options.grantee),
+    prefix: prefix.normalize('NFC').replace(/\/$/, ''),
+    until
+  })
   return bundleOf(await signBlock('grant', signerOf(owner), grant))
+}
+
+function isPrefix (prefix: unknown): boolean {
+  return typeof prefix === 'string' &&
+    isWellFormed(prefix) &&
+    !prefix.startsWith('/') &&
+    utf8Length(prefix) <= DEFAULT_LIMITS.maxKeyBytes
 }
 
 export function readGrant (blocks: BlockSet, hash: Hash): Grant {
   const envelope = readEnvelope(blocks, hash, 'Grant')
   const { grantee, prefix, until } = decodeSmallBlock(envelope.signee, 'the Grant', ['grantee', 'prefix', 'until'])
-  if (!isPeerMultihash(grantee) || typeof prefix !== 'string' || !isTime(until)) throw invalidRecord('a Grant holds a peer ID, text and a time')
+  if (!isPeerMultihash(grantee) || typeof prefix !== 'string' || !isTime(until)) {
+    throw invalidRecord('a Grant holds a peer ID, text and a time')
+  }
   return { envelope, grantee: toHex(grantee), prefix, until }
 }
 
@@ -57,7 +73,9 @@ export function checkAuthority ({ rule }: RecordKey, signer: string, grant?: Gra
   if (rule.kind !== 'owned') {
     if (grant != null) refuse('A grant applies only to /iprs/ keys; leave it out')
   } else if (grant == null) {
-    if (signer !== rule.owner) refuse(`Only ${base58(fromHex(rule.owner))} may write under this key; sign with its key, or with a grant from it`)
+    if (signer !== rule.owner) {
+      refuse(`Only ${base58(fromHex(rule.owner))} may write under this key; sign with its key, or with a grant from it`)
+    }
   } else if (grant.envelope.signer !== rule.owner) {
     refuse("The grant is not signed by the key's owner, and a grant cannot be passed on; ask the owner for one")
   } else if (grant.grantee !== signer) {

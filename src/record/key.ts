@@ -37,13 +37,17 @@ const IPNS_BYTES = utf8(IPNS_PREFIX)
 // Ed25519, secp256k1, and any key that is named by its hash.
 const PEER_MULTIHASH = /^(002408011220[0-9a-f]{64}|002508021221[0-9a-f]{66}|1220[0-9a-f]{64})$/
 const NOT_BASE58 = /[ -0:-@IO[-`l{-~]/
-const MULTIBASES = new Map(Object.values(bases).filter(base => base.name !== 'identity').map(base => [base.prefix as string, base]))
+const MULTIBASES = new Map(
+  Object.values(bases).filter(base => base.name !== 'identity').map(base => [base.prefix as string, base])
+)
 
 export function parseKey (input: KeyInput, maxKeyBytes = DEFAULT_LIMITS.maxKeyBytes): RecordKey {
   if (typeof input === 'string') return keyFromBytes(bytesOfText(input, maxKeyBytes), maxKeyBytes)
   if (isPeerId(input)) return keyFromBytes(input.toMultihash().bytes, maxKeyBytes)
-  const bytes = input instanceof Uint8Array ? input : input == null ? undefined : (CID.asCID(input)?.multihash ?? input).bytes
-  if (!(bytes instanceof Uint8Array)) throw new DrsError('ERR_INVALID_KEY', 'Give the key as text, a CID, a peer ID or a multihash')
+  const bytes = input instanceof Uint8Array ? input : (CID.asCID(input)?.multihash ?? input)?.bytes
+  if (!(bytes instanceof Uint8Array)) {
+    throw new DrsError('ERR_INVALID_KEY', 'Give the key as text, a CID, a peer ID or a multihash')
+  }
   return keyFromBytes(Uint8Array.from(bytes), maxKeyBytes)
 }
 
@@ -75,7 +79,9 @@ export function isPeerMultihash (bytes: unknown): bytes is Uint8Array {
 /** The multihash of a peer ID in any spelling. */
 export function peerMultihash (peer: PeerId | string): Uint8Array {
   const bytes = isPeerId(peer) ? peer.toMultihash().bytes : typeof peer === 'string' ? multihashOfText(peer) : undefined
-  if (!isPeerMultihash(bytes)) throw new DrsError('ERR_INVALID_ARGUMENT', `${quote(String(peer))} is not a peer ID; give one like 12D3KooW…`)
+  if (!isPeerMultihash(bytes)) {
+    throw new DrsError('ERR_INVALID_ARGUMENT', `${quote(String(peer))} is not a peer ID; give one like 12D3KooW…`)
+  }
   return bytes
 }
 
@@ -95,14 +101,18 @@ export function isWellFormed (text: string): boolean {
 
 function checkLength (length: number, maxKeyBytes: number): void {
   if (length > maxKeyBytes) {
-    throw new DrsError('ERR_KEY_TOO_LONG', `The key has ${length} bytes, over the limit of ${maxKeyBytes} (maxKeyBytes); use a shorter one`)
+    throw new DrsError(
+      'ERR_KEY_TOO_LONG',
+      `The key has ${length} bytes, over the limit of ${maxKeyBytes} (maxKeyBytes); use a shorter one`
+    )
   }
 }
 
 function decodeMultihash (bytes: Uint8Array): MultihashDigest {
   try {
     const multihash = Digest.decode(bytes)
-    if (!equalBytes(Digest.create(multihash.code, multihash.digest).bytes, bytes)) throw new Error('its varints are padded')
+    const canonical = Digest.create(multihash.code, multihash.digest)
+    if (!equalBytes(canonical.bytes, bytes)) throw new Error('its varints are padded')
     return multihash
   } catch (error) {
     throw coded(error, 'ERR_INVALID_KEY', "The key's bytes are not a multihash")
@@ -128,7 +138,9 @@ function multihashOfText (text: string): Uint8Array | undefined {
 }
 
 function bytesOfText (given: string, maxKeyBytes: number): Uint8Array {
-  if (given === '' || !isWellFormed(given)) throw new DrsError('ERR_INVALID_KEY', 'A key must be well-formed text of at least one character')
+  if (given === '' || !isWellFormed(given)) {
+    throw new DrsError('ERR_INVALID_KEY', 'A key must be well-formed text of at least one character')
+  }
   // Base conversion is quadratic, and no spelling takes more than 8 characters a byte.
   if (given.length > 8 * maxKeyBytes) checkLength(utf8Length(given), maxKeyBytes)
   const text = given.normalize('NFC')
@@ -138,7 +150,12 @@ function bytesOfText (given: string, maxKeyBytes: number): Uint8Array {
   }
   if (text.startsWith(IPNS_PREFIX)) {
     const name = multihashOfText(text.slice(IPNS_PREFIX.length))
-    if (!isPeerMultihash(name)) throw new DrsError('ERR_INVALID_KEY', `${quote(text)} is not an IPNS key; write /ipns/<name>, with a name like k51…`)
+    if (!isPeerMultihash(name)) {
+      throw new DrsError(
+        'ERR_INVALID_KEY',
+        `${quote(text)} is not an IPNS key; write /ipns/<name>, with a name like k51…`
+      )
+    }
     return Digest.create(IDENTITY, join([IPNS_BYTES, name])).bytes
   }
   const multihash = multihashOfText(text)
@@ -160,8 +177,11 @@ function ruleOf ({ code, digest }: MultihashDigest): KeyRule {
   if (code === IDENTITY && startsWith(digest, OWNED_BYTES)) return ownedRule(digest)
   if (code !== IDENTITY || !startsWith(digest, IPNS_BYTES)) return { kind: 'open' }
   const name = digest.subarray(IPNS_BYTES.byteLength)
-  if (!isPeerMultihash(name)) throw new DrsError('ERR_INVALID_KEY', 'An IPNS key must end in the multihash of a public key')
-  return { kind: 'ipns', routingKey: digest, path: IPNS_PREFIX + CID.createV1(LIBP2P_KEY, Digest.decode(name)).toString(bases.base36) }
+  if (!isPeerMultihash(name)) {
+    throw new DrsError('ERR_INVALID_KEY', 'An IPNS key must end in the multihash of a public key')
+  }
+  const path = IPNS_PREFIX + CID.createV1(LIBP2P_KEY, Digest.decode(name)).toString(bases.base36)
+  return { kind: 'ipns', routingKey: digest, path }
 }
 
 function ownedRule (digest: Uint8Array): KeyRule {

@@ -22,11 +22,19 @@ export function timeOf (date: Date, name: string): number {
 }
 
 /** The end that the options ask for, in ms since the epoch or Infinity. */
-export function endOf ({ expires, expiresInMs }: LifeOptions, now: number, defaultLifeMs: number = RECORDS.defaultLifeMs): number {
-  if (expires != null && expiresInMs != null) throw new DrsError('ERR_INVALID_ARGUMENT', 'Give expires or expiresInMs, not both')
+export function endOf (
+  { expires, expiresInMs }: LifeOptions,
+  now: number,
+  defaultLifeMs: number = RECORDS.defaultLifeMs
+): number {
+  if (expires != null && expiresInMs != null) {
+    throw new DrsError('ERR_INVALID_ARGUMENT', 'Give expires or expiresInMs, not both')
+  }
   if (expires != null) return timeOf(expires, 'expires')
   if (expiresInMs === Infinity) return Infinity
   const end = typeof (expiresInMs ?? 0) === 'number' ? Math.ceil(now + (expiresInMs ?? defaultLifeMs)) : NaN
-  if (!isTime(end)) throw new DrsError('ERR_INVALID_ARGUMENT', 'expiresInMs must be a number of milliseconds, or Infinity for no end')
+  if (!isTime(end)) {
+    throw new DrsError('ERR_INVALID_ARGUMENT', 'expiresInMs must be a number of milliseconds, or Infinity for no end')
+  }
   return end
 }

@@ -49,12 +49,18 @@ export async function createRecord (privateKey: PrivateKey, options: CreateRecor
   const signer = signerOf(privateKey)
   const key = parseKey(options.key, verifier.limits.maxKeyBytes)
   const { value, tombstone = false } = options
-  if (tombstone && value !== undefined) throw new DrsError('ERR_INVALID_ARGUMENT', 'A tombstone has no value; give one or the other')
+  if (tombstone && value !== undefined) {
+    throw new DrsError('ERR_INVALID_ARGUMENT', 'A tombstone has no value; give one or the other')
+  }
   const previous = options.previous == null ? undefined : await verifier.verifyBundle(options.previous, now, key)
   if (previous != null && previous.slot !== slotOf(key, signer.peer, options.id ?? '')) {
-    throw new DrsError('ERR_INVALID_ARGUMENT', 'The previous record has another signer or id; give the one that this record replaces')
+    throw new DrsError(
+      'ERR_INVALID_ARGUMENT',
+      'The previous record has another signer or id; give the one that this record replaces'
+    )
   }
-  const record = await signRecord(signer, { ...options, key, previous, content: tombstone ? undefined : { value } }, verifier, now)
+  const content = tombstone ? undefined : { value }
+  const record = await signRecord(signer, { ...options, key, previous, content }, verifier, now)
   return bundleOf(unpack(record.packed))
 }
 
@@ -62,11 +68,16 @@ export async function createRecord (privateKey: PrivateKey, options: CreateRecor
 export async function verifyRecord (bundle: Bundle, options: VerifyRecordOptions = {}): Promise<DrsRecord> {
   const verifier = verifierFor(options)
   const now = (options.clock ?? systemClock).now()
-  const record = await verifier.verifyBundle(bundle, now, options.key == null ? undefined : parseKey(options.key, verifier.limits.maxKeyBytes))
+  const key = options.key == null ? undefined : parseKey(options.key, verifier.limits.maxKeyBytes)
+  const record = await verifier.verifyBundle(bundle, now, key)
   record.checkClock(now)
   record.checkUnexpired(now)
   if (now < record.visibleFrom) {
-    throw new DrsError('ERR_CLOCK', `The record is not valid before ${formatTime(record.start)}, and the clock here says ${formatTime(now)}; nodes hold it, hidden, until then`)
+    throw new DrsError(
+      'ERR_CLOCK',
+      `The record is not valid before ${formatTime(record.start)}, and the clock here says ${formatTime(now)}; ` +
+      'nodes hold it, hidden, until then'
+    )
   }
   return openedResultOf(justReceived(record, now), options.decryptWith ?? [], verifier.limits)
 }

@@ -41,16 +41,24 @@ const REQUIRED = ['key', 'id', 'version', 'scheme', 'validity']
 const OPTIONAL = ['value', 'sealed', 'guard', 'grant', 'parent']
 
 export function checkId (id: unknown, { maxIdBytes }: Limits): asserts id is string {
-  if (typeof id !== 'string' || !isWellFormed(id)) throw new DrsError('ERR_INVALID_ARGUMENT', 'An id must be well-formed text')
+  if (typeof id !== 'string' || !isWellFormed(id)) {
+    throw new DrsError('ERR_INVALID_ARGUMENT', 'An id must be well-formed text')
+  }
   if (utf8Length(id) > maxIdBytes) {
-    throw new DrsError('ERR_ID_TOO_LONG', `The id has ${utf8Length(id)} bytes, over the limit of ${maxIdBytes} (maxIdBytes); use a shorter one`)
+    throw new DrsError(
+      'ERR_ID_TOO_LONG',
+      `The id has ${utf8Length(id)} bytes, over the limit of ${maxIdBytes} (maxIdBytes); use a shorter one`
+    )
   }
 }
 
 /** Walks a record's DAG from the root. The order of this walk is the order of a packed bundle. */
 export function parseRecord (blocks: BlockSet, limits: Limits): ParsedRecord {
   const record = parseRecordBlock(readEnvelope(blocks, blocks.root, 'Record'), blocks, limits)
-  if (record.sealed != null) record.valueBytes = decodeEncryption(blocks.take(record.sealed, 'Encryption'), limits).ciphertext.byteLength
+  if (record.sealed != null) {
+    const { ciphertext } = decodeEncryption(blocks.take(record.sealed, 'Encryption'), limits)
+    record.valueBytes = ciphertext.byteLength
+  }
   if (record.parentHash != null) record.parent = parseParent(blocks, record.parentHash, limits)
   return record
 }
@@ -68,12 +76,24 @@ export function falseParent (reason: string): DrsError {
   return new DrsError('ERR_INVALID_PARENT', `The record's parent ${reason}; link the slot's previous record`)
 }
 
+/** A Record with every required field and one more may be of a later release, so it is not called malformed. */
+function checkKnownFields (fields: Record<string, unknown>): void {
+  const unknown = Object.keys(fields).find(field => !REQUIRED.includes(field) && !OPTIONAL.includes(field))
+  if (unknown != null && REQUIRED.every(field => Object.hasOwn(fields, field))) {
+    throw unknownFeature(`the field ${quote(unknown)}`)
+  }
+}
+
 function parseRecordBlock (envelope: Envelope, blocks: BlockSet, limits: Limits): ParsedRecord {
+  const blockBytes = envelope.signee.byteLength
   const maxOtherBytes = limits.maxKeyBytes + limits.maxIdBytes + RECORDS.maxMetadataBytes
-  if (envelope.signee.byteLength > limits.maxValueBytes + maxOtherBytes) checkValueSize(envelope.signee.byteLength, limits)
-  const decoded = decodeCanonical(envelope.signee, { code: 'ERR_INVALID_RECORD', maxDepth: limits.maxValueDepth + 1, depthCode: 'ERR_VALUE_TOO_DEEP' })
-  const unknown = isMap(decoded.value) ? Object.keys(decoded.value).find(field => !REQUIRED.includes(field) && !OPTIONAL.includes(field)) : undefined
-  if (unknown != null && REQUIRED.every(field => Object.hasOwn(decoded.value as object, field))) throw unknownFeature(`the field ${quote(unknown)}`)
+  if (blockBytes > limits.maxValueBytes + maxOtherBytes) checkValueSize(blockBytes, limits)
+  const decoded = decodeCanonical(envelope.signee, {
+    code: 'ERR_INVALID_RECORD',
+    maxDepth: limits.maxValueDepth + 1,
+    depthCode: 'ERR_VALUE_TOO_DEEP'
+  })
+  if (isMap(decoded.value)) checkKnownFields(decoded.value)
   const fields = expectFields(decoded.value, 'the Record', REQUIRED, OPTIONAL)
   const { key, id, version, scheme, validity, value, guard } = fields
   const valueBytes = decoded.fieldSizes[Object.keys(fields).indexOf('value')] ?? 0
@@ -82,11 +102,13 @@ function parseRecordBlock (envelope: Envelope, blocks: BlockSet, limits: Limits)
   checkId(id, limits)
   checkValueSize(valueBytes, limits)
   const recordKey = keyFromBytes(key, limits.maxKeyBytes)
-  if (envelope.signee.byteLength - valueBytes - key.byteLength - utf8Length(id) > RECORDS.maxMetadataBytes) {
+  if (blockBytes - valueBytes - key.byteLength - utf8Length(id) > RECORDS.maxMetadataBytes) {
     throw invalidRecord(`its scheme and validity take over ${RECORDS.maxMetadataBytes} bytes`)
   }
   if (!isCount(version)) throw invalidRecord('version must be a whole number from 0 to 2^53 - 1')
-  if (typeof scheme !== 'string' && (isMap(scheme) || CID.asCID(scheme) == null)) throw invalidRecord('scheme must be text or a link')
+  if (typeof scheme !== 'string' && (isMap(scheme) || CID.asCID(scheme) == null)) {
+    throw invalidRecord('scheme must be text or a link')
+  }
   if (guard != null && !(isTime(guard) && guard > 0)) throw invalidRecord('guard must be a time, or null for no end')
   if ('value' in fields && 'sealed' in fields) throw invalidRecord('it has both a plain and a sealed value')
 

@@ -59,7 +59,10 @@ const SUITES: Record<Algorithm, Suite> = {
     isKey: key => key.byteLength === 33 && secp256k1.utils.isValidPublicKey(key, true),
     peer: key => `002508021221${toHex(key)}`,
     sign: async (key, message) => secp256k1.Signature.fromBytes(await key.sign(message), 'der').toBytes('compact'),
-    verify: (signature, message, key) => signature.byteLength === 64 && secp256k1.verify(signature, message, key, { format: 'compact', lowS: true, prehash: true })
+    verify (signature, message, key) {
+      if (signature.byteLength !== 64) return false
+      return secp256k1.verify(signature, message, key, { format: 'compact', lowS: true, prehash: true })
+    }
   },
   RSA: {
     encoding: 'DER, with a modulus of 2,048 to 8,192 bits in whole bytes and the exponent 65537',
@@ -93,7 +96,10 @@ export function signingKeyOf (privateKey: PrivateKey): SigningKey {
   }
   const bytes = privateKey.publicKey.raw
   if (!SUITES[algorithm].isKey(bytes)) {
-    throw new DrsError('ERR_INVALID_ARGUMENT', `This ${algorithm} key cannot sign records; use one that is ${SUITES[algorithm].encoding}`)
+    throw new DrsError(
+      'ERR_INVALID_ARGUMENT',
+      `This ${algorithm} key cannot sign records; use one that is ${SUITES[algorithm].encoding}`
+    )
   }
   return { algorithm, bytes }
 }
@@ -103,9 +109,14 @@ export function encodePublicKey ({ algorithm, bytes }: SigningKey): Uint8Array {
 }
 
 export function decodePublicKey (block: Uint8Array): SigningKey {
-  if (block.byteLength < 64 && ED25519_KEY.test(toHex(block))) return { algorithm: 'Ed25519', bytes: block.subarray(9, 9 + 32) }
+  if (block.byteLength < 64 && ED25519_KEY.test(toHex(block))) {
+    return { algorithm: 'Ed25519', bytes: block.subarray(9, 9 + 32) }
+  }
   const { algorithm, bytes } = decodeSmallBlock(block, 'the PublicKey', ['algorithm', 'bytes'])
-  if (!isAlgorithm(algorithm)) throw typeof algorithm === 'string' ? unknownFeature(`a key of the algorithm ${quote(algorithm)}`) : invalidRecord('the algorithm must be text')
-  if (!(bytes instanceof Uint8Array) || !SUITES[algorithm].isKey(bytes)) throw invalidRecord(`an ${algorithm} key must be ${SUITES[algorithm].encoding}`)
+  if (typeof algorithm !== 'string') throw invalidRecord('the algorithm must be text')
+  if (!isAlgorithm(algorithm)) throw unknownFeature(`a key of the algorithm ${quote(algorithm)}`)
+  if (!(bytes instanceof Uint8Array) || !SUITES[algorithm].isKey(bytes)) {
+    throw invalidRecord(`an ${algorithm} key must be ${SUITES[algorithm].encoding}`)
+  }
   return { algorithm, bytes }
 }

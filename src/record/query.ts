@@ -28,7 +28,10 @@ export type Filter = Comparison | string | ((record: DrsRecord) => boolean)
 export type Order = { field: Field, descending?: boolean } | string | ((a: DrsRecord, b: DrsRecord) => number)
 
 export interface Selection {
-  /** Selects ids strictly below it: `/foo` gives `/foo/bar`, and neither `/foobar` nor `/foo`. `list` matches path keys too. */
+  /**
+   * Selects ids strictly below it: `/foo` gives `/foo/bar`, and neither `/foobar` nor `/foo`. `list` matches path keys
+   * too.
+   */
   prefix?: string
   filters?: Filter[]
 }
@@ -79,21 +82,31 @@ export class Matcher {
   private readonly functions: Array<(record: DrsRecord) => boolean>
 
   constructor ({ prefix = '', filters = [] }: Selection, private readonly matchesKeyPaths = false) {
-    if (typeof prefix !== 'string' || utf8Length(prefix) > SERVICE.maxFilterBytes) throw invalid(`A prefix must be text of at most ${SERVICE.maxFilterBytes} bytes`)
-    if (!Array.isArray(filters) || filters.length > SERVICE.maxFilters) throw invalid(`Give a list of at most ${SERVICE.maxFilters} filters`)
+    if (typeof prefix !== 'string' || utf8Length(prefix) > SERVICE.maxFilterBytes) {
+      throw invalid(`A prefix must be text of at most ${SERVICE.maxFilterBytes} bytes`)
+    }
+    if (!Array.isArray(filters) || filters.length > SERVICE.maxFilters) {
+      throw invalid(`Give a list of at most ${SERVICE.maxFilters} filters`)
+    }
     this.prefix = prefix
     this.functions = filters.filter(filter => typeof filter === 'function')
     this.comparisons = filters.filter(filter => typeof filter !== 'function').map(parseComparison)
   }
 
   matches (record: DrsRecord): boolean {
-    return this.hasPrefix(record) && this.comparisons.every(comparison => holds(comparison, record)) && this.functions.every(filter => filter(record))
+    return this.hasPrefix(record) &&
+      this.comparisons.every(comparison => holds(comparison, record)) &&
+      this.functions.every(filter => filter(record))
   }
 
   /** For a replica, which cannot open a sealed value and counts a time to live from its own receipt. */
   mayMatch (record: DrsRecord, hasRelativeExpiry: boolean): boolean {
-    const isUnknown = (field: Field): boolean => field === 'expires' ? hasRelativeExpiry : record.sealed === true && field.startsWith('value')
-    return this.hasPrefix(record) && this.comparisons.every(comparison => isUnknown(comparison.field) || holds(comparison, record))
+    const isUnknown = (field: Field): boolean => {
+      if (field === 'expires') return hasRelativeExpiry
+      return record.sealed === true && field.startsWith('value')
+    }
+    return this.hasPrefix(record) &&
+      this.comparisons.every(comparison => isUnknown(comparison.field) || holds(comparison, record))
   }
 
   private hasPrefix ({ id, key }: DrsRecord): boolean {
@@ -103,16 +116,26 @@ export class Matcher {
   }
 }
 
+type Comparator = (a: DrsRecord, b: DrsRecord) => number
+
 /** One comparator for all of `orders`, or undefined when there are none. */
-export function compileOrders (orders: Order[] = []): ((a: DrsRecord, b: DrsRecord) => number) | undefined {
-  if (!Array.isArray(orders) || orders.length > SERVICE.maxFilters) throw invalid(`Give a list of at most ${SERVICE.maxFilters} orders`)
-  const comparators = orders.map(order => {
-    if (typeof order === 'function') return order
-    const { field, descending } = typeof order === 'string' ? { field: order.replace(/^[-+]/, ''), descending: order.startsWith('-') } : order ?? {}
-    checkField(field)
-    return (a: DrsRecord, b: DrsRecord) => (descending === true ? -1 : 1) * compareAny(readField(a, field), readField(b, field))
-  })
-  return comparators.length === 0 ? undefined : (a, b) => comparators.reduce((order, compare) => order || compare(a, b), 0)
+export function compileOrders (orders: Order[] = []): Comparator | undefined {
+  if (!Array.isArray(orders) || orders.length > SERVICE.maxFilters) {
+    throw invalid(`Give a list of at most ${SERVICE.maxFilters} orders`)
+  }
+  const comparators = orders.map(comparatorOf)
+  if (comparators.length === 0) return undefined
+  return (a, b) => comparators.reduce((order, compare) => order || compare(a, b), 0)
+}
+
+function comparatorOf (order: Order): Comparator {
+  if (typeof order === 'function') return order
+  const { field, descending } = typeof order === 'string'
+    ? { field: order.replace(/^[-+]/, ''), descending: order.startsWith('-') }
+    : order ?? {}
+  checkField(field)
+  const direction = descending === true ? -1 : 1
+  return (a, b) => direction * compareAny(readField(a, field), readField(b, field))
 }
 
 export function checkPaging ({ offset = 0, limit = 0 }: Query): void {
@@ -121,20 +144,39 @@ export function checkPaging ({ offset = 0, limit = 0 }: Query): void {
 
 function checkField (field: unknown): asserts field is Field {
   if (typeof field !== 'string' || !FIELD.test(field) || utf8Length(field) > SERVICE.maxFilterBytes) {
-    throw invalid(`There is no field ${quote(String(field))}; use key, signer, id, scheme, version, expires, value or value.<name>`)
+    const fields = 'key, signer, id, scheme, version, expires, value or value.<name>'
+    throw invalid(`There is no field ${quote(String(field))}; use ${fields}`)
   }
 }
 
+/** The field, operator and value of a filter, unchecked. Text that is no comparison has none of them. */
+function partsOf (filter: Comparison | string): [field?: string, op?: string, value?: Comparison['value']] {
+  if (typeof filter !== 'string') return [filter?.field, filter?.op, filter?.value]
+  if (filter.length > 2 * SERVICE.maxFilterBytes) {
+    throw invalid(`A filter has at most ${SERVICE.maxFilterBytes} bytes on each side`)
+  }
+  const match = COMPARISON.exec(filter.trim())
+  return match == null ? [] : [match[1].trim(), match[2], match[3].trim()]
+}
+
+function isOperand (value: unknown): value is Operand {
+  if (typeof value === 'string') return utf8Length(value) <= SERVICE.maxFilterBytes
+  return value === null || typeof value === 'boolean' || Number.isFinite(value)
+}
+
 function parseComparison (filter: Comparison | string): WireComparison {
-  if (typeof filter === 'string' && filter.length > 2 * SERVICE.maxFilterBytes) throw invalid(`A filter has at most ${SERVICE.maxFilterBytes} bytes on each side`)
-  const [field, op, given] = typeof filter === 'string' ? COMPARISON.exec(filter.trim())?.slice(1).map(part => part.trim()) ?? [] : [filter?.field, filter?.op, filter?.value]
+  const [field, op, given] = partsOf(filter)
   if (typeof op !== 'string' || (op !== '^=' && !Object.hasOwn(TESTS, op))) {
-    throw invalid(`${typeof filter === 'string' ? quote(filter) : 'This'} is not a filter; write a field, one of = != < <= > >= ^=, and a value, like value.region=eu`)
+    const subject = typeof filter === 'string' ? quote(filter) : 'This'
+    const advice = 'write a field, one of = != < <= > >= ^=, and a value, like value.region=eu'
+    throw invalid(`${subject} is not a filter; ${advice}`)
   }
   checkField(field)
   const value = given instanceof Date ? given.getTime() : given
-  const isOperand = typeof value === 'string' ? utf8Length(value) <= SERVICE.maxFilterBytes : value === null || typeof value === 'boolean' || Number.isFinite(value)
-  if (!isOperand) throw invalid(`Compare ${quote(field)} with a number, a boolean, null, a Date, or text of at most ${SERVICE.maxFilterBytes} bytes`)
+  if (!isOperand(value)) {
+    const wanted = `a number, a boolean, null, a Date, or text of at most ${SERVICE.maxFilterBytes} bytes`
+    throw invalid(`Compare ${quote(field)} with ${wanted}`)
+  }
   return { field, op: op as Operator, value: op === '^=' ? value : operandFor(field, value) }
 }
 
@@ -144,7 +186,8 @@ function operandFor (field: Field, value: Operand): Operand {
   if ((field !== 'version' && field !== 'expires') || NUMBER.test(value)) return value
   if (field === 'expires' && value === 'never') return Number.MAX_VALUE
   if (field === 'expires' && ISO_DATE.test(value) && !Number.isNaN(Date.parse(value))) return Date.parse(value)
-  throw invalid(`Compare ${field} with ${field === 'version' ? 'a number' : 'a date like 2030-01-31T12:00Z, or never'}, not ${quote(value)}`)
+  const wanted = field === 'version' ? 'a number' : 'a date like 2030-01-31T12:00Z, or never'
+  throw invalid(`Compare ${field} with ${wanted}, not ${quote(value)}`)
 }
 
 function readField (record: DrsRecord, field: Field): unknown {

@@ -98,7 +98,9 @@ class Result implements DrsRecord {
     this.scheme = record.scheme.name
     this.value = record.fields().value
     this.expires = dateOf(expiryOf(held))
-    if (record.key.rule.kind === 'owned') this.owner = record.isDelegated ? peerIdOf(record.key.rule.owner) : this.signer
+    if (record.key.rule.kind === 'owned') {
+      this.owner = record.isDelegated ? peerIdOf(record.key.rule.owner) : this.signer
+    }
     if (record.sealed != null) this.sealed = true
     if (record.parent != null) this.parent = cidOf(record.parent)
   }

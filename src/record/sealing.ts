@@ -40,7 +40,11 @@ let suite: Promise<CipherSuite> | undefined
 /** Loaded on first use, since most nodes never seal or open a value. */
 async function hpke (): Promise<CipherSuite> {
   suite ??= Promise.all([import('@hpke/core'), import('@hpke/dhkem-x25519'), import('@hpke/chacha20poly1305')])
-    .then(([core, kem, aead]) => new core.CipherSuite({ kem: new kem.DhkemX25519HkdfSha256(), kdf: new core.HkdfSha256(), aead: new aead.Chacha20Poly1305() }))
+    .then(([core, kem, aead]) => new core.CipherSuite({
+      kem: new kem.DhkemX25519HkdfSha256(),
+      kdf: new core.HkdfSha256(),
+      aead: new aead.Chacha20Poly1305()
+    }))
   return suite
 }
 
@@ -49,14 +53,22 @@ const ownBuffer = (bytes: Uint8Array): ArrayBuffer => Uint8Array.from(bytes).buf
 
 function agreementKey (peer: Uint8Array): Uint8Array {
   const key = peer.subarray(ED25519_PEER.length / 2)
-  if (!toHex(peer).startsWith(ED25519_PEER) || !ed25519.utils.isValidPublicKey(key) || ed25519.Point.fromBytes(key).isSmallOrder()) {
-    throw new DrsError('ERR_INVALID_ARGUMENT', `Cannot seal to ${base58(peer)}; recipients need Ed25519 peer IDs (12D3KooW…)`)
+  const isEd25519 = toHex(peer).startsWith(ED25519_PEER) && ed25519.utils.isValidPublicKey(key)
+  if (!isEd25519 || ed25519.Point.fromBytes(key).isSmallOrder()) {
+    throw new DrsError(
+      'ERR_INVALID_ARGUMENT',
+      `Cannot seal to ${base58(peer)}; recipients need Ed25519 peer IDs (12D3KooW…)`
+    )
   }
   return ed25519.utils.toMontgomery(key)
 }
 
 /** Returns the Encryption block. */
-export async function seal (encodedValue: Uint8Array, to: Array<PeerId | string>, context: SealContext): Promise<Uint8Array> {
+export async function seal (
+  encodedValue: Uint8Array,
+  to: Array<PeerId | string>,
+  context: SealContext
+): Promise<Uint8Array> {
   if (!Array.isArray(to) || to.length === 0 || to.length > RECORDS.maxRecipients) {
     throw new DrsError('ERR_INVALID_ARGUMENT', `Seal to a list of 1 to ${RECORDS.maxRecipients} peer IDs`)
   }
@@ -64,24 +76,37 @@ export async function seal (encodedValue: Uint8Array, to: Array<PeerId | string>
   const contentKey = randomBytes(32)
   const recipients = await Promise.all(to.map(peerMultihash).map(async peer => {
     const recipientPublicKey = await cipher.kem.deserializePublicKey(ownBuffer(agreementKey(peer)))
-    const { enc, ct } = await cipher.seal({ recipientPublicKey, info: ownBuffer(INFO) }, ownBuffer(contentKey), ownBuffer(boundData(context)))
+    const sender = { recipientPublicKey, info: ownBuffer(INFO) }
+    const { enc, ct } = await cipher.seal(sender, ownBuffer(contentKey), ownBuffer(boundData(context)))
     return { peer, enc: new Uint8Array(enc), key: new Uint8Array(ct) }
   }))
-  return dagCbor.encode({ algorithm: ALGORITHM, ciphertext: chacha20poly1305(contentKey, NONCE).encrypt(encodedValue), recipients })
+  const ciphertext = chacha20poly1305(contentKey, NONCE).encrypt(encodedValue)
+  return dagCbor.encode({ algorithm: ALGORITHM, ciphertext, recipients })
+}
+
+function hasLength (bytes: unknown, length: number): boolean {
+  return bytes instanceof Uint8Array && bytes.byteLength === length
+}
+
+function isRecipient (recipient: unknown): boolean {
+  const { peer, enc, key } = expectFields(recipient, 'a recipient', ['peer', 'enc', 'key'])
+  return hasLength(peer, 38) && hasLength(enc, 32) && hasLength(key, 32 + TAG_BYTES)
 }
 
 export function decodeEncryption (block: Uint8Array, limits: Limits): Encryption {
   checkValueSize(block.byteLength - (RECORDS.maxRecipients + 1) * RECIPIENT_BYTES, limits)
-  const { value } = decodeCanonical(block, { code: 'ERR_INVALID_RECORD', maxDepth: 3, maxItems: 8 * (RECORDS.maxRecipients + 1) })
-  if (isMap(value) && typeof value.algorithm === 'string' && value.algorithm !== ALGORITHM) throw unknownFeature(`the encryption ${quote(value.algorithm)}`)
-  const { algorithm, ciphertext, recipients } = expectFields(value, 'the Encryption', ['algorithm', 'ciphertext', 'recipients'])
-  const hasLength = (bytes: unknown, length: number): boolean => bytes instanceof Uint8Array && bytes.byteLength === length
-  const isRecipient = (recipient: unknown): boolean => {
-    const { peer, enc, key } = expectFields(recipient, 'a recipient', ['peer', 'enc', 'key'])
-    return hasLength(peer, 38) && hasLength(enc, 32) && hasLength(key, 32 + TAG_BYTES)
+  const maxItems = 8 * (RECORDS.maxRecipients + 1)
+  const { value } = decodeCanonical(block, { code: 'ERR_INVALID_RECORD', maxDepth: 3, maxItems })
+  if (isMap(value) && typeof value.algorithm === 'string' && value.algorithm !== ALGORITHM) {
+    throw unknownFeature(`the encryption ${quote(value.algorithm)}`)
   }
-  if (algorithm !== ALGORITHM || !(ciphertext instanceof Uint8Array) || ciphertext.byteLength <= TAG_BYTES) throw invalidRecord(`an Encryption is a ciphertext under ${ALGORITHM}`)
-  if (!Array.isArray(recipients) || recipients.length === 0 || recipients.length > RECORDS.maxRecipients || !recipients.every(isRecipient)) {
+  const fields = expectFields(value, 'the Encryption', ['algorithm', 'ciphertext', 'recipients'])
+  const { algorithm, ciphertext, recipients } = fields
+  if (algorithm !== ALGORITHM || !(ciphertext instanceof Uint8Array) || ciphertext.byteLength <= TAG_BYTES) {
+    throw invalidRecord(`an Encryption is a ciphertext under ${ALGORITHM}`)
+  }
+  const hasRecipients = Array.isArray(recipients) && recipients.length > 0 && recipients.length <= RECORDS.maxRecipients
+  if (!hasRecipients || !recipients.every(isRecipient)) {
     throw invalidRecord(`an Encryption has 1 to ${RECORDS.maxRecipients} well-formed recipients`)
   }
   checkValueSize(ciphertext.byteLength - TAG_BYTES, limits)
@@ -89,14 +114,21 @@ export function decodeEncryption (block: Uint8Array, limits: Limits): Encryption
 }
 
 /** The value, or undefined when none of `keys` opens it. */
-export async function unseal ({ ciphertext, recipients }: Encryption, keys: PrivateKey[], context: SealContext, limits: Limits): Promise<unknown> {
+export async function unseal (
+  { ciphertext, recipients }: Encryption,
+  keys: PrivateKey[],
+  context: SealContext,
+  limits: Limits
+): Promise<unknown> {
   for (const privateKey of keys) {
     const recipient = recipients.find(({ peer }) => equalBytes(peer, privateKey.publicKey.toMultihash().bytes))
     if (recipient == null) continue
     const cipher = await hpke()
     try {
-      const recipientKey = await cipher.kem.deserializePrivateKey(ownBuffer(ed25519.utils.toMontgomerySecret(privateKey.raw.subarray(0, 32))))
-      const contentKey = await cipher.open({ recipientKey, enc: ownBuffer(recipient.enc), info: ownBuffer(INFO) }, ownBuffer(recipient.key), ownBuffer(boundData(context)))
+      const secret = ed25519.utils.toMontgomerySecret(privateKey.raw.subarray(0, 32))
+      const recipientKey = await cipher.kem.deserializePrivateKey(ownBuffer(secret))
+      const receiver = { recipientKey, enc: ownBuffer(recipient.enc), info: ownBuffer(INFO) }
+      const contentKey = await cipher.open(receiver, ownBuffer(recipient.key), ownBuffer(boundData(context)))
       return decodeValue(chacha20poly1305(new Uint8Array(contentKey), NONCE).decrypt(ciphertext), limits)
     } catch {
       // Anyone can sign a ciphertext that does not open. It stays sealed, and does not spoil the read.

@@ -61,11 +61,22 @@ export interface Draft extends SignOptions {
   domain?: Domain
 }
 
+const SCHEMES_WITHOUT_TTL = [rangeScheme.name, chainScheme.name, ipnsScheme.name, FRESH]
+
 export function schemeNameOf ({ scheme, ttlMs, beacon }: SignOptions, key: RecordKey): string | CID {
-  return scheme ?? (key.rule.kind === 'ipns' ? ipnsScheme.name : ttlMs != null ? ttlScheme.name : beacon != null ? FRESH : rangeScheme.name)
+  if (scheme != null) return scheme
+  if (key.rule.kind === 'ipns') return ipnsScheme.name
+  if (ttlMs != null) return ttlScheme.name
+  if (beacon != null) return FRESH
+  return rangeScheme.name
 }
 
-export async function signRecord (signer: Signer, draft: Draft, verifier: Verifier, now: number): Promise<VerifiedRecord> {
+export async function signRecord (
+  signer: Signer,
+  draft: Draft,
+  verifier: Verifier,
+  now: number
+): Promise<VerifiedRecord> {
   return verifier.adopt(await signDraft(signer, draft, verifier, now), now, draft.domain)
 }
 
@@ -77,7 +88,9 @@ async function signDraft (signer: Signer, draft: Draft, verifier: Verifier, now:
   const scheme = verifier.scheme(schemeNameOf(draft, key))
   const isCarrier = scheme === ipnsScheme
   const version = draft.version ?? (isCarrier ? 0 : Math.max((previous?.version ?? -1) + 1, Math.floor(now)))
-  if (!isCount(version)) throw new DrsError('ERR_INVALID_ARGUMENT', 'A version must be a whole number from 0 to 2^53 - 1')
+  if (!isCount(version)) {
+    throw new DrsError('ERR_INVALID_ARGUMENT', 'A version must be a whole number from 0 to 2^53 - 1')
+  }
 
   const fields: Record<string, unknown> = { key: key.bytes, id, version, scheme: scheme.name }
   const linked: Uint8Array[] = []
@@ -113,7 +126,8 @@ async function signDraft (signer: Signer, draft: Draft, verifier: Verifier, now:
   return blocks.taken()
 }
 
-async function contentOf ({ content, sealTo, key, id = '' }: Draft, signer: Signer, { limits }: Verifier): Promise<Draft['content']> {
+async function contentOf (draft: Draft, signer: Signer, { limits }: Verifier): Promise<Draft['content']> {
+  const { content, sealTo, key, id = '' } = draft
   if (content == null || 'sealed' in content) return content
   checkValue(content.value, limits)
   if (sealTo == null) return content
@@ -122,11 +136,19 @@ async function contentOf ({ content, sealTo, key, id = '' }: Draft, signer: Sign
   return { sealed: await seal(encoded, sealTo, { key: key.bytes, id, signer: signer.peer }) }
 }
 
-async function validityOf (scheme: ValidityScheme, draft: Draft, parent: ParsedRecord | undefined, { drandChain }: Verifier, now: number): Promise<unknown> {
+async function validityOf (
+  scheme: ValidityScheme,
+  draft: Draft,
+  parent: ParsedRecord | undefined,
+  { drandChain }: Verifier,
+  now: number
+): Promise<unknown> {
   const { ttlMs, notBefore, beacon, signal } = draft
-  const refuse = (what: string): never => { throw new DrsError('ERR_INVALID_ARGUMENT', `The scheme ${quote(scheme.name.toString())} ${what}`) }
+  const refuse = (what: string): never => {
+    throw new DrsError('ERR_INVALID_ARGUMENT', `The scheme ${quote(scheme.name.toString())} ${what}`)
+  }
   if (draft.validity !== undefined) return draft.validity
-  if (ttlMs != null && [rangeScheme.name, chainScheme.name, ipnsScheme.name, FRESH].includes(scheme.name)) refuse('has no time to live; use the ttl scheme')
+  if (ttlMs != null && SCHEMES_WITHOUT_TTL.includes(scheme.name)) refuse('has no time to live; use the ttl scheme')
   if (scheme.name === FRESH) {
     if (notBefore != null) refuse("starts at its beacon's round; leave out notBefore")
     const start = typeof beacon?.round === 'number' ? timeOfRound(drandChain, beacon.round) : now
@@ -134,7 +156,8 @@ async function validityOf (scheme: ValidityScheme, draft: Draft, parent: ParsedR
   }
   const start = notBefore == null ? undefined : timeOf(notBefore, 'notBefore')
   // A default life runs from when the record becomes valid.
-  const defaultLifeMs = Math.max(0, (start ?? now) - now) + (typeof ttlMs === 'number' ? ttlMs : 0) + RECORDS.defaultLifeMs
+  const waitMs = Math.max(0, (start ?? now) - now)
+  const defaultLifeMs = waitMs + (typeof ttlMs === 'number' ? ttlMs : 0) + RECORDS.defaultLifeMs
   const request: ValidityRequest = { now, start, end: endOf(draft, now, defaultLifeMs), ttlMs, signal }
   if (start != null && request.end <= start) refuse('needs an end after notBefore')
   if (scheme === chainScheme) return ancestryAfter(parent, request)

@@ -19,7 +19,13 @@ const PREFIXES: Record<Domain, Uint8Array> = {
   reservation: utf8('iprs-reservation:')
 }
 
-const ED25519_SIGNATURE = patternOf({ algorithm: 'Ed25519', bytes: new Uint8Array(64).fill(0xee), pubKey: cidOf('dd'.repeat(32)), signee: cidOf('dd'.repeat(32)) })
+const SIGNATURE_FIELDS = ['algorithm', 'bytes', 'pubKey', 'signee']
+const ED25519_SIGNATURE = patternOf({
+  algorithm: 'Ed25519',
+  bytes: new Uint8Array(64).fill(0xee),
+  pubKey: cidOf('dd'.repeat(32)),
+  signee: cidOf('dd'.repeat(32))
+})
 
 /** A Signature object with the two blocks it links. Its signature has not been checked. */
 export interface Envelope {
@@ -65,7 +71,12 @@ export function signedMessage (domain: Domain, publicKeyHash: Hash, signee: Uint
 /** Returns the Signature, signee and PublicKey blocks, in that order. */
 export async function signBlock (domain: Domain, signer: Signer, signee: Uint8Array): Promise<Uint8Array[]> {
   const bytes = await suiteOf(signer.publicKey).sign(signer.privateKey, signedMessage(domain, signer.hash, signee))
-  const signature = dagCbor.encode({ algorithm: signer.publicKey.algorithm, bytes, pubKey: signer.link, signee: cidOf(sha256Hex(signee)) })
+  const signature = dagCbor.encode({
+    algorithm: signer.publicKey.algorithm,
+    bytes,
+    pubKey: signer.link,
+    signee: cidOf(sha256Hex(signee))
+  })
   return [signature, signee, signer.block]
 }
 
@@ -74,19 +85,34 @@ export function readEnvelope (blocks: BlockSet, hash: Hash, signeeRole: string):
   const signee = blocks.take(signeeHash, signeeRole)
   const publicKey = decodePublicKey(blocks.take(publicKeyHash, 'PublicKey'))
   if (algorithm !== publicKey.algorithm) throw invalidRecord("the Signature's algorithm is not its key's")
-  return { hash, signature, signee, signeeHash, publicKey, publicKeyHash, signer: suiteOf(publicKey).peer(publicKey.bytes) }
+  const signer = suiteOf(publicKey).peer(publicKey.bytes)
+  return { hash, signature, signee, signeeHash, publicKey, publicKeyHash, signer }
 }
 
-function decodeSignature (block: Uint8Array): Pick<Envelope, 'signature' | 'signeeHash' | 'publicKeyHash'> & { algorithm: unknown } {
+interface DecodedSignature extends Pick<Envelope, 'signature' | 'signeeHash' | 'publicKeyHash'> {
+  algorithm: unknown
+}
+
+function decodeSignature (block: Uint8Array): DecodedSignature {
   const common = block.byteLength < 256 ? ED25519_SIGNATURE.exec(toHex(block)) : null
-  if (common != null) return { algorithm: 'Ed25519', signature: block.subarray(9, 9 + 64), publicKeyHash: common[1], signeeHash: common[2] }
-  const { algorithm, bytes, pubKey, signee } = decodeSmallBlock(block, 'the Signature', ['algorithm', 'bytes', 'pubKey', 'signee'])
+  if (common != null) {
+    const signature = block.subarray(9, 9 + 64)
+    return { algorithm: 'Ed25519', signature, publicKeyHash: common[1], signeeHash: common[2] }
+  }
+  const { algorithm, bytes, pubKey, signee } = decodeSmallBlock(block, 'the Signature', SIGNATURE_FIELDS)
   if (!(bytes instanceof Uint8Array)) throw invalidRecord('the signature must be bytes')
-  return { algorithm, signature: bytes, signeeHash: hashOfLink(signee, 'signee'), publicKeyHash: hashOfLink(pubKey, 'pubKey') }
+  return {
+    algorithm,
+    signature: bytes,
+    signeeHash: hashOfLink(signee, 'signee'),
+    publicKeyHash: hashOfLink(pubKey, 'pubKey')
+  }
 }
 
-export async function checkEnvelope (domain: Domain, { signature, signee, publicKey, publicKeyHash }: Envelope): Promise<void> {
+export async function checkEnvelope (domain: Domain, envelope: Envelope): Promise<void> {
+  const { signature, signee, publicKey, publicKeyHash } = envelope
   if (!await suiteOf(publicKey).verify(signature, signedMessage(domain, publicKeyHash, signee), publicKey.bytes)) {
-    throw new DrsError('ERR_INVALID_SIGNATURE', `The ${domain}'s signature does not match its contents: it is forged or damaged, so get a fresh copy from its signer`)
+    const fault = `The ${domain}'s signature does not match its contents: it is forged or damaged`
+    throw new DrsError('ERR_INVALID_SIGNATURE', `${fault}, so get a fresh copy from its signer`)
   }
 }

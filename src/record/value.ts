@@ -7,19 +7,25 @@ import type { Limits } from '../common/defaults.js'
 
 export function checkValueSize (bytes: number, { maxValueBytes }: Limits): void {
   if (bytes > maxValueBytes) {
-    throw new DrsError('ERR_VALUE_TOO_LARGE', `The value takes ${bytes} bytes, over the limit of ${maxValueBytes} (maxValueBytes); store it elsewhere and publish a link`)
+    const fault = `The value takes ${bytes} bytes, over the limit of ${maxValueBytes} (maxValueBytes)`
+    throw new DrsError('ERR_VALUE_TOO_LARGE', `${fault}; store it elsewhere and publish a link`)
   }
 }
 
 /** Refuses what the encoder would change without a word, or recurse into for ever. */
 export function checkValue (value: unknown, limits: Limits, depth = 0): void {
   const refuse = (what: string): never => {
-    throw new DrsError('ERR_INVALID_VALUE', `A value cannot hold ${what}; use text, bytes, numbers, booleans, null, lists, plain objects or CIDs`)
+    throw new DrsError(
+      'ERR_INVALID_VALUE',
+      `A value cannot hold ${what}; use text, bytes, numbers, booleans, null, lists, plain objects or CIDs`
+    )
   }
   if (typeof value === 'string') {
     if (!isWellFormed(value)) refuse('text with a lone surrogate')
   } else if (typeof value !== 'object') {
-    if (!['number', 'boolean', 'bigint'].includes(typeof value)) refuse(value === undefined ? 'undefined' : `a ${typeof value}`)
+    if (!['number', 'boolean', 'bigint'].includes(typeof value)) {
+      refuse(value === undefined ? 'undefined' : `a ${typeof value}`)
+    }
   } else if (value !== null && !(value instanceof Uint8Array)) {
     const prototype: unknown = Object.getPrototypeOf(value)
     if (!Array.isArray(value) && prototype !== Object.prototype && prototype !== null) {
@@ -27,7 +33,10 @@ export function checkValue (value: unknown, limits: Limits, depth = 0): void {
       return
     }
     if (depth >= limits.maxValueDepth) {
-      throw new DrsError('ERR_VALUE_TOO_DEEP', `The value is nested more than ${limits.maxValueDepth} levels deep (maxValueDepth); flatten it`)
+      throw new DrsError(
+        'ERR_VALUE_TOO_DEEP',
+        `The value is nested more than ${limits.maxValueDepth} levels deep (maxValueDepth); flatten it`
+      )
     }
     for (const part of Array.isArray(value) ? value : Object.entries(value).flat()) checkValue(part, limits, depth + 1)
   }

@@ -47,7 +47,13 @@ export class VerifiedRecord {
   readonly guard: number
   private readonly recordBlock: Uint8Array
 
-  constructor (readonly packed: Packed, readonly checksum: Hash, parsed: ParsedRecord, readonly scheme: ValidityScheme, window: ValidityWindow) {
+  constructor (
+    readonly packed: Packed,
+    readonly checksum: Hash,
+    parsed: ParsedRecord,
+    readonly scheme: ValidityScheme,
+    window: ValidityWindow
+  ) {
     this.hash = parsed.envelope.hash
     this.recordHash = parsed.envelope.signeeHash
     this.identity = scheme === ipnsScheme ? ipnsIdentity(parsed.value as Uint8Array) : this.hash
@@ -86,7 +92,11 @@ export class VerifiedRecord {
   /** Refuses a delegate's version from the future, which would outrank the owner's later word. */
   checkClock (now: number): void {
     if (this.isDelegated && this.version > now + RECORDS.clockSkewMs) {
-      throw new DrsError('ERR_CLOCK', `A delegate's version is a time, and ${formatTime(this.version)} is ahead of the clock here (${formatTime(now)}); check the clocks`)
+      throw new DrsError(
+        'ERR_CLOCK',
+        `A delegate's version is a time, and ${formatTime(this.version)} is ahead of the clock here (${formatTime(now)}); ` +
+        'check the clocks'
+      )
     }
   }
 
@@ -95,12 +105,19 @@ export class VerifiedRecord {
   }
 
   expiredError (now: number): DrsError {
-    return new DrsError('ERR_EXPIRED', `The record expired at ${formatTime(Math.min(this.end, now))} and the clock here says ${formatTime(now)}; sign it again, or check the signer's clock`)
+    const expired = formatTime(Math.min(this.end, now))
+    const advice = "sign it again, or check the signer's clock"
+    return new DrsError(
+      'ERR_EXPIRED',
+      `The record expired at ${expired} and the clock here says ${formatTime(now)}; ${advice}`
+    )
   }
 }
 
 export function staleError (winner: VerifiedRecord): DrsError {
-  const advice = winner.key.rule.kind === 'ipns' ? 'publish one with a higher sequence number' : `sign it again with a version above ${winner.version}`
+  const advice = winner.key.rule.kind === 'ipns'
+    ? 'publish one with a higher sequence number'
+    : `sign it again with a version above ${winner.version}`
   return new DrsError('ERR_STALE', `The slot holds a newer record; ${advice}`)
 }
 

@@ -53,9 +53,14 @@ export class Verifier {
   constructor (options: RuleOptions = {}) {
     this.limits = resolveLimits(options.limits)
     this.drandChain = options.drandChain ?? QUICKNET
-    for (const scheme of [rangeScheme, ttlScheme, chainScheme, freshScheme(this.drandChain), ipnsScheme, ...options.schemes ?? []]) {
-      if (scheme?.name == null || typeof scheme.validate !== 'function' || this.schemes.has(nameOfScheme(scheme.name))) {
-        throw new DrsError('ERR_INVALID_ARGUMENT', `The scheme ${quote(String(scheme?.name))} needs a name of its own and a validate function`)
+    const builtIn = [rangeScheme, ttlScheme, chainScheme, freshScheme(this.drandChain), ipnsScheme]
+    for (const scheme of [...builtIn, ...options.schemes ?? []]) {
+      const isScheme = scheme?.name != null && typeof scheme.validate === 'function'
+      if (!isScheme || this.schemes.has(nameOfScheme(scheme.name))) {
+        throw new DrsError(
+          'ERR_INVALID_ARGUMENT',
+          `The scheme ${quote(String(scheme?.name))} needs a name of its own and a validate function`
+        )
       }
       this.schemes.set(nameOfScheme(scheme.name), scheme)
     }
@@ -65,7 +70,10 @@ export class Verifier {
     const scheme = this.schemes.get(nameOfScheme(name))
     if (scheme == null) {
       const known = [...this.schemes.values()].map(({ name }) => name.toString()).join(', ')
-      throw new DrsError('ERR_UNKNOWN_SCHEME', `The scheme ${quote(name.toString())} is unknown here; register it, or use one of ${known}`)
+      throw new DrsError(
+        'ERR_UNKNOWN_SCHEME',
+        `The scheme ${quote(name.toString())} is unknown here; register it, or use one of ${known}`
+      )
     }
     return scheme
   }
@@ -73,9 +81,13 @@ export class Verifier {
   async verify (packed: Packed, now: number, key?: RecordKey): Promise<VerifiedRecord> {
     this.checkSize(packed)
     const checksum = sha256Hex(packed)
-    const record = this.remembered.get(checksum) ?? await (this.underWay.get(checksum) ?? this.checkOnce(packed, checksum, now))
+    let record = this.remembered.get(checksum)
+    record ??= await (this.underWay.get(checksum) ?? this.checkOnce(packed, checksum, now))
     if (key != null && record.key.position !== key.position) {
-      throw new DrsError('ERR_WRONG_KEY', `The record was signed for the key ${quote(textOfKey(record.key), 300)}; put it under that key`)
+      throw new DrsError(
+        'ERR_WRONG_KEY',
+        `The record was signed for the key ${quote(textOfKey(record.key), 300)}; put it under that key`
+      )
     }
     return record
   }
@@ -134,7 +146,13 @@ export class Verifier {
     }
   }
 
-  private async check (list: Uint8Array[], packed: Packed, checksum: Hash, now: number, domain?: Domain): Promise<VerifiedRecord> {
+  private async check (
+    list: Uint8Array[],
+    packed: Packed,
+    checksum: Hash,
+    now: number,
+    domain?: Domain
+  ): Promise<VerifiedRecord> {
     const blocks = BlockSet.fromList(list)
     const record = parseRecord(blocks, this.limits)
     const linked = blocks.taken()
@@ -147,29 +165,38 @@ export class Verifier {
     checkAncestry(record, parent != null && isSameSlot(record, parent))
     await checkWriter(record, domain)
     if (parent != null) {
-      await checkWriter(parent, 'record').catch(() => { throw falseParent('is forged, or was not signed by a writer of this slot') })
+      await checkWriter(parent, 'record').catch(() => {
+        throw falseParent('is forged, or was not signed by a writer of this slot')
+      })
     }
     return new VerifiedRecord(packed, checksum, record, scheme, await windowOf(scheme, record, now))
   }
 }
 
 function isSameSlot (a: ParsedRecord, b: ParsedRecord): boolean {
-  return a.key.position === b.key.position && slotOf(a.key, a.envelope.signer, a.id) === slotOf(b.key, b.envelope.signer, b.id)
+  if (a.key.position !== b.key.position) return false
+  return slotOf(a.key, a.envelope.signer, a.id) === slotOf(b.key, b.envelope.signer, b.id)
 }
 
 async function checkWriter ({ key, envelope, grant, version }: ParsedRecord, domain?: Domain): Promise<void> {
   checkAuthority(key, envelope.signer, grant)
   if (grant != null && version > grant.until) {
-    throw new DrsError('ERR_NOT_AUTHORIZED', "A delegate's version is a time, and this one is after the end of its grant; ask the owner for a new grant, or check the clock")
+    const fault = "A delegate's version is a time, and this one is after the end of its grant"
+    throw new DrsError('ERR_NOT_AUTHORIZED', `${fault}; ask the owner for a new grant, or check the clock`)
   }
   if (domain != null) await checkEnvelope(domain, envelope)
   if (grant != null) await checkEnvelope('grant', grant.envelope)
 }
 
-async function windowOf (scheme: ValidityScheme, { key, id, version, validity, value }: ParsedRecord, now: number): Promise<ValidityWindow> {
+function isTimeOrAbsent (time: unknown): boolean {
+  return time === undefined || (typeof time === 'number' && time >= 0)
+}
+
+async function windowOf (scheme: ValidityScheme, record: ParsedRecord, now: number): Promise<ValidityWindow> {
+  const { key, id, version, validity, value } = record
   try {
     const { start, end, ttlMs } = await scheme.validate({ key: key.bytes, id, version, validity, value }, { now })
-    if (![start, end, ttlMs].every(time => time === undefined || (typeof time === 'number' && time >= 0))) throw new Error('it gave a time that is not a number')
+    if (![start, end, ttlMs].every(isTimeOrAbsent)) throw new Error('it gave a time that is not a number')
     return { start, end, ttlMs }
   } catch (error) {
     throw coded(error, 'ERR_INVALID_RECORD', `The scheme ${quote(scheme.name.toString())} refuses the record`)

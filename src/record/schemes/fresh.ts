@@ -35,7 +35,9 @@ export interface Freshness {
 
 export const QUICKNET: Readonly<DrandChain> = Object.freeze({
   hash: '52db9ba70e0cc0f6eaf7803dd07447a1f5477735fd3f661792ba94600c84e971',
-  publicKey: '83cf0f2896adee7eb8b5f01fcad3912212c437e0073e911fb90022d3e760183c8c4b450b6a0a6c3ac6a5776a2d1064510d1fec758c921cc22b0e17e63aaf4bcb5ed66304de9cf809bd274ca73bab4af5a6e9c76a4bc09e76eae8991ef5ece45a',
+  publicKey: '83cf0f2896adee7eb8b5f01fcad3912212c437e0073e911fb90022d3e760183c' +
+    '8c4b450b6a0a6c3ac6a5776a2d1064510d1fec758c921cc22b0e17e63aaf4bcb' +
+    '5ed66304de9cf809bd274ca73bab4af5a6e9c76a4bc09e76eae8991ef5ece45a',
   genesisSeconds: 1_692_803_367,
   periodSeconds: 3
 })
@@ -44,9 +46,14 @@ export const FRESH = 'fresh'
 
 export function freshnessOf (chain: DrandChain, beacon: Beacon | undefined, lifeMs: number): Freshness {
   if (!isCount(beacon?.round) || typeof beacon.signature !== 'string' || !/^[0-9a-f]{96}$/i.test(beacon.signature)) {
-    throw new DrsError('ERR_INVALID_ARGUMENT', 'The fresh scheme needs a drand beacon: its round, and its signature as 96 hex digits')
+    throw new DrsError(
+      'ERR_INVALID_ARGUMENT',
+      'The fresh scheme needs a drand beacon: its round, and its signature as 96 hex digits'
+    )
   }
-  if (!isTime(lifeMs) || lifeMs === 0) throw new DrsError('ERR_INVALID_ARGUMENT', "A fresh record needs an end after its beacon's round")
+  if (!isTime(lifeMs) || lifeMs === 0) {
+    throw new DrsError('ERR_INVALID_ARGUMENT', "A fresh record needs an end after its beacon's round")
+  }
   return { chain: fromHex(chain.hash), round: beacon.round, signature: fromHex(beacon.signature), life: lifeMs }
 }
 
@@ -61,14 +68,17 @@ export function freshScheme (chain: DrandChain): ValidityScheme<Freshness> {
   return {
     name: FRESH,
     async validate ({ validity }, { now }) {
-      const { chain: hash, round, signature, life } = expectFields(validity, 'validity', ['chain', 'round', 'signature', 'life'])
-      if (!(hash instanceof Uint8Array) || !isCount(round) || round === 0 || !(signature instanceof Uint8Array) || signature.byteLength !== 48 || !isTime(life) || life === 0) {
-        throw invalidRecord('freshness is a chain hash, a round, a signature of 48 bytes and a life')
+      const { chain: hash, round, signature, life } = readFreshness(validity)
+      if (toHex(hash) !== chain.hash) {
+        throw new DrsError(
+          'ERR_UNKNOWN_SCHEME',
+          `The record's beacon is from another drand chain than this node's (${chain.hash}); configure the same one`
+        )
       }
-      if (toHex(hash) !== chain.hash) throw new DrsError('ERR_UNKNOWN_SCHEME', `The record's beacon is from another drand chain than this node's (${chain.hash}); configure the same one`)
       const start = timeOfRound(chain, round)
       if (start > now + RECORDS.clockSkewMs) {
-        throw new DrsError('ERR_CLOCK', `The beacon's round is due at ${formatTime(start)}, but the clock here says ${formatTime(now)}; check the clock`)
+        const fault = `The beacon's round is due at ${formatTime(start)}, but the clock here says ${formatTime(now)}`
+        throw new DrsError('ERR_CLOCK', `${fault}; check the clock`)
       }
       await beacons.check(round, signature, now)
       return { start, end: Math.min(start + life, MAX_TIME_MS) }
@@ -77,9 +87,24 @@ export function freshScheme (chain: DrandChain): ValidityScheme<Freshness> {
   }
 }
 
+function readFreshness (validity: unknown): Freshness {
+  const { chain, round, signature, life } = expectFields(validity, 'validity', ['chain', 'round', 'signature', 'life'])
+  const hasBeacon = isCount(round) && round > 0 && signature instanceof Uint8Array && signature.byteLength === 48
+  const hasLife = isTime(life) && life > 0
+  if (!(chain instanceof Uint8Array) || !hasBeacon || !hasLife) {
+    throw invalidRecord('freshness is a chain hash, a round, a signature of 48 bytes and a life')
+  }
+  return { chain, round, signature, life }
+}
+
 function checkChain ({ hash, publicKey, genesisSeconds, periodSeconds }: DrandChain): void {
-  if (!/^[0-9a-f]{64}$/.test(hash) || !/^[0-9a-f]{192}$/.test(publicKey) || !isCount(genesisSeconds) || !isCount(periodSeconds) || periodSeconds === 0) {
-    throw new DrsError('ERR_INVALID_ARGUMENT', 'A drand chain needs a hash of 64 and a publicKey of 192 lower-case hex digits, genesisSeconds and periodSeconds')
+  const hasIdentity = /^[0-9a-f]{64}$/.test(hash) && /^[0-9a-f]{192}$/.test(publicKey)
+  const hasSchedule = isCount(genesisSeconds) && isCount(periodSeconds) && periodSeconds > 0
+  if (!hasIdentity || !hasSchedule) {
+    throw new DrsError(
+      'ERR_INVALID_ARGUMENT',
+      'A drand chain needs a hash of 64 and a publicKey of 192 lower-case hex digits, genesisSeconds and periodSeconds'
+    )
   }
 }
 
@@ -95,12 +120,18 @@ class BeaconChecker {
     const { bls12_381: { shortSignatures } } = await import('@noble/curves/bls12-381.js')
     const attempt = `${round}/${toHex(signature)}`
     if (!this.genuine.has(round) && !this.refuted.has(attempt)) {
-      if (this.budget.waitMs(now) > 0) throw new DrsError('ERR_BUSY', 'Too many false beacons have arrived to check a new round now; try again in a second')
+      if (this.budget.waitMs(now) > 0) {
+        throw new DrsError(
+          'ERR_BUSY',
+          'Too many false beacons have arrived to check a new round now; try again in a second'
+        )
+      }
       let isGenuine = false
       try {
         const point = shortSignatures.Signature.fromBytes(signature)
         const message = shortSignatures.hash(fromHex(sha256Hex(fromHex(round.toString(16).padStart(16, '0')))))
-        isGenuine = equalBytes(shortSignatures.Signature.toBytes(point), signature) && shortSignatures.verify(point, message, fromHex(this.chain.publicKey))
+        const isCanonical = equalBytes(shortSignatures.Signature.toBytes(point), signature)
+        isGenuine = isCanonical && shortSignatures.verify(point, message, fromHex(this.chain.publicKey))
       } catch {
         // Not a point of the group.
       }
@@ -114,7 +145,10 @@ class BeaconChecker {
     // A round has exactly one signature, so once it is known a comparison settles the rest.
     const known = this.genuine.get(round)
     if (known == null || !equalBytes(known, signature)) {
-      throw new DrsError('ERR_INVALID_BEACON', `The beacon is not round ${round} of the drand chain; fetch one from a relay of that chain`)
+      throw new DrsError(
+        'ERR_INVALID_BEACON',
+        `The beacon is not round ${round} of the drand chain; fetch one from a relay of that chain`
+      )
     }
   }
 }

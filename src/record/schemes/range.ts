@@ -15,7 +15,9 @@ export function rangeOf ({ start, end }: ValidityRequest): DateRange {
 export function readRange (validity: unknown, required: string[] = []): DateRange & Record<string, unknown> {
   const fields = expectFields(validity, 'validity', required, ['start', 'end'])
   const { start = 0, end } = fields
-  if (!isTime(start) || (end !== undefined && !isTime(end))) throw invalidRecord('start and end must be times in milliseconds')
+  if (!isTime(start) || (end !== undefined && !isTime(end))) {
+    throw invalidRecord('start and end must be times in milliseconds')
+  }
   if (end !== undefined && 'start' in fields && end <= start) throw invalidRecord('it ends before it starts')
   return fields
 }

@@ -13,7 +13,9 @@ interface TimeToLive extends DateRange {
 export const ttlScheme: ValidityScheme<TimeToLive> = {
   name: 'ttl',
   create (request) {
-    if (!isTime(request.ttlMs) || request.ttlMs === 0) throw new DrsError('ERR_INVALID_ARGUMENT', 'The ttl scheme needs ttlMs, a whole number of milliseconds above 0')
+    if (!isTime(request.ttlMs) || request.ttlMs === 0) {
+      throw new DrsError('ERR_INVALID_ARGUMENT', 'The ttl scheme needs ttlMs, a whole number of milliseconds above 0')
+    }
     return { ...rangeOf(request), ttl: request.ttlMs }
   },
   validate ({ validity }) {
