@@ -9,7 +9,28 @@ import { Verifier } from '../record/verifier.js'
 import { storageError } from './committer.js'
 import { NO_VALUE, accountsOf, addUsage, usageOf } from './entries.js'
 import { checkFormat } from './format.js'
-import { BUNDLES, ENTRIES, EXPIRIES, HEADERS, KEPT, LOOSE_BLOCKS, TOTAL, UNDELIVERED, USAGE, addressOf, bundlesOf, decodeEntry, decodeHeader, decodeUsage, encodeEntry, encodeHeader, encodeUsage, indexKeysOf, isIntact, pathOf } from './layout.js'
+import {
+  BUNDLES,
+  ENTRIES,
+  EXPIRIES,
+  HEADERS,
+  KEPT,
+  LOOSE_BLOCKS,
+  TOTAL,
+  UNDELIVERED,
+  USAGE,
+  addressOf,
+  bundlesOf,
+  decodeEntry,
+  decodeHeader,
+  decodeUsage,
+  encodeEntry,
+  encodeHeader,
+  encodeUsage,
+  indexKeysOf,
+  isIntact,
+  pathOf
+} from './layout.js'
 import { tableOf } from './level-table.js'
 import { decodeLooseBlock, looseHashOf, looseIndexKey } from './loose-blocks.js'
 import { pagesOf, under } from './table.js'
@@ -51,21 +72,22 @@ class StoreCheck {
   private readonly accounts = new Map<string, Usage>()
   private readonly fixes: Write[] = []
 
-  constructor (private readonly table: Table, private readonly verifier: Verifier, private readonly options: CheckOptions) {}
+  constructor (
+    private readonly table: Table,
+    private readonly verifier: Verifier,
+    private readonly options: CheckOptions
+  ) {}
 
   async run (): Promise<CheckReport> {
     await checkFormat(this.table)
     await this.checkEntries()
     await this.each(LOOSE_BLOCKS, async (key, row) => this.checkLooseBlock(key, row))
-    await this.dropUnless(BUNDLES, 'no entry links this bundle', async (key, row) => this.isLinked(key.slice(BUNDLES.length), row))
-    await this.dropUnless(HEADERS, 'the header names no entry', async (key, row) => {
-      const position = key.slice(HEADERS.length)
-      const slot = decodeHeader(row)?.slots[0]
-      return (slot != null && await this.entry({ position, slot }) != null) || (await this.table.scan(under(`${ENTRIES}${position}/`), 1)).length > 0
-    })
-    for (const index of [EXPIRIES, KEPT, UNDELIVERED]) await this.dropUnless(index, 'the index row points at nothing', async key => this.isIndexed(key))
-    await this.dropUnless(USAGE, 'the count belongs to no entry', async key => this.accounts.has(key.slice(USAGE.length)))
-    for (const [account, usage] of this.accounts) await this.expect(USAGE + account, encodeUsage(usage), 'the count is wrong')
+    await this.dropUnless(BUNDLES, 'no entry links this bundle', async (key, row) => this.isLinked(key, row))
+    await this.dropUnless(HEADERS, 'the header names no entry', async (key, row) => this.headsAnEntry(key, row))
+    for (const index of [EXPIRIES, KEPT, UNDELIVERED]) {
+      await this.dropUnless(index, 'the index row points at nothing', async key => this.isIndexed(key))
+    }
+    await this.checkUsage()
     await this.applyFixes()
     return this.report
   }
@@ -77,15 +99,18 @@ class StoreCheck {
       if (slots.length === 0) return
       const header = decodeHeader(await this.table.get(HEADERS + position) ?? NO_VALUE)
       // A key that once had many slots goes on without naming them.
-      const isRight = header?.count === slots.length && (header.slots.length === 0 || header.slots.join() === slots.join())
-      if (!isRight) this.found(HEADERS + position, "the key's header is wrong", encodeHeader({ count: slots.length, slots }))
+      const namesOtherSlots = header != null && header.slots.length > 0 && header.slots.join() !== slots.join()
+      if (header?.count !== slots.length || namesOtherSlots) {
+        this.found(HEADERS + position, "the key's header is wrong", encodeHeader({ count: slots.length, slots }))
+      }
       slots = []
     }
     await this.each(ENTRIES, async (key, row) => {
       const address = addressOf(key)
       if (address.position !== position) await checkHeader()
       position = address.position
-      if (await this.checkEntry(key, key === ENTRIES + pathOf(address) ? decodeEntry(address, row) : undefined)) slots.push(address.slot)
+      const entry = key === ENTRIES + pathOf(address) ? decodeEntry(address, row) : undefined
+      if (await this.checkEntry(key, entry)) slots.push(address.slot)
     })
     await checkHeader()
     await this.applyFixes()
@@ -102,7 +127,9 @@ class StoreCheck {
       if (await this.problemOf(entry, bundle) == null) history.push(bundle)
     }
     const sound = { ...entry, history }
-    if (history.length < entry.history.length) this.found(key, 'an earlier record of the chain is damaged', encodeEntry(sound))
+    if (history.length < entry.history.length) {
+      this.found(key, 'an earlier record of the chain is damaged', encodeEntry(sound))
+    }
     for (const indexKey of indexKeysOf(entry)) await this.expect(indexKey, NO_VALUE, 'the index row is missing')
     for (const account of accountsOf(sound)) this.charge(account, usageOf(sound))
     this.report.records++
@@ -114,7 +141,8 @@ class StoreCheck {
     if (!isIntact(packed, bundle)) return 'its bundle is missing or damaged'
     try {
       const record = await this.verifier.verify(packed, (this.options.clock ?? systemClock).now())
-      return record.key.position === position && record.slot === slot && record.hash === bundle.hash ? undefined : 'its record belongs elsewhere'
+      const belongsHere = record.key.position === position && record.slot === slot && record.hash === bundle.hash
+      return belongsHere ? undefined : 'its record belongs elsewhere'
     } catch (error) {
       if (isForgery(error)) return messageOf(error)
       this.report.unverified++
@@ -130,11 +158,35 @@ class StoreCheck {
     await this.expect(looseIndexKey(hash, block.until), NO_VALUE, 'the index row is missing')
   }
 
-  private async isLinked (hash: string, packed: Uint8Array): Promise<boolean> {
+  private async checkUsage (): Promise<void> {
+    const isCharged = async (key: string): Promise<boolean> => this.accounts.has(key.slice(USAGE.length))
+    await this.dropUnless(USAGE, 'the count belongs to no entry', isCharged)
+    for (const [account, usage] of this.accounts) {
+      await this.expect(USAGE + account, encodeUsage(usage), 'the count is wrong')
+    }
+  }
+
+  private async headsAnEntry (key: string, row: Uint8Array): Promise<boolean> {
+    const position = key.slice(HEADERS.length)
+    // A slot that the header names saves a scan.
+    const slot = decodeHeader(row)?.slots[0]
+    if (slot != null && await this.entry({ position, slot }) != null) return true
+    const rows = await this.table.scan(under(`${ENTRIES}${position}/`), 1)
+    return rows.length > 0
+  }
+
+  private async isLinked (bundleKey: string, packed: Uint8Array): Promise<boolean> {
+    const hash = bundleKey.slice(BUNDLES.length)
     let address: Address
     try {
       // With no limits, since those of today may be below those that the record was stored under.
-      const limits = { ...this.verifier.limits, maxValueBytes: Infinity, maxKeyBytes: Infinity, maxIdBytes: Infinity, maxValueDepth: 1_024 }
+      const limits = {
+        ...this.verifier.limits,
+        maxValueBytes: Infinity,
+        maxKeyBytes: Infinity,
+        maxIdBytes: Infinity,
+        maxValueDepth: 1_024
+      }
       const { key, envelope, id } = parseRecord(BlockSet.fromPacked(packed), limits)
       address = { position: key.position, slot: slotOf(key, envelope.signer, id) }
     } catch {
@@ -146,7 +198,10 @@ class StoreCheck {
 
   private async isIndexed (key: string): Promise<boolean> {
     const hash = looseHashOf(key)
-    if (hash != null) return key === looseIndexKey(hash, decodeLooseBlock(hash, await this.table.get(LOOSE_BLOCKS + hash))?.until ?? 0)
+    if (hash != null) {
+      const block = decodeLooseBlock(hash, await this.table.get(LOOSE_BLOCKS + hash))
+      return key === looseIndexKey(hash, block?.until ?? 0)
+    }
     const entry = await this.entry(addressOf(key))
     return entry != null && indexKeysOf(entry).includes(key)
   }
@@ -164,7 +219,11 @@ class StoreCheck {
     if (row == null || !equalBytes(row, value)) this.found(key, problem, value)
   }
 
-  private async dropUnless (folder: string, problem: string, isNeeded: (key: string, row: Uint8Array) => Promise<boolean>): Promise<void> {
+  private async dropUnless (
+    folder: string,
+    problem: string,
+    isNeeded: (key: string, row: Uint8Array) => Promise<boolean>
+  ): Promise<void> {
     await this.each(folder, async (key, row) => {
       if (!await isNeeded(key, row)) this.found(key, problem, undefined)
     })

@@ -37,7 +37,9 @@ export class Transaction {
 
   async scan (range: KeyRange, limit: number): Promise<Row[]> {
     const pending = [...this.pending].filter(([key]) => key > range.gt && key < range.lt)
-    const rows = new Map<string, Uint8Array | undefined>([...await this.table.scan(range, limit + pending.length), ...pending])
+    // Each pending write may delete one of the stored rows.
+    const stored = await this.table.scan(range, limit + pending.length)
+    const rows = new Map<string, Uint8Array | undefined>([...stored, ...pending])
     return [...rows].filter((row): row is Row => row[1] != null).sort(([a], [b]) => compareText(a, b)).slice(0, limit)
   }
 
@@ -48,7 +50,11 @@ export class Transaction {
 
   /** Ordered so that, where a batch is not atomic, an entry exists only while all that it needs does. */
   writes (): Write[] {
-    for (const [account, usage] of this.pending.size === 0 ? [] : this.accounts) this.set(USAGE + account, usage.bytes === 0 ? undefined : encodeUsage(usage))
+    // A transaction that only read the counts has nothing to write.
+    if (this.pending.size === 0) return []
+    for (const [account, usage] of this.accounts) {
+      this.set(USAGE + account, usage.bytes === 0 ? undefined : encodeUsage(usage))
+    }
     const phases: Write[][] = [[], [], [], []]
     for (const write of this.pending) {
       const isEntry = write[0].startsWith(ENTRIES)
@@ -73,7 +79,9 @@ export interface CommitListener {
 export function storageError (error: unknown): DrsError {
   if (error instanceof DrsError) return error
   // The message may reach a stranger through the gateway, so it names no folders.
-  return new DrsError('ERR_STORAGE', `The store failed (${messageOf(error).replace(/\S*[\\/]/g, '')}); check the disk and its free space`, { cause: error })
+  const reason = messageOf(error).replace(/\S*[\\/]/g, '')
+  const message = `The store failed (${reason}); check the disk and its free space`
+  return new DrsError('ERR_STORAGE', message, { cause: error })
 }
 
 /** The store's only writer. Changes run one by one, so they need no locks, and those that wait share one fsync. */

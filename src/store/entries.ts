@@ -1,6 +1,22 @@
 // Changes an entry together with everything that is derived from it.
 import { STORE } from '../common/defaults.js'
-import { BUNDLES, ENTRIES, Flag, HEADERS, OWN, TOTAL, addressOf, bundlesOf, bytesOf, decodeEntry, decodeHeader, encodeEntry, encodeHeader, indexKeysOf, pathOf } from './layout.js'
+import {
+  BUNDLES,
+  ENTRIES,
+  Flag,
+  HEADERS,
+  OWN,
+  TOTAL,
+  addressOf,
+  bundlesOf,
+  bytesOf,
+  decodeEntry,
+  decodeHeader,
+  encodeEntry,
+  encodeHeader,
+  indexKeysOf,
+  pathOf
+} from './layout.js'
 import { pagesOf, under } from './table.js'
 import type { EntryChange, Transaction } from './committer.js'
 import type { Address, Entry, Header, Usage } from './layout.js'
@@ -81,8 +97,14 @@ export async function removeEntry (transaction: Transaction, before: Entry): Pro
   await changeEntry(transaction, { position: before.position, slot: before.slot, before })
 }
 
-export async function amendEntry (transaction: Transaction, before: Entry, amendments: Partial<Entry>, packed?: Uint8Array): Promise<void> {
-  await changeEntry(transaction, { position: before.position, slot: before.slot, before, after: { ...before, ...amendments }, packed })
+export async function amendEntry (
+  transaction: Transaction,
+  before: Entry,
+  amendments: Partial<Entry>,
+  packed?: Uint8Array
+): Promise<void> {
+  const after = { ...before, ...amendments }
+  await changeEntry(transaction, { position: before.position, slot: before.slot, before, after, packed })
 }
 
 function writeHeader (transaction: Transaction, { position, slot }: Address, header: Header, isHeld: boolean): void {

@@ -7,9 +7,15 @@ import type { Committer, Transaction } from './committer.js'
 import type { Table } from './table.js'
 
 /** Deletes what is past its deadline, or hides it while it still guards its slot. Resolves with how much was due. */
-export async function sweep (table: Table, committer: Committer, now: number, isClosing: () => boolean): Promise<number> {
+export async function sweep (
+  table: Table,
+  committer: Committer,
+  now: number,
+  isClosing: () => boolean
+): Promise<number> {
   let due = 0
-  for await (const rows of pagesOf(table, { gt: EXPIRIES, lt: expiryPrefix(Math.floor(now) + 1) }, STORE.scanPageEntries)) {
+  const dueByNow = { gt: EXPIRIES, lt: expiryPrefix(Math.floor(now) + 1) }
+  for await (const rows of pagesOf(table, dueByNow, STORE.scanPageEntries)) {
     await Promise.all(rows.map(async ([key]) => committer.commit(async transaction => expire(transaction, key, now))))
     due += rows.length
     if (isClosing()) break

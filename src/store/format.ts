@@ -15,9 +15,17 @@ export async function checkFormat (table: Table): Promise<boolean> {
   } catch {
     // Reported below.
   }
-  if (!isCount(version)) throw new DrsError('ERR_STORE_VERSION', `The store's format marker (${META}) is unreadable; restore the store from a backup, or start with an empty one`)
+  if (!isCount(version)) {
+    throw new DrsError(
+      'ERR_STORE_VERSION',
+      `The store's format marker (${META}) is unreadable; restore the store from a backup, or start with an empty one`
+    )
+  }
   if (version !== FORMAT_VERSION) {
-    throw new DrsError('ERR_STORE_VERSION', `The store has format ${version}, and this release reads format ${FORMAT_VERSION}; upgrade libp2p-drs`)
+    throw new DrsError(
+      'ERR_STORE_VERSION',
+      `The store has format ${version}, and this release reads format ${FORMAT_VERSION}; upgrade libp2p-drs`
+    )
   }
   return true
 }

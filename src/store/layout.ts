@@ -94,10 +94,19 @@ export const pathOf = ({ position, slot }: Address): string => `${position}/${sl
 export const addressOf = (key: string): Address => ({ position: key.slice(-129, -65), slot: key.slice(-64) })
 export const addressOfRecord = ({ key, slot }: VerifiedRecord): Address => ({ position: key.position, slot })
 export const deadlineOf = (entry: Entry): number => Math.max(entry.liveUntil, entry.guardUntil)
-export const isLiveEntry = (entry: Entry, now: number): boolean => (entry.flags & Flag.lapsed) === 0 && now < entry.liveUntil
 export const bundlesOf = (entry: Entry): StoredBundle[] => [entry, ...entry.history]
-export const bytesOf = (entry: Entry): number => entry.history.reduce((sum, { size }) => sum + size, entry.size + INDEX_BYTES)
-export const isIntact = (packed: Uint8Array | undefined, { checksum }: StoredBundle): packed is Uint8Array => packed != null && sha256Hex(packed).startsWith(checksum)
+
+export function isLiveEntry (entry: Entry, now: number): boolean {
+  return (entry.flags & Flag.lapsed) === 0 && now < entry.liveUntil
+}
+
+export function bytesOf (entry: Entry): number {
+  return entry.history.reduce((sum, { size }) => sum + size, entry.size + INDEX_BYTES)
+}
+
+export function isIntact (packed: Uint8Array | undefined, { checksum }: StoredBundle): packed is Uint8Array {
+  return packed != null && sha256Hex(packed).startsWith(checksum)
+}
 
 export function expiryPrefix (time: number): string {
   return `${EXPIRIES}${Math.ceil(time).toString(16).padStart(14, '0')}/`
@@ -122,10 +131,15 @@ export function rangeOfZones (folder: string, zones: Zone[]): KeyRange {
 
 export function encodeEntry (entry: Entry): Uint8Array {
   const row = new RowWriter(ENTRY_BYTES + entry.history.length * BUNDLE_BYTES)
-  const writeBundle = ({ hash, checksum, version, size }: StoredBundle): RowWriter => row.hex(hash + checksum).float(version).uint32(size)
-  writeBundle(entry).float(entry.liveUntil).float(entry.guardUntil).float(entry.horizon).hex(entry.mark + entry.source + entry.flags.toString(16).padStart(2, '0'))
-  entry.history.forEach(writeBundle)
+  writeBundle(row, entry)
+  row.float(entry.liveUntil).float(entry.guardUntil).float(entry.horizon)
+  row.hex(entry.mark + entry.source + entry.flags.toString(16).padStart(2, '0'))
+  for (const bundle of entry.history) writeBundle(row, bundle)
   return row.finish()
+}
+
+function writeBundle (row: RowWriter, { hash, checksum, version, size }: StoredBundle): void {
+  row.hex(hash + checksum).float(version).uint32(size)
 }
 
 /** Undefined when the row is damaged. */
@@ -147,7 +161,9 @@ export function decodeEntry ({ position, slot }: Address, bytes: Uint8Array): En
     flags: parseInt(row.hex(1), 16),
     history: []
   }
-  while (row.left > 0) entry.history.push({ hash: row.hex(32), checksum: row.hex(16), version: row.float(), size: row.uint32() })
+  while (row.left > 0) {
+    entry.history.push({ hash: row.hex(32), checksum: row.hex(16), version: row.float(), size: row.uint32() })
+  }
   return entry
 }
 
@@ -171,7 +187,8 @@ export function encodeUsage ({ bytes, records, undelivered }: Usage): Uint8Array
 /** A missing or damaged count reads as nothing, until `check` rebuilds it. */
 export function decodeUsage (bytes: Uint8Array | undefined): Usage {
   const row = bytes == null ? undefined : RowReader.open(bytes)
-  return row?.left === 24 ? { bytes: row.float(), records: row.float(), undelivered: row.float() } : { bytes: 0, records: 0, undelivered: 0 }
+  if (row?.left !== 24) return { bytes: 0, records: 0, undelivered: 0 }
+  return { bytes: row.float(), records: row.float(), undelivered: row.float() }
 }
 
 /** Big-endian fields, then the first four bytes of their SHA-256: LevelDB does not check what it reads. */

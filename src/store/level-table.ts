@@ -9,11 +9,15 @@ type Level = LevelDatastore['db']
 export class LevelTable implements Table {
   private isSpoilt = false
 
-  constructor (private readonly db: Level, private readonly hasRoomToReopen: () => Promise<boolean> = async () => true) {}
+  constructor (
+    private readonly db: Level,
+    private readonly hasRoomToReopen: () => Promise<boolean> = async () => true
+  ) {}
 
   get (key: string): Uint8Array | undefined | Promise<Uint8Array | undefined> {
     // A cached read costs a tenth of the trip through the thread pool.
-    return this.db.status === 'open' && (this.db.supports as { getSync?: boolean }).getSync === true ? this.db.getSync(key) : this.db.get(key)
+    const canReadAtOnce = this.db.status === 'open' && (this.db.supports as { getSync?: boolean }).getSync === true
+    return canReadAtOnce ? this.db.getSync(key) : this.db.get(key)
   }
 
   async scan (range: KeyRange, limit: number): Promise<Row[]> {
@@ -48,5 +52,6 @@ export class LevelTable implements Table {
 export function tableOf (datastore: Datastore): Table {
   const { [tableSymbol]: own, db } = datastore as { [tableSymbol]?: Table, db?: Partial<Level> }
   if (own != null) return own
-  return typeof db?.iterator === 'function' && typeof db.batch === 'function' ? new LevelTable(db as Level) : new DatastoreTable(datastore)
+  const isLevel = typeof db?.iterator === 'function' && typeof db.batch === 'function'
+  return isLevel ? new LevelTable(db as Level) : new DatastoreTable(datastore)
 }

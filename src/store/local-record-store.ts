@@ -23,7 +23,10 @@ export interface LocalRecordStore extends RecordStore {
 }
 
 /** A record store with no network, in the same format as a node's. No node may use the datastore meanwhile. */
-export async function openLocalStore (datastore: Datastore, options: LocalStoreOptions = {}): Promise<LocalRecordStore> {
+export async function openLocalStore (
+  datastore: Datastore,
+  options: LocalStoreOptions = {}
+): Promise<LocalRecordStore> {
   const { clock = systemClock, onError = () => {} } = options
   const verifier = new Verifier(options)
   const store = new LocalStore(datastore, verifier, clock, onError)
@@ -45,7 +48,8 @@ export async function openLocalStore (datastore: Datastore, options: LocalStoreO
       for await (const entries of store.entriesOf(parseKey(key, verifier.limits.maxKeyBytes).position)) {
         for (const entry of entries) found.push(await store.read(entry))
       }
-      return found.filter(held => held != null).filter(held => isVisible(held, clock.now())).sort(bestFirst).map(resultOf)
+      const visible = found.filter(held => held != null).filter(held => isVisible(held, clock.now()))
+      return visible.sort(bestFirst).map(resultOf)
     },
 
     close: async () => store.close()

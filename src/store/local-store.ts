@@ -6,7 +6,25 @@ import { Committer, storageError } from './committer.js'
 import { addUsage, amendEntry, removeEntry, takeEntry, usageOf } from './entries.js'
 import { sweep } from './expiry.js'
 import { checkFormat, markFormat } from './format.js'
-import { BUNDLES, ENTRIES, Flag, HEADERS, KEPT_FLAGS, LOOSE_BLOCKS, TOTAL, USAGE, addressOf, deadlineOf, decodeEntry, decodeHeader, decodeUsage, isIntact, isLiveEntry, pathOf, rangeOfZones } from './layout.js'
+import {
+  BUNDLES,
+  ENTRIES,
+  Flag,
+  HEADERS,
+  KEPT_FLAGS,
+  LOOSE_BLOCKS,
+  TOTAL,
+  USAGE,
+  addressOf,
+  deadlineOf,
+  decodeEntry,
+  decodeHeader,
+  decodeUsage,
+  isIntact,
+  isLiveEntry,
+  pathOf,
+  rangeOfZones
+} from './layout.js'
 import { tableOf } from './level-table.js'
 import { decodeLooseBlock, putLooseBlock } from './loose-blocks.js'
 import { merge } from './merge.js'
@@ -36,7 +54,9 @@ export interface EntryPage {
   last?: Slot
 }
 
-/** `key → [hash(recordSignature)]`, with the bundles. Whatever it meets that is expired, forged or damaged, it deletes. */
+/**
+ * `key → [hash(recordSignature)]`, with the bundles. Whatever it meets that is expired, forged or damaged, it deletes.
+ */
 export class LocalStore {
   readonly committer: Committer
   readonly digests: ZoneDigests
@@ -45,7 +65,12 @@ export class LocalStore {
   private readonly sweeper: Routine
   private isOpen = false
 
-  constructor (datastore: Datastore, readonly verifier: Verifier, private readonly clock: Clock, private readonly onError: (error: unknown) => void) {
+  constructor (
+    datastore: Datastore,
+    readonly verifier: Verifier,
+    private readonly clock: Clock,
+    private readonly onError: (error: unknown) => void
+  ) {
     this.table = tableOf(datastore)
     this.committer = new Committer(this.table)
     this.digests = new ZoneDigests(this.table, this.committer)
@@ -73,11 +98,12 @@ export class LocalStore {
 
   /** Resolves once the outcome is on disk. */
   async put (offer: Offer): Promise<Outcome> {
-    const attempt = (): Promise<Outcome> => this.commit(transaction => merge(transaction, offer, this.verifier, this.clock.now()))
     try {
-      return await attempt()
+      return await this.commitOffer(offer)
     } catch (error) {
-      if (hasCode(error, 'ERR_STORE_FULL', 'ERR_PEER_QUOTA', 'ERR_KEY_FULL', 'ERR_SIGNER_FULL') && await this.sweep() > 0) return attempt()
+      const lacksRoom = hasCode(error, 'ERR_STORE_FULL', 'ERR_PEER_QUOTA', 'ERR_KEY_FULL', 'ERR_SIGNER_FULL')
+      // What has expired since the last sweep still takes up room.
+      if (lacksRoom && await this.sweep() > 0) return this.commitOffer(offer)
       throw error
     }
   }
@@ -99,9 +125,14 @@ export class LocalStore {
     const row = await this.table.get(HEADERS + position)
     if (row == null) return { entries: [] }
     const header = decodeHeader(row)
-    if (header != null && header.slots.length === header.count) return { entries: await this.entriesAt(position, header.slots.filter(slot => slot > after)) }
-    const rows = await this.table.scan({ ...under(`${ENTRIES}${position}/`), gt: ENTRIES + pathOf({ position, slot: after }) }, STORE.scanPageEntries)
-    return { entries: this.currentOf(rows), last: rows.length < STORE.scanPageEntries ? undefined : addressOf(rows[rows.length - 1][0]).slot }
+    if (header != null && header.slots.length === header.count) {
+      // The header names every slot, so no scan is needed.
+      return { entries: await this.entriesAt(position, header.slots.filter(slot => slot > after)) }
+    }
+    const range = { ...under(`${ENTRIES}${position}/`), gt: ENTRIES + pathOf({ position, slot: after }) }
+    const rows = await this.table.scan(range, STORE.scanPageEntries)
+    const isLastPage = rows.length < STORE.scanPageEntries
+    return { entries: this.currentOf(rows), last: isLastPage ? undefined : addressOf(rows[rows.length - 1][0]).slot }
   }
 
   /** All of those pages. */
@@ -125,7 +156,8 @@ export class LocalStore {
   /** A zone's entries in keyspace order, a page at a time. */
   async* entriesIn (zone: Zone, after?: Address): AsyncGenerator<Entry[]> {
     const { gt, lt } = rangeOfZones(ENTRIES, [zone])
-    for await (const rows of pagesOf(this.table, { gt: after == null ? gt : ENTRIES + pathOf(after), lt }, STORE.scanPageEntries)) {
+    const range = { gt: after == null ? gt : ENTRIES + pathOf(after), lt }
+    for await (const rows of pagesOf(this.table, range, STORE.scanPageEntries)) {
       yield this.currentOf(rows).filter(({ position }) => inZone(zone, headOf(position)))
     }
   }
@@ -156,7 +188,9 @@ export class LocalStore {
     const now = this.clock.now()
     try {
       const record = await this.verifier.verify(stored.packed, now)
-      if (record.key.position !== entry.position || record.slot !== entry.slot) throw new DrsError('ERR_WRONG_KEY', 'The record is filed in the wrong slot')
+      if (record.key.position !== entry.position || record.slot !== entry.slot) {
+        throw new DrsError('ERR_WRONG_KEY', 'The record is filed in the wrong slot')
+      }
       return { record, liveUntil: isLiveEntry(stored.entry, now) ? stored.entry.liveUntil : 0 }
     } catch (error) {
       // A record that only today's settings refuse, such as one of a scheme no longer registered, stays on disk.
@@ -181,7 +215,10 @@ export class LocalStore {
   async loadHistory (entry: Entry, wanted: StoredBundle[] = entry.history): Promise<Packed[]> {
     const loaded = await Promise.all(wanted.map(async ({ hash }) => this.table.get(BUNDLES + hash)))
     const damaged = wanted.filter((bundle, index) => !isIntact(loaded[index], bundle)).map(({ hash }) => hash)
-    if (damaged.length > 0) await this.amend(entry, ({ history }) => ({ history: history.filter(({ hash }) => !damaged.includes(hash)) })).catch(this.onError)
+    if (damaged.length > 0) {
+      const isSound = ({ hash }: StoredBundle): boolean => !damaged.includes(hash)
+      await this.amend(entry, ({ history }) => ({ history: history.filter(isSound) })).catch(this.onError)
+    }
     return loaded.filter((packed, index): packed is Packed => packed != null && !damaged.includes(wanted[index].hash))
   }
 
@@ -190,19 +227,24 @@ export class LocalStore {
     return this.table.get(BUNDLES + hash)
   }
 
-  /** Clears `Flag`s. A record that is no longer kept falls under the lease again, or goes if it is no replica either. */
+  /**
+   * Clears `Flag`s. A record that is no longer kept falls under the lease again, or goes if it is no replica either.
+   */
   async clearFlags (entry: Entry, cleared: number): Promise<void> {
     await this.amend(entry, held => {
       // Earlier records of its chain may have come since the caller looked.
       if (held.history.length !== entry.history.length) return {}
       const flags = held.flags & ~cleared
       if ((flags & (KEPT_FLAGS | Flag.replica)) === 0) return undefined
-      return { flags, liveUntil: Math.min(held.liveUntil, (flags & KEPT_FLAGS) === 0 ? this.clock.now() + this.verifier.limits.leaseMs : Infinity) }
+      const isKept = (flags & KEPT_FLAGS) !== 0
+      const leaseEnd = isKept ? Infinity : this.clock.now() + this.verifier.limits.leaseMs
+      return { flags, liveUntil: Math.min(held.liveUntil, leaseEnd) }
     })
   }
 
   async putLoose (hash: Hash, bytes: Uint8Array): Promise<void> {
-    await this.commit(async transaction => putLooseBlock(transaction, hash, bytes, this.verifier.limits, this.clock.now()))
+    const { limits } = this.verifier
+    await this.commit(async transaction => putLooseBlock(transaction, hash, bytes, limits, this.clock.now()))
   }
 
   async getLoose (hash: Hash): Promise<Uint8Array | undefined> {
@@ -224,7 +266,12 @@ export class LocalStore {
   }
 
   private commit<T> (change: (transaction: Transaction) => T | Promise<T>): Promise<T> {
-    return this.isOpen ? this.committer.commit(change) : Promise.reject(new DrsError('ERR_NOT_STARTED', 'The store is closed; start the node first'))
+    if (this.isOpen) return this.committer.commit(change)
+    return Promise.reject(new DrsError('ERR_NOT_STARTED', 'The store is closed; start the node first'))
+  }
+
+  private commitOffer (offer: Offer): Promise<Outcome> {
+    return this.commit(transaction => merge(transaction, offer, this.verifier, this.clock.now()))
   }
 
   /** Changes the entry, or with undefined removes it, if it still holds the same record. */

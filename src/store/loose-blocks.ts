@@ -21,10 +21,17 @@ export const looseHashOf = (indexKey: string): Hash | undefined => /\/b\/([0-9a-
 /** Undefined when the row is missing or damaged. */
 export function decodeLooseBlock (hash: Hash, row: Uint8Array | undefined): LooseBlock | undefined {
   if (row == null || row.byteLength < TIME_BYTES || sha256Hex(row.subarray(TIME_BYTES)) !== hash) return undefined
-  return { until: new DataView(row.buffer, row.byteOffset).getFloat64(0), bytes: new Uint8Array(row.subarray(TIME_BYTES)) }
+  const until = new DataView(row.buffer, row.byteOffset).getFloat64(0)
+  return { until, bytes: new Uint8Array(row.subarray(TIME_BYTES)) }
 }
 
-export async function putLooseBlock (transaction: Transaction, hash: Hash, bytes: Uint8Array, limits: Limits, now: number): Promise<void> {
+export async function putLooseBlock (
+  transaction: Transaction,
+  hash: Hash,
+  bytes: Uint8Array,
+  limits: Limits,
+  now: number
+): Promise<void> {
   const until = now + STORE.looseBlockLifeMs
   const row = new Uint8Array(TIME_BYTES + bytes.byteLength)
   new DataView(row.buffer).setFloat64(0, until)

@@ -33,7 +33,12 @@ export type Outcome =
   /** `other` is the slot's winner. */
   | { status: 'stale', other: Packed }
 
-export async function merge (transaction: Transaction, offer: Offer, verifier: Verifier, now: number): Promise<Outcome> {
+export async function merge (
+  transaction: Transaction,
+  offer: Offer,
+  verifier: Verifier,
+  now: number
+): Promise<Outcome> {
   const { record } = offer
   const offered = entryOf(offer, verifier, now)
   const held = await takeEntry(transaction, offered)
@@ -56,9 +61,18 @@ export async function merge (transaction: Transaction, offer: Offer, verifier: V
   return { status: 'stored' }
 }
 
-function entryOf ({ record, source, liveMs = Infinity, guardMs = 0, flags = 0 }: Offer, { limits }: Verifier, now: number): Entry {
+function entryOf (offer: Offer, { limits }: Verifier, now: number): Entry {
+  const { record, source, liveMs = Infinity, guardMs = 0, flags = 0 } = offer
   const leaseMs = (flags & KEPT_FLAGS) === 0 ? limits.leaseMs : Infinity
   const liveUntil = Math.min(record.end, now + Math.min(record.ttlMs, leaseMs, liveMs))
+  // A time to live can be started again until the record's end, so the record is remembered that long, and its
+  // successor learns what it has to guard against.
+  const restartableUntil = record.ttlMs === Infinity ? 0 : record.end
+  // Only what is signed can ask for more than a lease.
+  const holdersGuard = guardMs > 0 ? now + Math.min(guardMs, limits.leaseMs) : 0
+  const lapsed = liveUntil > now ? 0 : Flag.lapsed
+  const tombstone = record.isTombstone ? Flag.tombstone : 0
+  const chain = record.scheme === chainScheme ? Flag.chain : 0
   return {
     position: record.key.position,
     slot: record.slot,
@@ -68,18 +82,22 @@ function entryOf ({ record, source, liveMs = Infinity, guardMs = 0, flags = 0 }:
     size: record.packed.byteLength,
     mark: record.identity.slice(0, HALF_HASH_DIGITS),
     liveUntil,
-    // Only what is signed can ask for more than a lease. A time to live can be started again until the record's end,
-    // so the record is remembered that long, and its successor learns what it has to guard against.
-    guardUntil: Math.max(record.guard, record.ttlMs === Infinity ? 0 : record.end, guardMs > 0 ? now + Math.min(guardMs, limits.leaseMs) : 0),
+    guardUntil: Math.max(record.guard, restartableUntil, holdersGuard),
     horizon: record.horizon,
-    flags: flags | (liveUntil > now ? 0 : Flag.lapsed) | (record.isTombstone ? Flag.tombstone : 0) | (record.scheme === chainScheme ? Flag.chain : 0),
+    flags: flags | lapsed | tombstone | chain,
     source,
     history: []
   }
 }
 
 /** Positive when `record` beats the entry, and NaN when the entry turns out to be forged. */
-async function rank (record: VerifiedRecord, held: Entry, packed: Packed, verifier: Verifier, now: number): Promise<number> {
+async function rank (
+  record: VerifiedRecord,
+  held: Entry,
+  packed: Packed,
+  verifier: Verifier,
+  now: number
+): Promise<number> {
   if (record.checksum.startsWith(held.checksum)) return 0
   if (record.version > held.version) return 1
   try {
@@ -90,9 +108,17 @@ async function rank (record: VerifiedRecord, held: Entry, packed: Packed, verifi
   }
 }
 
-async function renew (transaction: Transaction, held: Entry, offered: Entry, offer: Offer, packed: Packed, now: number): Promise<Outcome> {
+async function renew (
+  transaction: Transaction,
+  held: Entry,
+  offered: Entry,
+  offer: Offer,
+  packed: Packed,
+  now: number
+): Promise<Outcome> {
   const slackMs = offer.liveMs == null ? 0 : STORE.renewalSlackMs
-  const isLonger = offer.once !== true && offered.liveUntil > now && offered.liveUntil > (isLiveEntry(held, now) ? held.liveUntil : Math.min(held.liveUntil, now)) + slackMs
+  const heldUntil = isLiveEntry(held, now) ? held.liveUntil : Math.min(held.liveUntil, now)
+  const isLonger = offer.once !== true && offered.liveUntil > now && offered.liveUntil > heldUntil + slackMs
   const liveUntil = isLonger ? offered.liveUntil : held.liveUntil
   const guardUntil = offered.guardUntil > held.guardUntil + slackMs ? offered.guardUntil : held.guardUntil
   const flags = (held.flags | (offer.flags ?? 0)) & ~(isLonger ? Flag.lapsed : 0)
@@ -102,7 +128,14 @@ async function renew (transaction: Transaction, held: Entry, offered: Entry, off
   return { status: 'held' }
 }
 
-async function lose (transaction: Transaction, held: Entry, offered: Entry, record: VerifiedRecord, packed: Packed, verifier: Verifier): Promise<Outcome> {
+async function lose (
+  transaction: Transaction,
+  held: Entry,
+  offered: Entry,
+  record: VerifiedRecord,
+  packed: Packed,
+  verifier: Verifier
+): Promise<Outcome> {
   const after = { ...held, guardUntil: Math.max(held.guardUntil, record.horizon), history: historyOf(held, offered) }
   const isIn = ({ history }: Entry): boolean => history.some(({ hash }) => hash === record.hash)
   if (isIn(after) && !isIn(held)) {
@@ -115,7 +148,15 @@ async function lose (transaction: Transaction, held: Entry, offered: Entry, reco
   return { status: 'stale', other: packed }
 }
 
-async function win (transaction: Transaction, held: Entry, offered: Entry, record: VerifiedRecord, packed: Packed, verifier: Verifier, now: number): Promise<Outcome> {
+async function win (
+  transaction: Transaction,
+  held: Entry,
+  offered: Entry,
+  record: VerifiedRecord,
+  packed: Packed,
+  verifier: Verifier,
+  now: number
+): Promise<Outcome> {
   const isCarried = record.key.rule.kind === 'ipns'
   // Whoever carries an IPNS record is a stranger to it, and must not be able to cut the name's life short.
   const liveUntil = isCarried ? Math.min(record.end, Math.max(offered.liveUntil, held.liveUntil)) : offered.liveUntil
@@ -126,11 +167,19 @@ async function win (transaction: Transaction, held: Entry, offered: Entry, recor
     flags: (offered.flags | (held.flags & (Flag.pinned | Flag.replica))) & ~(liveUntil > now ? Flag.lapsed : 0),
     history: historyOf(offered, held)
   }, record, verifier)
-  const isGuarded = isCarried || held.horizon <= Math.max(now, record.guard, Math.min(liveUntil, now + verifier.limits.leaseMs))
+  // What the winner keeps out by itself, on a replica that never saw the loser.
+  const coveredUntil = Math.max(now, record.guard, Math.min(liveUntil, now + verifier.limits.leaseMs))
+  const isGuarded = isCarried || held.horizon <= coveredUntil
   return { status: 'stored', other: isGuarded ? undefined : packed }
 }
 
-async function write (transaction: Transaction, before: Entry | undefined, after: Entry, { hash, packed }: VerifiedRecord, { limits }: Verifier): Promise<void> {
+async function write (
+  transaction: Transaction,
+  before: Entry | undefined,
+  after: Entry,
+  { hash, packed }: VerifiedRecord,
+  { limits }: Verifier
+): Promise<void> {
   await checkEntryRoom(transaction, before, after, limits)
   await changeEntry(transaction, { position: after.position, slot: after.slot, before, after, packed })
   transaction.set(BUNDLES + hash, packed)
@@ -140,6 +189,9 @@ async function write (transaction: Transaction, before: Entry | undefined, after
 function historyOf (winner: Entry, loser: Entry): StoredBundle[] {
   if ((winner.flags & loser.flags & Flag.chain) === 0) return winner.history
   const { hash, checksum, version, size } = loser
-  const byHash = new Map([...winner.history, ...loser.history, { hash, checksum, version, size }].map(bundle => [bundle.hash, bundle]))
-  return [...byHash.values()].sort((a, b) => b.version - a.version || compareText(b.hash, a.hash)).slice(0, RECORDS.historyLength - 1 + RECORDS.maxForks)
+  const beaten = [...winner.history, ...loser.history, { hash, checksum, version, size }]
+  const byHash = new Map(beaten.map(bundle => [bundle.hash, bundle]))
+  return [...byHash.values()]
+    .sort((a, b) => b.version - a.version || compareText(b.hash, a.hash))
+    .slice(0, RECORDS.historyLength - 1 + RECORDS.maxForks)
 }

@@ -20,7 +20,8 @@ export function fingerprintOf ({ mark, history, flags }: Entry): bigint {
   const bits = (hex: string): bigint => BigInt(`0x${hex.slice(0, 16)}`)
   const winner = bits(mark)
   // Each slot flips its own bits when it lapses, so that two lapses cannot cancel out.
-  return history.reduce((sum, { hash }) => sum ^ bits(hash), (flags & Flag.lapsed) === 0 ? winner : bits(mark.slice(16)))
+  const own = (flags & Flag.lapsed) === 0 ? winner : bits(mark.slice(16))
+  return history.reduce((sum, { hash }) => sum ^ bits(hash), own)
 }
 
 /** Digests of zones. Each is scanned once and then follows the writes, so that an idle comparison reads nothing. */
@@ -41,7 +42,7 @@ export class ZoneDigests implements CommitListener {
     if (tallies.includes(undefined)) {
       tallies = await this.scans.add(async () => {
         const found = lookUp()
-        const all = found.map((tally, index) => tally ?? { mask: zones[index].mask, value: zones[index].value, count: 0, sum: 0n })
+        const all = zones.map(({ mask, value }, index) => found[index] ?? { mask, value, count: 0, sum: 0n })
         await this.scan(all.filter((_, index) => found[index] == null), signal, onScanned)
         return all
       })
@@ -71,7 +72,10 @@ export class ZoneDigests implements CommitListener {
   private knownAround (position: string): Tally[] {
     const digit = parseInt(position[0], 16)
     let tallies = this.byFirstDigit.get(digit)
-    if (tallies == null) this.byFirstDigit.set(digit, tallies = [...this.known.values()].filter(({ mask, value }) => (digit & mask >>> 28) === value >>> 28))
+    if (tallies == null) {
+      tallies = [...this.known.values()].filter(({ mask, value }) => (digit & (mask >>> 28)) === value >>> 28)
+      this.byFirstDigit.set(digit, tallies)
+    }
     return tallies
   }
 
