@@ -41,7 +41,10 @@ const ANY_SIZE = { ...DEFAULT_LIMITS, maxValueBytes: BULK.maxRecordBytes }
 export async function* writeArchive (bundles: AsyncIterable<Bundle> | Iterable<Bundle>): AsyncGenerator<Uint8Array> {
   yield PREAMBLE
   let number = 0
-  for await (const { cid, blocks } of bundles) yield carSections([blockOf(dagCbor.encode({ number: ++number, record: cid })), ...blocks])
+  for await (const { cid, blocks } of bundles) {
+    const marker = blockOf(dagCbor.encode({ number: ++number, record: cid }))
+    yield carSections([marker, ...blocks])
+  }
   yield carSections([blockOf(dagCbor.encode({ records: number }))])
 }
 
@@ -53,18 +56,27 @@ function isExport (head: Buffer): boolean {
 /** Whether the bytes ahead start an export, or any other CAR file. */
 export async function isCar (window: ByteWindow): Promise<boolean> {
   const head = await window.peek(PREAMBLE.byteLength)
-  return /^.{1,4}(\xa2eroots|[\xa1\xa2]gversion)/s.test(head.toString('latin1')) || (isExport(head) && head.includes(CID_PREFIX))
+  const hasCarHeader = /^.{1,4}(\xa2eroots|[\xa1\xa2]gversion)/s.test(head.toString('latin1'))
+  return hasCarHeader || (isExport(head) && head.includes(CID_PREFIX))
 }
 
 /** Reads an export, or a CAR file of one bundle. After the last whole record of a file that is cut short, it throws. */
-export async function* readArchive (chunks: AsyncIterable<Uint8Array> | Iterable<Uint8Array>, source: string): AsyncGenerator<ArchiveItem> {
+export async function* readArchive (
+  chunks: AsyncIterable<Uint8Array> | Iterable<Uint8Array>,
+  source: string
+): AsyncGenerator<ArchiveItem> {
   const window = new ByteWindow(chunks)
   try {
     const head = await window.peek(PREAMBLE.byteLength)
     if (isExport(head)) {
       window.skip(Math.min(head.byteLength, HEADER.byteLength))
       const root = await nextBlock(window, MAX_MARKER_BYTES)
-      if (root != null && !root.cid.equals(ROOT.cid)) throw new DrsError('ERR_UNSUPPORTED', `${quotePath(source)} was exported by a newer version; upgrade libp2p-drs to read it`)
+      if (root != null && !root.cid.equals(ROOT.cid)) {
+        throw new DrsError(
+          'ERR_UNSUPPORTED',
+          `${quotePath(source)} was exported by a newer version; upgrade libp2p-drs to read it`
+        )
+      }
       yield* readRecords(window, source)
     } else {
       yield { number: 1, bundle: bundleFromCar(await window.peek(BULK.maxRecordBytes + 1), source) }
@@ -82,7 +94,9 @@ async function* readRecords (window: ByteWindow, source: string): AsyncGenerator
     if (marker.number > expected) yield { number: expected, error: lost(expected, marker.number - 1) }
     expected = Math.max(expected, marker.number)
     if (marker.record == null) {
-      if ((await window.peek(1)).byteLength > 0) throw invalidFile(source, 'goes on after the end of its export; import joined files one at a time')
+      if ((await window.peek(1)).byteLength > 0) {
+        throw invalidFile(source, 'goes on after the end of its export; import joined files one at a time')
+      }
       return
     }
     const { blocks, next } = await readBlocks(window)
@@ -90,10 +104,13 @@ async function* readRecords (window: ByteWindow, source: string): AsyncGenerator
       yield { number: marker.number, bundle: { cid: marker.record, blocks } }
       expected = marker.number + 1
     }
-    if (next == null && ++damagedPlaces > BULK.maxDamagedPlaces) throw invalidFile(source, `is damaged in over ${BULK.maxDamagedPlaces} places; use another copy`)
+    if (next == null && ++damagedPlaces > BULK.maxDamagedPlaces) {
+      throw invalidFile(source, `is damaged in over ${BULK.maxDamagedPlaces} places; use another copy`)
+    }
     marker = next ?? await findMarker(window)
   }
-  throw invalidFile(source, `is cut short after record ${expected - 1}, so records may be missing; use another copy, or export again`)
+  const fault = `is cut short after record ${expected - 1}, so records may be missing`
+  throw invalidFile(source, `${fault}; use another copy, or export again`)
 }
 
 function lost (first: number, last: number): DrsError {
@@ -133,7 +150,9 @@ async function nextBlock (window: ByteWindow, maxBytes: number): Promise<Block |
   const length = lengthOf(head)
   if (length < CID_BYTES || length > CID_BYTES + maxBytes) return undefined
   const section = (await window.peek(start + length)).subarray(start)
-  if (section.byteLength < length || !hash('sha256', section.subarray(CID_BYTES), 'buffer').equals(section.subarray(CID_PREFIX.byteLength, CID_BYTES))) return undefined
+  if (section.byteLength < length) return undefined
+  const digest = section.subarray(CID_PREFIX.byteLength, CID_BYTES)
+  if (!hash('sha256', section.subarray(CID_BYTES), 'buffer').equals(digest)) return undefined
   window.skip(start + length)
   // A copy, or a block would keep the whole chunk alive.
   const [cid, bytes] = CID.decodeFirst(new Uint8Array(section))

@@ -11,6 +11,8 @@ import type { CID } from 'multiformats/cid'
 /** The root block of an export names this format. */
 export const EXPORT_FORMAT = 'libp2p-drs/export'
 
+const GIVE_A_BUNDLE = 'give a file that drs sign or drs grant wrote'
+
 export function carHeader (root: CID): Uint8Array {
   const roots = [root]
   return createWriter(new ArrayBuffer(headerLength({ roots })), { roots }).close()
@@ -29,13 +31,14 @@ export function bundleToCar ({ cid, blocks }: Bundle): Uint8Array {
 
 /** Reads CARv1 or CARv2, with the blocks in any order. Their hashes and signatures are left to verification. */
 export function bundleFromCar (bytes: Uint8Array, source: string): Bundle {
-  if (bytes.byteLength === 0) throw invalidFile(source, 'is empty; give a file that drs sign or drs grant wrote')
-  if (bytes.byteLength > BULK.maxRecordBytes) throw invalidFile(source, 'is too large for one record; give a file that drs sign or drs grant wrote')
+  if (bytes.byteLength === 0) throw invalidFile(source, `is empty; ${GIVE_A_BUNDLE}`)
+  if (bytes.byteLength > BULK.maxRecordBytes) throw invalidFile(source, `is too large for one record; ${GIVE_A_BUNDLE}`)
   let car: CarBufferReader
   try {
     car = CarBufferReader.fromBytes(new Uint8Array(bytes))
   } catch (error) {
-    throw invalidFile(source, `is not a whole CAR file (${inert(messageOf(error).slice(0, 100))}); copy it again, as binary`)
+    const reason = inert(messageOf(error).slice(0, 100))
+    throw invalidFile(source, `is not a whole CAR file (${reason}); copy it again, as binary`)
   }
   const roots = car.getRoots()
   if (roots.length !== 1) throw invalidFile(source, `has ${roots.length} roots; a bundle has one, its Signature`)
@@ -43,7 +46,11 @@ export function bundleFromCar (bytes: Uint8Array, source: string): Bundle {
   const blocks = car.blocks() as Block[]
   const root = blocks.find(block => block.cid.equals(cid))
   if (root == null) throw invalidFile(source, 'lacks its root block, so it is cut short or damaged; copy it again')
-  if (Buffer.from(root.bytes).includes(EXPORT_FORMAT)) throw invalidFile(source, 'is an export, not one bundle; read it with drs import')
-  if (blocks.length > 2 * RECORDS.maxBlocks) throw invalidFile(source, `has ${blocks.length} blocks, too many for a bundle; give a file that drs sign or drs grant wrote`)
+  if (Buffer.from(root.bytes).includes(EXPORT_FORMAT)) {
+    throw invalidFile(source, 'is an export, not one bundle; read it with drs import')
+  }
+  if (blocks.length > 2 * RECORDS.maxBlocks) {
+    throw invalidFile(source, `has ${blocks.length} blocks, too many for a bundle; ${GIVE_A_BUNDLE}`)
+  }
   return { cid, blocks: [...new Map([root, ...blocks].map(block => [block.cid.toString(), block])).values()] }
 }

@@ -15,12 +15,28 @@ export interface DateOptions {
 
 type Day = [year: number, month: number, day: number]
 
-const MONTHS = ['january', 'february', 'march', 'april', 'may', 'june', 'july', 'august', 'september', 'october', 'november', 'december']
+const MONTHS = [
+  'january',
+  'february',
+  'march',
+  'april',
+  'may',
+  'june',
+  'july',
+  'august',
+  'september',
+  'october',
+  'november',
+  'december'
+]
 const MAX_LENGTH = 80
 const WEEKDAY = /^(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*\.?,? /
-const TIME = /(?:t|,? (?:at )?)(\d\d?):(\d\d)(?::(\d\d)(?:[.,](\d+))?)? ?(?:([ap])\.?m\.?)? ?(z|utc|gmt)?(?:([+-])(\d\d?):?(\d\d)?)?$/
+const CLOCK = /(?:t|,? (?:at )?)(\d\d?):(\d\d)(?::(\d\d)(?:[.,](\d+))?)? ?(?:([ap])\.?m\.?)?/
+const ZONE = /(z|utc|gmt)?(?:([+-])(\d\d?):?(\d\d)?)?/
+const TIME = new RegExp(`${CLOCK.source} ?${ZONE.source}$`)
 const YEAR_FIRST = /^(\d{4})([-/.])(\d\d?)\2(\d\d?)$/
 const YEAR_LAST = /^(\d\d?)([-/.]) ?(\d\d?)\2 ?(\d{4})$/
+const SHORT_YEAR = /^\d\d?[-/. ](\d\d?|[a-z]{3})[-/. ]\d\d$/
 const DAY_THEN_NAME = /^(?<day>\d\d?)(?:st|nd|rd|th|\.)?[ -](?<name>[a-z]{3,})\.?,?[ -](?<year>\d{4})$/
 const NAME_THEN_DAY = /^(?<name>[a-z]{3,})\.? (?<day>\d\d?)(?:st|nd|rd|th)?,? (?<year>\d{4})$/
 
@@ -33,18 +49,23 @@ export function parseDate (given: string, options: DateOptions = {}): Date | und
   if (found == null) return undefined
 
   const [year, month, day] = found
-  const [, hours = '0', minutes = '0', seconds = '0', fraction = '', half, utc, sign, offsetHours = '0', offsetMinutes = '0'] = time ?? []
+  const [, hours = '0', minutes = '0', seconds = '0', fraction = '', half, ...zone] = time ?? []
+  const [utc, sign, offsetHours = '0', offsetMinutes = '0'] = zone
   const hour = half == null ? +hours : +hours % 12 + (half === 'p' ? 12 : 0)
   const wall = new Date(Date.UTC(year, month - 1, day, hour, +minutes, +seconds, +fraction.padEnd(3, '0').slice(0, 3)))
   const isDay = wall.getUTCFullYear() === year && wall.getUTCMonth() === month - 1 && wall.getUTCDate() === day
-  if (!isDay || +hours > (half == null ? 23 : 12) || +minutes > 59 || +seconds > 59 || +offsetHours > 14 || +offsetMinutes > 59) {
-    throw usageError(`${quote(given)} is no real day or time${options.dateOrder == null ? '' : ` in the order ${options.dateOrder}`}; correct it`)
+  const isTime = +hours <= (half == null ? 23 : 12) && +minutes <= 59 && +seconds <= 59
+  const isOffset = +offsetHours <= 14 && +offsetMinutes <= 59
+  if (!isDay || !isTime || !isOffset) {
+    const order = options.dateOrder == null ? '' : ` in the order ${options.dateOrder}`
+    throw usageError(`${quote(given)} is no real day or time${order}; correct it`)
   }
   if (utc == null && sign == null) options.onNoOffset?.()
   return new Date(wall.getTime() - (sign === '-' ? -1 : 1) * (+offsetHours * 60 + +offsetMinutes) * 60_000)
 }
 
-function dayOf (text: string, given: string, { dateOrder, orderRemedy = 'write the year first, as in 2030-01-31' }: DateOptions): Day | undefined {
+function dayOf (text: string, given: string, options: DateOptions): Day | undefined {
+  const { dateOrder, orderRemedy = 'write the year first, as in 2030-01-31' } = options
   const yearFirst = YEAR_FIRST.exec(text)
   if (yearFirst != null) return [+yearFirst[1], +yearFirst[3], +yearFirst[4]]
 
@@ -52,12 +73,20 @@ function dayOf (text: string, given: string, { dateOrder, orderRemedy = 'write t
   const month = named == null ? 0 : MONTHS.findIndex(name => name.startsWith(named.name)) + 1
   if (named != null && month > 0) return [+named.year, month, +named.day]
 
-  if (/^\d\d?[-/. ](\d\d?|[a-z]{3})[-/. ]\d\d$/.test(text)) throw usageError(`${quote(given)} has a year of two digits; write all four, as in 2030-01-31`)
+  if (SHORT_YEAR.test(text)) {
+    throw usageError(`${quote(given)} has a year of two digits; write all four, as in 2030-01-31`)
+  }
   const yearLast = YEAR_LAST.exec(text)
   if (yearLast == null) return undefined
   const [first, second, year] = [+yearLast[1], +yearLast[3], +yearLast[4]]
-  // Dots are used only where the day comes first.
-  const order = dateOrder ?? (yearLast[2] === '.' || first > 12 || first === second ? 'dmy' : second > 12 ? 'mdy' : undefined)
+  const order = dateOrder ?? evidentOrder(first, second, yearLast[2])
   if (order == null) throw usageError(`${quote(given)} could have the day or the month first; ${orderRemedy}`)
   return order === 'dmy' ? [year, second, first] : [year, first, second]
+}
+
+/** Undefined where the two orders give two different days. */
+function evidentOrder (first: number, second: number, separator: string): DateOrder | undefined {
+  // Dots are used only where the day comes first.
+  if (separator === '.' || first > 12 || first === second) return 'dmy'
+  return second > 12 ? 'mdy' : undefined
 }

@@ -64,7 +64,12 @@ export function writeError (path: string, error: unknown): unknown {
   return (error as NodeJS.ErrnoException).syscall == null ? error : fileError('write', path, error)
 }
 
-async function writeThroughDraft (path: string, contents: Contents, mode: number, install: (draft: string, path: string) => Promise<void>): Promise<void> {
+async function writeThroughDraft (
+  path: string,
+  contents: Contents,
+  mode: number,
+  install: (draft: string, path: string) => Promise<void>
+): Promise<void> {
   const draft = `${path}.${crypto.randomUUID()}.tmp`
   try {
     const file = await open(draft, 'wx', mode)

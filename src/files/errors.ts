@@ -23,14 +23,20 @@ export function invalidFile (source: string, fault: string): DrsError {
 }
 
 export function fileError (verb: string, path: string, error: unknown): DrsError {
-  return new DrsError('ERR_STORAGE', `Cannot ${verb} ${quotePath(path)} (${(error as NodeJS.ErrnoException).code ?? messageOf(error)}); check the path, its permissions and the disk`, { cause: error })
+  const reason = (error as NodeJS.ErrnoException).code ?? messageOf(error)
+  const message = `Cannot ${verb} ${quotePath(path)} (${reason}); check the path, its permissions and the disk`
+  return new DrsError('ERR_STORAGE', message, { cause: error })
 }
 
 export function storeInUse (path: string): DrsError {
-  return new DrsError('ERR_DIRECTORY_IN_USE', `Another node is using ${quotePath(path)}; stop it, or use another directory`)
+  return new DrsError(
+    'ERR_DIRECTORY_IN_USE',
+    `Another node is using ${quotePath(path)}; stop it, or use another directory`
+  )
 }
 
 /** `reason` is what the message shows, where `error` only wraps it. */
 export function unopenedStore (path: string, error: unknown, reason = error): DrsError {
-  return new DrsError('ERR_STORAGE', `The store in ${quotePath(path)} does not open (${messageOf(reason)}); check the disk and the permissions`, { cause: error })
+  const fault = `The store in ${quotePath(path)} does not open (${messageOf(reason)})`
+  return new DrsError('ERR_STORAGE', `${fault}; check the disk and the permissions`, { cause: error })
 }

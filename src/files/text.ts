@@ -20,7 +20,13 @@ const SAMPLE_BYTES = 64
 const REPLACEMENT = '\ufffd'
 
 // Hex prefixes. UTF-32 comes first, since its mark starts like UTF-16's.
-const MARKS = [['fffe0000', 'utf-32le'], ['0000feff', 'utf-32be'], ['efbbbf', 'utf-8'], ['fffe', 'utf-16le'], ['feff', 'utf-16be']]
+const MARKS = [
+  ['fffe0000', 'utf-32le'],
+  ['0000feff', 'utf-32be'],
+  ['efbbbf', 'utf-8'],
+  ['fffe', 'utf-16le'],
+  ['feff', 'utf-16be']
+]
 const CONTAINERS = [
   ['504b0304', 'a ZIP archive or a workbook, not text; unpack it, or save the sheet as CSV'],
   ['d0cf11e0', 'an Excel or Word document, not text; save it as CSV or plain text'],
@@ -35,7 +41,10 @@ export function decodeText (bytes: Uint8Array, options: TextOptions): string {
 }
 
 /** Like `decodeText`, in pieces. All that precedes a bad byte is yielded before the error. */
-export async function* decodeTextStream (chunks: AsyncIterable<Uint8Array> | Iterable<Uint8Array>, options: TextOptions): AsyncGenerator<string> {
+export async function* decodeTextStream (
+  chunks: AsyncIterable<Uint8Array> | Iterable<Uint8Array>,
+  options: TextOptions
+): AsyncGenerator<string> {
   let head: Uint8Array = new Uint8Array()
   let reader: TextReader | undefined
   for await (const chunk of chunks) {
@@ -75,7 +84,8 @@ class TextReader {
     if (tidy !== '') yield tidy
     if (zeroAt >= 0) throw this.error('has a zero byte, so the file is binary, damaged or in another encoding')
     if (badAt >= 0) {
-      const near = text.slice(Math.max(0, badAt - 20), badAt + 20).split(/[\r\n]/).find(part => part.includes(REPLACEMENT)) ?? ''
+      const around = text.slice(Math.max(0, badAt - 20), badAt + 20)
+      const near = around.split(/[\r\n]/).find(part => part.includes(REPLACEMENT)) ?? ''
       throw this.error(`is not valid ${this.encoding.toUpperCase()} near ${quote(near)}`)
     }
   }
@@ -98,7 +108,10 @@ class TextReader {
   }
 }
 
-/** Only UTF-16 puts zero bytes in text: beside each ASCII character, and so mostly on one side. Code pages are never guessed. */
+/**
+ * Only UTF-16 puts zero bytes in text: beside each ASCII character, and so mostly on one side. Code pages are never
+ * guessed.
+ */
 function unmarkedEncoding (sample: Uint8Array): string {
   const zeros = [0, 0]
   sample.forEach((byte, index) => { if (byte === 0) zeros[index % 2]++ })
@@ -125,7 +138,9 @@ function codePageDecoder (encoding: string): Decode {
   const iconv = createRequire(import.meta.url)('iconv-lite') as typeof Iconv
   const name: string = encoding
   if (!iconv.encodingExists(encoding) || /^(hex|base64)$/i.test(name)) {
-    throw usageError(`There is no encoding ${quote(name)}; use a name such as utf-8, windows-1252, cp850, macintosh or shift_jis`)
+    throw usageError(
+      `There is no encoding ${quote(name)}; use a name such as utf-8, windows-1252, cp850, macintosh or shift_jis`
+    )
   }
   const decoder = iconv.getDecoder(encoding)
   return chunk => {

@@ -3,7 +3,16 @@ import { quote } from '../common/errors.js'
 import { usageError } from './errors.js'
 
 const DURATIONS: Record<string, number> = { w: 604_800_000, d: 86_400_000, h: 3_600_000, m: 60_000, s: 1_000, ms: 1 }
-const DURATION_WORDS: Record<string, string> = { week: 'w', day: 'd', hour: 'h', hr: 'h', minute: 'm', min: 'm', second: 's', sec: 's' }
+const DURATION_WORDS: Record<string, string> = {
+  week: 'w',
+  day: 'd',
+  hour: 'h',
+  hr: 'h',
+  minute: 'm',
+  min: 'm',
+  second: 's',
+  sec: 's'
+}
 // Sticky, or a long run of digits would be searched again from each of them.
 const DURATION_PART = /(\d+(?:\.\d+)?) ?([a-z]+) ?/giy
 const YEAR_MS = 365.25 * DURATIONS.d
@@ -26,22 +35,31 @@ export function readDuration (text: string): number | undefined {
 
 export function parseDuration (text: string): number {
   const durationMs = readDuration(text)
-  if (durationMs == null) throw usageError(`${quote(text)} is not a duration; write a number above 0 with a unit, like 500ms, 90s, 15m, 12h or 7d`)
+  if (durationMs == null) {
+    throw usageError(
+      `${quote(text)} is not a duration; write a number above 0 with a unit, like 500ms, 90s, 15m, 12h or 7d`
+    )
+  }
   return durationMs
 }
 
 /** A bare number is bytes. `kB` is 1,000 of them and `KiB` 1,024. */
 export function parseSize (text: string): number {
   const [, count, prefix, binary] = SIZE.exec(text.trim()) ?? []
-  const bytes = Math.floor(Number(count) * (prefix == null ? 1 : (binary === '' ? 1_000 : 1_024) ** ('kmgt'.indexOf(prefix.toLowerCase()) + 1)))
-  if (!Number.isSafeInteger(bytes) || bytes < 1) throw usageError(`${quote(text)} is not a size; write one like 4096, 64KiB, 500MB or 10GiB`)
+  const base = binary === '' ? 1_000 : 1_024
+  const power = prefix == null ? 0 : 'kmgt'.indexOf(prefix.toLowerCase()) + 1
+  const bytes = Math.floor(Number(count) * base ** power)
+  if (!Number.isSafeInteger(bytes) || bytes < 1) {
+    throw usageError(`${quote(text)} is not a size; write one like 4096, 64KiB, 500MB or 10GiB`)
+  }
   return bytes
 }
 
 export function parseCount (text: string, min = 0, max = Number.MAX_SAFE_INTEGER): number {
   const count = /^\d+$/.test(text.trim()) ? Number(text) : NaN
   if (!(count >= min && count <= max)) {
-    throw usageError(`${quote(text)} will not do; give a whole number from ${min} ${max === Number.MAX_SAFE_INTEGER ? 'up to 2^53 - 1' : `to ${max}`}`)
+    const upTo = max === Number.MAX_SAFE_INTEGER ? 'up to 2^53 - 1' : `to ${max}`
+    throw usageError(`${quote(text)} will not do; give a whole number from ${min} ${upTo}`)
   }
   return count
 }
