@@ -1,4 +1,5 @@
-// The 2015 interface of the npm package abstract-record-store. Each of its records travels as the value of a native one.
+// The 2015 interface of the npm package abstract-record-store. Each of its records travels as the value of a native
+// one.
 import '../common/polyfill.js'
 import { formatTime, systemClock } from '../common/clock.js'
 import { DrsError, hasCode } from '../common/errors.js'
@@ -18,8 +19,13 @@ export interface AbstractRecordStore {
   readonly mdagStore: MdagStore
   /** `signature` is a record's Signature object, or its multihash. What it links must be in `mdagStore`. */
   put(key: KeyInput, signature: object | Uint8Array, callback: (error: Error | null) => void): void
-  /** Gives each valid Record object and, at the same index, its Signature object, whose links are then in `mdagStore`. */
-  get(key: KeyInput, callback: (error: Error | null, records?: LegacyObject[], signatures?: LegacyObject[]) => void): void
+  /**
+   * Gives each valid Record object and, at the same index, its Signature object, whose links are then in `mdagStore`.
+   */
+  get(
+    key: KeyInput,
+    callback: (error: Error | null, records?: LegacyObject[], signatures?: LegacyObject[]) => void
+  ): void
 }
 
 export interface AbstractRecordStoreOptions {
@@ -29,12 +35,17 @@ export interface AbstractRecordStoreOptions {
 
 const CARRIER_PREFIX = 'iprs-2015/'
 
-export function abstractRecordStore (store: Drs, { clock = systemClock }: AbstractRecordStoreOptions = {}): AbstractRecordStore {
+export function abstractRecordStore (
+  store: Drs,
+  { clock = systemClock }: AbstractRecordStoreOptions = {}
+): AbstractRecordStore {
   const mdagStore = new MemoryMdagStore()
 
   const check = async (bundle: LegacyBundle): Promise<LegacyRecord> => {
     const legacy = await verifyLegacy(bundle)
-    if (legacy.expires <= clock.now()) throw new DrsError('ERR_EXPIRED', `The record expired at ${formatTime(legacy.expires)}; sign a new one`)
+    if (legacy.expires <= clock.now()) {
+      throw new DrsError('ERR_EXPIRED', `The record expired at ${formatTime(legacy.expires)}; sign a new one`)
+    }
     return legacy
   }
 
@@ -43,7 +54,8 @@ export function abstractRecordStore (store: Drs, { clock = systemClock }: Abstra
     const bundle = gather(root, multihash => mdagStore.getBytes(multihash))
     const { identity, expires } = await check(bundle)
     // A slot for each, since one 2015 record never replaces another.
-    await store.publish(key, bundle, { id: CARRIER_PREFIX + identity, expires: new Date(expires) }).catch((error: unknown) => {
+    const options = { id: CARRIER_PREFIX + identity, expires: new Date(expires) }
+    await store.publish(key, bundle, options).catch((error: unknown) => {
       if (!hasCode(error, 'ERR_SUPERSEDED')) throw error
     })
   }
@@ -72,13 +84,17 @@ export function abstractRecordStore (store: Drs, { clock = systemClock }: Abstra
   return {
     mdagStore,
     put: (key, signature, callback) => settle(async () => put(key, signature), callback, () => callback(null)),
-    get: (key, callback) => settle(async () => get(key), callback, found => callback(null, found.map(({ record }) => record), found.map(({ signature }) => signature)))
+    get: (key, callback) => settle(async () => get(key), callback, found => {
+      callback(null, found.map(({ record }) => record), found.map(({ signature }) => signature))
+    })
   }
 }
 
 function carriedBy ({ value }: DrsRecord): LegacyBundle {
   const { signature, record, pubKey } = (value ?? {}) as Record<string, unknown>
-  if (!(signature instanceof Uint8Array && record instanceof Uint8Array && pubKey instanceof Uint8Array)) throw invalidRecord('it carries no 2015 record')
+  if (!(signature instanceof Uint8Array && record instanceof Uint8Array && pubKey instanceof Uint8Array)) {
+    throw invalidRecord('it carries no 2015 record')
+  }
   return { signature, record, pubKey }
 }
 

@@ -17,7 +17,10 @@ export interface ConformanceOptions<Store extends RecordStore = RecordStore> {
   teardown?(store: Store): void | Promise<void>
   /** The store's clock, where a test can move it. Without it, the tests of expiry wait in real time. */
   clock?: Pick<Clock, 'now'> & { advance(ms: number): void | Promise<void> }
-  /** The life of records that a test lets expire. A few puts and gets must fit in it. 2 s by default, and a minute with `clock`. */
+  /**
+   * The life of records that a test lets expire. A few puts and gets must fit in it. 2 s by default, and a minute with
+   * `clock`.
+   */
   shortLifeMs?: number
 }
 

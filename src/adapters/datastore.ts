@@ -8,6 +8,8 @@ import PQueue from 'p-queue'
 import { ADAPTERS } from '../common/defaults.js'
 import { DrsError, hasCode } from '../common/errors.js'
 import { toKey } from '../record/key.js'
+import { checkedValue } from '../store/datastore-value.js'
+import type { Comparison } from '../record/query.js'
 import type { Drs } from '../service/interface.js'
 import type { AbortOptions, PrivateKey } from '@libp2p/interface'
 import type { Batch, Datastore, KeyQuery, Pair, Query } from 'interface-datastore'
@@ -20,9 +22,17 @@ export interface RecordDatastoreOptions {
   signer?: PrivateKey
 }
 
-/** Signed, replicated storage for code that takes a datastore. Its entries do not expire, and its batches are not atomic. */
+/**
+ * Signed, replicated storage for code that takes a datastore. Its entries do not expire, and its batches are not
+ * atomic.
+ */
 export function recordDatastore (store: Drs, options: RecordDatastoreOptions): Datastore {
-  if (typeof options?.name !== 'string' || options.name === '') throw new DrsError('ERR_INVALID_ARGUMENT', "Give the datastore a name, as in recordDatastore(store, { name: 'settings' })")
+  if (typeof options?.name !== 'string' || options.name === '') {
+    throw new DrsError(
+      'ERR_INVALID_ARGUMENT',
+      "Give the datastore a name, as in recordDatastore(store, { name: 'settings' })"
+    )
+  }
   return new RecordDatastore(store, options.name, options.signer)
 }
 
@@ -35,11 +45,15 @@ class RecordDatastore extends BaseDatastore {
 
   /** Found at first use, since a node that has not started cannot say who it is. */
   private get key (): MultihashDigest {
-    return this.ownedKey ??= toKey(`/iprs/${(this.signer == null ? this.store.status().peerId : peerIdFromPrivateKey(this.signer)).toString()}/${this.name}`)
+    if (this.ownedKey == null) {
+      const owner = this.signer == null ? this.store.status().peerId : peerIdFromPrivateKey(this.signer)
+      this.ownedKey = toKey(`/iprs/${owner.toString()}/${this.name}`)
+    }
+    return this.ownedKey
   }
 
   override async put (key: Key, value: Uint8Array, options?: AbortOptions): Promise<Key> {
-    await this.write(key.toString(), checked(value), options)
+    await this.write(key.toString(), checkedValue(value), options)
     return key
   }
 
@@ -61,7 +75,7 @@ class RecordDatastore extends BaseDatastore {
     // Only the last change of a key matters, so the changes can go out together.
     const changes = new Map<string, Uint8Array | undefined>()
     return {
-      put: (key, value) => { changes.set(key.toString(), checked(value)) },
+      put: (key, value) => { changes.set(key.toString(), checkedValue(value)) },
       delete: key => { changes.set(key.toString(), undefined) },
       commit: async options => {
         options?.signal?.throwIfAborted()
@@ -84,7 +98,8 @@ class RecordDatastore extends BaseDatastore {
     const signal = options?.signal
     signal?.throwIfAborted()
     // A datastore's prefix is the start of the text, where a query's own would go by whole segments.
-    for await (const { id, value } of this.store.query(this.key, { filters: [{ field: 'id', op: '^=', value: prefix === '' ? '/' : prefix }] }, { signal })) {
+    const hasPrefix: Comparison = { field: 'id', op: '^=', value: prefix === '' ? '/' : prefix }
+    for await (const { id, value } of this.store.query(this.key, { filters: [hasPrefix] }, { signal })) {
       signal?.throwIfAborted()
       const key = new Key(id)
       if (value instanceof Uint8Array && key.toString() === id) yield { key, value }
@@ -103,15 +118,11 @@ class RecordDatastore extends BaseDatastore {
   private async write (id: string, value: Uint8Array | undefined, options?: AbortOptions): Promise<void> {
     const write = { id, signer: this.signer, signal: options?.signal }
     try {
-      await (value == null ? this.store.delete(this.key, write) : this.store.publish(this.key, value, { ...write, expiresInMs: Infinity }))
+      if (value == null) await this.store.delete(this.key, write)
+      else await this.store.publish(this.key, value, { ...write, expiresInMs: Infinity })
     } catch (error) {
       // A later write has the slot, just as if this one had been made first.
       if (!hasCode(error, 'ERR_SUPERSEDED')) throw error
     }
   }
-}
-
-function checked (value: Uint8Array): Uint8Array {
-  if (!(value instanceof Uint8Array)) throw new DrsError('ERR_INVALID_VALUE', "A datastore's values are bytes; pass a Uint8Array")
-  return value
 }

@@ -5,8 +5,16 @@ import { MemoryDatastore } from 'datastore-core/memory'
 import { DrsError } from '../common/errors.js'
 import type { Environment, NodeOptions } from './options.js'
 
-export async function openEnvironment ({ directory, mdns, datastore, privateKey }: NodeOptions, listen?: string[]): Promise<Environment> {
-  if (directory != null || mdns === true) throw new DrsError('ERR_UNSUPPORTED', 'A browser has no directory and no mDNS; pass a datastore and bootstrap peers instead')
+export async function openEnvironment (
+  { directory, mdns, datastore, privateKey }: NodeOptions,
+  listen?: string[]
+): Promise<Environment> {
+  if (directory != null || mdns === true) {
+    throw new DrsError(
+      'ERR_UNSUPPORTED',
+      'A browser has no directory and no mDNS; pass a datastore and bootstrap peers instead'
+    )
+  }
   return {
     privateKey,
     datastore: datastore ?? new MemoryDatastore(),

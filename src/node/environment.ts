@@ -13,11 +13,14 @@ import { withWholeWrites } from './tuning/packets.js'
 import { recallPorts, rememberPorts } from './directory/ports.js'
 import type { DirectoryDatastore } from './directory/datastores.js'
 import type { Environment, NodeOptions } from './options.js'
+import type { mdns } from '@libp2p/mdns'
 
 // Nothing is open to other hosts until somebody asks for it.
 const DEFAULT_LISTEN = ['/ip4/127.0.0.1/tcp/0']
 
-/** Delivers each event in a task of its own, as the standard has it, or a message that comes with the handshake is lost. */
+/**
+ * Delivers each event in a task of its own, as the standard has it, or a message that comes with the handshake is lost.
+ */
 class StandardWebSocket extends WebSocket {
   constructor (url: string, protocols?: string | string[]) {
     super(url, protocols, { allowSynchronousEvents: false })
@@ -40,7 +43,7 @@ export async function openEnvironment (options: NodeOptions, given?: string[]): 
       libp2p: {
         transports: [tcp(), webSockets()],
         connectionEncrypters: [withWholeWrites(noise({ crypto: noiseCrypto }))],
-        peerDiscovery: options.mdns === true ? [(await import('@libp2p/mdns')).mdns({ serviceTag: `_${network}._udp.local` })] : []
+        peerDiscovery: options.mdns === true ? [await mdnsOf(network)] : []
       },
       onStarted: async node => directory == null ? undefined : rememberPorts(directory, node),
       close: async () => own?.close(),
@@ -52,8 +55,15 @@ export async function openEnvironment (options: NodeOptions, given?: string[]): 
   }
 }
 
+/** Loaded only by the nodes that ask for it. */
+async function mdnsOf (network: string): Promise<ReturnType<typeof mdns>> {
+  const library = await import('@libp2p/mdns')
+  return library.mdns({ serviceTag: `_${network}._udp.local` })
+}
+
 async function openOwnDatastore (directory?: string): Promise<DirectoryDatastore> {
   if (directory == null) return openMemoryDatastore()
-  // A directory may hold a LevelDB beside a SQLite store, and a node that has been writing to the former must still start.
+  // A directory may hold a LevelDB beside a SQLite store, and a node that has been writing to the former must still
+  // start.
   return kindsHeldIn(directory).includes('level') ? openRecordsDatastore(directory) : openDatastore(directory)
 }

@@ -20,7 +20,9 @@ export interface NodeOptions extends Omit<DrsInit, 'dht'> {
   swarmKey?: string | Uint8Array
   /** Finds peers on the local network by multicast DNS. Not in browsers. */
   mdns?: boolean
-  /** Replaces these parts of the libp2p configuration, such as `transports`, `metrics`, `logger` or `connectionGater`. */
+  /**
+   * Replaces these parts of the libp2p configuration, such as `transports`, `metrics`, `logger` or `connectionGater`.
+   */
   libp2p?: Omit<Libp2pOptions, 'services' | 'start' | 'privateKey' | 'addresses'>
 }
 

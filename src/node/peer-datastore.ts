@@ -19,7 +19,9 @@ export class PeerDatastore extends MemoryDatastore {
     if (name.startsWith(DHT_PREFIX)) {
       const size = name.length + value.byteLength
       const total = this.dhtBytes - (this.dhtSizes.get(name) ?? 0) + size
-      if (total > STORE.maxDhtBytes) throw new DrsError('ERR_STORE_FULL', `kad-dht may hold ${STORE.maxDhtBytes} bytes for strangers, and does`)
+      if (total > STORE.maxDhtBytes) {
+        throw new DrsError('ERR_STORE_FULL', `kad-dht may hold ${STORE.maxDhtBytes} bytes for strangers, and does`)
+      }
       this.dhtSizes.set(name, size)
       this.dhtBytes = total
     }

@@ -22,13 +22,20 @@ export interface Testnet {
 const MAX_SIZE = 1_024
 
 /** A network on loopback, ready when this resolves. */
-export async function createTestnet ({ size = TESTNET.nodes, directory, ...shared }: TestnetOptions = {}): Promise<Testnet> {
-  if (!Number.isInteger(size) || size < 1 || size > MAX_SIZE) throw new DrsError('ERR_INVALID_ARGUMENT', `A testnet has 1 to ${MAX_SIZE} nodes`)
+export async function createTestnet (
+  { size = TESTNET.nodes, directory, ...shared }: TestnetOptions = {}
+): Promise<Testnet> {
+  if (!Number.isInteger(size) || size < 1 || size > MAX_SIZE) {
+    throw new DrsError('ERR_INVALID_ARGUMENT', `A testnet has 1 to ${MAX_SIZE} nodes`)
+  }
   const nodes: DrsNode[] = []
   let started = 0
 
   const add = async (options?: NodeOptions): Promise<DrsNode> => {
-    const entrances = nodes.filter(node => node.status === 'started' && node.getMultiaddrs().length > 0).slice(0, TESTNET.entrances).map(node => node.getMultiaddrs()[0])
+    const entrances = nodes
+      .filter(node => node.status === 'started' && node.getMultiaddrs().length > 0)
+      .slice(0, TESTNET.entrances)
+      .map(node => node.getMultiaddrs()[0])
     const node = await createNode({
       ...shared,
       directory: directory == null ? undefined : join(directory, `node-${++started}`),

@@ -29,9 +29,13 @@ export function check (holds: boolean, rule: string): void {
   if (!holds) throw new ConformanceError(rule)
 }
 
+function show (data: unknown): string {
+  const json = JSON.stringify(data, (_, part: unknown) => typeof part === 'bigint' ? `${part}n` : part)
+  return String(json).slice(0, 400)
+}
+
 /** Compares IPLD data. */
 export function checkEqual (actual: unknown, expected: unknown, what: string): void {
-  const show = (data: unknown): string => String(JSON.stringify(data, (_, part: unknown) => typeof part === 'bigint' ? `${part}n` : part)).slice(0, 400)
   const encoded = (data: unknown): string => {
     try {
       return toHex(encodeValue(data))
@@ -45,9 +49,10 @@ export function checkEqual (actual: unknown, expected: unknown, what: string): v
 /** Goes by `code`, so that a store may use its own error class. */
 export async function checkRefused (attempt: Promise<unknown>, ...codes: ErrorCode[]): Promise<void> {
   const refusal = await attempt.then(() => undefined, (error: unknown) => ({ error }))
-  check(refusal != null, `Expected a refusal with ${codes.join(' or ')}, but the call succeeded`)
+  const expected = `Expected a refusal with ${codes.join(' or ')}`
+  check(refusal != null, `${expected}, but the call succeeded`)
   const code = (refusal?.error as { code?: ErrorCode } | undefined)?.code
-  check(code != null && codes.includes(code), `Expected a refusal with ${codes.join(' or ')}, got ${code ?? 'no code'}: ${messageOf(refusal?.error)}`)
+  check(code != null && codes.includes(code), `${expected}, got ${code ?? 'no code'}: ${messageOf(refusal?.error)}`)
 }
 
 export async function newKey (): Promise<PrivateKey> {

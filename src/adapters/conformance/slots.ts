@@ -36,7 +36,8 @@ export const slotCases: Cases = {
   },
 
   async 'ends with the highest of versions that race' (bench) {
-    const bundles = await Promise.all([3, 6, 1, 8, 5, 2, 7, 4].map(async version => bench.sign({ value: version, version })))
+    const versions = [3, 6, 1, 8, 5, 2, 7, 4]
+    const bundles = await Promise.all(versions.map(async version => bench.sign({ value: version, version })))
     await Promise.all(bundles.map(async bundle => {
       const put = bench.store.put(bench.key, bundle)
       await put.catch(async () => checkRefused(put, 'ERR_STALE', 'ERR_SUPERSEDED'))
@@ -60,13 +61,16 @@ export const slotCases: Cases = {
     const grant = await createGrant(bench.signer, { grantee: peerIdFromPrivateKey(delegate), clock: bench.clock })
     await bench.publish({ key, value: 'by the owner', version: 1 })
     await bench.publish({ key, value: 'by the delegate', grant }, delegate)
-    const found = (await bench.store.get(key)).map(({ value, signer, owner }) => [value, signer.toString(), owner?.toString()])
-    checkEqual(found, [['by the delegate', ...[delegate, bench.signer].map(signer => peerIdFromPrivateKey(signer).toString())]], 'The value, signer and owner')
+    const records = await bench.store.get(key)
+    const found = records.map(({ value, signer, owner }) => [value, signer.toString(), owner?.toString()])
+    const [signer, owner] = [delegate, bench.signer].map(privateKey => peerIdFromPrivateKey(privateKey).toString())
+    checkEqual(found, [['by the delegate', signer, owner]], 'The value, signer and owner')
   },
 
   async 'shows the head of a chain' (bench) {
     const previous = await bench.publish({ value: 'first', scheme: 'chain' })
     await bench.publish({ value: 'head', scheme: 'chain', previous })
-    checkEqual((await bench.store.get(bench.key)).map(({ value, parent }) => [value, parent]), [['head', previous.cid]], 'The value and parent')
+    const found = await bench.store.get(bench.key)
+    checkEqual(found.map(({ value, parent }) => [value, parent]), [['head', previous.cid]], 'The value and parent')
   }
 }

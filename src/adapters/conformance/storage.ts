@@ -19,24 +19,44 @@ export const storageCases: Cases = {
     const expires = new Date(Math.floor(bench.time.now()) + 3_600_000)
     const bundle = await bench.sign({ value: 'hello', id: 'a/b', version: 7, expires })
     const receipt = await bench.store.put(bench.key, bundle)
-    checkEqual([receipt.cid, receipt.version, receipt.changed], [bundle.cid, 7, true], "The receipt's cid, version and changed")
+    const receipted = [receipt.cid, receipt.version, receipt.changed]
+    checkEqual(receipted, [bundle.cid, 7, true], "The receipt's cid, version and changed")
     check(receipt.replicas >= 1, 'A receipt must count at least one copy')
     const found = (await bench.store.get(bench.key)).map(({ key, cid, signer, id, version, scheme, value, expires }) =>
       [formatKey(key), cid, signer.toString(), id, version, scheme, value, expires?.getTime()])
     const signer = peerIdFromPrivateKey(bench.signer).toString()
-    checkEqual(found, [[formatKey(bench.key), bundle.cid, signer, 'a/b', 7, 'range', 'hello', expires.getTime()]], "The record's fields")
+    const expected = [formatKey(bench.key), bundle.cid, signer, 'a/b', 7, 'range', 'hello', expires.getTime()]
+    checkEqual(found, [expected], "The record's fields")
   },
 
   async 'returns bundles that others can verify' (bench) {
     const { cid } = await bench.publish({ value: 'proof' })
-    const found = await Promise.all((await bench.store.get(bench.key)).map(async ({ bundle }) => verifyRecord(bundle, { key: bench.key, clock: bench.clock })))
+    const { key, clock } = bench
+    const records = await bench.store.get(key)
+    const found = await Promise.all(records.map(async ({ bundle }) => verifyRecord(bundle, { key, clock })))
     checkEqual(found.map(record => record.cid), [cid], 'The CIDs of the returned bundles')
   },
 
   async 'keeps every kind of value' (bench) {
     const link = blockOf(Uint8Array.of(1)).cid
-    const values = ['', '007', 'żółć 😀\0', Uint8Array.of(0, 255), 0, -1.5, 2n ** 60n, false, null, link, [1, ['a']], { a: { link } }, new Uint8Array(32_768).fill(7)]
-    for (const [index, value] of values.entries()) await bench.publish({ value, id: `${index}`, version: values.length - index })
+    const values = [
+      '',
+      '007',
+      'żółć 😀\0',
+      Uint8Array.of(0, 255),
+      0,
+      -1.5,
+      2n ** 60n,
+      false,
+      null,
+      link,
+      [1, ['a']],
+      { a: { link } },
+      new Uint8Array(32_768).fill(7)
+    ]
+    for (const [index, value] of values.entries()) {
+      await bench.publish({ value, id: `${index}`, version: values.length - index })
+    }
     await bench.checkValues(values, 'The values')
   },
 
@@ -44,7 +64,8 @@ export const storageCases: Cases = {
     const multihash = toKey(bench.key)
     await bench.store.put(multihash, await bench.sign({ value: 'here' }))
     await bench.publish({ key: `${bench.key}/child`, value: 'elsewhere' })
-    for (const key of [bench.key, multihash, multihash.bytes, formatKey(multihash), CID.createV1(RAW_CODEC, multihash)]) {
+    const spellings = [bench.key, multihash, multihash.bytes, formatKey(multihash), CID.createV1(RAW_CODEC, multihash)]
+    for (const key of spellings) {
       await bench.checkValues(['here'], 'The values under each spelling of a key', key)
     }
   },
@@ -73,8 +94,10 @@ export const storageCases: Cases = {
     const recipient = await newKey()
     await bench.publish({ value: 'secret', sealTo: [peerIdFromPrivateKey(recipient)] })
     const found = await bench.store.get(bench.key)
-    checkEqual(found.map(({ sealed, value }) => [sealed, value === undefined]), [[true, true]], 'Whether the record is sealed, and has no value')
-    checkEqual((await verifyRecord(found[0].bundle, { decryptWith: [recipient], clock: bench.clock })).value, 'secret', "The recipient's value")
+    const states = found.map(({ sealed, value }) => [sealed, value === undefined])
+    checkEqual(states, [[true, true]], 'Whether the record is sealed, and has no value')
+    const opened = await verifyRecord(found[0].bundle, { decryptWith: [recipient], clock: bench.clock })
+    checkEqual(opened.value, 'secret', "The recipient's value")
   },
 
   async "shares no memory with its caller's bytes" (bench) {
@@ -86,13 +109,16 @@ export const storageCases: Cases = {
 
   async 'loses none of many concurrent puts' (bench) {
     const versions = Array.from({ length: MANY_SLOTS }, (_, index) => MANY_SLOTS - index)
-    await Promise.all(versions.map(async version => bench.publish({ key: bench.ownedKey, id: `${version}`, version, value: version })))
-    await bench.checkValues(versions, 'The values', bench.ownedKey)
+    const key = bench.ownedKey
+    await Promise.all(versions.map(async version => bench.publish({ key, id: `${version}`, version, value: version })))
+    await bench.checkValues(versions, 'The values', key)
   },
 
   async 'does nothing once its signal has aborted' (bench) {
     const options = { signal: AbortSignal.abort() }
-    const outcomes = await Promise.allSettled([bench.store.put(bench.key, await bench.sign({ value: 'late' }), options), bench.store.get(bench.key, options)])
+    const bundle = await bench.sign({ value: 'late' })
+    const calls = [bench.store.put(bench.key, bundle, options), bench.store.get(bench.key, options)]
+    const outcomes = await Promise.allSettled(calls)
     checkEqual(outcomes.map(({ status }) => status), ['rejected', 'rejected'], 'An aborted put and get')
     await bench.checkValues([], 'The values after an aborted put')
   }

@@ -9,7 +9,8 @@ const outlive = async ({ time }: Bench): Promise<void> => time.pass(Math.ceil(ti
 export const timeCases: Cases = {
   async 'refuses a record that has expired' (bench) {
     const earlier = { ...bench.clock, now: () => bench.time.now() - HOUR_MS }
-    await checkRefused(bench.store.put(bench.key, await bench.sign({ value: 'past', expiresInMs: 60_000, clock: earlier })), 'ERR_EXPIRED')
+    const expired = await bench.sign({ value: 'past', expiresInMs: 60_000, clock: earlier })
+    await checkRefused(bench.store.put(bench.key, expired), 'ERR_EXPIRED')
     await bench.checkValues([], 'The values after a refusal')
   },
 

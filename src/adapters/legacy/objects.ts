@@ -1,6 +1,7 @@
 // MerkleDAG objects as they were in 2015: plain CBOR with maps in insertion order, named by a bare multihash.
 import { Token, Type, decode, encode } from 'cborg'
 import { LRUCache } from 'lru-cache'
+import { isMap } from '../../common/cbor.js'
 import { ADAPTERS } from '../../common/defaults.js'
 import { coded } from '../../common/errors.js'
 import { fromHex, sha256Hex, toHex } from '../../common/platform.js'
@@ -20,12 +21,19 @@ const ENTRY_OVERHEAD_BYTES = 256
 const ENCODING: EncodeOptions = {
   float64: true,
   mapSorter: undefined,
-  typeEncoders: { Date: (date: Date) => [new Token(Type.tag, DATE_TAG), new Token(date.getTime() % 1_000 === 0 ? date.getTime() < 0 ? Type.negint : Type.uint : Type.float, date.getTime() / 1_000)] }
+  typeEncoders: { Date: tokensOfDate }
 }
 const DECODING: DecodeOptions = {
   allowIndefinite: false,
   rejectDuplicateMapKeys: true,
   tags: { [DATE_TAG]: seconds => new Date(Math.round(Number(seconds()) * 1_000)) }
+}
+
+/** A tag, then the time in seconds: an integer where it is whole. */
+function tokensOfDate (date: Date): Token[] {
+  const time = date.getTime()
+  const integer = time < 0 ? Type.negint : Type.uint
+  return [new Token(Type.tag, DATE_TAG), new Token(time % 1_000 === 0 ? integer : Type.float, time / 1_000)]
 }
 
 /** Code of that time takes nothing but a Buffer for bytes. */
@@ -51,8 +59,8 @@ export function marshal (object: unknown): Uint8Array {
 export function unmarshal (bytes: Uint8Array): LegacyObject {
   try {
     const object = plain(decode(bytes, DECODING))
-    if (typeof object !== 'object' || object === null || Object.getPrototypeOf(object) !== Object.prototype) throw new Error('it is not a map')
-    return object as LegacyObject
+    if (!isMap(object)) throw new Error('it is not a map')
+    return object
   } catch (error) {
     throw coded(error, 'ERR_INVALID_RECORD', 'An object of the record is malformed')
   }

@@ -41,34 +41,59 @@ const targetOf = (link: unknown): unknown => (link as { mlink?: unknown } | null
 
 function hashAt (signature: LegacyObject, field: 'signee' | 'pubKey'): Uint8Array {
   const multihash = targetOf(signature[field])
-  if (!(multihash instanceof Uint8Array) || multihash.byteLength !== SHA256_MULTIHASH_BYTES) throw invalidRecord(`the Signature's ${field} must be an mlink to a sha2-256 multihash`)
+  if (!(multihash instanceof Uint8Array) || multihash.byteLength !== SHA256_MULTIHASH_BYTES) {
+    throw invalidRecord(`the Signature's ${field} must be an mlink to a sha2-256 multihash`)
+  }
   return multihash
 }
 
 /** Gathers a Signature, given as its bytes or found by its multihash, and what it links. */
-export function gather (root: { bytes: Uint8Array } | { multihash: Uint8Array }, find: (multihash: Uint8Array) => Uint8Array | undefined): LegacyBundle {
+export function gather (
+  root: { bytes: Uint8Array } | { multihash: Uint8Array },
+  find: (multihash: Uint8Array) => Uint8Array | undefined
+): LegacyBundle {
   const take = (multihash: Uint8Array, role: string): Uint8Array => {
-    if (multihash.byteLength !== SHA256_MULTIHASH_BYTES) throw invalidRecord(`its ${role} must be named by a sha2-256 multihash`)
+    if (multihash.byteLength !== SHA256_MULTIHASH_BYTES) {
+      throw invalidRecord(`its ${role} must be named by a sha2-256 multihash`)
+    }
     const bytes = find(multihash)
-    if (bytes == null) throw new DrsError('ERR_MISSING_BLOCK', `The record's ${role} object ${base58(multihash)} is missing; put it in the mdagStore first`)
-    if (!equalBytes(multihashOf(bytes), multihash)) throw invalidRecord(`its ${role} object does not hash to ${base58(multihash)}`)
+    if (bytes == null) {
+      throw new DrsError(
+        'ERR_MISSING_BLOCK',
+        `The record's ${role} object ${base58(multihash)} is missing; put it in the mdagStore first`
+      )
+    }
+    if (!equalBytes(multihashOf(bytes), multihash)) {
+      throw invalidRecord(`its ${role} object does not hash to ${base58(multihash)}`)
+    }
     return bytes
   }
   const signature = 'bytes' in root ? root.bytes : take(root.multihash, 'Signature')
   const fields = unmarshal(signature)
-  return { signature, record: take(hashAt(fields, 'signee'), 'Record'), pubKey: take(hashAt(fields, 'pubKey'), 'PublicKey') }
+  return {
+    signature,
+    record: take(hashAt(fields, 'signee'), 'Record'),
+    pubKey: take(hashAt(fields, 'pubKey'), 'PublicKey')
+  }
 }
 
 /** Checks all but the time. */
 export async function verifyLegacy (bundle: LegacyBundle): Promise<LegacyRecord> {
   const [signature, record, pubKey] = [bundle.signature, bundle.record, bundle.pubKey].map(unmarshal)
-  if (!equalBytes(hashAt(signature, 'signee'), multihashOf(bundle.record)) || !equalBytes(hashAt(signature, 'pubKey'), multihashOf(bundle.pubKey))) {
+  const links = (field: 'signee' | 'pubKey', object: Uint8Array): boolean => {
+    return equalBytes(hashAt(signature, field), multihashOf(object))
+  }
+  if (!links('signee', bundle.record) || !links('pubKey', bundle.pubKey)) {
     throw invalidRecord('its objects are not those that its Signature links')
   }
-  if (targetOf(signature.algorithm) !== CURVE || targetOf(pubKey.algorithm) !== CURVE) throw invalidRecord(`its algorithm must be ${CURVE}`)
+  if (targetOf(signature.algorithm) !== CURVE || targetOf(pubKey.algorithm) !== CURVE) {
+    throw invalidRecord(`its algorithm must be ${CURVE}`)
+  }
   const scheme = targetOf(record.scheme)
   if (typeof scheme !== 'string') throw invalidRecord('its scheme must be an mlink to a name')
-  if (scheme !== DATE_SCHEME) throw new DrsError('ERR_UNKNOWN_SCHEME', `The scheme ${quote(scheme)} is unknown here; use ${DATE_SCHEME}`)
+  if (scheme !== DATE_SCHEME) {
+    throw new DrsError('ERR_UNKNOWN_SCHEME', `The scheme ${quote(scheme)} is unknown here; use ${DATE_SCHEME}`)
+  }
   const expires = record.expires instanceof Date ? record.expires.getTime() : record.expires
   if (!isTime(expires)) throw invalidRecord('expires must be a Date, or a time in milliseconds')
 
@@ -76,7 +101,10 @@ export async function verifyLegacy (bundle: LegacyBundle): Promise<LegacyRecord>
   const { r, s } = (signature.bytes ?? {}) as LegacyObject
   const digest = fromHex(sha256Hex(bundle.record))
   if (!await isSigned(join([scalarOf(r), scalarOf(s)]), digest, point)) {
-    throw new DrsError('ERR_INVALID_SIGNATURE', "The record's signature does not match its contents: it is forged or damaged, so get a fresh copy from its signer")
+    throw new DrsError(
+      'ERR_INVALID_SIGNATURE',
+      "The record's signature does not match its contents: it is forged or damaged, so get a fresh copy from its signer"
+    )
   }
   return { identity: sha256Hex(join([point, digest])), expires, record, signature }
 }

@@ -21,7 +21,9 @@ export async function openDatastore (directory: string, wanted?: DatastoreKind):
   const kind = wanted ?? held[0] ?? 'level'
   const other = held.find(each => each !== kind)
   if (other != null) {
-    const remedy = held.includes(kind) ? `move ${PATHS.level} or ${PATHS.sqlite} away` : `use --datastore ${other}, or carry the records to a new directory with drs export and drs import`
+    const remedy = held.includes(kind)
+      ? `move ${PATHS.level} or ${PATHS.sqlite} away`
+      : `use --datastore ${other}, or carry the records to a new directory with drs export and drs import`
     throw usageError(`${quotePath(directory)} holds ${held.map(each => `a ${each} store`).join(' and ')}; ${remedy}`)
   }
   await createDirectory(directory)

@@ -1,6 +1,12 @@
 import { createPrivateKey } from 'node:crypto'
 import { join } from 'node:path'
-import { generateKeyPair, generateKeyPairFromSeed, privateKeyFromProtobuf, privateKeyFromRaw, privateKeyToProtobuf } from '@libp2p/crypto/keys'
+import {
+  generateKeyPair,
+  generateKeyPairFromSeed,
+  privateKeyFromProtobuf,
+  privateKeyFromRaw,
+  privateKeyToProtobuf
+} from '@libp2p/crypto/keys'
 import { DrsError } from '../../common/errors.js'
 import { quotePath } from '../../files/errors.js'
 import { createFileDurably, readSmallFile } from '../../files/durable.js'
@@ -18,19 +24,27 @@ export function encodeKeyFile (privateKey: PrivateKey): string {
 /** Also reads that protobuf as bytes, as Kubo exports it, and unencrypted PEM. */
 export async function decodeKeyFile (contents: Uint8Array, path: string): Promise<PrivateKey> {
   try {
-    const text = contents[0] === PROTOBUF_START ? undefined : decodeText(contents, { source: path })
-    const key = text?.includes('-----BEGIN') === true ? await keyOfPem(text) : privateKeyFromProtobuf(text == null ? contents : Buffer.from(text, 'base64'))
+    const key = await keyIn(contents, path)
     // The file holds both halves, and with one of them damaged every signature would be refused.
     if (!await key.publicKey.verify(contents, await key.sign(contents))) throw new Error('its halves do not match')
     return key
   } catch (error) {
-    throw new DrsError('ERR_INVALID_ARGUMENT', `${quotePath(path)} is damaged, or is not a private key as libp2p base64 or unencrypted PEM; restore it from a backup, or export it again`, { cause: error })
+    const fault = `${quotePath(path)} is damaged, or is not a private key as libp2p base64 or unencrypted PEM`
+    const message = `${fault}; restore it from a backup, or export it again`
+    throw new DrsError('ERR_INVALID_ARGUMENT', message, { cause: error })
   }
 }
 
+async function keyIn (contents: Uint8Array, path: string): Promise<PrivateKey> {
+  if (contents[0] === PROTOBUF_START) return privateKeyFromProtobuf(contents)
+  const text = decodeText(contents, { source: path })
+  return text.includes('-----BEGIN') ? keyOfPem(text) : privateKeyFromProtobuf(Buffer.from(text, 'base64'))
+}
+
 async function keyOfPem (text: string): Promise<PrivateKey> {
+  const lines = text.split('\n').map(line => line.trim()).filter(line => line !== '')
   // With a passphrase given, OpenSSL fails on an encrypted key instead of prompting.
-  const key = createPrivateKey({ key: text.split('\n').map(line => line.trim()).filter(line => line !== '').join('\n'), passphrase: '' })
+  const key = createPrivateKey({ key: lines.join('\n'), passphrase: '' })
   const { kty, crv, d = '' } = key.export({ format: 'jwk' })
   if (kty === 'RSA') return privateKeyFromRaw(key.export({ format: 'der', type: 'pkcs1' }))
   if (crv === 'Ed25519') return generateKeyPairFromSeed('Ed25519', Buffer.from(d, 'base64url'))

@@ -1,7 +1,7 @@
 // The named keys of a data directory: keys/<name>.key, and the node's own as `self`.
 import { readdir, stat } from 'node:fs/promises'
 import { dirname, join } from 'node:path'
-import { DrsError, quote } from '../../common/errors.js'
+import { DrsError, hasCode, quote } from '../../common/errors.js'
 import { fileError, usageError } from '../../files/errors.js'
 import { createDirectory, createFileDurably } from '../../files/durable.js'
 import { encodeKeyFile, identityPath, readKeyFile } from './identity.js'
@@ -26,7 +26,12 @@ export class Keyring {
     const stamp = await stat(path).then(({ ino, mtimeMs, size }) => `${ino} ${mtimeMs} ${size}`, () => '')
     const known = this.decoded.get(name)
     const key = known?.stamp === stamp ? known.key : await readKeyFile(path)
-    if (key == null) throw new DrsError('ERR_UNKNOWN_SIGNER', `There is no key named ${quote(name)}; see drs key list, or make it with drs key create`)
+    if (key == null) {
+      throw new DrsError(
+        'ERR_UNKNOWN_SIGNER',
+        `There is no key named ${quote(name)}; see drs key list, or make it with drs key create`
+      )
+    }
     this.decoded.set(name, { stamp, key })
     return key
   }
@@ -38,10 +43,18 @@ export class Keyring {
       if (error.code !== 'ENOENT') this.onDamaged?.(fileError('read', folder, error))
       return []
     })
-    const names = files.filter(file => file.endsWith(SUFFIX)).map(file => file.slice(0, -SUFFIX.length)).filter(name => NAME.test(name)).sort()
+    const names = files
+      .filter(file => file.endsWith(SUFFIX))
+      .map(file => file.slice(0, -SUFFIX.length))
+      .filter(name => NAME.test(name))
+      .sort()
     const keys = new Map<string, PrivateKey>()
     for (const name of [SELF, ...names]) {
-      await this.get(name).then(key => keys.set(name, key), error => { if (error.code !== 'ERR_UNKNOWN_SIGNER') this.onDamaged?.(error) })
+      try {
+        keys.set(name, await this.get(name))
+      } catch (error) {
+        if (!hasCode(error, 'ERR_UNKNOWN_SIGNER')) this.onDamaged?.(error)
+      }
     }
     return keys
   }
@@ -50,13 +63,19 @@ export class Keyring {
   async add (name: string, key: PrivateKey): Promise<void> {
     const path = this.pathOf(name)
     await createDirectory(dirname(path))
-    if (!await createFileDurably(path, encodeKeyFile(key))) throw new DrsError('ERR_CONFLICT', `There is a key named ${quote(name)} already; choose another name`)
+    if (!await createFileDurably(path, encodeKeyFile(key))) {
+      throw new DrsError('ERR_CONFLICT', `There is a key named ${quote(name)} already; choose another name`)
+    }
   }
 
   private pathOf (name: string): string {
     if (name === SELF) return identityPath(this.directory)
     const plain = name.normalize('NFC')
-    if (!NAME.test(plain)) throw usageError(`${quote(name)} cannot name a key; use a name from drs key list, of up to 40 letters, digits, dots and dashes`)
+    if (!NAME.test(plain)) {
+      throw usageError(
+        `${quote(name)} cannot name a key; use a name from drs key list, of up to 40 letters, digits, dots and dashes`
+      )
+    }
     return join(this.directory, FOLDER, plain + SUFFIX)
   }
 }

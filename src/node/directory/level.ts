@@ -9,7 +9,8 @@ import { storeInUse, unopenedStore } from '../../files/errors.js'
 
 /** Sorted, unlike `MemoryDatastore`, which scans everything at each query. */
 export async function openMemoryDatastore (): Promise<LevelDatastore> {
-  const datastore = new LevelDatastore(new MemoryLevel({ keyEncoding: 'utf8', valueEncoding: 'view', storeEncoding: 'view' }) as unknown as LevelDatastore['db'])
+  const db = new MemoryLevel({ keyEncoding: 'utf8', valueEncoding: 'view', storeEncoding: 'view' })
+  const datastore = new LevelDatastore(db as unknown as LevelDatastore['db'])
   await datastore.open()
   return datastore
 }

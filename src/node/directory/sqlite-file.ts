@@ -31,11 +31,14 @@ const SET_UP = `
   CREATE TABLE IF NOT EXISTS datastore (key BLOB NOT NULL PRIMARY KEY, value BLOB NOT NULL) STRICT;
   COMMIT;`
 const RANGE = 'FROM datastore WHERE key >= ? AND key < ? ORDER BY key LIMIT ?'
+// Some releases of Node bind empty bytes as NULL.
+const PUT = "INSERT INTO datastore VALUES (?, coalesce(?, x'')) ON CONFLICT (key) DO UPDATE SET value = excluded.value"
 
 function connect (path: string): Database {
   const sqlite = process.getBuiltinModule('node:sqlite') as { DatabaseSync: new (path: string) => Database } | undefined
   if (sqlite == null) {
-    throw new DrsError('ERR_UNSUPPORTED', `The SQLite datastore needs node:sqlite, which Node ${process.versions.node} lacks; use Node 22.13 or later, or the LevelDB datastore`)
+    const fault = `The SQLite datastore needs node:sqlite, which Node ${process.versions.node} lacks`
+    throw new DrsError('ERR_UNSUPPORTED', `${fault}; use Node 22.13 or later, or the LevelDB datastore`)
   }
   mkdirSync(dirname(path), { recursive: true, mode: 0o700 })
   return new sqlite.DatabaseSync(path)
@@ -58,8 +61,7 @@ export class SqliteFile {
       database.exec(SET_UP)
       this.statements = {
         get: database.prepare('SELECT value FROM datastore WHERE key = ?'),
-        // Some releases of Node bind empty bytes as NULL.
-        put: database.prepare("INSERT INTO datastore VALUES (?, coalesce(?, x'')) ON CONFLICT (key) DO UPDATE SET value = excluded.value"),
+        put: database.prepare(PUT),
         delete: database.prepare('DELETE FROM datastore WHERE key = ?'),
         rows: database.prepare(`SELECT key, value ${RANGE}`),
         keys: database.prepare(`SELECT key, x'' AS value ${RANGE}`)
@@ -77,7 +79,9 @@ export class SqliteFile {
 
   scan (from: Uint8Array, before: Uint8Array, limit: number, withValues: boolean): Row[] {
     // An empty lower bound could be bound as NULL, and every key starts with a slash anyway.
-    const rows = this.statements[withValues ? 'rows' : 'keys'].all(from.byteLength > 0 ? from : Buffer.of(0), before, Number.isFinite(limit) ? limit : -1)
+    const lowerBound = from.byteLength > 0 ? from : Buffer.of(0)
+    const statement = withValues ? this.statements.rows : this.statements.keys
+    const rows = statement.all(lowerBound, before, Number.isFinite(limit) ? limit : -1)
     return rows.map(({ key, value }) => [Buffer.from(key).toString(), value])
   }
 

@@ -3,13 +3,17 @@ import { Key } from 'interface-datastore'
 import { NotFoundError } from 'interface-store'
 import { BULK } from '../../common/defaults.js'
 import { DrsError } from '../../common/errors.js'
+import { checkedValue } from '../../store/datastore-value.js'
 import { tableSymbol } from '../../store/table.js'
 import { SqliteFile } from './sqlite-file.js'
 import type { Row, Table, Write } from '../../store/table.js'
 import type { AbortOptions } from '@libp2p/interface'
 import type { Batch, KeyQuery, Pair, Query } from 'interface-datastore'
 
-/** A datastore in one SQLite file. Each write or batch is a transaction, on disk when it resolves. Needs Node 22.13 or later. */
+/**
+ * A datastore in one SQLite file. Each write or batch is a transaction, on disk when it resolves. Needs Node 22.13 or
+ * later.
+ */
 export class SqliteDatastore extends BaseDatastore {
   private file?: SqliteFile
 
@@ -34,7 +38,7 @@ export class SqliteDatastore extends BaseDatastore {
   }
 
   override async put (key: Key, value: Uint8Array, options?: AbortOptions): Promise<Key> {
-    this.opened(options).write([[key.toString(), checked(value)]])
+    this.opened(options).write([[key.toString(), checkedValue(value)]])
     return key
   }
 
@@ -55,7 +59,7 @@ export class SqliteDatastore extends BaseDatastore {
   override batch (): Batch {
     let writes: Write[] = []
     return {
-      put: (key, value) => { writes.push([key.toString(), checked(value)]) },
+      put: (key, value) => { writes.push([key.toString(), checkedValue(value)]) },
       delete: key => { writes.push([key.toString(), undefined]) },
       commit: async options => {
         this.opened(options).write(writes)
@@ -92,9 +96,4 @@ export class SqliteDatastore extends BaseDatastore {
     if (this.file == null) throw new DrsError('ERR_NOT_STARTED', 'The SQLite datastore is closed; call open() first')
     return this.file
   }
-}
-
-function checked (value: Uint8Array): Uint8Array {
-  if (!(value instanceof Uint8Array)) throw new DrsError('ERR_INVALID_VALUE', "A datastore's values are bytes; pass a Uint8Array")
-  return value
 }

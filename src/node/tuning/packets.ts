@@ -14,7 +14,9 @@ const MAX_HELD_UPDATES = 32
 const NOISE_PREFIX_BYTES = 2
 
 /** Hands the transport each encrypted message in one piece. */
-export function withWholeWrites<C> (factory: (components: C) => ConnectionEncrypter): (components: C) => ConnectionEncrypter {
+export function withWholeWrites<C> (
+  factory: (components: C) => ConnectionEncrypter
+): (components: C) => ConnectionEncrypter {
   const wrap = <S extends MessageStream> (connection: S): S => {
     const send = connection.send.bind(connection)
     connection.send = (data: Data) => send(data instanceof Uint8Array ? data : join([...data]))
@@ -23,20 +25,27 @@ export function withWholeWrites<C> (factory: (components: C) => ConnectionEncryp
   return components => {
     const encrypter = factory(components)
     const { secureInbound, secureOutbound } = encrypter
-    encrypter.secureInbound = async (connection, options) => withCheapEnds(await secureInbound.call(encrypter, wrap(connection), options))
-    encrypter.secureOutbound = async (connection, options) => withCheapEnds(await secureOutbound.call(encrypter, wrap(connection), options))
+    encrypter.secureInbound = async (connection, options) => {
+      return withCheapEnds(await secureInbound.call(encrypter, wrap(connection), options))
+    }
+    encrypter.secureOutbound = async (connection, options) => {
+      return withCheapEnds(await secureOutbound.call(encrypter, wrap(connection), options))
+    }
     return encrypter
   }
 }
 
 /**
  * Noise's decoder learns that it has read everything from a new RangeError, whose stack trace costs more than
- * decrypting the message. A length that has not arrived yet stops it as well. If Noise's insides change, this does nothing.
+ * decrypting the message. A length that has not arrived yet stops it as well. If Noise's insides change, this does
+ * nothing.
  */
 function withCheapEnds<S extends SecuredConnection> (secured: S): S {
   const { decoder } = secured.connection as { decoder?: { lengthDecoder?(data: Data): number } }
   const decodeLength = decoder?.lengthDecoder
-  if (decoder != null && decodeLength != null) decoder.lengthDecoder = data => data.byteLength < NOISE_PREFIX_BYTES ? 1 : decodeLength(data)
+  if (decoder != null && decodeLength != null) {
+    decoder.lengthDecoder = data => data.byteLength < NOISE_PREFIX_BYTES ? 1 : decodeLength(data)
+  }
   return secured
 }
 
@@ -69,6 +78,7 @@ export function withLazyWindowUpdates (factory: () => StreamMuxerFactory): () =>
 
 /** The credit in a window update that has no flags. Undefined for any other frame. */
 function creditOf (frame: Data): number | undefined {
-  const isPlainUpdate = frame instanceof Uint8Array && frame.byteLength === YAMUX_HEADER_BYTES && frame[1] === YAMUX_WINDOW_UPDATE && frame[2] === 0 && frame[3] === 0
+  if (!(frame instanceof Uint8Array) || frame.byteLength !== YAMUX_HEADER_BYTES) return undefined
+  const isPlainUpdate = frame[1] === YAMUX_WINDOW_UPDATE && frame[2] === 0 && frame[3] === 0
   return isPlainUpdate ? frame[8] * 2 ** 24 + (frame[9] << 16 | frame[10] << 8 | frame[11]) : undefined
 }
