@@ -18,7 +18,10 @@ export interface Endpoint {
 
 const LOOPBACK = /^(127(\.\d+){3}|::1)$/
 const ENDPOINT = /^(?:http:\/\/)?(?:(?:\[([\da-f:.]+)\]|([\w.-]+)):)?(\d{1,5})\/?$/i
-const SWITCHES = new Map([...['true', 'yes', 'on', '1'].map(word => [word, true] as const), ...['false', 'no', 'off', '0'].map(word => [word, false] as const)])
+const SWITCHES = new Map([
+  ...['true', 'yes', 'on', '1'].map(word => [word, true] as const),
+  ...['false', 'no', 'off', '0'].map(word => [word, false] as const)
+])
 
 function refuse (text: string, advice: string): never {
   throw usageError(`${quote(text)} ${advice}`)
@@ -33,22 +36,31 @@ function parseEndpoint (text: string): Endpoint {
 function parseLoopback (text: string): Endpoint {
   const endpoint = parseEndpoint(text)
   const isLoopback = isIP(endpoint.host) !== 0 && LOOPBACK.test(endpoint.host)
-  return isLoopback ? endpoint : refuse(text, 'is not on loopback, and the admin API can sign with your keys; use 127.0.0.1, and --gateway for other hosts')
+  if (isLoopback) return endpoint
+  const fault = 'is not on loopback, and the admin API can sign with your keys'
+  return refuse(text, `${fault}; use 127.0.0.1, and --gateway for other hosts`)
+}
+
+function parseHost (text: string): string {
+  return /^[\w.-]+$/.test(text) ? text : refuse(text, 'is not a host name; write it without a scheme or port')
 }
 
 function parseOrigin (text: string): string {
-  return /^https?:\/\/[^/*]+\/?$/i.test(text) && URL.canParse(text) ? new URL(text).origin : refuse(text, 'is not an origin; write one like https://example.org')
+  const isOrigin = /^https?:\/\/[^/*]+\/?$/i.test(text) && URL.canParse(text)
+  return isOrigin ? new URL(text).origin : refuse(text, 'is not an origin; write one like https://example.org')
 }
 
 function parseRange (text: string): string {
   const [, address = '', bits = '1'] = /^([^/]+)(?:\/(\d+))?$/.exec(text) ?? []
   const maxBits = { 4: 32, 6: 128 }[isIP(address)] ?? 0
-  return Number(bits) >= 1 && Number(bits) <= maxBits ? text : refuse(text, 'is not an IP address or range; write one like 127.0.0.1 or 10.0.0.0/8')
+  const isRange = Number(bits) >= 1 && Number(bits) <= maxBits
+  return isRange ? text : refuse(text, 'is not an IP address or range; write one like 127.0.0.1 or 10.0.0.0/8')
 }
 
 function parseShare (text: string): number {
   const share = text.endsWith('%') ? Number(text.slice(0, -1)) / 100 : Number(text)
-  return share > 0 && share <= 1 ? share : refuse(text, 'is not a share; write one above 0 and up to 1, like 0.25 or 25%')
+  const isShare = share > 0 && share <= 1
+  return isShare ? share : refuse(text, 'is not a share; write one above 0 and up to 1, like 0.25 or 25%')
 }
 
 const oneOf = <T extends string> (...words: T[]) => (text: string): T =>
@@ -67,11 +79,13 @@ function reporting<In, Out> (parse: (input: In) => Out): (input: In, context: z.
 
 /** JSON may give as a number or a boolean what flags and variables give as text. */
 function scalar<T> (parse: (text: string) => T): z.ZodType<T> {
-  return z.union([z.string(), z.number(), z.boolean()], 'Give one value, not a list or a map').transform(reporting(value => parse(String(value).trim())))
+  return z.union([z.string(), z.number(), z.boolean()], 'Give one value, not a list or a map')
+    .transform(reporting(value => parse(String(value).trim())))
 }
 
 function list (parse: (text: string) => string): z.ZodType<string[]> {
-  return z.union([z.string(), z.array(z.string())], 'Give text, or a list of texts').transform(reporting(value => splitList([value].flat().join()).map(parse)))
+  return z.union([z.string(), z.array(z.string())], 'Give text, or a list of texts')
+    .transform(reporting(value => splitList([value].flat().join()).map(parse)))
 }
 
 export function splitList (text: string): string[] {
@@ -81,7 +95,7 @@ export function splitList (text: string): string[] {
 const SCHEMAS = {
   addresses: list(text => parseAddress(text).toString()),
   peers: list(text => base58(peerMultihash(text))),
-  hosts: list(text => /^[\w.-]+$/.test(text) ? text : refuse(text, 'is not a host name; write it without a scheme or port')),
+  hosts: list(parseHost),
   origins: list(parseOrigin),
   ranges: list(parseRange),
   loopback: scalar(parseLoopback),
@@ -99,9 +113,11 @@ const SCHEMAS = {
   switch: scalar(text => SWITCHES.get(text.toLowerCase()) ?? refuse(text, 'will not do; use true or false'))
 } satisfies Record<Kind, z.ZodType>
 
-export type Config = {
-  [Name in SettingName]: z.output<typeof SCHEMAS[SettingsTable[Name]['kind']]> | (SettingsTable[Name] extends { default: string } ? never : undefined)
-}
+type ValueOf<Name extends SettingName> = z.output<typeof SCHEMAS[SettingsTable[Name]['kind']]>
+/** Only a setting with no default can be missing. */
+type Missing<Name extends SettingName> = SettingsTable[Name] extends { default: string } ? never : undefined
+
+export type Config = { [Name in SettingName]: ValueOf<Name> | Missing<Name> }
 
 export const configSchema = z.strictObject(
   Object.fromEntries(SETTING_NAMES.map(name => [name, SCHEMAS[SETTINGS[name].kind].optional()])),

@@ -36,7 +36,11 @@ export interface Setting {
   limit?: keyof Limits
 }
 
-function limit<K extends 'count' | 'share' | 'size' | 'duration'> (name: keyof Limits, kind: K, help: string): Setting & { kind: K, default: string } {
+function limit<K extends 'count' | 'share' | 'size' | 'duration'> (
+  name: keyof Limits,
+  kind: K,
+  help: string
+): Setting & { kind: K, default: string } {
   const format = kind === 'size' ? formatSize : kind === 'duration' ? formatDuration : String
   return { kind, help, default: format(DEFAULT_LIMITS[name]), limit: name }
 }
@@ -50,7 +54,11 @@ const table = {
   apiHosts: { kind: 'hosts', help: 'another name that a proxy to the admin API sends as Host' },
   gateway: { kind: 'endpoint', help: 'the public gateway', default: 'off' },
   network: { kind: 'name', help: 'only nodes with the same name work together', default: DEFAULT_NETWORK },
-  replicas: { kind: 'replicas', help: 'copies of each record, the same on every node', default: String(DEFAULT_REPLICAS) },
+  replicas: {
+    kind: 'replicas',
+    help: 'copies of each record, the same on every node',
+    default: String(DEFAULT_REPLICAS)
+  },
   client: { kind: 'switch', help: 'hold no replicas for others', default: 'false' },
   mdns: { kind: 'switch', help: 'find peers on the local network', default: 'false' },
   swarmKeyFile: { kind: 'file', help: 'connect only to nodes with this pre-shared key' },
@@ -66,7 +74,11 @@ const table = {
   gatewayProxies: { kind: 'ranges', help: 'a proxy whose X-Forwarded-For is believed' },
   gatewayRequestsPerSecond: { kind: 'count', help: 'from one address', default: String(GATEWAY.requestsPerSecond) },
   gatewayMaxWatchers: { kind: 'count', help: 'open watches in all', default: String(GATEWAY.maxWatchers) },
-  gatewayMaxWatchersPerAddress: { kind: 'count', help: 'and from one address', default: String(GATEWAY.maxWatchersPerAddress) },
+  gatewayMaxWatchersPerAddress: {
+    kind: 'count',
+    help: 'and from one address',
+    default: String(GATEWAY.maxWatchersPerAddress)
+  },
 
   maxValueBytes: limit('maxValueBytes', 'size', 'a value, encoded'),
   maxValueDepth: limit('maxValueDepth', 'count', 'lists and maps inside each other'),

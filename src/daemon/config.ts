@@ -17,20 +17,32 @@ import type { RuleOptions } from '../record/verifier.js'
 
 export type Flags = Partial<Record<SettingName, unknown>>
 
+const DRAND_KIND = 'bls-unchained-g1-rfc9380'
+
 const readText = async (path: string): Promise<string> => decodeText(await requireSmallFile(path), { source: path })
 
 export async function loadConfig (directory: string, flags: Flags = {}, environment = process.env): Promise<Config> {
   const path = join(directory, 'config.json')
   const file = quotePath(path)
-  const given = (read: (name: SettingName) => unknown): Flags => Object.fromEntries(SETTING_NAMES.map(name => [name, read(name)]).filter(([, value]) => value != null))
   const text = decodeText(await readSmallFile(path) ?? new Uint8Array(), { source: path }).trimEnd()
+  const inFile = text === '' ? {} : parseJsonFile(text, path)
   return {
-    ...check(given(name => SETTINGS[name].default), name => name),
-    ...check(text === '' ? {} : parseJsonFile(text, path), name => name == null ? file : `${name} in ${file}`, directory, `in ${file}`),
-    // Compose files set a variable to nothing where they mean to leave it out.
-    ...check(given(name => environment[variableOf(name)]?.trim() === '' ? undefined : environment[variableOf(name)]), variableOf),
-    ...check(given(name => flags[name]), flagOf)
+    ...check(gather(name => SETTINGS[name].default), name => name),
+    ...check(inFile, name => name == null ? file : `${name} in ${file}`, directory, `in ${file}`),
+    ...check(gather(name => readVariable(environment, name)), variableOf),
+    ...check(gather(name => flags[name]), flagOf)
   } as Config
+}
+
+/** The settings for which `read` has a value. */
+function gather (read: (name: SettingName) => unknown): Flags {
+  return Object.fromEntries(SETTING_NAMES.map(name => [name, read(name)]).filter(([, value]) => value != null))
+}
+
+/** Compose files set a variable to nothing where they mean to leave it out. */
+function readVariable (environment: NodeJS.ProcessEnv, name: SettingName): string | undefined {
+  const value = environment[variableOf(name)]
+  return value?.trim() === '' ? undefined : value
 }
 
 /** Checks one source. Its paths are relative to `base`. */
@@ -38,9 +50,13 @@ function check (source: unknown, label: (name: string) => string, base = '.', pl
   const { data, error } = configSchema.safeParse(source)
   if (error != null) {
     const [issue] = error.issues
-    throw issue.code === 'unrecognized_keys' ? unknownSetting(issue.keys[0], place, SETTING_NAMES) : usageError(`${label(issue.path[0] as string)}: ${issue.message}`)
+    if (issue.code === 'unrecognized_keys') throw unknownSetting(issue.keys[0], place, SETTING_NAMES)
+    throw usageError(`${label(issue.path[0] as string)}: ${issue.message}`)
   }
-  return Object.fromEntries(Object.entries(data).map(([name, value]) => [name, SETTINGS[name as SettingName].kind === 'file' ? resolve(base, value as string) : value]))
+  return Object.fromEntries(Object.entries(data).map(([name, value]) => {
+    const isPath = SETTINGS[name as SettingName].kind === 'file'
+    return [name, isPath ? resolve(base, value as string) : value]
+  }))
 }
 
 function parseJsonFile (text: string, path: string): unknown {
@@ -49,34 +65,40 @@ function parseJsonFile (text: string, path: string): unknown {
   } catch (error) {
     const position = /position (\d+)/.exec(messageOf(error))?.[1]
     const line = position == null ? '' : ` at line ${text.slice(0, Number(position)).split('\n').length}`
-    throw usageError(`${quotePath(path)} is not valid JSON${line} (${inert(messageOf(error).replace(/ in JSON at position.*|\s+/gs, ' ').trim())}); correct it`)
+    const reason = inert(messageOf(error).replace(/ in JSON at position.*|\s+/gs, ' ').trim())
+    throw usageError(`${quotePath(path)} is not valid JSON${line} (${reason}); correct it`)
   }
 }
 
 /** The rules that records are judged by, which commands without a node need too. */
 export async function ruleOptionsOf (config: Config): Promise<RuleOptions> {
-  const limits = SETTING_NAMES.flatMap(name => SETTINGS[name].limit == null ? [] : [[SETTINGS[name].limit, config[name]]])
-  return { limits: resolveLimits(Object.fromEntries(limits)), drandChain: config.drandChain == null ? undefined : await readDrandChain(config.drandChain) }
+  const limits = SETTING_NAMES
+    .filter(name => SETTINGS[name].limit != null)
+    .map(name => [SETTINGS[name].limit, config[name]])
+  return {
+    limits: resolveLimits(Object.fromEntries(limits)),
+    drandChain: config.drandChain == null ? undefined : await readDrandChain(config.drandChain)
+  }
 }
 
 /** Reads the files that the settings name. */
 export async function nodeOptionsOf (config: Config): Promise<NodeOptions> {
-  const { listen, announce, bootstrap = [], bootstrapFile, network, replicas, client, mdns, swarmKeyFile, allowSigners, drandUrl, timeout, repair } = config
+  const { bootstrap = [], bootstrapFile, swarmKeyFile } = config
   return {
     ...await ruleOptionsOf(config),
-    listen,
-    announce,
+    listen: config.listen,
+    announce: config.announce,
     bootstrap: [...new Set([...bootstrap, ...bootstrapFile == null ? [] : await readPeerList(bootstrapFile)])],
-    network,
-    replicas,
+    network: config.network,
+    replicas: config.replicas,
     // Left open, a node that listens nowhere is a client too.
-    client: client ? true : undefined,
-    mdns,
+    client: config.client ? true : undefined,
+    mdns: config.mdns,
     swarmKey: swarmKeyFile == null ? undefined : await readText(swarmKeyFile),
-    allowSigners,
-    drandUrl,
-    timeoutMs: timeout,
-    repair
+    allowSigners: config.allowSigners,
+    drandUrl: config.drandUrl,
+    timeoutMs: config.timeout,
+    repair: config.repair
   }
 }
 
@@ -94,8 +116,11 @@ async function readPeerList (path: string): Promise<string[]> {
 async function readDrandChain (path: string): Promise<DrandChain> {
   const info = parseJsonFile(await readText(path), path) as Record<string, unknown> | null
   const { hash, public_key: publicKey, genesis_time: genesisSeconds, period: periodSeconds, schemeID } = info ?? {}
-  if (typeof hash !== 'string' || typeof publicKey !== 'string' || typeof genesisSeconds !== 'number' || typeof periodSeconds !== 'number' || schemeID !== 'bls-unchained-g1-rfc9380') {
-    throw usageError(`${quotePath(path)} does not describe a drand chain of the kind bls-unchained-g1-rfc9380; save what its relay answers at /<chain hash>/info`)
+  const hasIdentity = typeof hash === 'string' && typeof publicKey === 'string'
+  const hasSchedule = typeof genesisSeconds === 'number' && typeof periodSeconds === 'number'
+  if (!hasIdentity || !hasSchedule || schemeID !== DRAND_KIND) {
+    const fault = `${quotePath(path)} does not describe a drand chain of the kind ${DRAND_KIND}`
+    throw usageError(`${fault}; save what its relay answers at /<chain hash>/info`)
   }
   return { hash, publicKey, genesisSeconds, periodSeconds }
 }

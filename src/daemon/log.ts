@@ -13,7 +13,12 @@ const REMEMBERED_MESSAGES = 256
 export function createLogger (level: string): Logger {
   const format = process.stderr.isTTY ? readable : inert
   return pino(
-    { level, base: undefined, timestamp: pino.stdTimeFunctions.isoTime, formatters: { level: label => ({ level: label }) } },
+    {
+      level,
+      base: undefined,
+      timestamp: pino.stdTimeFunctions.isoTime,
+      formatters: { level: label => ({ level: label }) }
+    },
     { write: line => { process.stderr.write(`${format(line.trimEnd())}\n`) } }
   )
 }
@@ -21,11 +26,15 @@ export function createLogger (level: string): Logger {
 function readable (line: string): string {
   const { time, level, msg = '', ...fields } = JSON.parse(line) as { time: string, level: string, msg?: string }
   const label = process.stderr.hasColors() ? `\x1b[${COLOURS[level] ?? 0}m${level.padEnd(5)}\x1b[0m` : level.padEnd(5)
-  const details = Object.entries(fields).map(([name, value]) => ` ${name}=${typeof value === 'string' ? value : JSON.stringify(value)}`)
+  const textOf = (value: unknown): string => typeof value === 'string' ? value : JSON.stringify(value)
+  const details = Object.entries(fields).map(([name, value]) => ` ${name}=${textOf(value)}`)
   return `${new Date(time).toTimeString().slice(0, 8)} ${label} ${inert(msg + details.join(''))}`
 }
 
-/** The record store's own messages join the log, each at most once a minute. The rest of libp2p answers to DEBUG, as ever. */
+/**
+ * The record store's own messages join the log, each at most once a minute. The rest of libp2p answers to DEBUG, as
+ * ever.
+ */
 export function libp2pLogger (log: Logger): ComponentLogger {
   const usual = defaultLogger()
   const recent = new LRUCache<string, true>({ max: REMEMBERED_MESSAGES, ttl: REPEAT_AFTER_MS })
@@ -39,7 +48,9 @@ export function libp2pLogger (log: Logger): ComponentLogger {
   return {
     forComponent (name) {
       const logger = usual.forComponent(name)
-      return name !== 'libp2p:drs' || logger.enabled ? logger : Object.assign(at('debug'), { error: at('warn'), trace: logger.trace, enabled: true, newScope: logger.newScope })
+      if (name !== 'libp2p:drs' || logger.enabled) return logger
+      const { trace, newScope } = logger
+      return Object.assign(at('debug'), { error: at('warn'), trace, enabled: true, newScope })
     }
   }
 }

@@ -15,6 +15,7 @@ import type { AdminOptions } from '../http/admin.js'
 import type { NodeMetrics } from '../http/metrics.js'
 import type { Listener, ListenerOptions } from '../http/server.js'
 import type { Endpoint, Config } from './config-schema.js'
+import type { PrivateKey } from '@libp2p/interface'
 import type { DrsNode } from '../node/options.js'
 import type { Logger } from 'pino'
 
@@ -53,12 +54,25 @@ export async function serve (directory: string, config: Config, log: Logger, met
   try {
     const datastore = keep(await openDatastore(directory, config.datastore))
     const libp2p = { metrics: metrics?.component, logger: libp2pLogger(log) }
-    const node = await createNode({ ...options, directory, datastore, keys: async () => [...(await keyring.all()).values()], libp2p })
+    const keys = async (): Promise<PrivateKey[]> => [...(await keyring.all()).values()]
+    const node = await createNode({ ...options, directory, datastore, keys, libp2p })
     closers.push(async () => node.stop())
+
     const shared = { node, limits, logger: log }
-    const gateway = config.gateway == null ? undefined : keep(await openGateway(config, { ...shared, ...config.gateway }))
-    const api = keep(await openApi(directory, config.api, { ...shared, metrics, allowedHosts: config.apiHosts, findSigner: async name => keyring.get(name) }, log))
-    return { node, stop, ready: { peerId: node.peerId.toString(), addresses: node.getMultiaddrs().map(String), api: api.url, gateway: gateway?.url ?? null } }
+    const gateway = config.gateway == null
+      ? undefined
+      : keep(await openGateway(config, { ...shared, ...config.gateway }))
+    const findSigner = async (name: string): Promise<PrivateKey> => keyring.get(name)
+    const apiOptions = { ...shared, metrics, allowedHosts: config.apiHosts, findSigner }
+    const api = keep(await openApi(directory, config.api, apiOptions, log))
+
+    const ready = {
+      peerId: node.peerId.toString(),
+      addresses: node.getMultiaddrs().map(String),
+      api: api.url,
+      gateway: gateway?.url ?? null
+    }
+    return { node, stop, ready }
   } catch (error) {
     await stop()
     throw error
@@ -77,10 +91,17 @@ async function openGateway (config: Config, options: ListenerOptions): Promise<L
   })
 }
 
-async function openApi (directory: string, { host, port }: Endpoint, options: Omit<AdminOptions, 'token'>, log: Logger): Promise<Listener> {
+async function openApi (
+  directory: string,
+  { host, port }: Endpoint,
+  options: Omit<AdminOptions, 'token'>,
+  log: Logger
+): Promise<Listener> {
   // Peers are still served when these files cannot be written.
-  const save = async (path: string, line: string): Promise<void> =>
-    writeFileDurably(path, `${line}\n`).catch(error => log.error({ event: 'disk-failing' }, `Commands will not find this daemon until it is restarted. ${messageOf(error)}`))
+  const save = async (path: string, line: string): Promise<void> => writeFileDurably(path, `${line}\n`).catch(error => {
+    const message = `Commands will not find this daemon until it is restarted. ${messageOf(error)}`
+    log.error({ event: 'disk-failing' }, message)
+  })
   const kept = await readToken(directory)
   const token = kept ?? randomBytes(32).toString('hex')
   await (kept == null ? save(tokenPath(directory), token) : chmod(tokenPath(directory), 0o600).catch(() => {}))

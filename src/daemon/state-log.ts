@@ -13,13 +13,28 @@ interface Expectations {
   maxStoreBytes: number
 }
 
+const ALONE = 'This node is a network of one until a peer joins it; to join others, give --bootstrap'
+const CUT_OFF =
+  'Cut off: no peer answers. They are retried; check their addresses, and that the network name and swarm key match.'
+const NOT_DIALLED =
+  'Peers cannot dial this node, so it is a client and holds no replicas; check --listen, --announce and the firewall'
+const DISK_FAILING = 'Writes to disk fail, so this node refuses new records; free some space, or check the disk'
+const NEARLY_FULL = 'The store is 95% full, and when full it refuses new records; raise --max-store-bytes'
+
 /** Returns a function that ends the logging. */
-export function logStateChanges (store: Pick<Drs, 'status'>, log: Logger, expectations: Expectations, clock = systemClock): () => void {
+export function logStateChanges (
+  store: Pick<Drs, 'status'>,
+  log: Logger,
+  expectations: Expectations,
+  clock = systemClock
+): () => void {
   let last: Status | undefined
   let cancel: () => void
   const look = (): void => {
     const status = store.status()
-    for (const [level, event, message] of changes(last, status, expectations)) log[level]({ event, peers: status.peers }, message)
+    for (const [level, event, message] of changes(last, status, expectations)) {
+      log[level]({ event, peers: status.peers }, message)
+    }
     last = status
     cancel = clock.after(INTERVAL_MS, look)
   }
@@ -30,19 +45,21 @@ export function logStateChanges (store: Pick<Drs, 'status'>, log: Logger, expect
 function* changes (last: Status | undefined, now: Status, { isClient, maxStoreBytes }: Expectations): Generator<Entry> {
   if (now.state !== last?.state) {
     if (now.state === 'connected') yield ['info', 'joined', 'Joined the network']
-    if (now.state === 'alone') yield ['info', 'alone', 'This node is a network of one until a peer joins it; to join others, give --bootstrap']
-    if (now.state === 'cut-off') yield ['warn', 'cut-off', `Cut off: no peer answers. They are retried; check their addresses, and that the network name and swarm key match. ${GOING_ON_ALONE}`]
+    if (now.state === 'alone') yield ['info', 'alone', ALONE]
+    if (now.state === 'cut-off') yield ['warn', 'cut-off', `${CUT_OFF} ${GOING_ON_ALONE}`]
   } else if (now.peers !== last.peers) {
     yield ['debug', 'peers', 'The number of peers changed']
   }
   if (!isClient && now.mode !== (last?.mode ?? 'server')) {
     yield now.mode === 'client'
-      ? ['warn', 'client', 'Peers cannot dial this node, so it is a client and holds no replicas; check --listen, --announce and the firewall']
+      ? ['warn', 'client', NOT_DIALLED]
       : ['info', 'server', 'Peers can dial this node, so it holds replicas']
   }
   if (now.writable !== (last?.writable ?? true)) {
-    yield now.writable ? ['info', 'disk-recovered', 'The disk takes writes again'] : ['error', 'disk-failing', 'Writes to disk fail, so this node refuses new records; free some space, or check the disk']
+    yield now.writable
+      ? ['info', 'disk-recovered', 'The disk takes writes again']
+      : ['error', 'disk-failing', DISK_FAILING]
   }
   const isNearlyFull = (status?: Status): boolean => (status?.bytes ?? 0) >= 0.95 * maxStoreBytes
-  if (isNearlyFull(now) && !isNearlyFull(last)) yield ['warn', 'store-full', 'The store is 95% full, and when full it refuses new records; raise --max-store-bytes']
+  if (isNearlyFull(now) && !isNearlyFull(last)) yield ['warn', 'store-full', NEARLY_FULL]
 }

@@ -11,18 +11,27 @@ const SERVICE_LINK = /^\w+(_SERVICE_(HOST|PORT\w*)=|_PORT_\d+_(TCP|UDP)\w*=|_POR
 export function checkVariables (environment: NodeJS.ProcessEnv): void {
   const known = ['dir', ...SETTING_NAMES].map(variableOf)
   for (const [name, value] of Object.entries(environment)) {
-    if (name.startsWith('DRS_') && !known.includes(name) && !TEST_VARIABLE.test(name) && !SERVICE_LINK.test(`${name}=${value}`)) {
-      throw unknownSetting(name, 'in the environment', known)
-    }
+    if (!name.startsWith('DRS_') || known.includes(name)) continue
+    const isMeantForOthers = TEST_VARIABLE.test(name) || SERVICE_LINK.test(`${name}=${value}`)
+    if (!isMeantForOthers) throw unknownSetting(name, 'in the environment', known)
   }
 }
 
 export function unknownSetting (name: string, place: string, known: string[]): DrsError {
+  const meant = likelyMeant(name, known)
+  const advice = meant == null ? 'remove it, or see drs daemon --help' : `did you mean ${meant}?`
+  return usageError(`There is no setting ${quote(name)} ${place}; ${advice}`)
+}
+
+/** A name that is a few slips away, or else one that is part of what was typed, or has it as a part. */
+function likelyMeant (name: string, known: string[]): string | undefined {
   const plain = (text: string): string => text.slice(0, 64).toLowerCase().replace(/^drs_|[^a-z]/g, '')
   const typed = plain(name)
-  const [nearest] = known.map(other => ({ other, edits: editDistance(typed, plain(other)) })).sort((a, b) => a.edits - b.edits)
-  const meant = nearest.edits <= Math.max(1, typed.length / 3) ? nearest.other : known.find(other => typed.includes(plain(other)) || (typed.length > 3 && plain(other).includes(typed)))
-  return usageError(`There is no setting ${quote(name)} ${place}; ${meant == null ? 'remove it, or see drs daemon --help' : `did you mean ${meant}?`}`)
+  const [nearest] = known
+    .map(other => ({ other, edits: editDistance(typed, plain(other)) }))
+    .sort((a, b) => a.edits - b.edits)
+  if (nearest.edits <= Math.max(1, typed.length / 3)) return nearest.other
+  return known.find(other => typed.includes(plain(other)) || (typed.length > 3 && plain(other).includes(typed)))
 }
 
 function editDistance (a: string, b: string): number {
@@ -30,7 +39,9 @@ function editDistance (a: string, b: string): number {
   for (let i = 1; i <= a.length; i++) {
     const above = row
     row = [i]
-    for (let j = 1; j <= b.length; j++) row.push(Math.min(above[j] + 1, row[j - 1] + 1, above[j - 1] + Number(a[i - 1] !== b[j - 1])))
+    for (let j = 1; j <= b.length; j++) {
+      row.push(Math.min(above[j] + 1, row[j - 1] + 1, above[j - 1] + Number(a[i - 1] !== b[j - 1])))
+    }
   }
   return row[b.length]
 }
