@@ -11,11 +11,17 @@ const { randomBytes } = process.getBuiltinModule('node:crypto')
 const PROOF_TIMEOUT_MS = 10_000
 const MAX_PROOF_CHARACTERS = 1_024
 
-/** A client for the directory's daemon. Whoever has its port must prove that they know the token before they are sent anything. */
+/**
+ * A client for the directory's daemon. Whoever has its port must prove that they know the token before they are sent
+ * anything.
+ */
 export async function connect (directory: string, signal?: AbortSignal): Promise<AdminClient> {
   const [url, token] = await Promise.all([readApiUrl(directory), readToken(directory)])
   if (url == null || token == null || !await knowsToken(url, token, signal)) {
-    throw new DrsError('ERR_CONNECTION', `No daemon is running in ${quotePath(directory)}; start one with drs daemon, or give its --dir`)
+    throw new DrsError(
+      'ERR_CONNECTION',
+      `No daemon is running in ${quotePath(directory)}; start one with drs daemon, or give its --dir`
+    )
   }
   return new AdminClient({ url, token, signal })
 }
@@ -32,7 +38,8 @@ async function knowsToken (url: string, token: string, signal?: AbortSignal): Pr
     })
     request.on('error', () => resolve(false))
     const timer = setTimeout(() => {
-      reject(new DrsError('ERR_TIMEOUT', `Nothing answers at ${url}, where the daemon last listened; resume it if it is suspended, or start it with drs daemon`))
+      const advice = 'resume it if it is suspended, or start it with drs daemon'
+      reject(new DrsError('ERR_TIMEOUT', `Nothing answers at ${url}, where the daemon last listened; ${advice}`))
       request.destroy()
     }, PROOF_TIMEOUT_MS)
     request.on('close', () => clearTimeout(timer))

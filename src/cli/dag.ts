@@ -22,7 +22,13 @@ export interface DagNode {
   links: Record<string, DagNode>
 }
 
-const LINKED_TYPES = new Map([['signee', 'Record'], ['pubKey', 'PublicKey'], ['sealed', 'Encryption'], ['grant', 'Signature'], ['parent', 'Signature']])
+const LINKED_TYPES = new Map([
+  ['signee', 'Record'],
+  ['pubKey', 'PublicKey'],
+  ['sealed', 'Encryption'],
+  ['grant', 'Signature'],
+  ['parent', 'Signature']
+])
 const TIMES = ['guard', 'until', 'start', 'end']
 const MAX_TEXT_CHARACTERS = 160
 // The time that base58 takes grows with the square of the length.
@@ -41,8 +47,11 @@ export function dagOf (bundle: Bundle): DagNode {
     if (type === 'Record' && fields?.grantee != null) node.type = 'Grant'
     const entries = Object.entries(fields ?? {})
     const isLink = ([name, value]: [string, unknown]): boolean => LINKED_TYPES.has(name) && value instanceof CID
-    node.fields = { ...Object.fromEntries(entries.filter(entry => !isLink(entry))), ...type === 'PublicKey' ? { peerId: orUndefined(() => peerOfKey(block)) } : {} }
-    for (const [name, link] of entries.filter(isLink)) node.links[name] = visit(link as CID, LINKED_TYPES.get(name) as string)
+    node.fields = Object.fromEntries(entries.filter(entry => !isLink(entry)))
+    if (type === 'PublicKey') node.fields.peerId = orUndefined(() => peerOfKey(block))
+    for (const [name, link] of entries.filter(isLink)) {
+      node.links[name] = visit(link as CID, LINKED_TYPES.get(name) as string)
+    }
     return node
   }
   return visit(bundle.cid, 'Signature')
@@ -50,9 +59,13 @@ export function dagOf (bundle: Bundle): DagNode {
 
 export function drawDag ({ type, cid, remark, size, fields, links }: DagNode, label = '', indent = ''): string[] {
   const children = Object.entries(links)
+  const rail = children.length > 0 ? '│' : ' '
+  const fieldLines = Object.entries(fields)
+    .filter(([, value]) => value !== undefined)
+    .map(([name, value]) => `${indent}${rail}  ${name}: ${shorten(textOf(name, value), MAX_TEXT_CHARACTERS)}`)
   return [
     `${label}${type} ${cid.toString()} (${remark ?? counted(size ?? 0, 'byte')})`,
-    ...Object.entries(fields).filter(([, value]) => value !== undefined).map(([name, value]) => `${indent}${children.length > 0 ? '│' : ' '}  ${name}: ${shorten(textOf(name, value), MAX_TEXT_CHARACTERS)}`),
+    ...fieldLines,
     ...children.flatMap(([name, child], index) => {
       const isLast = index === children.length - 1
       return drawDag(child, `${indent}${isLast ? '└' : '├'}─ ${name} → `, `${indent}${isLast ? ' ' : '│'}  `)
@@ -69,7 +82,8 @@ function orUndefined<T> (read: () => T): T | undefined {
 }
 
 function fieldsOf ({ bytes }: Block): Record<string, unknown> | undefined {
-  const value = orUndefined(() => decodeCanonical(bytes, { code: 'ERR_INVALID_RECORD', maxDepth: HTTP.maxJsonDepth / 2 }).value)
+  const bounds = { code: 'ERR_INVALID_RECORD', maxDepth: HTTP.maxJsonDepth / 2 } as const
+  const value = orUndefined(() => decodeCanonical(bytes, bounds).value)
   return isMap(value) ? value : undefined
 }
 
@@ -86,10 +100,15 @@ function nameOf (field: string, bytes: Uint8Array): string | undefined {
 
 function textOf (name: string, value: unknown): string {
   if (value instanceof Uint8Array) {
-    return nameOf(name, value) ?? `${toHex(value.subarray(0, 8))}${value.byteLength > 8 ? '…' : ''} (${counted(value.byteLength, 'byte')})`
+    const start = toHex(value.subarray(0, 8)) + (value.byteLength > 8 ? '…' : '')
+    return nameOf(name, value) ?? `${start} (${counted(value.byteLength, 'byte')})`
   }
   if (TIMES.includes(name) && typeof value === 'number') return formatTime(value)
-  if (name === 'validity' && isMap(value)) return Object.entries(value).map(([field, part]) => `${field} ${textOf(field, part)}`).join(', ') || 'unbounded'
-  if (name === 'recipients' && Array.isArray(value)) return value.map(recipient => textOf('peer', recipient?.peer ?? null)).join(', ')
+  if (name === 'validity' && isMap(value)) {
+    return Object.entries(value).map(([field, part]) => `${field} ${textOf(field, part)}`).join(', ') || 'unbounded'
+  }
+  if (name === 'recipients' && Array.isArray(value)) {
+    return value.map(recipient => textOf('peer', recipient?.peer ?? null)).join(', ')
+  }
   return stringifyJson(value)
 }

@@ -12,11 +12,16 @@ const NEW_FILE_MODE = 0o666
 /** The file to write, or undefined for standard output. */
 export function carDestination (output: string | undefined, json: boolean): string | undefined {
   if (output != null && output !== '-') return output
-  if (json || process.stdout.isTTY) throw usageError(`A CAR file is binary; name one with --output${json ? '' : ', or redirect the output'}`)
+  if (json || process.stdout.isTTY) {
+    throw usageError(`A CAR file is binary; name one with --output${json ? '' : ', or redirect the output'}`)
+  }
   return undefined
 }
 
-/** Writes to `path`, or to standard output. A failure spares the file that was there, and its successor is open to no more users than it was. */
+/**
+ * Writes to `path`, or to standard output. A failure spares the file that was there, and its successor is open to no
+ * more users than it was.
+ */
 export async function save (chunks: Chunks, path?: string): Promise<void> {
   if (path == null) {
     for await (const chunk of joined(chunks)) await write(chunk)
@@ -24,8 +29,11 @@ export async function save (chunks: Chunks, path?: string): Promise<void> {
   }
   const existing = await stat(path).catch(() => undefined)
   // A device or a pipe is written to, never replaced.
-  if (existing?.isFile() === false) return writeFile(path, joined(chunks)).catch(error => { throw writeError(path, error) })
-  await writeFileDurably(await realpath(path).catch(() => path), joined(chunks), (existing?.mode ?? NEW_FILE_MODE) & 0o777)
+  if (existing?.isFile() === false) {
+    return writeFile(path, joined(chunks)).catch(error => { throw writeError(path, error) })
+  }
+  const target = await realpath(path).catch(() => path)
+  await writeFileDurably(target, joined(chunks), (existing?.mode ?? NEW_FILE_MODE) & 0o777)
 }
 
 /** Fewer and larger writes. */

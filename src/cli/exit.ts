@@ -18,7 +18,10 @@ export function nothingFound (message: string): void {
 /** Reports the error and ends the process, whatever is still running. */
 export function fail (error: unknown): void {
   const code = error instanceof DrsError ? error.code : 'ERR_INTERNAL'
-  report(code, error instanceof DrsError ? error.message : `Unexpected failure: ${messageOf(error)}; please report it, with the output of a run under DEBUG=drs`, error)
+  const message = error instanceof DrsError
+    ? error.message
+    : `Unexpected failure: ${messageOf(error)}; please report it, with the output of a run under DEBUG=drs`
+  report(code, message, error)
   if (code === 'ERR_INTERNAL' && process.env.DEBUG != null) console.error(error)
   process.exitCode = USAGE_CODES.includes(code) ? EXIT.usage : EXIT.failed
   process.stdout.write('', () => process.stderr.write('', () => process.exit()))
@@ -28,7 +31,9 @@ function report (code: string, message: string, error?: unknown): void {
   // A write that missed its majority says what it did store.
   const { receipt, queued } = (error ?? {}) as { receipt?: unknown, queued?: boolean }
   // Read from the arguments, since the error may be that they do not parse.
-  const line = process.argv.includes('--json') ? jsonOf({ error: { code, message, receipt, queued } }) : `drs: ${inert(message)} (${code})`
+  const line = process.argv.includes('--json')
+    ? jsonOf({ error: { code, message, receipt, queued } })
+    : `drs: ${inert(message)} (${code})`
   process.stderr.write(`${line}\n`)
 }
 

@@ -11,11 +11,15 @@ export async function forgetPeers (directory: string, json: boolean): Promise<vo
   await withStoppedStore(directory, 'run drs peers --forget again', async datastore => {
     const forgotten = await removeKnownPeers(tableOf(datastore)).catch(error => { throw storageError(error) })
     const outcome = forgotten ? 'The remembered peers are forgotten.' : 'No peers were remembered.'
-    await (json ? printJson({ forgotten }) : print(`${outcome} To go on alone, start the daemon with no bootstrap peers.`))
+    if (json) await printJson({ forgotten })
+    else await print(`${outcome} To go on alone, start the daemon with no bootstrap peers.`)
   })
 }
 
-/** Those of every network, since the daemon may have had its network's name from a flag. Resolves with whether there were any. */
+/**
+ * Those of every network, since the daemon may have had its network's name from a flag. Resolves with whether there
+ * were any.
+ */
 async function removeKnownPeers (table: Table): Promise<boolean> {
   await checkFormat(table)
   const rows = await table.scan(under(KNOWN_PEERS), Infinity)

@@ -40,7 +40,10 @@ export async function readInput (path: string): Promise<Uint8Array> {
   } catch (error) {
     throw fileError('read', path, error)
   }
-  if (size > BULK.maxInputBytes) throw new DrsError('ERR_VALUE_TOO_LARGE', `${nameOfInput(path)} has over ${BULK.maxInputBytes} bytes, too many for one record (maxValueBytes); store a link to it instead`)
+  if (size > BULK.maxInputBytes) {
+    const fault = `${nameOfInput(path)} has over ${BULK.maxInputBytes} bytes, too many for one record (maxValueBytes)`
+    throw new DrsError('ERR_VALUE_TOO_LARGE', `${fault}; store a link to it instead`)
+  }
   return new Uint8Array(Buffer.concat(chunks))
 }
 

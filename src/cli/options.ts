@@ -31,7 +31,9 @@ export function parsed<T> (flags: string, help: string, parse: (text: string) =>
 }
 
 export function repeated (flags: string, help: string): Option {
-  return new Option(flags, `${help} (repeatable)`.replace(') (', '; ')).argParser((text, earlier: string[] = []) => [...earlier, text])
+  // Help that ends in a bracket of its own shares it.
+  const description = `${help} (repeatable)`.replace(') (', '; ')
+  return new Option(flags, description).argParser((text, earlier: string[] = []) => [...earlier, text])
 }
 
 export function timeoutOption (): Option {
@@ -46,8 +48,10 @@ export function addSettings (command: Command, names: SettingName[]): void {
     const flag = flagOf(name)
     command.optionsGroup(limit != null ? 'Limits:' : name.startsWith('gateway') ? 'Gateway:' : 'Settings:')
     if (kind === 'switch') {
-      command.option(flag, `${help}${fallback === 'true' ? ' (the default)' : ''}`)
-      command.option(`--no-${flag.slice(2)}`, fallback === 'true' ? `do not ${help}` : `turn ${flag} off, where a variable or config.json turns it on`)
+      const isOn = fallback === 'true'
+      const offHelp = isOn ? `do not ${help}` : `turn ${flag} off, where a variable or config.json turns it on`
+      command.option(flag, isOn ? `${help} (the default)` : help)
+      command.option(`--no-${flag.slice(2)}`, offHelp)
     } else if (isList(kind)) {
       command.addOption(repeated(`${flag} <${KINDS[kind]}>`, help))
     } else {

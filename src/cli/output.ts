@@ -31,18 +31,27 @@ export async function printJson (value: unknown): Promise<void> {
 /** Names and values in two columns, without those that are undefined. */
 export function fieldLines (fields: Record<string, string | number | string[] | undefined>): string[] {
   const width = Math.max(...Object.keys(fields).map(name => name.length)) + 2
-  return Object.entries(fields).flatMap(([name, value]) => [value ?? []].flat().map((item, index) => (index === 0 ? name : '').padEnd(width) + item))
+  return Object.entries(fields).flatMap(([name, value]) => {
+    const items = [value ?? []].flat()
+    return items.map((item, index) => (index === 0 ? name : '').padEnd(width) + item)
+  })
 }
 
 const ROWS_PER_BLOCK = 200
 
 /** Aligned under a header on a terminal, and otherwise bare rows with tabs. Resolves with the number of rows. */
-export async function printTable (header: string[], rows: Iterable<string[]> | AsyncIterable<string[]>): Promise<number> {
+export async function printTable (
+  header: string[],
+  rows: Iterable<string[]> | AsyncIterable<string[]>
+): Promise<number> {
   const widths = header.map(() => 0)
   const block: string[][] = []
+  const lineOf = (row: string[]): string => {
+    if (!process.stdout.isTTY) return row.join('\t')
+    return row.map((cell, column) => cell.padEnd(widths[column])).join('  ').trimEnd()
+  }
   const flush = async (): Promise<void> => {
     for (const row of block) row.forEach((cell, column) => { widths[column] = Math.max(widths[column], cell.length) })
-    const lineOf = (row: string[]): string => process.stdout.isTTY ? row.map((cell, column) => cell.padEnd(widths[column])).join('  ').trimEnd() : row.join('\t')
     await write(block.splice(0).map(row => `${lineOf(row)}\n`).join(''))
   }
   let count = 0
@@ -57,7 +66,10 @@ export async function printTable (header: string[], rows: Iterable<string[]> | A
 /** Byte for byte into a pipe or a file. A terminal gets lines and tabs, and every other control spelt out. */
 export async function printRaw (bytes: Uint8Array): Promise<void> {
   if (!process.stdout.isTTY) return write(bytes)
-  await write(`${new TextDecoder().decode(bytes).replace(/\r?\n$/, '').replace(/\r(?=\n)|([^\r\n\t]+|\r)/g, (_, text = '') => inert(text))}\n`)
+  const text = new TextDecoder().decode(bytes).replace(/\r?\n$/, '')
+  // A carriage return is dropped before a line feed, and spelt out anywhere else.
+  const safe = text.replace(/\r(?=\n)|([^\r\n\t]+|\r)/g, (_, run = '') => inert(run))
+  await write(`${safe}\n`)
 }
 
 export function shorten (text: string, maxCharacters: number): string {

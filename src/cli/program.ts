@@ -42,22 +42,35 @@ export function createProgram (): Command {
     .configureOutput({ outputError: () => {} })
     .exitOverride(({ code, exitCode, message }) => {
       if (exitCode === 0 || code === 'commander.help') process.exit(exitCode === 0 ? EXIT.done : EXIT.usage)
-      throw usageError(`${tidy(message)}; see drs ${program.commands.some(command => command.name() === program.args[0]) ? `${program.args[0]} ` : ''}--help`)
+      const named = program.commands.some(command => command.name() === program.args[0]) ? `${program.args[0]} ` : ''
+      throw usageError(`${tidy(message)}; see drs ${named}--help`)
     })
     .hook('preSubcommand', async (_, command) => define(command))
     .hook('preAction', () => checkVariables(process.env))
-    .addHelpText('after', examples('drs testnet', 'drs daemon --bootstrap /dns4/peer.example.org/tcp/4001', 'drs put greeting "hello, world"', 'drs get greeting') +
-    '\n\nExit codes: 0 done, 1 failed, 2 wrong usage, 3 nothing found.')
+    .addHelpText('after', examples(
+      'drs testnet',
+      'drs daemon --bootstrap /dns4/peer.example.org/tcp/4001',
+      'drs put greeting "hello, world"',
+      'drs get greeting'
+    ) + '\n\nExit codes: 0 done, 1 failed, 2 wrong usage, 3 nothing found.')
   addCommonOptions(program)
-  program.version((JSON.parse(readFileSync(new URL('../../package.json', import.meta.url), 'utf8')) as { version: string }).version, '-V, --version', 'print the version')
+  program.version(packageVersion(), '-V, --version', 'print the version')
   program.helpOption('-h, --help', 'show this help')
 
   for (const [group, commands] of Object.entries(COMMANDS)) {
     for (const [name, summary] of Object.entries(commands)) program.command(name).summary(summary).helpGroup(group)
   }
   // Commander's own help command would not load the command first.
-  program.helpCommand(false).command('help', { hidden: true }).argument('[command...]').action(async (names: string[]) => { await createProgram().parseAsync([...names, '--help'], { from: 'user' }) })
+  program.helpCommand(false)
+  program.command('help', { hidden: true }).argument('[command...]').action(async (names: string[]) => {
+    await createProgram().parseAsync([...names, '--help'], { from: 'user' })
+  })
   return program
+}
+
+function packageVersion (): string {
+  const manifest = readFileSync(new URL('../../package.json', import.meta.url), 'utf8')
+  return (JSON.parse(manifest) as { version: string }).version
 }
 
 async function define (command: Command): Promise<void> {
@@ -70,7 +83,9 @@ async function define (command: Command): Promise<void> {
 function addCommonOptions (command: Command): void {
   command.optionsGroup('Options:')
   // A command for which it means something else has described it already.
-  if (!command.options.some(({ long }) => long === '--dir')) command.option('--dir <directory>', 'the data directory (default: $DRS_DIR, or ~/.drs)')
+  if (!command.options.some(({ long }) => long === '--dir')) {
+    command.option('--dir <directory>', 'the data directory (default: $DRS_DIR, or ~/.drs)')
+  }
   command.option('--json', 'print JSON, one object a line')
 }
 

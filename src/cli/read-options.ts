@@ -23,7 +23,11 @@ export function addSelectionOptions (command: Command): Command {
   return command
     .addOption(repeated('--signer <peer>', 'only records signed by this peer ID or named key, or under its grants'))
     .option('--prefix <path>', 'only ids below this path: /a gives /a/b, and neither /ab nor /a')
-    .addOption(repeated('--where <filter>', 'a field, one of = != < <= > >= ^=, and a value; fields are key, signer, id, scheme, version, expires, value and value.<name>'))
+    .addOption(repeated(
+      '--where <filter>',
+      'a field, one of = != < <= > >= ^=, and a value; ' +
+      'fields are key, signer, id, scheme, version, expires, value and value.<name>'
+    ))
 }
 
 export function addQueryOptions (command: Command): Command {
@@ -47,10 +51,14 @@ export function filtersOf ({ where = [], id }: { where?: string[], id?: string }
 /** A peer ID as it is, or that of the named key. Only a name loads the cryptography. */
 export async function peerIdFor (directory: string, peerOrName: string): Promise<string> {
   if (peerOrName.normalize('NFC').length > MAX_NAME_LENGTH) return peerOrName
-  const [{ Keyring }, { peerIdFromPrivateKey }] = await Promise.all([import('../node/directory/keyring.js'), import('@libp2p/peer-id')])
+  const [{ Keyring }, { peerIdFromPrivateKey }] = await Promise.all([
+    import('../node/directory/keyring.js'),
+    import('@libp2p/peer-id')
+  ])
   return peerIdFromPrivateKey(await new Keyring(directory).get(peerOrName)).toString()
 }
 
 export async function peerIdsFor (directory: string, given?: string[]): Promise<string[] | undefined> {
-  return given == null ? undefined : Promise.all(given.flatMap(text => text.split(',')).map(async text => peerIdFor(directory, text.trim())))
+  if (given == null) return undefined
+  return Promise.all(given.flatMap(text => text.split(',')).map(async text => peerIdFor(directory, text.trim())))
 }

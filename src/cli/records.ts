@@ -7,7 +7,9 @@ import type { ReceiptReply, RecordReply } from '../http/admin-types.js'
 
 type Records = Iterable<RecordReply> | AsyncIterable<RecordReply>
 
-const isUnreadable = ({ sealed, value }: Pick<RecordReply, 'sealed' | 'value'>): boolean => sealed === true && value === undefined
+function isUnreadable ({ sealed, value }: Pick<RecordReply, 'sealed' | 'value'>): boolean {
+  return sealed === true && value === undefined
+}
 
 /** Text as it is, bytes as their size and any text that they spell, and the rest as dag-json. */
 export function valueText (record: Pick<RecordReply, 'sealed' | 'value'>): string {
@@ -15,13 +17,15 @@ export function valueText (record: Pick<RecordReply, 'sealed' | 'value'>): strin
   if (isUnreadable(record)) return '(sealed to others)'
   if (!(value instanceof Uint8Array)) return typeof value === 'string' ? value : stringifyJson(value)
   const text = new TextDecoder().decode(value)
-  return /[\0\ufffd]/.test(text) ? `(${counted(value.byteLength, 'byte')}; --raw prints them)` : `(${counted(value.byteLength, 'byte')}) ${JSON.stringify(text)}`
+  const size = counted(value.byteLength, 'byte')
+  return /[\0\ufffd]/.test(text) ? `(${size}; --raw prints them)` : `(${size}) ${JSON.stringify(text)}`
 }
 
 export function timeText (time: string | null): string {
   if (time == null) return 'never'
   const aheadMs = Date.parse(time) - Date.now()
-  return `${time.replace(/\.\d+Z/, 'Z')} (${aheadMs > 0 ? `in ${describeDuration(aheadMs)}` : `${describeDuration(-aheadMs)} ago`})`
+  const distance = aheadMs > 0 ? `in ${describeDuration(aheadMs)}` : `${describeDuration(-aheadMs)} ago`
+  return `${time.replace(/\.\d+Z/, 'Z')} (${distance})`
 }
 
 function recordLines (record: RecordReply): string[] {
@@ -52,24 +56,37 @@ export async function printRecords (records: Records, json: boolean): Promise<nu
 
 const MAX_CELL_CHARACTERS = 60
 
-export async function printRecordTable (records: Records, { withKey, keysOnly }: { withKey: boolean, keysOnly: boolean }): Promise<number> {
+export async function printRecordTable (
+  records: Records,
+  { withKey, keysOnly }: { withKey: boolean, keysOnly: boolean }
+): Promise<number> {
   const maxCharacters = process.stdout.isTTY ? MAX_CELL_CHARACTERS : Infinity
+  const firstColumn = withKey ? 0 : 1
   async function* rows (): AsyncGenerator<string[]> {
     for await (const record of records) {
       const { key, signer, id, version, expires, size } = record
-      yield [key, signer, id, String(version), expires ?? 'never', keysOnly ? String(size) : shorten(valueText(record), maxCharacters)].slice(withKey ? 0 : 1)
+      const content = keysOnly ? String(size) : shorten(valueText(record), maxCharacters)
+      yield [key, signer, id, String(version), expires ?? 'never', content].slice(firstColumn)
     }
   }
-  return printTable(['KEY', 'SIGNER', 'ID', 'VERSION', 'EXPIRES', keysOnly ? 'SIZE' : 'VALUE'].slice(withKey ? 0 : 1), rows())
+  const header = ['KEY', 'SIGNER', 'ID', 'VERSION', 'EXPIRES', keysOnly ? 'SIZE' : 'VALUE']
+  return printTable(header.slice(firstColumn), rows())
 }
 
 export async function printRawValue (record: RecordReply): Promise<void> {
   const { value } = record
-  if (isUnreadable(record)) throw new DrsError('ERR_NOT_AUTHORIZED', "The value is sealed to others; read it on a recipient's node, or add its key with drs key import")
-  await printRaw(value instanceof Uint8Array ? value : Buffer.from(typeof value === 'string' ? value : stringifyJson(value)))
+  if (isUnreadable(record)) {
+    throw new DrsError(
+      'ERR_NOT_AUTHORIZED',
+      "The value is sealed to others; read it on a recipient's node, or add its key with drs key import"
+    )
+  }
+  if (value instanceof Uint8Array) return printRaw(value)
+  await printRaw(Buffer.from(typeof value === 'string' ? value : stringifyJson(value)))
 }
 
 export async function printReceipt (receipt: ReceiptReply, verb: string, json: boolean): Promise<void> {
+  if (json) return printJson(receipt)
   const { cid, version, replicas, changed } = receipt
-  await (json ? printJson(receipt) : print(`${changed ? verb : 'Already'} on ${counted(replicas, 'replica')}: version ${version}, ${cid.toString()}`))
+  await print(`${changed ? verb : 'Already'} on ${counted(replicas, 'replica')}: version ${version}, ${cid.toString()}`)
 }

@@ -44,10 +44,16 @@ export function addSlotOptions (command: Command): Command {
 export function addRecordOptions (command: Command): Command {
   command
     .option('--file <file>', 'take the value from a file')
-    .addOption(new Option('--value-format <format>', 'how to store it (default: VALUE as text, a file as bytes)').choices(['text', 'bytes', 'json']))
+    .addOption(
+      new Option('--value-format <format>', 'how to store it (default: VALUE as text, a file as bytes)')
+        .choices(['text', 'bytes', 'json'])
+    )
     .addOption(parsed('--expires <when>', '90s, 12h, 7d, a date, or never (default: 48h)', parseExpiry))
   return addSlotOptions(command)
-    .addOption(new Option('--scheme <scheme>', 'the validity scheme (default: range)').choices(['range', 'ttl', 'chain', 'fresh']))
+    .addOption(
+      new Option('--scheme <scheme>', 'the validity scheme (default: range)')
+        .choices(['range', 'ttl', 'chain', 'fresh'])
+    )
     .addOption(parsed('--ttl <duration>', 'live this long from each receipt; picks the ttl scheme', parseDuration))
     .addOption(parsed('--not-before <when>', 'stay hidden until this date, or for this long', parseMoment))
     .option('--beacon <file>', 'a drand round as JSON; picks the fresh scheme')
@@ -57,7 +63,9 @@ export function addRecordOptions (command: Command): Command {
 function parseMoment (text: string): Date {
   const delayMs = readDuration(text)
   const date = delayMs == null ? parseDate(text) : new Date(Date.now() + delayMs)
-  if (!(Number(date) >= 0)) throw usageError(`${quote(text)} is not a time; write a duration such as 12h, or a date such as 2030-01-31T12:00Z`)
+  if (!(Number(date) >= 0)) {
+    throw usageError(`${quote(text)} is not a time; write a duration such as 12h, or a date such as 2030-01-31T12:00Z`)
+  }
   return date as Date
 }
 
@@ -65,10 +73,15 @@ export function ifVersionOption (): Option {
   return parsed('--if-version <n>', 'only if the record has this version, or with 0 if there is none', parseCount)
 }
 
-export async function signOptionsOf (directory: string, flags: RecordFlags): Promise<Omit<SignOptions, 'sealTo'> & { sealTo?: string[] }> {
+export async function signOptionsOf (
+  directory: string,
+  flags: RecordFlags
+): Promise<Omit<SignOptions, 'sealTo'> & { sealTo?: string[] }> {
   const { id, version, expires, scheme, ttl, notBefore, beacon, grant } = flags
   if (scheme === 'ttl' && ttl == null) throw usageError('The ttl scheme needs a time to live; add one like --ttl 5m')
-  if (beacon != null && (ttl != null || (scheme ?? 'fresh') !== 'fresh')) throw usageError('A beacon belongs to the fresh scheme; leave out --beacon, or --scheme and --ttl')
+  if (beacon != null && (ttl != null || (scheme ?? 'fresh') !== 'fresh')) {
+    throw usageError('A beacon belongs to the fresh scheme; leave out --beacon, or --scheme and --ttl')
+  }
   return {
     id,
     version,
@@ -85,7 +98,9 @@ export async function signOptionsOf (directory: string, flags: RecordFlags): Pro
 export async function valueOf (argument: string | undefined, { file, valueFormat }: RecordFlags): Promise<unknown> {
   if (argument != null && file != null) throw usageError('Give a VALUE or --file, not both')
   const path = argument === '-' ? argument : file
-  if (path == null && argument == null) throw usageError('There is no value; give one after the key, or --file FILE, or - for standard input')
+  if (path == null && argument == null) {
+    throw usageError('There is no value; give one after the key, or --file FILE, or - for standard input')
+  }
   const given = path == null ? argument as string : await readInput(path)
   const format = valueFormat ?? (path == null ? 'text' : 'bytes')
   if (format === 'bytes') return typeof given === 'string' ? new TextEncoder().encode(given) : given
@@ -104,7 +119,12 @@ function jsonIn (text: string, source: string, parseLink?: (link: string) => unk
 }
 
 async function readBeacon (path: string): Promise<Beacon> {
-  const { round, signature } = (jsonIn(decodeText(await readInput(path), { source: path }), nameOfInput(path)) ?? {}) as Partial<Beacon>
-  if (typeof round !== 'number' || typeof signature !== 'string') throw usageError(`${nameOfInput(path)} is not a drand beacon; save what a relay answers at /<chain hash>/public/latest`)
+  const text = decodeText(await readInput(path), { source: path })
+  const { round, signature } = (jsonIn(text, nameOfInput(path)) ?? {}) as Partial<Beacon>
+  if (typeof round !== 'number' || typeof signature !== 'string') {
+    throw usageError(
+      `${nameOfInput(path)} is not a drand beacon; save what a relay answers at /<chain hash>/public/latest`
+    )
+  }
   return { round, signature }
 }

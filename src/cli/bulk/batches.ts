@@ -5,7 +5,11 @@ import { BULK } from '../../common/defaults.js'
  * bound, so a slow source is not held back. What was read before the source failed is still sent.
  * A batch that fails rejects at once, since the source may be a pipe with nothing more to say for hours.
  */
-export async function sendInBatches<T> (items: AsyncIterable<T>, sizeOf: (item: T) => number, send: (batch: T[]) => Promise<void>): Promise<void> {
+export async function sendInBatches<T> (
+  items: AsyncIterable<T>,
+  sizeOf: (item: T) => number,
+  send: (batch: T[]) => Promise<void>
+): Promise<void> {
   let gathered: T[] = []
   let bytes = 0
   let sending: Promise<void> | undefined

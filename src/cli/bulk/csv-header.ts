@@ -27,16 +27,22 @@ export function findHeader (head: string, options: RowOptions): Header {
       const columns = names.map(columnOf)
       if (!columns.includes('key') || !columns.includes('value')) continue
       const repeated = columns.find((column, at) => column != null && columns.indexOf(column) < at)
-      if (repeated != null) throw invalidFile(options.source, `has two columns named ${repeated} in line ${index + 1}; remove or rename one`)
+      if (repeated != null) {
+        const fault = `has two columns named ${repeated} in line ${index + 1}`
+        throw invalidFile(options.source, `${fault}; remove or rename one`)
+      }
 
-      if (lines.slice(0, index).some(line => !/^(sep=.|[\s,;|"]*)$/i.test(line))) options.onNote(`The header is in line ${index + 1}. What is above it is ignored.`)
-      for (const name of names.filter((name, at) => columns[at] == null && name !== '')) options.onNote(`The column ${quote(name)} is ignored.`)
+      const hasTitle = lines.slice(0, index).some(line => !/^(sep=.|[\s,;|"]*)$/i.test(line))
+      if (hasTitle) options.onNote(`The header is in line ${index + 1}. What is above it is ignored.`)
+      const ignored = names.filter((name, at) => columns[at] == null && name !== '')
+      for (const name of ignored) options.onNote(`The column ${quote(name)} is ignored.`)
       const firstRow = lines.slice(index + 1).find(line => !/^[\s,;|]*$/.test(line)) ?? ''
       return { line: index + 1, delimiter, names, columns, padding: paddingOf([text, firstRow], delimiter) }
     }
   }
   const first = lines.find(line => line.trim() !== '') ?? ''
-  throw invalidFile(options.source, `has no header with the columns key and value (it starts with ${quote(first)}); add a first line such as key,value,id,expires`)
+  const fault = `has no header with the columns key and value (it starts with ${quote(first)})`
+  throw invalidFile(options.source, `${fault}; add a first line such as key,value,id,expires`)
 }
 
 function cellsOf (line: string, delimiter: string): string[] {

@@ -16,21 +16,31 @@ interface Cells {
   raw: string
 }
 
+const CLOSE_THE_QUOTE = 'close it, and double any quote inside the cell'
+
 /** `head` is the start of `chunks`, with the header and the first row in it. */
-export async function* readCsv (head: string, chunks: AsyncIterable<string>, options: RowOptions): AsyncGenerator<RowItem> {
+export async function* readCsv (
+  head: string,
+  chunks: AsyncIterable<string>,
+  options: RowOptions
+): AsyncGenerator<RowItem> {
   const header = findHeader(head, options)
-  const isHeader = (cells: string[]): boolean => header.columns.every((column, at) => column == null || columnOf(cells[at] ?? '') === column)
   let maxCells: number | undefined
   for await (const found of readCells(chunks, header, options)) {
     const { line, cells, raw } = found
-    if (isHeader(cells)) {
+    if (repeatsHeader(cells, header)) {
       options.onNote('Rows that repeat the header are ignored.')
     } else if (cells.some(cell => cell.trim() !== '')) {
-      // Some tools end each row with a delimiter. One more than the first row has comes from a cell that lacks its quotes.
+      // Some tools end each row with a delimiter. One more than the first row has comes from a cell that lacks its
+      // quotes.
       const allowed = maxCells ??= Math.max(header.names.length, cells.length)
       yield itemOf(line, raw.length, () => rowIn(found, header, allowed, options))
     }
   }
+}
+
+function repeatsHeader (cells: string[], { columns }: Header): boolean {
+  return columns.every((column, at) => column == null || columnOf(cells[at] ?? '') === column)
 }
 
 function dialectOf ({ delimiter, padding }: Header): Options {
@@ -59,11 +69,22 @@ async function* readCells (chunks: AsyncIterable<string>, header: Header, option
 
   const feed = async function* (text?: string): AsyncGenerator<Cells> {
     unparsed += text?.length ?? 0
-    const error = await new Promise<unknown>(resolve => text == null ? parser.end(resolve as () => void) : parser.write(text, resolve))
+    const error = await new Promise<unknown>(resolve => {
+      if (text == null) parser.end(resolve as () => void)
+      else parser.write(text, resolve)
+    })
     yield* found.splice(0)
-    if (error instanceof CsvError) throw invalidFile(options.source, `has a quote in the row at line ${line} that is not closed at the end of its cell; close it, and double any quote inside the cell`)
+    if (error instanceof CsvError) {
+      const fault = `has a quote in the row at line ${line} that is not closed at the end of its cell`
+      throw invalidFile(options.source, `${fault}; ${CLOSE_THE_QUOTE}`)
+    }
     if (error != null) throw error
-    if (unparsed > BULK.maxRecordBytes) throw invalidFile(options.source, `has a row of over ${BULK.maxRecordBytes} characters at line ${line}; shorten it, or close its quote`)
+    if (unparsed > BULK.maxRecordBytes) {
+      throw invalidFile(
+        options.source,
+        `has a row of over ${BULK.maxRecordBytes} characters at line ${line}; shorten it, or close its quote`
+      )
+    }
   }
 
   // The title and the header never reach the parser, which a stray quote in them would lead astray.
@@ -81,11 +102,14 @@ function lineEndsIn (cells: string[]): number {
 
 function rowIn ({ line, cells, raw }: Cells, header: Header, maxCells: number, options: RowOptions): Row {
   const lineEnds = lineEndsIn(cells)
-  if (lineEnds > 0 && !isStrict(raw, header)) throw badRow(`A quote is not closed, so the row runs on to line ${line + lineEnds}; close it, and double any quote inside the cell`)
+  if (lineEnds > 0 && !isStrict(raw, header)) {
+    throw badRow(`A quote is not closed, so the row runs on to line ${line + lineEnds}; ${CLOSE_THE_QUOTE}`)
+  }
   // Spreadsheets pad a header with empty cells, and only a leading one, over row numbers, has anything below it.
   const width = header.names.findLastIndex(name => name !== '') + 1
   if (cells.length > maxCells || cells.slice(width).some(cell => cell.trim() !== '')) {
-    throw badRow(`The row has more cells than the header's ${width}; put double quotes around a cell that has ${JSON.stringify(header.delimiter)} in it`)
+    const remedy = `put double quotes around a cell that has ${JSON.stringify(header.delimiter)} in it`
+    throw badRow(`The row has more cells than the header's ${width}; ${remedy}`)
   }
   const cell = (column: Column): string | undefined => cells[header.columns.indexOf(column)]
   const text = cell('value')

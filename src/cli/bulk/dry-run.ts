@@ -19,11 +19,13 @@ export async function dryTarget ({ directory, signer: name, grant }: TargetOptio
   const verifier = new Verifier(await ruleOptionsOf(config))
   const policy = new Policy({ allowSigners: config.allowSigners }, verifier, systemClock)
   const isNewcomer = (name ?? SELF) === SELF && !existsSync(identityPath(directory))
-  const signer = signerOf(isNewcomer ? await generateKeyPair('Ed25519') : await new Keyring(directory).get(name ?? SELF))
+  const privateKey = isNewcomer ? await generateKeyPair('Ed25519') : await new Keyring(directory).get(name ?? SELF)
+  const signer = signerOf(privateKey)
 
   return {
     publish: async rows => judgeEach(rows, async ({ key, value, ...rest }, now) => {
-      const record = await signRecord(signer, { ...rest, key: parseKey(key, verifier.limits.maxKeyBytes), content: { value }, grant }, verifier, now)
+      const draft = { ...rest, key: parseKey(key, verifier.limits.maxKeyBytes), content: { value }, grant }
+      const record = await signRecord(signer, draft, verifier, now)
       policy.check(record)
       record.checkUnexpired(now)
       return 'valid'
@@ -35,7 +37,10 @@ export async function dryTarget ({ directory, signer: name, grant }: TargetOptio
   }
 }
 
-async function judgeEach<T> (items: T[], judge: (item: T, now: number) => Promise<Outcome>): Promise<Array<Outcome | DrsError>> {
+async function judgeEach<T> (
+  items: T[],
+  judge: (item: T, now: number) => Promise<Outcome>
+): Promise<Array<Outcome | DrsError>> {
   const results: Array<Outcome | DrsError> = []
   for (const item of items) {
     results.push(await judge(item, Date.now()).catch((error: unknown) => {

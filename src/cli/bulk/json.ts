@@ -5,16 +5,20 @@ import { quote } from '../../common/errors.js'
 import { invalidFile } from '../../files/errors.js'
 import { badRow, columnOf, itemOf, parseValue, rowOf } from './row.js'
 import type { Column, Row, RowItem, RowOptions } from './row.js'
+import type { DrsError } from '../../common/errors.js'
 
 /** What `drs get --json` prints beside a row's own fields. */
 const RECORD_FIELDS = ['cid', 'signer', 'owner', 'version', 'scheme', 'parent']
 const TOO_LONG = `is over ${BULK.maxRecordBytes} characters, more than a record can hold`
+const SAMPLE_ROW = '{"key": "k", "value": "v"}'
 
 export async function* readJsonLines (chunks: AsyncIterable<string>, options: RowOptions): AsyncGenerator<RowItem> {
   let line = 1
   let text = ''
   const take = (): RowItem[] => {
-    if (text.length > BULK.maxRecordBytes) return [{ line, error: badRow(`The line ${TOO_LONG}; put each row on a line of its own`) }]
+    if (text.length > BULK.maxRecordBytes) {
+      return [{ line, error: badRow(`The line ${TOO_LONG}; put each row on a line of its own`) }]
+    }
     // Trimming also drops the byte-order mark of a file that was appended.
     const json = text.trim().replace(/(?<=\}),$/, '')
     return json === '' ? [] : [itemOf(line, json.length, () => rowIn(json, options))]
@@ -69,23 +73,35 @@ class Splitter {
       if (char === '\n') this.line++
     }
     if (this.depth > 0 && (this.current.text += chunk.slice(start)).length > BULK.maxRecordBytes) {
-      throw invalidFile(this.options.source, `has an object at line ${this.current.line} that ${TOO_LONG}; make the file a list of rows`)
+      throw this.error(`has an object at line ${this.current.line} that ${TOO_LONG}; make the file a list of rows`)
     }
   }
 
   end (): void {
-    if (this.depth > 0) throw invalidFile(this.options.source, `ends inside the object that starts at line ${this.current.line}; it is cut short, or lacks a bracket`)
-    if (this.isInList) throw invalidFile(this.options.source, 'ends before its list does, so rows may be missing; use a whole copy, or add the closing ]')
+    if (this.depth > 0) {
+      const fault = `ends inside the object that starts at line ${this.current.line}`
+      throw this.error(`${fault}; it is cut short, or lacks a bracket`)
+    }
+    if (this.isInList) {
+      throw this.error('ends before its list does, so rows may be missing; use a whole copy, or add the closing ]')
+    }
   }
 
   private between (char: string, near: string): void {
-    if (char === (this.isInList ? ']' : '[')) this.isInList = !this.isInList
-    else if (!/[\s,]/.test(char)) throw invalidFile(this.options.source, `has ${quote(near.split('\n')[0])} at line ${this.line}, where a row should start; write a list like [{"key": "k", "value": "v"}]`)
+    if (char === (this.isInList ? ']' : '[')) {
+      this.isInList = !this.isInList
+    } else if (!/[\s,]/.test(char)) {
+      const fault = `has ${quote(near.split('\n')[0])} at line ${this.line}, where a row should start`
+      throw this.error(`${fault}; write a list like [${SAMPLE_ROW}]`)
+    }
   }
 
   private closes (char: string): boolean {
     if (this.isInString) {
-      if (char === '\n') throw invalidFile(this.options.source, `has a quote at line ${this.line} that is not closed; close it, or write a line end inside text as \\n`)
+      if (char === '\n') {
+        const fault = `has a quote at line ${this.line} that is not closed`
+        throw this.error(`${fault}; close it, or write a line end inside text as \\n`)
+      }
       this.isInString = this.isEscaped || char !== '"'
       this.isEscaped = !this.isEscaped && char === '\\'
     } else if (char === '"') {
@@ -97,12 +113,19 @@ class Splitter {
     }
     return false
   }
+
+  private error (fault: string): DrsError {
+    return invalidFile(this.options.source, fault)
+  }
 }
 
 function rowIn (json: string, options: RowOptions): Row {
   const object = parseValue(json)
-  if (!isMap(object)) throw badRow('The row is not an object; write one like {"key": "k", "value": "v"}')
-  if (object.sealed === true) throw badRow('The row comes from a sealed record, and would be published in the clear; move it with drs export, or remove "sealed"')
+  if (!isMap(object)) throw badRow(`The row is not an object; write one like ${SAMPLE_ROW}`)
+  if (object.sealed === true) {
+    const fault = 'The row comes from a sealed record, and would be published in the clear'
+    throw badRow(`${fault}; move it with drs export, or remove "sealed"`)
+  }
   const fields: Partial<Record<Column, unknown>> = {}
   for (const [name, content] of Object.entries(object)) {
     const column = columnOf(name)
@@ -110,7 +133,9 @@ function rowIn (json: string, options: RowOptions): Row {
     if (column != null) fields[column] = content
     else if (!RECORD_FIELDS.includes(name)) options.onNote(`The field ${quote(name)} is ignored.`)
   }
-  if (!('key' in fields || 'value' in fields)) throw badRow('The object has neither key nor value; give a list of rows like {"key": "k", "value": "v"}, with nothing around it')
+  if (!('key' in fields || 'value' in fields)) {
+    throw badRow(`The object has neither key nor value; give a list of rows like ${SAMPLE_ROW}, with nothing around it`)
+  }
   // Most tools write null for a blank, but in a printed record it stands for no end.
   const expires = fields.expires === null && 'cid' in object ? 'never' : textOf(fields, 'expires')
   return rowOf({ key: textOf(fields, 'key'), id: textOf(fields, 'id'), expires }, fields.value, options)
@@ -119,6 +144,7 @@ function rowIn (json: string, options: RowOptions): Row {
 function textOf (fields: Partial<Record<Column, unknown>>, column: Column): string | undefined {
   const content = fields[column]
   if (content == null) return undefined
-  if (typeof content === 'string' || typeof content === 'bigint' || Number.isSafeInteger(content)) return String(content)
+  const isWholeNumber = typeof content === 'bigint' || Number.isSafeInteger(content)
+  if (typeof content === 'string' || isWholeNumber) return String(content)
   throw badRow(`The row's ${column} is neither text nor a whole number; put it in quotes`)
 }

@@ -35,14 +35,20 @@ export async function loadRecords (source: Source, target: Target, report: Repor
   const entries = async function* (): AsyncGenerator<Entry<Bundle>> {
     for await (const item of readArchive(source.bytes.rest(), source.name)) {
       const size = 'bundle' in item ? item.bundle.blocks.reduce((sum, { bytes }) => sum + bytes.byteLength, 0) : 0
-      yield { place: { record: item.number }, content: 'bundle' in item ? item.bundle : item.error, size, fraction: source.fraction() }
+      const content = 'bundle' in item ? item.bundle : item.error
+      yield { place: { record: item.number }, content, size, fraction: source.fraction() }
     }
   }
   await load(entries(), target.import, report)
 }
 
-export async function loadRows (source: Source, target: Target, report: Report, { encoding, dateOrder, valueFormat, expires, json }: RowFlags): Promise<void> {
-  const text = decodeTextStream(source.bytes.rest(), { source: source.name, encoding, remedy: 'save it as UTF-8, or name its code page, as in --encoding windows-1252' })
+export async function loadRows (source: Source, target: Target, report: Report, flags: RowFlags): Promise<void> {
+  const { encoding, dateOrder, valueFormat, expires, json } = flags
+  const text = decodeTextStream(source.bytes.rest(), {
+    source: source.name,
+    encoding,
+    remedy: 'save it as UTF-8, or name its code page, as in --encoding windows-1252'
+  })
   const rows = readRows(text, {
     source: source.name,
     valueFormat,
@@ -54,7 +60,9 @@ export async function loadRows (source: Source, target: Target, report: Report, 
   const withLife = (row: Row): Row => row.expires == null && row.expiresInMs == null ? { ...row, ...expires } : row
   const entries = async function* (): AsyncGenerator<Entry<Row>> {
     for await (const item of rows) {
-      yield { place: { line: item.line }, content: item.error ?? withLife(item.row), size: item.error == null ? item.size : 0, fraction: source.fraction() }
+      const content = item.error ?? withLife(item.row)
+      const size = item.error == null ? item.size : 0
+      yield { place: { line: item.line }, content, size, fraction: source.fraction() }
     }
   }
   await load(entries(), target.publish, report, json === true ? printRow : undefined)
@@ -66,9 +74,16 @@ async function printRow (place: Place, { key, id, value, expires, expiresInMs }:
   await print(stringifyJson({ ...place, key, id, value, expires: life }))
 }
 
-async function load<T> (entries: AsyncIterable<Entry<T>>, send: (contents: T[]) => Promise<Array<Outcome | DrsError>>, report: Report, onValid?: (place: Place, content: T) => Promise<void>): Promise<void> {
+async function load<T> (
+  entries: AsyncIterable<Entry<T>>,
+  send: (contents: T[]) => Promise<Array<Outcome | DrsError>>,
+  report: Report,
+  onValid?: (place: Place, content: T) => Promise<void>
+): Promise<void> {
   await sendInBatches(entries, ({ size }) => size, async batch => {
-    const results = (await send(batch.map(({ content }) => content).filter((content): content is T => !(content instanceof DrsError)))).values()
+    const contents = batch.map(({ content }) => content)
+    const readable = contents.filter((content): content is T => !(content instanceof DrsError))
+    const results = (await send(readable)).values()
     for (const { place, content, fraction } of batch) {
       const result = content instanceof DrsError ? content : results.next().value as Outcome | DrsError
       if (result === 'valid') await onValid?.(place, content as T)

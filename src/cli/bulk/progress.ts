@@ -16,7 +16,7 @@ export class Progress {
     // A line that wraps could not be cleared.
     const width = (process.stderr.columns || 80) - 1
     const cells = Math.max(0, Math.min(MAX_BAR_CELLS, width - 24))
-    const bar = fraction == null ? '' : `[${'#'.repeat(Math.floor(fraction * cells)).padEnd(cells, '-')}] ${Math.floor(fraction * 100)}% `
+    const bar = fraction == null ? '' : barOf(fraction, cells)
     process.stderr.write(CLEAR_LINE + `${bar}${counted(records, 'record')}`.slice(0, width))
   }
 
@@ -25,4 +25,9 @@ export class Progress {
     if (this.drawnAt > -Infinity) process.stderr.write(CLEAR_LINE)
     this.drawnAt = -Infinity
   }
+}
+
+function barOf (fraction: number, cells: number): string {
+  const filled = '#'.repeat(Math.floor(fraction * cells))
+  return `[${filled.padEnd(cells, '-')}] ${Math.floor(fraction * 100)}% `
 }

@@ -20,7 +20,9 @@ export class Report {
   private count = 0
 
   constructor (private readonly source: string, private readonly json: boolean, isDryRun: boolean) {
-    this.totals = isDryRun ? { valid: 0, expired: 0, failed: 0 } : { stored: 0, unchanged: 0, stale: 0, expired: 0, failed: 0 }
+    this.totals = isDryRun
+      ? { valid: 0, expired: 0, failed: 0 }
+      : { stored: 0, unchanged: 0, stale: 0, expired: 0, failed: 0 }
     // The rows that such a run prints would run into the bar.
     this.showsProgress = !(isDryRun && json && process.stdout.isTTY)
   }
@@ -45,7 +47,8 @@ export class Report {
     this.totals[total] = (this.totals[total] ?? 0) + 1
     if (typeof result !== 'string') {
       const { code, message } = result
-      this.tell(`${this.source}: ${'line' in place ? `line ${place.line}` : `record ${place.record}`}: ${message} (${code})`, { ...place, error: { code, message } })
+      const where = 'line' in place ? `line ${place.line}` : `record ${place.record}`
+      this.tell(`${this.source}: ${where}: ${message} (${code})`, { ...place, error: { code, message } })
     }
     this.count++
     if (this.showsProgress) this.progress.show(this.count, fraction)
@@ -60,8 +63,13 @@ export class Report {
     // The exit code, and perhaps an error, are still to come.
     finishWithoutReader()
     this.progress.clear()
-    const parts = Object.entries(this.totals).filter(([, count], index) => index === 0 || count > 0).map(([name, count]) => `${count} ${name}`)
-    await (this.json ? printJson(this.totals) : print(`${parts.join(', ')}.${'valid' in this.totals ? ' This was a dry run, so nothing was stored.' : ''}`))
+    if (this.json) return printJson(this.totals)
+    // The first total is shown even when it is 0.
+    const parts = Object.entries(this.totals)
+      .filter(([, count], index) => index === 0 || count > 0)
+      .map(([name, count]) => `${count} ${name}`)
+    const remark = 'valid' in this.totals ? ' This was a dry run, so nothing was stored.' : ''
+    await print(`${parts.join(', ')}.${remark}`)
   }
 
   private tell (text: string, data: object): void {

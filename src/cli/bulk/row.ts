@@ -49,7 +49,11 @@ export function itemOf (line: number, size: number, read: () => Row): RowItem {
   }
 }
 
-export function rowOf ({ key = '', id = '', expires = '' }: Partial<Record<Column, string>>, value: unknown, options: RowOptions): Row {
+export function rowOf (
+  { key = '', id = '', expires = '' }: Partial<Record<Column, string>>,
+  value: unknown,
+  options: RowOptions
+): Row {
   if (key === '') throw badRow('The row has no key; give it one, or remove it')
   if (value === undefined) throw badRow('The row has no value; give it one, or remove it')
   return { key, id, value, ...(expires.trim() === '' ? {} : parseExpiry(expires, options)) }

@@ -27,6 +27,9 @@ export async function daemonTarget ({ directory, signer, grant, timeoutMs, signa
   return {
     publish: async rows => (await client.publishMany(rows.map(row => ({ ...row, signer, grant, timeoutMs }))))
       .map(({ error }) => error == null ? 'stored' : hasCode(error, 'ERR_SUPERSEDED') ? 'stale' : error),
-    import: async bundles => (await client.importMany(bundles, { timeoutMs })).map(result => result.error ?? result.outcome)
+    async import (bundles) {
+      const results = await client.importMany(bundles, { timeoutMs })
+      return results.map(result => result.error ?? result.outcome)
+    }
   }
 }

@@ -9,7 +9,9 @@ import type { Command } from 'commander'
 
 export function define (command: Command): void {
   command
-    .description('Verify every record and index of the store, while its daemon is stopped. It exits with 1 if problems remain.')
+    .description(
+      'Verify every record and index of the store, while its daemon is stopped. It exits with 1 if problems remain.'
+    )
     .option('--repair', 'remove what is damaged and rebuild the indexes; neighbours then restore the records')
     .addHelpText('after', examples('drs check', 'drs check --repair'))
     .action(run)
@@ -19,7 +21,11 @@ async function run ({ repair = false }: { repair?: boolean }, command: Command):
   const { directory, json } = commonOptions(command)
   await withStoppedStore(directory, 'check', async (datastore, config) => {
     const rules = await ruleOptionsOf(config)
-    const report = await checkStore(datastore, { ...rules, repair, onProblem: problem => { void (json ? printJson(problem) : print(`${problem.row}: ${problem.problem}`)) } })
+    const report = await checkStore(datastore, {
+      ...rules,
+      repair,
+      onProblem: problem => { void (json ? printJson(problem) : print(`${problem.row}: ${problem.problem}`)) }
+    })
     if (report.problems > 0 && !repair) process.exitCode = EXIT.failed
     await (json ? printJson({ ...report, repaired: repair && report.problems > 0 }) : print(summaryOf(report, repair)))
   })
@@ -27,6 +33,7 @@ async function run ({ repair = false }: { repair?: boolean }, command: Command):
 
 function summaryOf ({ records, unverified, problems }: CheckReport, repair: boolean): string {
   const outside = unverified === 0 ? '' : `, ${unverified} outside these limits or schemes and left alone`
-  const outcome = problems === 0 ? 'no problems' : `${counted(problems, 'problem')}${repair ? ' repaired' : '; mend them with drs check --repair'}`
+  const remedy = repair ? ' repaired' : '; mend them with drs check --repair'
+  const outcome = problems === 0 ? 'no problems' : counted(problems, 'problem') + remedy
   return `${counted(records, 'sound record')}${outside}, ${outcome}.`
 }

@@ -8,8 +8,11 @@ import type { Command } from 'commander'
 const LOOPBACK = /^\/(ip4\/127\.|ip6\/::1\/)/
 
 export function define (command: Command): void {
-  command.description('Run a node until SIGINT or SIGTERM. The first start creates the directory and the identity.\n\n' +
-    'Each flag is also a variable (--max-store-bytes is DRS_MAX_STORE_BYTES) and a name in config.json in the directory (maxStoreBytes). A flag beats a variable, which beats the file.')
+  command.description(
+    'Run a node until SIGINT or SIGTERM. The first start creates the directory and the identity.\n\n' +
+    'Each flag is also a variable (--max-store-bytes is DRS_MAX_STORE_BYTES) and a name in config.json in the ' +
+    'directory (maxStoreBytes). A flag beats a variable, which beats the file.'
+  )
   addSettings(command, SETTING_NAMES)
   command.addHelpText('after', examples(
     'drs daemon',
@@ -24,8 +27,12 @@ async function run (flags: Flags, command: Command): Promise<void> {
   const signal = stopSignal()
   outliveBrokenOutput()
   const config = await (await import('../../daemon/config.js')).loadConfig(directory, flags)
-  const [{ serve }, { createLogger }, { logStateChanges }, { createMetrics }] =
-    await Promise.all([import('../../daemon/serve.js'), import('../../daemon/log.js'), import('../../daemon/state-log.js'), import('../../http/metrics.js')])
+  const [{ serve }, { createLogger }, { logStateChanges }, { createMetrics }] = await Promise.all([
+    import('../../daemon/serve.js'),
+    import('../../daemon/log.js'),
+    import('../../daemon/state-log.js'),
+    import('../../http/metrics.js')
+  ])
   if (signal.aborted) return
   const log = createLogger(config.logLevel)
   const { node, ready, stop } = await serve(directory, config, log, createMetrics(directory))
@@ -34,11 +41,13 @@ async function run (flags: Flags, command: Command): Promise<void> {
     const { peerId, addresses, api, gateway } = ready
     log.info({ event: 'started', peerId, directory, network: config.network }, 'Started')
     if (config.listen == null && addresses.length > 0 && addresses.every(address => LOOPBACK.test(address))) {
-      log.info({ event: 'loopback' }, 'Only this machine can connect; for other hosts, start with --listen /ip4/0.0.0.0/tcp/4001')
+      const advice = 'Only this machine can connect; for other hosts, start with --listen /ip4/0.0.0.0/tcp/4001'
+      log.info({ event: 'loopback' }, advice)
     }
-    const stopLogging = logStateChanges(node.services.drs, log, { isClient: config.client || addresses.length === 0, maxStoreBytes: config.maxStoreBytes })
-    const lines = [...fieldLines({ peer: peerId, addresses, api, gateway: gateway ?? undefined }), 'The daemon is ready.']
-    void (json ? printJson(ready) : print(...lines))
+    const expectations = { isClient: config.client || addresses.length === 0, maxStoreBytes: config.maxStoreBytes }
+    const stopLogging = logStateChanges(node.services.drs, log, expectations)
+    const lines = fieldLines({ peer: peerId, addresses, api, gateway: gateway ?? undefined })
+    void (json ? printJson(ready) : print(...lines, 'The daemon is ready.'))
     await whenAborted(signal)
     stopLogging()
   }

@@ -16,11 +16,18 @@ interface Flags {
 
 export function define (command: Command): void {
   command
-    .description("Save signed records as a CAR file, with deletions and the history of chains: all that this node holds, or one key's from the network.")
+    .description(
+      'Save signed records as a CAR file, with deletions and the history of chains: ' +
+      "all that this node holds, or one key's from the network."
+    )
     .argument('[key]')
     .option('-o, --output <file>', 'the CAR file (default: standard output)')
     .addOption(timeoutOption())
-    .addHelpText('after', examples('drs export -o backup.car', 'drs export services -o services.car', 'drs export | drs import --dir ./other -'))
+    .addHelpText('after', examples(
+      'drs export -o backup.car',
+      'drs export services -o services.car',
+      'drs export | drs import --dir ./other -'
+    ))
     .action(run)
 }
 
@@ -34,7 +41,8 @@ async function run (key: string | undefined, { output, timeout: timeoutMs }: Fla
     const bundles = (await connect(directory, signal)).export({ key, timeoutMs })
     const first = await bundles.next()
     if (first.done === true && key != null) {
-      return nothingFound(`There are no records under ${quote(key)}, so nothing was written${/\.car$/i.test(key) ? '; to name the file, use --output' : ''}`)
+      const hint = /\.car$/i.test(key) ? '; to name the file, use --output' : ''
+      return nothingFound(`There are no records under ${quote(key)}, so nothing was written${hint}`)
     }
     const counting = async function* (): AsyncGenerator<Bundle> {
       for (let next = first; next.done !== true; next = await bundles.next()) {

@@ -20,14 +20,21 @@ interface Flags extends QueryFlags {
 
 export function define (command: Command): void {
   command
-    .description("Read a key's valid records, best first. Anyone may write under a key unless it starts with /iprs/, so look at the signer.")
+    .description(
+      "Read a key's valid records, best first. " +
+      'Anyone may write under a key unless it starts with /iprs/, so look at the signer.'
+    )
     .argument('<key>', 'text, a CID, a peer ID, /iprs/<peer id>/<name> or /ipns/<name>')
     .option('--local', 'ask no other node')
     .addOption(new Option('--raw', "print only the first record's value, byte for byte").conflicts('keysOnly'))
     .option('--id <id>', 'only records with this id')
   addQueryOptions(command)
     .addOption(timeoutOption())
-    .addHelpText('after', examples('drs get greeting', 'drs get logo --raw > logo.png', "drs get services --where 'value.region=eu' --order=-version --limit 10"))
+    .addHelpText('after', examples(
+      'drs get greeting',
+      'drs get logo --raw > logo.png',
+      "drs get services --where 'value.region=eu' --order=-version --limit 10"
+    ))
     .action(run)
 }
 
@@ -37,19 +44,26 @@ async function run (key: string, flags: Flags, command: Command): Promise<void> 
   const records = read(await connect(directory), key, { ...flags, signer: await peerIdsFor(directory, flags.signer) })
   if (flags.raw === true) {
     for await (const record of records) return printRawValue(record)
-  } else if (await (flags.keysOnly === true && !json ? printRecordTable(records, { withKey: false, keysOnly: true }) : printRecords(records, json)) > 0) {
-    return
+  } else {
+    const count = flags.keysOnly === true && !json
+      ? await printRecordTable(records, { withKey: false, keysOnly: true })
+      : await printRecords(records, json)
+    if (count > 0) return
   }
   const isNarrowed = [flags.id, flags.signer, flags.prefix, flags.where, flags.offset].some(flag => flag != null)
-  nothingFound(`No ${isNarrowed ? 'matching ' : ''}records under ${quote(key)}${flags.local === true ? ' on this node' : ''}`)
+  const place = flags.local === true ? ' on this node' : ''
+  nothingFound(`No ${isNarrowed ? 'matching ' : ''}records under ${quote(key)}${place}`)
 }
 
-function read (client: AdminClient, key: string, { id, local, raw, signer, prefix, where, order, offset, limit, keysOnly, timeout: timeoutMs }: Flags): AsyncIterable<RecordReply> {
-  if ([prefix, where, order, offset, limit, keysOnly].every(flag => flag == null)) return client.get(key, { id, local, signer, timeoutMs })
+function read (client: AdminClient, key: string, flags: Flags): AsyncIterable<RecordReply> {
+  const { id, local, raw, signer, prefix, where, offset, limit, keysOnly, timeout: timeoutMs } = flags
+  const isQuery = [prefix, where, flags.order, offset, limit, keysOnly].some(flag => flag != null)
+  if (!isQuery) return client.get(key, { id, local, signer, timeoutMs })
   const filters = filtersOf({ where, id })
   // A query streams in no useful order, so a part of it would otherwise be any part.
   const isPartial = raw === true || offset != null || limit != null
-  const query = { signer, order: order ?? (isPartial ? ['-version', 'signer', 'id'] : undefined), offset, limit, keysOnly, timeoutMs }
+  const order = flags.order ?? (isPartial ? ['-version', 'signer', 'id'] : undefined)
+  const query = { signer, order, offset, limit, keysOnly, timeoutMs }
   if (local !== true) return client.query(key, { ...query, prefix, where: filters })
   // The prefix of a listing would match the key's own path too.
   const parent = prefix?.replace(/\/?$/, '/') ?? '/'

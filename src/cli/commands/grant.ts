@@ -9,20 +9,37 @@ import { peerIdFor } from '../read-options.js'
 import type { LifeOptions } from '../../record/life.js'
 import type { Command } from 'commander'
 
+interface Flags {
+  prefix?: string
+  expires?: LifeOptions
+  signer?: string
+  output?: string
+}
+
 export function define (command: Command): void {
   command
-    .description("Let another key write under the signer's /iprs/<peer id>/ keys until a date, with no daemon. A grant cannot be revoked or passed on.")
+    .description(
+      "Let another key write under the signer's /iprs/<peer id>/ keys until a date, with no daemon. " +
+      'A grant cannot be revoked or passed on.'
+    )
     .argument('<grantee>', 'who may write: a peer ID or a named key')
     .option('--prefix <name>', 'only this name and those below it (default: every name)')
     .addOption(parsed('--expires <when>', '12h, 7d or a date (default: 48h)', parseExpiry))
     .option('--signer <name>', "the owner's key (default: self)")
     .option('-o, --output <file>', 'the CAR file (default: standard output)')
-    .addHelpText('after', examples('drs grant "$SERVER" --signer owner --prefix services --expires 30d -o grant.car', 'drs put "/iprs/$OWNER/services/web" up --grant grant.car'))
-    .action(async (grantee: string, { prefix, expires = {}, signer, output }: { prefix?: string, expires?: LifeOptions, signer?: string, output?: string }) => {
-      const { directory, json } = commonOptions(command)
-      const file = carDestination(output, json)
-      if (endOf(expires, Date.now()) <= Date.now()) throw usageError('--expires is in the past, so the grant would allow nothing; give a later date')
-      const options = { ...expires, prefix, grantee: await peerIdFor(directory, grantee) }
-      await saveBundle(await createGrant(await signingKey(directory, signer), options), file, json)
-    })
+    .addHelpText('after', examples(
+      'drs grant "$SERVER" --signer owner --prefix services --expires 30d -o grant.car',
+      'drs put "/iprs/$OWNER/services/web" up --grant grant.car'
+    ))
+    .action(run)
+}
+
+async function run (grantee: string, { prefix, expires = {}, signer, output }: Flags, command: Command): Promise<void> {
+  const { directory, json } = commonOptions(command)
+  const file = carDestination(output, json)
+  if (endOf(expires, Date.now()) <= Date.now()) {
+    throw usageError('--expires is in the past, so the grant would allow nothing; give a later date')
+  }
+  const options = { ...expires, prefix, grantee: await peerIdFor(directory, grantee) }
+  await saveBundle(await createGrant(await signingKey(directory, signer), options), file, json)
 }

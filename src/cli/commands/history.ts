@@ -20,15 +20,25 @@ interface Flags {
 
 export function define (command: Command): void {
   command
-    .description('Show the versions of a record that was put with --scheme chain, newest first, and any forks that lost. In other schemes there is only the current one.')
+    .description(
+      'Show the versions of a record that was put with --scheme chain, newest first, and any forks that lost. ' +
+      'In other schemes there is only the current one.'
+    )
     .argument('<key>')
-    .option('--signer <peer>', "whose chain: a peer ID or a named key (default: the key's owner, or the best record's signer)")
+    .option(
+      '--signer <peer>',
+      "whose chain: a peer ID or a named key (default: the key's owner, or the best record's signer)"
+    )
     .option('--id <id>', "the record's id")
     .addOption(parsed('--version <n>', 'only this version', parseCount))
     .option('--cid <cid>', 'only this record')
     .option('--raw', "print only the first record's value, byte for byte")
     .addOption(timeoutOption())
-    .addHelpText('after', examples('drs put config v2 --scheme chain', 'drs history config', 'drs history config --version 1766000000000 --raw'))
+    .addHelpText('after', examples(
+      'drs put config v2 --scheme chain',
+      'drs history config',
+      'drs history config --version 1766000000000 --raw'
+    ))
     .action(run)
 }
 
@@ -36,9 +46,13 @@ async function run (key: string, { signer, id, version, cid, raw, timeout }: Fla
   const { directory, json } = commonOptions(command)
   if (json && raw === true) throw usageError('Give --raw or --json, not both')
   const client = await connect(directory)
-  const { records, forks } = await client.history(key, { signer: signer == null ? undefined : await peerIdFor(directory, signer), id, version, cid, timeoutMs: timeout })
+  const peerId = signer == null ? undefined : await peerIdFor(directory, signer)
+  const { records, forks } = await client.history(key, { signer: peerId, id, version, cid, timeoutMs: timeout })
   const [first] = [...records, ...forks]
-  if (first == null) return nothingFound(`No ${version == null && cid == null ? 'history' : 'such version'} under ${quote(key)}`)
+  if (first == null) {
+    const wanted = version == null && cid == null ? 'history' : 'such version'
+    return nothingFound(`No ${wanted} under ${quote(key)}`)
+  }
   if (raw === true) return printRawValue(first)
   await printRecords(records, json)
   if (json) {

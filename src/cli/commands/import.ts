@@ -25,19 +25,38 @@ const ROW_FLAGS = ['signer', 'grant', 'expires', 'valueFormat', 'encoding', 'dat
 
 export function define (command: Command): void {
   command
-    .description('Verify and store the signed records of a CAR file, or sign and publish the rows of a CSV, JSON or JSON Lines file.\n\n' +
-      'Rows have the columns key and value, and may have id and expires. A bad row or record is reported, the rest go on, and the exit code is 1.')
+    .description(
+      'Verify and store the signed records of a CAR file, ' +
+      'or sign and publish the rows of a CSV, JSON or JSON Lines file.\n\n' +
+      'Rows have the columns key and value, and may have id and expires. ' +
+      'A bad row or record is reported, the rest go on, and the exit code is 1.'
+    )
     .argument('<file>', 'the file, or - for standard input')
-    .option('--dry-run', 'check everything and store nothing; needs no daemon. With --json, print each row as it was read')
+    .option(
+      '--dry-run',
+      'check everything and store nothing; needs no daemon. With --json, print each row as it was read'
+    )
     .addOption(timeoutOption())
     .optionsGroup('For rows:')
     .option('--signer <name>', "a key from drs key list (default: self, the node's own)")
     .option('--grant <file>', "a grant from the keys' owner, made with drs grant")
-    .addOption(parsed('--expires <when>', 'for rows that have none: 90s, 12h, 7d, a date, or never (default: 48h)', parseExpiry))
-    .addOption(new Option('--value-format <format>', 'how to store the values of a CSV file (default: text)').choices(['text', 'json']))
+    .addOption(
+      parsed('--expires <when>', 'for rows that have none: 90s, 12h, 7d, a date, or never (default: 48h)', parseExpiry)
+    )
+    .addOption(
+      new Option('--value-format <format>', 'how to store the values of a CSV file (default: text)')
+        .choices(['text', 'json'])
+    )
     .option('--encoding <name>', 'the code page of a file that is not Unicode, such as windows-1252')
-    .addOption(new Option('--date-order <order>', 'whether 01/02/2030 has the day or the month first').choices(['dmy', 'mdy']))
-    .addHelpText('after', examples('drs import backup.car', 'drs import hosts.csv --dry-run', 'drs import hosts.csv --expires 30d --encoding windows-1252', 'generate-rows | drs import -'))
+    .addOption(
+      new Option('--date-order <order>', 'whether 01/02/2030 has the day or the month first').choices(['dmy', 'mdy'])
+    )
+    .addHelpText('after', examples(
+      'drs import backup.car',
+      'drs import hosts.csv --dry-run',
+      'drs import hosts.csv --expires 30d --encoding windows-1252',
+      'generate-rows | drs import -'
+    ))
     .action(run)
 }
 
@@ -50,10 +69,15 @@ async function run (path: string, flags: Flags, command: Command): Promise<void>
   const source = sourceOf(input, signal)
   const report = new Report(source.name, json, dryRun)
   try {
-    const target = await (dryRun ? (await import('../bulk/dry-run.js')).dryTarget : daemonTarget)({ directory, signer, grant, timeoutMs, signal })
+    const openTarget = dryRun ? (await import('../bulk/dry-run.js')).dryTarget : daemonTarget
+    const target = await openTarget({ directory, signer, grant, timeoutMs, signal })
     if (/\.car$/i.test(path) || await isCar(source.bytes)) {
       const extra = ROW_FLAGS.find(name => flags[name] != null)
-      if (extra != null) throw usageError(`The records of a CAR file are signed already, so nothing in them can change; leave out ${flagOf(extra)}`)
+      if (extra != null) {
+        throw usageError(
+          `The records of a CAR file are signed already, so nothing in them can change; leave out ${flagOf(extra)}`
+        )
+      }
       await loadRecords(source, target, report)
     } else {
       await loadRows(source, target, report, { ...flags, json })
@@ -61,7 +85,11 @@ async function run (path: string, flags: Flags, command: Command): Promise<void>
     }
   } catch (error) {
     if (!report.isEmpty) await report.printTotals()
-    throw signal.aborted ? new DrsError('ERR_INTERRUPTED', 'The import was interrupted, and what it stored stays; run it again to finish') : error
+    if (!signal.aborted) throw error
+    throw new DrsError(
+      'ERR_INTERRUPTED',
+      'The import was interrupted, and what it stored stays; run it again to finish'
+    )
   }
   await report.printTotals()
   if (report.hasFailures) process.exitCode = EXIT.failed

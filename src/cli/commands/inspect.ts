@@ -19,7 +19,9 @@ import type { Command } from 'commander'
 
 export function define (command: Command): void {
   command
-    .description('Draw the DAG of a record or a grant, and say why it is or is not valid now. It exits with 1 if it is not.')
+    .description(
+      'Draw the DAG of a record or a grant, and say why it is or is not valid now. It exits with 1 if it is not.'
+    )
     .argument('<file>', 'a CAR file from drs sign or drs grant, or - for standard input')
     .option('--key <key>', 'the key that the record must have been signed for')
   addSettings(command, ['drandChain'])
@@ -28,7 +30,8 @@ export function define (command: Command): void {
 
 async function run (file: string, { key }: { key?: string }, command: Command): Promise<void> {
   const { directory, json } = commonOptions(command)
-  const options = { ...await ruleOptionsOf(await loadConfig(directory, command.opts())), key: key == null ? undefined : toKey(key) }
+  const rules = await ruleOptionsOf(await loadConfig(directory, command.opts()))
+  const options = { ...rules, key: key == null ? undefined : toKey(key) }
   const bundle = await readBundle(file)
   const dag = dagOf(bundle)
   const verdict = await (dag.links.signee?.type === 'Grant' ? judgeGrant(bundle) : judgeRecord(bundle, options)).then(
@@ -48,14 +51,21 @@ async function run (file: string, { key }: { key?: string }, command: Command): 
 async function judgeRecord (bundle: Bundle, options: VerifyRecordOptions): Promise<string> {
   const { key, signer, owner, scheme, value, sealed, expires } = await verifyRecord(bundle, options)
   const kind = sealed === true ? 'sealed record' : value === undefined ? 'tombstone' : 'record'
-  const authority = owner == null ? 'which anyone may write under' : owner.equals(signer) ? 'which it owns' : "with its owner's grant"
-  return `a ${kind} whose blocks match their CIDs, signed by ${signer.toString()} for ${formatKey(key)}, ${authority}. By the ${scheme.toString()} scheme it expires ${timeText(expires?.toISOString() ?? null)}`
+  let authority = 'which anyone may write under'
+  if (owner != null) authority = owner.equals(signer) ? 'which it owns' : "with its owner's grant"
+  const signing = `signed by ${signer.toString()} for ${formatKey(key)}, ${authority}`
+  const life = `By the ${scheme.toString()} scheme it expires ${timeText(expires?.toISOString() ?? null)}`
+  return `a ${kind} whose blocks match their CIDs, ${signing}. ${life}`
 }
 
 async function judgeGrant (bundle: Bundle): Promise<string> {
   const blocks = BlockSet.fromBundle(bundle)
   const { envelope, grantee, prefix, until } = readGrant(blocks, blocks.root)
   await checkEnvelope('grant', envelope)
-  if (until <= Date.now()) throw new DrsError('ERR_EXPIRED', `The grant expired at ${formatTime(until)}; ask its owner for a new one`)
-  return `a signed grant that lets ${peerIdOf(grantee).toString()} write under ${quote(`/iprs/${peerIdOf(envelope.signer).toString()}/${prefix}`, 400)} until ${timeText(formatTime(until))}`
+  if (until <= Date.now()) {
+    throw new DrsError('ERR_EXPIRED', `The grant expired at ${formatTime(until)}; ask its owner for a new one`)
+  }
+  const path = quote(`/iprs/${peerIdOf(envelope.signer).toString()}/${prefix}`, 400)
+  const end = timeText(formatTime(until))
+  return `a signed grant that lets ${peerIdOf(grantee).toString()} write under ${path} until ${end}`
 }

@@ -19,20 +19,31 @@ const RSA_BITS = 3_072
 
 export function define (command: Command): void {
   command
-    .description("Manage the keys in the data directory. The node's own is called self. A running daemon sees a new key at once.")
-    .addHelpText('after', examples('drs key create deploy', 'drs put config v2 --signer deploy', 'drs key export deploy --output deploy.key', 'drs key import deploy deploy.key --dir other'))
+    .description(
+      "Manage the keys in the data directory. The node's own is called self. A running daemon sees a new key at once."
+    )
+    .addHelpText('after', examples(
+      'drs key create deploy',
+      'drs put config v2 --signer deploy',
+      'drs key export deploy --output deploy.key',
+      'drs key import deploy deploy.key --dir other'
+    ))
 
   command.command('create').description('make a key, and print its peer ID')
     .argument('<name>')
     .addOption(parsed('--type <type>', 'Ed25519 (the default), secp256k1 or RSA', parseType))
-    .action(async (name: string, { type = 'Ed25519' }: { type?: Algorithm }, self: Command) => add(self, name, await generateKeyPair(type as 'RSA', RSA_BITS)))
+    .action(async (name: string, { type = 'Ed25519' }: { type?: Algorithm }, self: Command) => {
+      await add(self, name, await generateKeyPair(type as 'RSA', RSA_BITS))
+    })
 
   command.command('list').alias('ls').description('list the keys').action(async (_, self: Command) => list(self))
 
   command.command('import').description('add a key from libp2p base64 or protobuf, or unencrypted PEM')
     .argument('<name>')
     .argument('<file>', 'the key file, or - for standard input')
-    .action(async (name: string, file: string, _, self: Command) => add(self, name, await decodeKeyFile(await readInput(file), file)))
+    .action(async (name: string, file: string, _, self: Command) => {
+      await add(self, name, await decodeKeyFile(await readInput(file), file))
+    })
 
   command.command('export').description('print a private key, unencrypted')
     .argument('<name>')
@@ -65,7 +76,9 @@ async function list (command: Command): Promise<void> {
     process.exitCode = EXIT.failed
   })
   const keys = [...await keyring.all()].map(([name, key]) => describe(name, key))
-  if (keys.length === 0 && process.exitCode == null) return nothingFound(`There are no keys in ${quotePath(directory)}; make one with drs key create`)
+  if (keys.length === 0 && process.exitCode == null) {
+    return nothingFound(`There are no keys in ${quotePath(directory)}; make one with drs key create`)
+  }
   if (json) for (const key of keys) await printJson(key)
   else await printTable(['NAME', 'TYPE', 'PEER ID'], keys.map(({ name, type, peerId }) => [name, type, peerId]))
 }
@@ -74,7 +87,11 @@ async function exportKey (command: Command, name: string, output?: string): Prom
   const { directory, json } = commonOptions(command)
   const key = await new Keyring(directory).get(name)
   const contents = encodeKeyFile(key)
-  if (output == null || output === '-') return json ? printJson({ ...describe(name, key), privateKey: contents.trim() }) : write(contents)
-  if (!await createFileDurably(output, contents)) throw new DrsError('ERR_CONFLICT', `${quotePath(output)} exists already; name another file`)
+  if (output == null || output === '-') {
+    return json ? printJson({ ...describe(name, key), privateKey: contents.trim() }) : write(contents)
+  }
+  if (!await createFileDurably(output, contents)) {
+    throw new DrsError('ERR_CONFLICT', `${quotePath(output)} exists already; name another file`)
+  }
   if (json) await printJson({ ...describe(name, key), file: output })
 }

@@ -7,13 +7,29 @@ import type { QueryFlags } from '../read-options.js'
 import type { Command } from 'commander'
 
 export function define (command: Command): void {
-  command.description('List the records that this node holds. A key that was given as plain text shows as its hash, which works in its place. --prefix also matches /iprs/ and /ipns/ keys.')
+  command.description(
+    'List the records that this node holds. ' +
+    'A key that was given as plain text shows as its hash, which works in its place. ' +
+    '--prefix also matches /iprs/ and /ipns/ keys.'
+  )
   addQueryOptions(command)
-    .addHelpText('after', examples('drs ls', 'drs ls --signer self --order expires', "drs ls --prefix /iprs --where 'expires<2030-01-01' --keys-only"))
-    .action(async ({ signer, prefix, where, order, offset, limit, keysOnly }: QueryFlags) => {
-      const { directory, json } = commonOptions(command)
-      const records = (await connect(directory)).list({ signer: await peerIdsFor(directory, signer), prefix, where, order, offset, limit, keysOnly })
-      const count = await (json ? printRecords(records, json) : printRecordTable(records, { withKey: true, keysOnly: keysOnly === true }))
-      if (count === 0) nothingFound(`This node holds no ${[signer, prefix, where, offset].some(flag => flag != null) ? 'matching ' : ''}records`)
-    })
+    .addHelpText('after', examples(
+      'drs ls',
+      'drs ls --signer self --order expires',
+      "drs ls --prefix /iprs --where 'expires<2030-01-01' --keys-only"
+    ))
+    .action(run)
+}
+
+async function run (flags: QueryFlags, command: Command): Promise<void> {
+  const { directory, json } = commonOptions(command)
+  const { prefix, where, order, offset, limit, keysOnly } = flags
+  const client = await connect(directory)
+  const signer = await peerIdsFor(directory, flags.signer)
+  const records = client.list({ signer, prefix, where, order, offset, limit, keysOnly })
+  const count = json
+    ? await printRecords(records, json)
+    : await printRecordTable(records, { withKey: true, keysOnly: keysOnly === true })
+  const isNarrowed = [signer, prefix, where, offset].some(flag => flag != null)
+  if (count === 0) nothingFound(`This node holds no ${isNarrowed ? 'matching ' : ''}records`)
 }

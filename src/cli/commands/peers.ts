@@ -13,8 +13,13 @@ export function define (command: Command): void {
       // Listing must not wait for the store's code to load.
       if (forget === true) return (await import('../forget-peers.js')).forgetPeers(directory, json)
       const peers = await (await connect(directory)).peers()
-      if (json) for (const peer of peers) await printJson(peer)
-      else if (peers.length === 0) note('No peers yet; start the daemon with --bootstrap to join some.')
-      else await printTable(['PEER ID', 'STATE', 'ADDRESSES'], peers.map(({ peerId, state, addresses }) => [peerId, state, addresses.join(' ')]))
+      if (json) {
+        for (const peer of peers) await printJson(peer)
+      } else if (peers.length === 0) {
+        note('No peers yet; start the daemon with --bootstrap to join some.')
+      } else {
+        const rows = peers.map(({ peerId, state, addresses }) => [peerId, state, addresses.join(' ')])
+        await printTable(['PEER ID', 'STATE', 'ADDRESSES'], rows)
+      }
     })
 }

@@ -7,7 +7,10 @@ import type { Command } from 'commander'
 
 export function define (command: Command): void {
   command
-    .description("Keep a key's records on this node, follow their updates and republish them until they expire, across restarts. Without a key, list the pins.")
+    .description(
+      "Keep a key's records on this node, follow their updates and republish them until they expire, " +
+      'across restarts. Without a key, list the pins.'
+    )
     .argument('[key]')
     .addOption(timeoutOption())
     .addHelpText('after', examples('drs pin services', 'drs pin'))
@@ -16,7 +19,8 @@ export function define (command: Command): void {
       const client = await connect(directory)
       if (key != null) {
         const records = await client.pin(key, { timeoutMs: timeout })
-        return json ? printJson({ key, records }) : print(`Pinned ${quotePath(key)}, which has ${counted(records, 'record')} now`)
+        if (json) return printJson({ key, records })
+        return print(`Pinned ${quotePath(key)}, which has ${counted(records, 'record')} now`)
       }
       const keys = await client.pins()
       for (const key of keys) await (json ? printJson({ key }) : print(key))

@@ -35,20 +35,34 @@ export function define (command: Command): void {
     ))
     .action(async (key: string | undefined, value: string | undefined, flags: Flags) => {
       const { directory, json } = commonOptions(command)
-      await printReceipt(await (flags.bundle == null ? publish : putBundle)(directory, key, value, flags), 'Stored', json)
+      const send = flags.bundle == null ? publish : putBundle
+      await printReceipt(await send(directory, key, value, flags), 'Stored', json)
     })
 }
 
-async function publish (directory: string, key: string | undefined, argument: string | undefined, flags: Flags): Promise<ReceiptReply> {
+async function publish (
+  directory: string,
+  key: string | undefined,
+  argument: string | undefined,
+  flags: Flags
+): Promise<ReceiptReply> {
   if (key == null) throw usageError('There is no key; write drs put KEY VALUE')
   const { signer, ifVersion, keepAlive, timeout: timeoutMs } = flags
   const record = { ...await signOptionsOf(directory, flags), value: await valueOf(argument, flags) }
   return (await connect(directory)).publish({ ...record, key, signer, ifVersion, keepAlive, timeoutMs })
 }
 
-async function putBundle (directory: string, key: string | undefined, argument: string | undefined, flags: Flags): Promise<ReceiptReply> {
+async function putBundle (
+  directory: string,
+  key: string | undefined,
+  argument: string | undefined,
+  flags: Flags
+): Promise<ReceiptReply> {
   const extra = Object.keys(flags).find(name => !['bundle', 'timeout', 'dir', 'json'].includes(name))
-  if (argument != null || extra != null) throw usageError(`A bundle is signed already, so nothing in it can change; leave out ${extra == null ? 'the value' : flagOf(extra)}`)
+  if (argument != null || extra != null) {
+    const unwanted = extra == null ? 'the value' : flagOf(extra)
+    throw usageError(`A bundle is signed already, so nothing in it can change; leave out ${unwanted}`)
+  }
   const bundle = await readBundle(flags.bundle as string)
   return (await connect(directory)).put(bundle, { key, timeoutMs: flags.timeout })
 }

@@ -45,11 +45,15 @@ async function run (key: string, argument: string | undefined, flags: Flags, com
   const { tombstone = false, previous } = flags
   const file = carDestination(flags.output, json)
   const extra = (['file', 'valueFormat', 'sealTo'] as const).find(name => flags[name] != null)
-  if (tombstone && (argument != null || extra != null)) throw usageError(`A tombstone has no value; leave out ${extra == null ? 'the value' : flagOf(extra)}`)
+  if (tombstone && (argument != null || extra != null)) {
+    throw usageError(`A tombstone has no value; leave out ${extra == null ? 'the value' : flagOf(extra)}`)
+  }
   const config = await loadConfig(directory, command.opts())
   const rules = await ruleOptionsOf(config)
   const options = await signOptionsOf(directory, flags)
-  if (endOf(options, Date.now()) <= Date.now()) throw usageError('--expires is in the past, so no node would take the record; give a later date')
+  if (endOf(options, Date.now()) <= Date.now()) {
+    throw usageError('--expires is in the past, so no node would take the record; give a later date')
+  }
   const record = {
     ...rules,
     ...options,
@@ -63,8 +67,14 @@ async function run (key: string, argument: string | undefined, flags: Flags, com
 }
 
 async function latestBeacon ({ drandUrl, timeout }: Config, chain: DrandChain = QUICKNET): Promise<Beacon> {
-  if (drandUrl == null) throw usageError('The fresh scheme needs a beacon; give --beacon FILE, or --drand-url to fetch one')
+  if (drandUrl == null) {
+    throw usageError('The fresh scheme needs a beacon; give --beacon FILE, or --drand-url to fetch one')
+  }
   return fetchBeacon(drandUrl, chain, AbortSignal.timeout(timeout)).catch(error => {
-    throw error instanceof DrsError ? error : new DrsError('ERR_BEACON_UNAVAILABLE', 'The drand relay did not answer in time; check --drand-url, or give --beacon FILE')
+    if (error instanceof DrsError) throw error
+    throw new DrsError(
+      'ERR_BEACON_UNAVAILABLE',
+      'The drand relay did not answer in time; check --drand-url, or give --beacon FILE'
+    )
   })
 }

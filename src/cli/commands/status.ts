@@ -19,17 +19,31 @@ export function define (command: Command): void {
       const client = await connect(directory)
       const status = await client.status()
       await (json ? printJson(status) : print(...linesOf(status)))
-      if (ready === true) await client.ready().catch(error => { throw hasCode(error, 'ERR_NOT_READY') ? notReady(status) : error })
+      if (ready === true) {
+        await client.ready().catch(error => { throw hasCode(error, 'ERR_NOT_READY') ? notReady(status) : error })
+      }
     })
 }
 
 /** The API's own message sends its reader to this command. */
-function notReady ({ state, writable }: StatusReply): DrsError {
-  const reason = state === 'joining' ? 'it is still joining' : state === 'cut-off' ? 'it is cut off from its peers' : writable ? 'its state has just changed' : 'it cannot write to its disk'
-  return new DrsError('ERR_NOT_READY', `The node is not ready: ${reason}`)
+function notReady (status: StatusReply): DrsError {
+  return new DrsError('ERR_NOT_READY', `The node is not ready: ${reasonOf(status)}`)
 }
 
-function linesOf ({ peerId, addresses, network, replicas, mode, state, peers, records, bytes, writable, undelivered, repairBacklog, counters }: StatusReply): string[] {
+function reasonOf ({ state, writable }: StatusReply): string {
+  if (state === 'joining') return 'it is still joining'
+  if (state === 'cut-off') return 'it is cut off from its peers'
+  return writable ? 'its state has just changed' : 'it cannot write to its disk'
+}
+
+function trafficOf ({ puts, gets, bytesSent, bytesReceived }: StatusReply['counters']): string {
+  const operations = `${counted(puts, 'put')}, ${counted(gets, 'get')}`
+  return `${operations}, ${formatSize(bytesSent)} sent, ${formatSize(bytesReceived)} received`
+}
+
+function linesOf (status: StatusReply): string[] {
+  const { peerId, addresses, network, replicas, mode, state, peers } = status
+  const { records, bytes, writable, undelivered, repairBacklog, counters } = status
   const states = {
     joining: 'joining',
     connected: `connected to ${counted(peers, 'peer')}`,
@@ -46,6 +60,6 @@ function linesOf ({ peerId, addresses, network, replicas, mode, state, peers, re
     disk: writable ? undefined : 'failing: new records are refused; free some space, or check the disk',
     undelivered: undelivered === 0 ? undefined : `${counted(undelivered, 'write')} still short of a majority`,
     repair: repairBacklog === 0 ? undefined : `${counted(repairBacklog, 'zone')} to mend`,
-    traffic: `${counted(counters.puts, 'put')}, ${counted(counters.gets, 'get')}, ${formatSize(counters.bytesSent)} sent, ${formatSize(counters.bytesReceived)} received`
+    traffic: trafficOf(counters)
   })
 }

@@ -18,17 +18,38 @@ type Member = Served & { dir: string }
 
 export function define (command: Command): void {
   command
-    .description('Run a network on loopback until Ctrl-C. Its nodes live in node-1, node-2, … under --dir or $DRS_DIR, and otherwise in a temporary directory that is removed at the end.')
-    .addOption(parsed('--nodes <n>', `how many, up to ${MAX_NODES} (default: ${TESTNET.nodes})`, text => parseCount(text, 1, MAX_NODES)))
+    .description(
+      'Run a network on loopback until Ctrl-C. ' +
+      'Its nodes live in node-1, node-2, … under --dir or $DRS_DIR, ' +
+      'and otherwise in a temporary directory that is removed at the end.'
+    )
+    .addOption(parsed(
+      '--nodes <n>',
+      `how many, up to ${MAX_NODES} (default: ${TESTNET.nodes})`,
+      text => parseCount(text, 1, MAX_NODES)
+    ))
     .option('--dir <directory>', 'where the nodes are kept (default: $DRS_DIR, or a temporary directory)')
   addSettings(command, ['network', 'replicas', 'datastore'])
-  command.addHelpText('after', examples('drs testnet', 'drs testnet --nodes 12 --replicas 3 --dir ./net', 'drs get greeting --dir ./net/node-7')).action(run)
+  command
+    .addHelpText('after', examples(
+      'drs testnet',
+      'drs testnet --nodes 12 --replicas 3 --dir ./net',
+      'drs get greeting --dir ./net/node-7'
+    ))
+    .action(run)
 }
 
-async function run ({ nodes: size = TESTNET.nodes, ...flags }: Flags & { nodes?: number }, command: Command): Promise<void> {
+async function run (
+  { nodes: size = TESTNET.nodes, ...flags }: Flags & { nodes?: number },
+  command: Command
+): Promise<void> {
   const { directory, json } = commonOptions(command)
   const signal = stopSignal()
-  const [{ loadConfig }, { serve }, { createLogger }] = await Promise.all([import('../../daemon/config.js'), import('../../daemon/serve.js'), import('../../daemon/log.js')])
+  const [{ loadConfig }, { serve }, { createLogger }] = await Promise.all([
+    import('../../daemon/config.js'),
+    import('../../daemon/serve.js'),
+    import('../../daemon/log.js')
+  ])
   const isTemporary = (command.optsWithGlobals().dir ?? process.env.DRS_DIR ?? '') === ''
   const root = isTemporary ? await mkdtemp(join(tmpdir(), 'drs-testnet-')) : directory
   const members: Member[] = []
@@ -36,11 +57,20 @@ async function run ({ nodes: size = TESTNET.nodes, ...flags }: Flags & { nodes?:
     const config = await loadConfig(root, flags)
     const log = createLogger(config.logLevel === 'info' ? 'warn' : config.logLevel)
     // Whatever a daemon would be told, these nodes stay on loopback and to themselves.
-    const isolated = { listen: undefined, announce: undefined, bootstrapFile: undefined, gateway: undefined, api: { host: '127.0.0.1', port: 0 }, mdns: false, client: false }
+    const isolated = {
+      listen: undefined,
+      announce: undefined,
+      bootstrapFile: undefined,
+      gateway: undefined,
+      api: { host: '127.0.0.1', port: 0 },
+      mdns: false,
+      client: false
+    }
     while (members.length < size && !signal.aborted) {
       const dir = join(root, `node-${members.length + 1}`)
       const bootstrap = members.slice(0, TESTNET.entrances).map(({ ready }) => ready.addresses[0])
-      members.push({ dir, ...await serve(dir, { ...config, ...isolated, bootstrap }, log.child({ node: members.length + 1 })) })
+      const served = await serve(dir, { ...config, ...isolated, bootstrap }, log.child({ node: members.length + 1 }))
+      members.push({ dir, ...served })
     }
     if (!signal.aborted) await demonstrate(members, json)
     await whenAborted(signal)
@@ -54,8 +84,16 @@ async function demonstrate (members: Member[], json: boolean): Promise<void> {
   const [first, last] = [members[0], members[members.length - 1]]
   const { cid, replicas } = await first.node.services.drs.publish(DEMO_KEY, 'hello, world')
   const record = (await last.node.services.drs.get(DEMO_KEY)).find(record => record.cid.equals(cid))
-  if (record == null) throw new DrsError('ERR_NOT_FOUND', 'The last node cannot read what the first published; try again with an empty --dir')
-  if (json) return printJson({ nodes: members.map(({ dir, ready }) => ({ dir, ...ready })), demo: { key: DEMO_KEY, value: record.value, cid } })
+  if (record == null) {
+    throw new DrsError(
+      'ERR_NOT_FOUND',
+      'The last node cannot read what the first published; try again with an empty --dir'
+    )
+  }
+  if (json) {
+    const nodes = members.map(({ dir, ready }) => ({ dir, ...ready }))
+    return printJson({ nodes, demo: { key: DEMO_KEY, value: record.value, cid } })
+  }
 
   const drs = (words: string, { dir }: Member): string => `  ${ownCommand()} ${words} --dir ${shellWord(dir)}`
   await print(

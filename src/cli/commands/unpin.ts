@@ -13,7 +13,8 @@ export function define (command: Command): void {
     .addHelpText('after', examples('drs unpin services'))
     .action(async (key: string) => {
       const { directory, json } = commonOptions(command)
-      if (!await (await connect(directory)).unpin(key)) return nothingFound(`${quote(key)} is not pinned; drs pin lists what is`)
+      const client = await connect(directory)
+      if (!await client.unpin(key)) return nothingFound(`${quote(key)} is not pinned; drs pin lists what is`)
       await (json ? printJson({ key }) : print(`Unpinned ${quotePath(key)}`))
     })
 }

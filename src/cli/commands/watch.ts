@@ -5,12 +5,21 @@ import { commonOptions, examples } from '../options.js'
 import { note, printJson, write } from '../output.js'
 import { addSelectionOptions, filtersOf, peerIdsFor } from '../read-options.js'
 import { valueText } from '../records.js'
+import type { RecordReply } from '../../http/admin-types.js'
 import type { SelectionFlags } from '../read-options.js'
 import type { Command } from 'commander'
 
+interface Flags extends SelectionFlags {
+  id?: string
+}
+
 export function define (command: Command): void {
   command
-    .description("Print a key's records, then each change until Ctrl-C: add, update, delete, expire, or unmatch when an update leaves the filters. A line has the event, signer, id, version and value.")
+    .description(
+      "Print a key's records, then each change until Ctrl-C: " +
+      'add, update, delete, expire, or unmatch when an update leaves the filters. ' +
+      'A line has the event, signer, id, version and value.'
+    )
     .argument('<key>')
     .option('--id <id>', 'only records with this id')
   addSelectionOptions(command)
@@ -18,7 +27,7 @@ export function define (command: Command): void {
     .action(run)
 }
 
-async function run (key: string, { id, signer, prefix, where }: SelectionFlags & { id?: string }, command: Command): Promise<void> {
+async function run (key: string, { id, signer, prefix, where }: Flags, command: Command): Promise<void> {
   const { directory, json } = commonOptions(command)
   const signal = stopSignal()
   const request = { signer: await peerIdsFor(directory, signer), prefix, where: filtersOf({ where, id }) }
@@ -26,9 +35,14 @@ async function run (key: string, { id, signer, prefix, where }: SelectionFlags &
     for await (const event of (await connect(directory, signal)).watch(key, request)) {
       if (json) await printJson(event)
       else if (event.type === 'caught-up') note('Watching for changes; Ctrl-C stops.')
-      else await write(`${[event.type, event.record.signer, event.record.id, String(event.record.version), valueText(event.record)].map(inert).join('\t')}\n`)
+      else await write(lineOf(event.type, event.record))
     }
   } catch (error) {
     if (!signal.aborted) throw error
   }
+}
+
+function lineOf (type: string, record: RecordReply): string {
+  const cells = [type, record.signer, record.id, String(record.version), valueText(record)]
+  return `${cells.map(inert).join('\t')}\n`
 }
