@@ -12,16 +12,27 @@ const HOST = /^(?:\[([0-9a-f:.]+)\]|([a-z0-9._-]+))(?::\d{1,5})?$/
 
 const digestOf = (secret: string): Buffer => hash('sha256', secret, 'buffer')
 
+function answersTo (name: string, { localAddress }: IncomingMessage['socket'], allowedHosts: string[]): boolean {
+  if (LOOPBACK.test(name) || name === localAddress?.replace(/^::ffff:/, '')) return true
+  return allowedHosts.some(allowed => allowed.toLowerCase() === name)
+}
+
 /** Keeps out web pages: one from another origin, and one whose name has been pointed at this machine. */
 export function checkOrigin ({ headers, socket }: IncomingMessage, allowedHosts: string[]): void {
   const host = headers.host?.toLowerCase() ?? ''
   const [, ipv6, other] = HOST.exec(host) ?? []
   const name = ipv6 ?? other
-  if (name == null || !(LOOPBACK.test(name) || name === socket.localAddress?.replace(/^::ffff:/, '') || allowedHosts.some(allowed => allowed.toLowerCase() === name))) {
-    throw new DrsError('ERR_FORBIDDEN', `The admin API does not answer to the host ${quote(host)}; use its address, or add the name to its allowed hosts`)
+  if (name == null || !answersTo(name, socket, allowedHosts)) {
+    throw new DrsError(
+      'ERR_FORBIDDEN',
+      `The admin API does not answer to the host ${quote(host)}; use its address, or add the name to its allowed hosts`
+    )
   }
   if (headers.origin != null && ![`http://${host}`, `https://${host}`].includes(headers.origin.toLowerCase())) {
-    throw new DrsError('ERR_FORBIDDEN', `The admin API does not serve pages from ${quote(headers.origin)}; use the gateway`)
+    throw new DrsError(
+      'ERR_FORBIDDEN',
+      `The admin API does not serve pages from ${quote(headers.origin)}; use the gateway`
+    )
   }
 }
 
@@ -64,17 +75,27 @@ export class Access {
     const given = /^Bearer +(\S+)$/i.exec(headers.authorization ?? '')?.[1] ?? ''
     if (timingSafeEqual(digestOf(given), this.token)) return 'token'
     if (this.sessions.has(given)) return 'session'
-    throw new DrsError('ERR_UNAUTHENTICATED', "The token is missing or wrong; send the one in the daemon's directory as Authorization: Bearer <token>")
+    throw new DrsError(
+      'ERR_UNAUTHENTICATED',
+      "The token is missing or wrong; send the one in the daemon's directory as Authorization: Bearer <token>"
+    )
   }
 
   /** A session cannot ask for one, or it would never end. */
   newCode (request: IncomingMessage): string {
-    if (this.check(request) !== 'token') throw new DrsError('ERR_FORBIDDEN', 'A session cannot start another; run drs dashboard')
+    if (this.check(request) !== 'token') {
+      throw new DrsError('ERR_FORBIDDEN', 'A session cannot start another; run drs dashboard')
+    }
     return this.codes.issue()
   }
 
   signIn (code: string): string {
-    if (!this.codes.take(code)) throw new DrsError('ERR_UNAUTHENTICATED', 'The link has been used, or has lapsed; run drs dashboard for a new one')
+    if (!this.codes.take(code)) {
+      throw new DrsError(
+        'ERR_UNAUTHENTICATED',
+        'The link has been used, or has lapsed; run drs dashboard for a new one'
+      )
+    }
     return this.sessions.issue()
   }
 }

@@ -3,7 +3,20 @@ import { HTTP } from '../common/defaults.js'
 import { DrsError, hasCode, inert } from '../common/errors.js'
 import { stringifyJson } from './json.js'
 import { JSON_TYPE, LINES_TYPE, dataOf, errorIn, linesOf, parseReply, queryString } from './wire.js'
-import type { BatchResult, DeleteRequest, GetRequest, HistoryRequest, ListRequest, PeerReply, PublishRequest, ReceiptReply, RecordReply, StatusReply, WatchReply, WatchRequest } from './admin-types.js'
+import type {
+  BatchResult,
+  DeleteRequest,
+  GetRequest,
+  HistoryRequest,
+  ListRequest,
+  PeerReply,
+  PublishRequest,
+  ReceiptReply,
+  RecordReply,
+  StatusReply,
+  WatchReply,
+  WatchRequest
+} from './admin-types.js'
 import type { LinkParser } from './json.js'
 import type { QueryParameters } from './wire.js'
 import type { Bundle } from '../record/blocks.js'
@@ -19,7 +32,9 @@ interface Body { type: string, text: string }
 const jsonBody = (data: unknown): Body => ({ type: JSON_TYPE, text: stringifyJson(data) })
 
 /** JSON has no Infinity. */
-const withLife = (request: PublishRequest): PublishRequest => request.expiresInMs === Infinity ? { ...request, expiresInMs: undefined, expires: 'never' } : request
+function withLife (request: PublishRequest): PublishRequest {
+  return request.expiresInMs === Infinity ? { ...request, expiresInMs: undefined, expires: 'never' } : request
+}
 
 /** Fails with the daemon's own `DrsError` or `QuorumError`, or with `ERR_CONNECTION`. `signal` aborts all its calls. */
 export class AdminClient {
@@ -85,7 +100,10 @@ export class AdminClient {
     return this.batch('/v1/batch/publish', {}, requests.map(withLife))
   }
 
-  async importMany (bundles: Bundle[], options: Deadline = {}): Promise<Array<BatchResult<{ outcome: ImportOutcome }>>> {
+  async importMany (
+    bundles: Bundle[],
+    options: Deadline = {}
+  ): Promise<Array<BatchResult<{ outcome: ImportOutcome }>>> {
     return this.batch('/v1/batch/import', { ...options }, bundles.map(({ cid, blocks }) => ({ cid, blocks })))
   }
 
@@ -115,8 +133,11 @@ export class AdminClient {
       part = { indexes: [], text: '', bytes: 0 }
       if (indexes.length === 0) return
       try {
-        const reply = await this.call<{ results: Array<BatchResult<T>> }>('POST', path, parameters, { type: LINES_TYPE, text })
-        reply.results.forEach((result, at) => { results[indexes[at]] = result.error == null ? result : { error: errorIn(result) } as BatchResult<T> })
+        const body = { type: LINES_TYPE, text }
+        const reply = await this.call<{ results: Array<BatchResult<T>> }>('POST', path, parameters, body)
+        reply.results.forEach((result, at) => {
+          results[indexes[at]] = result.error == null ? result : { error: errorIn(result) } as BatchResult<T>
+        })
       } catch (error) {
         // Only a line that is too large by itself gets here.
         if (!hasCode(error, 'ERR_BODY_TOO_LARGE')) throw error
@@ -141,7 +162,13 @@ export class AdminClient {
     return results
   }
 
-  private async call<T> (method: string, path: string, parameters: QueryParameters = {}, body?: Body, deadline?: Deadline): Promise<T> {
+  private async call<T> (
+    method: string,
+    path: string,
+    parameters: QueryParameters = {},
+    body?: Body,
+    deadline?: Deadline
+  ): Promise<T> {
     let text = ''
     for await (const line of this.lines(method, path, parameters, body, deadline)) text += line
     return this.read(text)
@@ -155,16 +182,24 @@ export class AdminClient {
     return parseReply(text, () => this.strangeAnswer(), parseLink)
   }
 
-  private async* lines (method: string, path: string, parameters: QueryParameters, body?: Body, { timeoutMs = 0 }: Deadline = parameters): AsyncGenerator<string> {
+  private async* lines (
+    method: string,
+    path: string,
+    parameters: QueryParameters,
+    body?: Body,
+    { timeoutMs = 0 }: Deadline = parameters
+  ): AsyncGenerator<string> {
     const { url, token, signal } = this.options
     let response: IncomingMessage | undefined
     try {
       response = await new Promise<IncomingMessage>((resolve, reject) => {
-        // A batch takes as long as its lines do, and a list as its scan. Otherwise silence beyond the deadline is a stuck daemon.
+        // A batch takes as long as its lines do, and a list as its scan. Otherwise silence beyond the deadline is a
+        // stuck daemon.
         const timeout = body?.type === LINES_TYPE || path === '/v1/list' ? 0 : timeoutMs + HTTP.idleTimeoutMs
         const headers = { authorization: `Bearer ${token}`, ...(body == null ? {} : { 'content-type': body.type }) }
-        const request = http.request(url + path + queryString(parameters), { method, headers, signal, agent: false }, resolve)
-        request.setTimeout(timeout, () => request.destroy(new DrsError('ERR_TIMEOUT', `The daemon at ${inert(url)} does not answer; check that it is not suspended`)))
+        const target = url + path + queryString(parameters)
+        const request = http.request(target, { method, headers, signal, agent: false }, resolve)
+        request.setTimeout(timeout, () => request.destroy(this.noAnswer()))
         request.once('response', () => request.setTimeout(0)).on('error', reject).end(body?.text)
       })
       for await (const line of linesOf(response, HTTP.maxLineCharacters)) {
@@ -175,14 +210,28 @@ export class AdminClient {
     } catch (error) {
       signal?.throwIfAborted()
       if (error instanceof DrsError) throw error
-      const { code = 'no answer' } = error as NodeJS.ErrnoException
-      throw new DrsError('ERR_CONNECTION', code === 'ECONNREFUSED' ? `No daemon is running at ${inert(url)}; start one with drs daemon` : `The connection to the daemon at ${inert(url)} failed (${code}); check that it is still running`, { cause: error })
+      throw this.connectionError(error as NodeJS.ErrnoException)
     } finally {
       response?.destroy()
     }
   }
 
+  private noAnswer (): DrsError {
+    const url = inert(this.options.url)
+    return new DrsError('ERR_TIMEOUT', `The daemon at ${url} does not answer; check that it is not suspended`)
+  }
+
+  private connectionError (cause: NodeJS.ErrnoException): DrsError {
+    const url = inert(this.options.url)
+    const { code = 'no answer' } = cause
+    const message = code === 'ECONNREFUSED'
+      ? `No daemon is running at ${url}; start one with drs daemon`
+      : `The connection to the daemon at ${url} failed (${code}); check that it is still running`
+    return new DrsError('ERR_CONNECTION', message, { cause })
+  }
+
   private strangeAnswer (): DrsError {
-    return new DrsError('ERR_PROTOCOL', `What answers at ${inert(this.options.url)} is not a drs daemon; check the address`)
+    const url = inert(this.options.url)
+    return new DrsError('ERR_PROTOCOL', `What answers at ${url} is not a drs daemon; check the address`)
   }
 }

@@ -23,7 +23,11 @@ export interface AdminOptions extends ListenerOptions {
   allowedHosts?: string[]
 }
 
-const DESCRIPTION = { title: 'libp2p-drs admin API', description: "Reads, signs with the daemon's keys, and administers. Bodies are dag-json.", needsToken: true }
+const DESCRIPTION = {
+  title: 'libp2p-drs admin API',
+  description: "Reads, signs with the daemon's keys, and administers. Bodies are dag-json.",
+  needsToken: true
+}
 
 /** Serves the whole store to those who have the token, and the dashboard. */
 export async function startAdminApi (options: AdminOptions): Promise<Listener> {
@@ -32,7 +36,8 @@ export async function startAdminApi (options: AdminOptions): Promise<Listener> {
   const limits = resolveLimits(options.limits)
   const access = new Access(token, clock)
   const allowedHosts = [...options.allowedHosts ?? [], ...host == null ? [] : [host]]
-  const server = new Server(options, { bodyLimit: Math.max(HTTP.maxAdminBodyBytes, HTTP.adminBodyBundles * maxBundleBytes(limits)) })
+  const bodyLimit = Math.max(HTTP.maxAdminBodyBytes, HTTP.adminBodyBundles * maxBundleBytes(limits))
+  const server = new Server(options, { bodyLimit })
 
   // Before the body is read.
   server.app.addHook('onRequest', async ({ raw, routeOptions }) => {

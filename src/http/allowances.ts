@@ -28,8 +28,15 @@ class Places {
 
   /** Returns the function that gives the place back. */
   take (address: string): () => void {
-    if ((this.byAddress.get(address) ?? 0) >= this.each) throw new DrsError('ERR_RATE_LIMITED', `One address may have ${this.each} ${this.what} open at once; end one first`)
-    if (this.taken >= this.all) throw new DrsError('ERR_BUSY', `The gateway has its limit of ${this.all} ${this.what} open; try again later`)
+    if ((this.byAddress.get(address) ?? 0) >= this.each) {
+      throw new DrsError(
+        'ERR_RATE_LIMITED',
+        `One address may have ${this.each} ${this.what} open at once; end one first`
+      )
+    }
+    if (this.taken >= this.all) {
+      throw new DrsError('ERR_BUSY', `The gateway has its limit of ${this.all} ${this.what} open; try again later`)
+    }
     this.add(address, 1)
     return () => this.add(address, -1)
   }
@@ -55,7 +62,11 @@ export class Allowances {
   private readonly watchers: Places
 
   constructor (given: Partial<GatewayLimits>, private readonly clock: Clock) {
-    const { requestsPerSecond = GATEWAY.requestsPerSecond, maxWatchers = GATEWAY.maxWatchers, maxWatchersPerAddress = GATEWAY.maxWatchersPerAddress } = given
+    const {
+      requestsPerSecond = GATEWAY.requestsPerSecond,
+      maxWatchers = GATEWAY.maxWatchers,
+      maxWatchersPerAddress = GATEWAY.maxWatchersPerAddress
+    } = given
     this.limits = { requestsPerSecond, maxWatchers, maxWatchersPerAddress }
     this.watchers = new Places('watches', maxWatchersPerAddress, maxWatchers)
   }
@@ -63,7 +74,8 @@ export class Allowances {
   checkRate (request: FastifyRequest, reply: FastifyReply): void {
     const { requestsPerSecond } = this.limits
     const address = addressOf(request)
-    const bucket = this.buckets.get(address) ?? new TokenBucket(requestsPerSecond, GATEWAY.burstSeconds * requestsPerSecond)
+    const burst = GATEWAY.burstSeconds * requestsPerSecond
+    const bucket = this.buckets.get(address) ?? new TokenBucket(requestsPerSecond, burst)
     this.buckets.set(address, bucket)
     const waitMs = bucket.waitMs(this.clock.now())
     if (waitMs === 0) return bucket.take()

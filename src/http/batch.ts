@@ -13,9 +13,15 @@ interface Job {
 }
 
 /** Runs a job for each line of the body, many at once, and gives each its own result or error. */
-export async function runBatch<Line> ({ body, signal, log }: Call, schema: z.ZodType<Line>, plan: (line: Line) => Job): Promise<{ results: object[] }> {
+export async function runBatch<Line> (
+  { body, signal, log }: Call,
+  schema: z.ZodType<Line>,
+  plan: (line: Line) => Job
+): Promise<{ results: object[] }> {
   const lines = decodeText(body as Uint8Array).split('\n').filter(line => line.trim() !== '')
-  if (lines.length > HTTP.maxBatchLines) throw new DrsError('ERR_BODY_TOO_LARGE', `A batch has at most ${HTTP.maxBatchLines} lines; split it`)
+  if (lines.length > HTTP.maxBatchLines) {
+    throw new DrsError('ERR_BODY_TOO_LARGE', `A batch has at most ${HTTP.maxBatchLines} lines; split it`)
+  }
   const results = new Array<object>(lines.length)
   const lanes = new Map<string, Promise<object>>()
   const waiting = lines.entries()

@@ -18,11 +18,21 @@ const CODES_BY_STATUS: Record<number, ErrorCode[]> = {
   500: ['ERR_INTERNAL'],
   501: ['ERR_UNSUPPORTED'],
   502: ['ERR_PROTOCOL', 'ERR_BEACON_UNAVAILABLE'],
-  503: ['ERR_QUORUM', 'ERR_UNREACHABLE', 'ERR_BUSY', 'ERR_NOT_SERVER', 'ERR_NOT_RESERVED', 'ERR_NOT_STARTED', 'ERR_NOT_READY'],
+  503: [
+    'ERR_QUORUM',
+    'ERR_UNREACHABLE',
+    'ERR_BUSY',
+    'ERR_NOT_SERVER',
+    'ERR_NOT_RESERVED',
+    'ERR_NOT_STARTED',
+    'ERR_NOT_READY'
+  ],
   504: ['ERR_TIMEOUT'],
   507: ['ERR_STORAGE', 'ERR_STORE_FULL', 'ERR_PEER_QUOTA']
 }
-const STATUSES = new Map(Object.entries(CODES_BY_STATUS).flatMap(([status, codes]) => codes.map(code => [code, Number(status)])))
+const STATUSES = new Map(
+  Object.entries(CODES_BY_STATUS).flatMap(([status, codes]) => codes.map(code => [code, Number(status)]))
+)
 
 export function statusOf ({ code }: DrsError): number {
   return STATUSES.get(code) ?? 400
@@ -32,12 +42,16 @@ export function statusOf ({ code }: DrsError): number {
 export function failureOf (error: unknown, log: FastifyBaseLogger): DrsError {
   if (error instanceof DrsError) return error
   const { statusCode = 500, message = '' } = (error ?? {}) as Partial<FastifyError>
-  if (statusCode < 500) return new DrsError('ERR_INVALID_ARGUMENT', `The request is malformed: ${inert(message.slice(0, HTTP.maxMessageCharacters))}`)
+  if (statusCode < 500) {
+    const reason = inert(message.slice(0, HTTP.maxMessageCharacters))
+    return new DrsError('ERR_INVALID_ARGUMENT', `The request is malformed: ${reason}`)
+  }
   log.error({ err: error }, 'a request failed')
   return new DrsError('ERR_INTERNAL', "The request failed unexpectedly; the daemon's log says why")
 }
 
 export function bodyOf (failure: DrsError): { error: object } {
   const { code, message } = failure
-  return { error: failure instanceof QuorumError ? { code, message, receipt: failure.receipt, queued: failure.queued } : { code, message } }
+  if (!(failure instanceof QuorumError)) return { error: { code, message } }
+  return { error: { code, message, receipt: failure.receipt, queued: failure.queued } }
 }

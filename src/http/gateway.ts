@@ -20,7 +20,11 @@ export interface GatewayOptions extends ListenerOptions, Partial<GatewayLimits> 
   trustedProxies?: string[]
 }
 
-const DESCRIPTION = { title: 'libp2p-drs gateway', description: 'Reads, and takes records that were signed elsewhere. Bodies are dag-json.', needsToken: false }
+const DESCRIPTION = {
+  title: 'libp2p-drs gateway',
+  description: 'Reads, and takes records that were signed elsewhere. Bodies are dag-json.',
+  needsToken: false
+}
 
 /** Serves anyone. It reads, and passes on what was signed elsewhere; it never uses the node's keys. */
 export async function startGateway (options: GatewayOptions): Promise<Listener> {
@@ -35,11 +39,22 @@ export async function startGateway (options: GatewayOptions): Promise<Listener> 
     trustProxy: trustedProxies.length > 0 && trustedProxies
   })
   server.app.server.maxConnections = allowances.limits.maxWatchers + GATEWAY.spareConnections
-  await server.app.register(cors, { origin: origins ?? '*', methods: ['GET', 'PUT', 'OPTIONS'], exposedHeaders: ['etag', 'retry-after'], maxAge: GATEWAY.preflightSeconds, strictPreflight: false })
+  await server.app.register(cors, {
+    origin: origins ?? '*',
+    methods: ['GET', 'PUT', 'OPTIONS'],
+    exposedHeaders: ['etag', 'retry-after'],
+    maxAge: GATEWAY.preflightSeconds,
+    strictPreflight: false
+  })
   server.app.addHook('onRequest', async (request, reply) => {
     // A busy address must not make the gateway look dead to a probe from the same one.
     if (!probes.includes(request.routeOptions.config.route as Route)) allowances.checkRate(request, reply)
   })
-  const routes = [...readRoutes(store, { decryptWith: [] }), putRoute(store, limits, { keep: false }), ...ipnsRoutes(store, await generateKeyPair('Ed25519'), clock)]
-  return server.listen(withOpenApi([...routes.map(route => allowances.counted(route)), ...probes], DESCRIPTION), unknownRoutingError)
+  const routes = [
+    ...readRoutes(store, { decryptWith: [] }),
+    putRoute(store, limits, { keep: false }),
+    ...ipnsRoutes(store, await generateKeyPair('Ed25519'), clock)
+  ]
+  const counted = routes.map(route => allowances.counted(route))
+  return server.listen(withOpenApi([...counted, ...probes], DESCRIPTION), unknownRoutingError)
 }

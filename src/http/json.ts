@@ -42,7 +42,9 @@ export function stringifyJson (value: unknown, depth = 0): string {
   const inner = (part: unknown): string => stringifyJson(part, depth + 1)
   if (Array.isArray(value)) return `[${value.map(inner).join(',')}]`
   if (!isMap(value)) {
-    if (typeof (value as Date | undefined)?.toJSON !== 'function') throw invalid('A value holds only text, bytes, numbers, booleans, null, lists, plain objects and CIDs')
+    if (typeof (value as Date | undefined)?.toJSON !== 'function') {
+      throw invalid('A value holds only text, bytes, numbers, booleans, null, lists, plain objects and CIDs')
+    }
     return JSON.stringify(value)
   }
   const entries = Object.entries(value).filter(([, part]) => part !== undefined)
@@ -67,7 +69,12 @@ export function parseJson (text: string, parseLink: LinkParser = link => new Lin
 }
 
 function checkDepth (depth: number): void {
-  if (depth > HTTP.maxJsonDepth) throw new DrsError('ERR_VALUE_TOO_DEEP', 'The data is nested more deeply than the limit (maxValueDepth) allows; flatten it')
+  if (depth > HTTP.maxJsonDepth) {
+    throw new DrsError(
+      'ERR_VALUE_TOO_DEEP',
+      'The data is nested more deeply than the limit (maxValueDepth) allows; flatten it'
+    )
+  }
 }
 
 /** A large float keeps a point, or it would come back as an integer. */
@@ -93,7 +100,9 @@ function revive (value: unknown, parseLink: LinkParser, depth: number): unknown 
   if (name === '/' && isMap(only) && Object.keys(only).length === 1) {
     if (typeof only.bytes === 'string') return fromBase64(only.bytes)
     if (Array.isArray(only.entries)) return Object.fromEntries(only.entries.map(entry => {
-      if (!Array.isArray(entry) || entry.length !== 2 || typeof entry[0] !== 'string') throw invalid('Each of "entries" is a list of a name and a value')
+      if (!Array.isArray(entry) || entry.length !== 2 || typeof entry[0] !== 'string') {
+        throw invalid('Each of "entries" is a list of a name and a value')
+      }
       return [entry[0], inner(entry[1])]
     }))
   }
@@ -102,7 +111,9 @@ function revive (value: unknown, parseLink: LinkParser, depth: number): unknown 
 }
 
 function bigIntegerOf (digits: unknown): bigint {
-  if (typeof digits !== 'string' || !/^-?\d{1,20}$/.test(digits)) throw invalid('A whole number must fit in 64 bits; write a larger one as text')
+  if (typeof digits !== 'string' || !/^-?\d{1,20}$/.test(digits)) {
+    throw invalid('A whole number must fit in 64 bits; write a larger one as text')
+  }
   return BigInt(digits)
 }
 
@@ -110,19 +121,29 @@ function linkOf (text: string, parseLink: LinkParser): unknown {
   try {
     return parseLink(text)
   } catch {
-    throw invalid(`In dag-json {"/":…} is a link, and ${quote(text)} is not a CID; write such a map as {"/":{"entries":[["/",…]]}}`)
+    const advice = 'write such a map as {"/":{"entries":[["/",…]]}}'
+    throw invalid(`In dag-json {"/":…} is a link, and ${quote(text)} is not a CID; ${advice}`)
   }
 }
 
 function toBase64 (bytes: Uint8Array): string {
   let text = ''
-  if (typeof Buffer === 'function') text = Buffer.from(bytes.buffer, bytes.byteOffset, bytes.byteLength).toString('base64')
-  else for (let at = 0; at < bytes.byteLength; at += BASE64_CHUNK_BYTES) text += btoa(String.fromCharCode(...bytes.subarray(at, at + BASE64_CHUNK_BYTES)))
+  if (typeof Buffer === 'function') {
+    text = Buffer.from(bytes.buffer, bytes.byteOffset, bytes.byteLength).toString('base64')
+  } else {
+    // A call can take only so many arguments.
+    for (let at = 0; at < bytes.byteLength; at += BASE64_CHUNK_BYTES) {
+      text += btoa(String.fromCharCode(...bytes.subarray(at, at + BASE64_CHUNK_BYTES)))
+    }
+  }
   return text.slice(0, Math.ceil(bytes.byteLength * 4 / 3))
 }
 
 function fromBase64 (text: string): Uint8Array {
   const digits = BASE64.test(text) ? text.replaceAll('=', '') : undefined
-  if (digits == null || digits.length % 4 === 1) throw invalid(`${quote(text, 20)} is not base64; write bytes as {"/":{"bytes":"<base64>"}}`)
-  return typeof Buffer === 'function' ? new Uint8Array(Buffer.from(digits, 'base64')) : Uint8Array.from(atob(digits), char => char.charCodeAt(0))
+  if (digits == null || digits.length % 4 === 1) {
+    throw invalid(`${quote(text, 20)} is not base64; write bytes as {"/":{"bytes":"<base64>"}}`)
+  }
+  if (typeof Buffer === 'function') return new Uint8Array(Buffer.from(digits, 'base64'))
+  return Uint8Array.from(atob(digits), char => char.charCodeAt(0))
 }

@@ -12,5 +12,8 @@ export interface NodeMetrics {
 /** For one node a process, as libp2p keeps its metrics by name for the whole process. */
 export function createMetrics (directory?: string): NodeMetrics {
   const registry = new Registry()
-  return { component: prometheusMetrics({ registry, statfsLocation: directory }), render: async () => registry.metrics() }
+  return {
+    component: prometheusMetrics({ registry, statfsLocation: directory }),
+    render: async () => registry.metrics()
+  }
 }

@@ -33,8 +33,12 @@ function describe (routes: Route[], { title, description, needsToken }: ApiDescr
   const named: Record<string, Schema> = {}
   const convert = (schema: z.ZodType): Schema => {
     // Inside an object, so that a schema with a name becomes a reference even at the top.
-    const converted = z.toJSONSchema(z.object({ schema }), { unrepresentable: 'any', override: ({ jsonSchema }) => tidy(jsonSchema) })
-    const { $defs, properties } = JSON.parse(JSON.stringify(converted).replaceAll('#/$defs/', '#/components/schemas/')) as Schema
+    const converted = z.toJSONSchema(z.object({ schema }), {
+      unrepresentable: 'any',
+      override: ({ jsonSchema }) => tidy(jsonSchema)
+    })
+    const text = JSON.stringify(converted).replaceAll('#/$defs/', '#/components/schemas/')
+    const { $defs, properties } = JSON.parse(text) as Schema
     Object.assign(named, $defs)
     return properties?.schema as Schema
   }
@@ -45,23 +49,40 @@ function describe (routes: Route[], { title, description, needsToken }: ApiDescr
 
   const paths: Record<string, Record<string, object>> = {}
   for (const { name, method, path, summary, isOpen, query, body, reply } of routes) {
-    const { properties = {}, required = [] } = query == null ? {} : convert(query)
+    const parameters = [...pathParameters(path), ...query == null ? [] : queryParameters(convert(query))]
     paths[path] ??= {}
     paths[path][method.toLowerCase()] = {
       operationId: name,
       summary,
       security: needsToken && isOpen !== true ? [{ token: [] }] : [],
-      parameters: [
-        ...[...path.matchAll(/\{(\w+)\}/g)].map(([, name]) => ({ name, in: 'path', required: true, schema: { type: 'string' } })),
-        ...Object.entries(properties as Record<string, Schema>).map(([name, { description, ...schema }]) => ({ name, in: 'query', required: required.includes(name) || undefined, description, schema }))
-      ],
+      parameters,
       requestBody: body == null ? undefined : { required: true, ...content(body, 'The request.') },
       responses: { 200: content(reply, 'Done.'), default: { $ref: '#/components/responses/Failure' } }
     }
   }
   const responses = { Failure: content({ type: JSON_TYPE, schema: failure }, 'Refused, or failed.') }
   const securitySchemes = needsToken ? { token: { type: 'http', scheme: 'bearer' } } : undefined
-  return { openapi: '3.1.0', info: { title, description, version: '1' }, paths, components: { schemas: named, responses, securitySchemes } }
+  return {
+    openapi: '3.1.0',
+    info: { title, description, version: '1' },
+    paths,
+    components: { schemas: named, responses, securitySchemes }
+  }
+}
+
+function pathParameters (path: string): object[] {
+  const names = [...path.matchAll(/\{(\w+)\}/g)].map(([, name]) => name)
+  return names.map(name => ({ name, in: 'path', required: true, schema: { type: 'string' } }))
+}
+
+function queryParameters ({ properties = {}, required = [] }: Schema): object[] {
+  return Object.entries(properties as Record<string, Schema>).map(([name, { description, ...schema }]) => ({
+    name,
+    in: 'query',
+    required: required.includes(name) || undefined,
+    description,
+    schema
+  }))
 }
 
 /** Drops the bounds and patterns that only restate a type or a format. */

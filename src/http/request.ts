@@ -27,10 +27,15 @@ export function validate<T> (schema: z.ZodType<T>, input: unknown, part: 'parame
   const { data, error } = schema.safeParse(input)
   if (error == null) return data
   const issue = error.issues.find(({ code }) => code === 'unrecognized_keys') ?? error.issues[0]
-  const problem = issue.code === 'unrecognized_keys'
-    ? `There is no ${part} ${quote([...issue.path, issue.keys[0]].join('.'))}`
-    : `${issue.path.length === 0 ? 'The request' : `The ${part} ${quote(issue.path.join('.'))}`} is wrong (${inert(issue.message.replace('Invalid input: ', ''))})`
-  throw new DrsError('ERR_INVALID_ARGUMENT', `${problem}; see /v1/openapi.json`)
+  throw new DrsError('ERR_INVALID_ARGUMENT', `${problemOf(issue, part)}; see /v1/openapi.json`)
+}
+
+function problemOf (issue: z.core.$ZodIssue, part: string): string {
+  if (issue.code === 'unrecognized_keys') {
+    return `There is no ${part} ${quote([...issue.path, issue.keys[0]].join('.'))}`
+  }
+  const subject = issue.path.length === 0 ? 'The request' : `The ${part} ${quote(issue.path.join('.'))}`
+  return `${subject} is wrong (${inert(issue.message.replace('Invalid input: ', ''))})`
 }
 
 /** Stricter than the usual parsers, which would turn a broken escape into some other key. */

@@ -10,16 +10,28 @@ const wrapped = (inner: object): object => ({ type: 'object', required: ['/'], p
 
 export const link = z.custom<CID>(value => value instanceof CID, 'expected a link, like {"/":"bafy…"}')
   .meta({ id: 'Link', description: 'A CID.', ...wrapped({ type: 'string' }) })
-export const bytes = z.custom<Uint8Array>(value => value instanceof Uint8Array, 'expected bytes, like {"/":{"bytes":"<base64>"}}')
-  .meta({ id: 'Bytes', ...wrapped({ type: 'object', required: ['bytes'], properties: { bytes: { type: 'string', contentEncoding: 'base64' } } }) })
-export const value = z.custom<unknown>(value => value !== undefined, 'expected a value')
-  .meta({ id: 'Value', description: 'Any IPLD value, as dag-json. A map that would be taken for a link or bytes is written {"/":{"entries":[[name,value],…]}}.' })
+export const bytes = z
+  .custom<Uint8Array>(value => value instanceof Uint8Array, 'expected bytes, like {"/":{"bytes":"<base64>"}}')
+  .meta({
+    id: 'Bytes',
+    ...wrapped({
+      type: 'object',
+      required: ['bytes'],
+      properties: { bytes: { type: 'string', contentEncoding: 'base64' } }
+    })
+  })
+export const value = z.custom<unknown>(value => value !== undefined, 'expected a value').meta({
+  id: 'Value',
+  description: 'Any IPLD value, as dag-json. ' +
+    'A map that would be taken for a link or bytes is written {"/":{"entries":[[name,value],…]}}.'
+})
 export const count = z.int().min(0)
 export const date = z.iso.datetime({ offset: true })
 export const peerId = z.string().max(HTTP.maxIdentifierCharacters).describe('A peer ID.')
 export const timeoutMs = z.int().min(1).max(HTTP.maxTimeoutMs)
 
-export const bundle = z.strictObject({ cid: link, blocks: z.array(z.strictObject({ cid: link, bytes })).max(RECORDS.maxBlocks) })
+const block = z.strictObject({ cid: link, bytes })
+export const bundle = z.strictObject({ cid: link, blocks: z.array(block).max(RECORDS.maxBlocks) })
   .meta({ id: 'Bundle', description: 'A signed object, with every block that is needed to check it.' })
 
 export const receipt = z.object({
@@ -55,13 +67,29 @@ export const record = z.object({
 }).meta({ id: 'Record' })
 
 // Parameters arrive as text.
-export const flag = z.preprocess(text => text === 'true' || text === '' ? true : text === 'false' ? false : text, z.boolean()).optional()
-export const numeric = (schema: z.ZodInt): z.ZodOptional<z.ZodType<number>> => z.preprocess(text => typeof text === 'string' && /^\d+$/.test(text) ? Number(text) : text, schema).optional()
-export const repeated = (schema: z.ZodString): z.ZodOptional<z.ZodType<string[]>> => z.preprocess(given => [given].flat(), z.array(schema)).optional()
+function readFlag (text: unknown): unknown {
+  if (text === 'true' || text === '') return true
+  return text === 'false' ? false : text
+}
+
+function readNumber (text: unknown): unknown {
+  return typeof text === 'string' && /^\d+$/.test(text) ? Number(text) : text
+}
+
+export const flag = z.preprocess(readFlag, z.boolean()).optional()
+
+export function numeric (schema: z.ZodInt): z.ZodOptional<z.ZodType<number>> {
+  return z.preprocess(readNumber, schema).optional()
+}
+
+export function repeated (schema: z.ZodString): z.ZodOptional<z.ZodType<string[]>> {
+  return z.preprocess(given => [given].flat(), z.array(schema)).optional()
+}
 
 export const keyFields = {
   key: z.string().optional().describe('The key: text, a CID, a peer ID, /iprs/<peer id>/<name> or /ipns/<name>.'),
-  multihash: z.string().regex(/^[0-9a-f]+$/).refine(hex => hex.length % 2 === 0, 'expected whole bytes').optional().describe("In place of key: the key's bytes in hex, which suits any key.")
+  multihash: z.string().regex(/^[0-9a-f]+$/).refine(hex => hex.length % 2 === 0, 'expected whole bytes').optional()
+    .describe("In place of key: the key's bytes in hex, which suits any key.")
 }
 
 export const timeoutParameter = numeric(timeoutMs)

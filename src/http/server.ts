@@ -14,7 +14,14 @@ import type { Call, Route } from './route.js'
 import type { Clock } from '../common/clock.js'
 import type { Limits } from '../common/defaults.js'
 import type { DrsNode } from '../node/options.js'
-import type { FastifyBaseLogger, FastifyError, FastifyInstance, FastifyReply, FastifyRequest, FastifyServerOptions } from 'fastify'
+import type {
+  FastifyBaseLogger,
+  FastifyError,
+  FastifyInstance,
+  FastifyReply,
+  FastifyRequest,
+  FastifyServerOptions
+} from 'fastify'
 import type { AddressInfo, Socket } from 'node:net'
 
 export interface ListenerOptions {
@@ -52,7 +59,10 @@ export class Server {
   private readonly sockets = new Set<Socket>()
   private readonly calls = new Map<AbortController, Route>()
 
-  constructor (private readonly options: Omit<ListenerOptions, 'node' | 'limits'>, settings: Pick<FastifyServerOptions, 'bodyLimit' | 'connectionTimeout' | 'trustProxy'>) {
+  constructor (
+    private readonly options: Omit<ListenerOptions, 'node' | 'limits'>,
+    settings: Pick<FastifyServerOptions, 'bodyLimit' | 'connectionTimeout' | 'trustProxy'>
+  ) {
     this.clock = options.clock ?? systemClock
     this.app = Fastify({
       ...settings,
@@ -66,7 +76,10 @@ export class Server {
       frameworkErrors: fail,
       clientErrorHandler: refuseConnection
     })
-    this.app.server.on('connection', (socket: Socket) => this.sockets.add(socket.once('close', () => this.sockets.delete(socket))))
+    this.app.server.on('connection', (socket: Socket) => {
+      this.sockets.add(socket)
+      socket.once('close', () => this.sockets.delete(socket))
+    })
     this.app.removeAllContentTypeParsers()
     this.app.addContentTypeParser('*', { parseAs: 'buffer' }, (_request, body, done) => done(null, body))
     this.app.setErrorHandler(fail)
@@ -80,28 +93,42 @@ export class Server {
   async listen (routes: Route[], refuse?: (path: string) => DrsError | undefined): Promise<Listener> {
     this.app.setNotFoundHandler(({ method, url }) => {
       const [path] = url.split('?')
-      throw refuse?.(path) ?? new DrsError('ERR_UNKNOWN_REQUEST', `There is no route ${method} ${quote(path)}; see /v1/openapi.json`)
+      const message = `There is no route ${method} ${quote(path)}; see /v1/openapi.json`
+      throw refuse?.(path) ?? new DrsError('ERR_UNKNOWN_REQUEST', message)
     })
     for (const route of routes) {
       const url = route.path.replace(/\{(\w+)\}/g, ':$1')
-      this.app.route({ method: route.method, url, bodyLimit: route.body?.maxBytes, config: { route }, handler: async (request, reply) => this.serve(route, request, reply) })
+      this.app.route({
+        method: route.method,
+        url,
+        bodyLimit: route.body?.maxBytes,
+        config: { route },
+        handler: async (request, reply) => this.serve(route, request, reply)
+      })
     }
     const { host = '127.0.0.1', port = 0 } = this.options
     await this.app.ready()
     // Fastify's own listen would log, and open a second server for `localhost` that `close` could not reach.
-    await new Promise<void>((resolve, reject) => this.app.server.once('error', reject).listen({ host, port }, resolve)).catch(async error => {
+    await new Promise<void>((resolve, reject) => {
+      this.app.server.once('error', reject).listen({ host, port }, resolve)
+    }).catch(async error => {
       await this.app.close()
       throw listenError(error, `${host}:${port}`)
     })
     const bound = this.app.server.address() as AddressInfo
     const address = LOOPBACK_FOR[bound.address] ?? bound.address
-    return { url: `http://${isIPv6(address) ? `[${address}]` : address}:${bound.port}`, close: async () => this.close() }
+    const hostname = isIPv6(address) ? `[${address}]` : address
+    return { url: `http://${hostname}:${bound.port}`, close: async () => this.close() }
   }
 
   private async close (): Promise<void> {
     const { server } = this.app
     const abort = (isDue: (route: Route) => boolean): void => {
-      for (const [call, route] of this.calls) if (isDue(route)) call.abort(new DrsError('ERR_NOT_STARTED', 'The daemon is stopping; try again when it is back'))
+      for (const [call, route] of this.calls) {
+        if (isDue(route)) {
+          call.abort(new DrsError('ERR_NOT_STARTED', 'The daemon is stopping; try again when it is back'))
+        }
+      }
     }
     const closed = new Promise(resolve => server.close(resolve))
     // Browsers open connections ahead of need, and Node does not count those as idle.
@@ -132,9 +159,14 @@ export class Server {
       const call: Call = { query, body, signal: controller.signal, log: request.log, request, reply }
       const result = await route.handle(call)
       const { type } = route.reply
-      if (type === LINES_TYPE || type === EVENTS_TYPE) await stream(call, type, result as AsyncIterable<unknown>, this.clock)
-      else if (type === JSON_TYPE) reply.type(type).send(`${stringifyJson(result)}\n`)
-      else (result == null || reply.hasHeader('content-type') ? reply : reply.type(type)).send(result)
+      if (type === LINES_TYPE || type === EVENTS_TYPE) {
+        await stream(call, type, result as AsyncIterable<unknown>, this.clock)
+      } else if (type === JSON_TYPE) {
+        reply.type(type).send(`${stringifyJson(result)}\n`)
+      } else {
+        if (result != null && !reply.hasHeader('content-type')) reply.type(type)
+        reply.send(result)
+      }
       // A reply that is not being read stays in memory, so it keeps its place.
       if (!reply.raw.writableFinished) await once(reply.raw, 'finish', { signal: controller.signal }).catch(() => {})
       return reply
@@ -151,7 +183,12 @@ export class Server {
 
 /** Fastify refuses some bodies itself, before their route sees them. */
 function refusedBodyError (error: FastifyError, request: FastifyRequest): DrsError | undefined {
-  if (error?.code === 'FST_ERR_CTP_BODY_TOO_LARGE') return new DrsError('ERR_BODY_TOO_LARGE', `The body is over the limit of ${request.routeOptions.bodyLimit} bytes; send less at a time`)
+  if (error?.code === 'FST_ERR_CTP_BODY_TOO_LARGE') {
+    return new DrsError(
+      'ERR_BODY_TOO_LARGE',
+      `The body is over the limit of ${request.routeOptions.bodyLimit} bytes; send less at a time`
+    )
+  }
   const body = error?.code === 'FST_ERR_CTP_INVALID_MEDIA_TYPE' ? request.routeOptions.config.route?.body : undefined
   return body == null ? undefined : wrongTypeError(body)
 }
@@ -164,18 +201,36 @@ function fail (error: FastifyError, request: FastifyRequest, reply: FastifyReply
 
 /** For bytes that never became a request. */
 function refuseConnection (error: Error & { code?: string }, socket: Socket): void {
-  const [status, failure] = error.code === 'HPE_HEADER_OVERFLOW'
-    ? ['431 Request Header Fields Too Large', new DrsError('ERR_BODY_TOO_LARGE', 'The URL and headers are too long; use a shorter key or fewer filters')]
-    : error.code === 'ERR_HTTP_REQUEST_TIMEOUT'
-      ? ['408 Request Timeout', new DrsError('ERR_TIMEOUT', 'The request took too long to arrive; send it again')]
-      : ['400 Bad Request', new DrsError('ERR_INVALID_ARGUMENT', 'That is not an HTTP/1.1 request; percent-encode the URL')]
+  const [status, failure] = refusalOf(error.code)
   const body = stringifyJson(bodyOf(failure))
-  if (socket.writable) socket.write(`HTTP/1.1 ${status}\r\nConnection: close\r\nContent-Type: ${JSON_TYPE}\r\nContent-Length: ${body.length}\r\n\r\n${body}`)
+  const head = [
+    `HTTP/1.1 ${status}`,
+    'Connection: close',
+    `Content-Type: ${JSON_TYPE}`,
+    `Content-Length: ${body.length}`
+  ]
+  if (socket.writable) socket.write(`${head.join('\r\n')}\r\n\r\n${body}`)
   socket.destroy()
 }
 
+function refusalOf (code?: string): [status: string, failure: DrsError] {
+  if (code === 'HPE_HEADER_OVERFLOW') {
+    const message = 'The URL and headers are too long; use a shorter key or fewer filters'
+    return ['431 Request Header Fields Too Large', new DrsError('ERR_BODY_TOO_LARGE', message)]
+  }
+  if (code === 'ERR_HTTP_REQUEST_TIMEOUT') {
+    return ['408 Request Timeout', new DrsError('ERR_TIMEOUT', 'The request took too long to arrive; send it again')]
+  }
+  const message = 'That is not an HTTP/1.1 request; percent-encode the URL'
+  return ['400 Bad Request', new DrsError('ERR_INVALID_ARGUMENT', message)]
+}
+
 function listenError (error: NodeJS.ErrnoException, address: string): DrsError {
-  return error.code === 'EADDRINUSE'
-    ? new DrsError('ERR_ADDRESS_IN_USE', `The port of ${inert(address)} is in use; stop what has it, or listen on another`, { cause: error })
-    : new DrsError('ERR_INVALID_ARGUMENT', `Cannot listen on ${inert(address)} (${inert(error.code ?? messageOf(error))}); use an address of this machine, and a port from 1024 to 65535`, { cause: error })
+  if (error.code === 'EADDRINUSE') {
+    const message = `The port of ${inert(address)} is in use; stop what has it, or listen on another`
+    return new DrsError('ERR_ADDRESS_IN_USE', message, { cause: error })
+  }
+  const fault = `Cannot listen on ${inert(address)} (${inert(error.code ?? messageOf(error))})`
+  const advice = 'use an address of this machine, and a port from 1024 to 65535'
+  return new DrsError('ERR_INVALID_ARGUMENT', `${fault}; ${advice}`, { cause: error })
 }

@@ -9,13 +9,22 @@ import type { Clock } from '../common/clock.js'
 import type { OutgoingHttpHeaders, ServerResponse } from 'node:http'
 
 const asLine = (item: unknown): string => `${stringifyJson(item)}\n`
-const asEvent = (item: unknown): string => `event: ${(item as { type?: string }).type ?? 'error'}\ndata: ${stringifyJson(item)}\n\n`
+
+function asEvent (item: unknown): string {
+  const type = (item as { type?: string }).type ?? 'error'
+  return `event: ${type}\ndata: ${stringifyJson(item)}\n\n`
+}
 
 /**
  * Takes the next item only when the caller has room for it. The status waits for the first line, so that most
  * failures get their own; a later one is the last item.
  */
-export async function stream ({ reply, signal, log }: Call, type: string, items: AsyncIterable<unknown> | Iterable<unknown>, clock: Clock): Promise<void> {
+export async function stream (
+  { reply, signal, log }: Call,
+  type: string,
+  items: AsyncIterable<unknown> | Iterable<unknown>,
+  clock: Clock
+): Promise<void> {
   const { raw } = reply
   const format = type === EVENTS_TYPE ? asEvent : asLine
   const begin = (): void => {

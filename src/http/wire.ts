@@ -15,14 +15,18 @@ export type QueryParameters = Record<string, string | number | boolean | undefin
 
 /** A token travels in a header. */
 export function checkToken (token: string): void {
-  if (!/^[!-~]+$/.test(token)) throw new DrsError('ERR_INVALID_ARGUMENT', 'A token is printable ASCII with no spaces; trim its line end')
+  if (!/^[!-~]+$/.test(token)) {
+    throw new DrsError('ERR_INVALID_ARGUMENT', 'A token is printable ASCII with no spaces; trim its line end')
+  }
 }
 
 /** Keys travel here, and never in a path, where `..`, `//` and `%2F` are at the mercy of every proxy. */
 export function queryString (parameters: QueryParameters): string {
   const search = new URLSearchParams()
   for (const [name, value] of Object.entries(parameters)) {
-    for (const part of value === undefined ? [] : [value].flat()) search.append(name, typeof part === 'object' ? stringifyJson(part) : String(part))
+    for (const part of value === undefined ? [] : [value].flat()) {
+      search.append(name, typeof part === 'object' ? stringifyJson(part) : String(part))
+    }
   }
   const text = search.toString()
   return text === '' ? '' : `?${text}`
@@ -33,7 +37,8 @@ export function errorIn (body: unknown): DrsError | undefined {
   const { code, message, receipt, queued } = (body as { error?: Record<string, unknown> } | null)?.error ?? {}
   if (typeof code !== 'string' || !/^ERR_[A-Z_]{1,40}$/.test(code) || typeof message !== 'string') return undefined
   const text = inert(message.slice(0, HTTP.maxMessageCharacters))
-  return code === 'ERR_QUORUM' && receipt != null ? new QuorumError(text, receipt as Receipt, queued === true) : new DrsError(code as ErrorCode, text)
+  if (code === 'ERR_QUORUM' && receipt != null) return new QuorumError(text, receipt as Receipt, queued === true)
+  return new DrsError(code as ErrorCode, text)
 }
 
 /** One line of a reply. It throws the server's error if the line holds one, and `malformed()` if it holds no object. */
@@ -57,7 +62,12 @@ export async function* linesOf (chunks: AsyncIterable<Uint8Array>, maxLineLength
   for await (const chunk of chunks) {
     const lines = decoder.decode(chunk, { stream: true }).split('\n')
     lines[0] = rest + lines[0]
-    if (lines.some(line => line.length > maxLineLength)) throw new DrsError('ERR_BODY_TOO_LARGE', `The server sent a line of over ${maxLineLength} characters; if its records are that large, raise maxValueBytes`)
+    if (lines.some(line => line.length > maxLineLength)) {
+      throw new DrsError(
+        'ERR_BODY_TOO_LARGE',
+        `The server sent a line of over ${maxLineLength} characters; if its records are that large, raise maxValueBytes`
+      )
+    }
     rest = lines.pop() ?? ''
     yield* lines
   }

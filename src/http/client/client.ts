@@ -37,15 +37,19 @@ class HttpClient implements Client {
     const receiptOf = (reply: unknown): Receipt => {
       const { cid: named, replicas, changed } = reply as Record<string, unknown>
       const cid = cidOf(record.hash)
-      if (!(named instanceof Link) || named.toString() !== cid.toString() || !isCount(replicas) || typeof changed !== 'boolean') throw remote.brokenAnswer()
+      const isOurs = named instanceof Link && named.toString() === cid.toString()
+      if (!isOurs || !isCount(replicas) || typeof changed !== 'boolean') throw remote.brokenAnswer()
       return { cid, version: record.version, replicas, changed }
     }
     return withTimeout(clock, remote.timeoutMs, options.signal, async signal => {
       const body = bundleOf(unpack(record.packed))
-      for await (const line of remote.lines({ path: '/v1/records', parameters: {}, body, accept: JSON_TYPE, maxBytes: remote.maxResponseBytes, signal })) return receiptOf(remote.read(line))
+      const maxBytes = remote.maxResponseBytes
+      const answer = remote.lines({ path: '/v1/records', parameters: {}, body, accept: JSON_TYPE, maxBytes, signal })
+      for await (const line of answer) return receiptOf(remote.read(line))
       throw remote.brokenAnswer()
     }).catch(error => {
-      throw error instanceof QuorumError ? new QuorumError(error.message, receiptOf(error.receipt), error.queued) : error
+      if (error instanceof QuorumError) throw new QuorumError(error.message, receiptOf(error.receipt), error.queued)
+      throw error
     })
   }
 
@@ -56,7 +60,14 @@ class HttpClient implements Client {
     if (id != null) checkId(id, remote.limits)
     const winners = new Winners()
     await withTimeout(remote.clock, remote.timeoutMs, options.signal, async signal => {
-      for await (const line of remote.lines({ path: '/v1/records', parameters: { ...parameters, id }, accept: LINES_TYPE, maxBytes: remote.maxResponseBytes, signal })) {
+      const answer = remote.lines({
+        path: '/v1/records',
+        parameters: { ...parameters, id },
+        accept: LINES_TYPE,
+        maxBytes: remote.maxResponseBytes,
+        signal
+      })
+      for await (const line of answer) {
         signal.throwIfAborted()
         const held = await remote.verify(remote.read(line), key)
         if (held != null && (id == null || held.record.id === id)) winners.add({ ...held, guardUntil: 0 })
@@ -73,13 +84,20 @@ class HttpClient implements Client {
     const { key, presenter, parameters } = this.prepare(input, options)
     const matcher = new Matcher(options)
     // The server cannot look into values that only this side can open.
-    const where = options.decryptWith == null ? matcher.comparisons : matcher.comparisons.filter(({ field }) => !field.startsWith('value'))
-    return watchRemote(this.remote, { ...options, key, presenter, matcher, parameters: { ...parameters, prefix: options.prefix, where } })
+    const where = options.decryptWith == null
+      ? matcher.comparisons
+      : matcher.comparisons.filter(({ field }) => !field.startsWith('value'))
+    const narrowed = { ...parameters, prefix: options.prefix, where }
+    return watchRemote(this.remote, { ...options, key, presenter, matcher, parameters: narrowed })
   }
 
-  private prepare (input: KeyInput, options: ClientGetOptions): { key: RecordKey, presenter: Presenter, parameters: QueryParameters } {
+  private prepare (
+    input: KeyInput,
+    options: ClientGetOptions
+  ): { key: RecordKey, presenter: Presenter, parameters: QueryParameters } {
     const key = parseKey(input, this.remote.limits.maxKeyBytes)
     const presenter = new Presenter(this.remote, options, async () => [])
-    return { key, presenter, parameters: { multihash: toHex(key.bytes), bundle: true, signer: options.signers?.map(signer => base58(peerMultihash(signer))) } }
+    const signer = options.signers?.map(peer => base58(peerMultihash(peer)))
+    return { key, presenter, parameters: { multihash: toHex(key.bytes), bundle: true, signer } }
   }
 }

@@ -18,7 +18,8 @@ export interface ClientOptions extends RuleOptions {
 }
 
 export type ClientGetOptions = Pick<GetOptions, 'id' | 'signers' | 'decryptWith' | 'signal'>
-export type ClientWatchOptions = Pick<WatchOptions, 'prefix' | 'filters' | 'signers' | 'decryptWith' | 'onCaughtUp' | 'signal'>
+export type ClientWatchOptions =
+  Pick<WatchOptions, 'prefix' | 'filters' | 'signers' | 'decryptWith' | 'onCaughtUp' | 'signal'>
 
 /**
  * A record store over HTTP. It checks every record itself and drops what fails, so a server cannot forge one. A

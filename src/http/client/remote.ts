@@ -40,9 +40,13 @@ export class Remote {
   private readonly token?: string
 
   constructor (options: ClientOptions) {
-    const { url, token, timeoutMs = HTTP.clientTimeoutMs, maxResponseBytes = HTTP.maxResponseBytes, clock = systemClock } = options
+    const { url, token, clock = systemClock } = options
+    const { timeoutMs = HTTP.clientTimeoutMs, maxResponseBytes = HTTP.maxResponseBytes } = options
     if (!/^https?:\/\/[^?#@]+$/i.test(String(url)) || !URL.canParse(url)) {
-      throw new DrsError('ERR_INVALID_ARGUMENT', `${quote(String(url))} is not a server's URL; give one like https://gateway.example`)
+      throw new DrsError(
+        'ERR_INVALID_ARGUMENT',
+        `${quote(String(url))} is not a server's URL; give one like https://gateway.example`
+      )
     }
     if (token != null) checkToken(token)
     if (!(maxResponseBytes > 0)) throw new DrsError('ERR_INVALID_ARGUMENT', 'maxResponseBytes must be a number above 0')
@@ -63,7 +67,8 @@ export class Remote {
     if (body != null) headers['content-type'] = JSON_TYPE
     const sending = body == null ? {} : { method: 'PUT', body: stringifyJson(body) }
     try {
-      const response = await fetch(this.base + path + queryString(parameters), { ...sending, headers, signal, redirect: 'error', credentials: 'omit' })
+      const url = this.base + path + queryString(parameters)
+      const response = await fetch(url, { ...sending, headers, signal, redirect: 'error', credentials: 'omit' })
       const isGood = response.ok && response.headers.get('content-type')?.startsWith(accept) === true
       const chunks = bounded(chunksOf(response), isGood ? maxBytes : this.maxResponseBytes)
       for await (const line of linesOf(chunks, MAX_CHARACTERS_PER_BYTE * maxBundleBytes(this.limits))) {
@@ -73,12 +78,13 @@ export class Remote {
         }
         yield line
       }
-      // A proxy answers with a 5xx of its own while the server behind it is away.
-      if (!isGood) throw new DrsError(response.status >= 500 ? 'ERR_CONNECTION' : 'ERR_PROTOCOL', `The answer from ${this.base} (status ${response.status}) is not a record store's; check the URL`)
+      if (!isGood) throw this.foreignAnswer(response.status)
     } catch (error) {
       signal.throwIfAborted()
       if (error instanceof DrsError) throw error
-      throw new DrsError('ERR_CONNECTION', `The connection to ${this.base} failed (${inert(messageOf((error as Error).cause ?? error))}); check the URL, and that the server runs`, { cause: error })
+      const reason = inert(messageOf((error as Error).cause ?? error))
+      const message = `The connection to ${this.base} failed (${reason}); check the URL, and that the server runs`
+      throw new DrsError('ERR_CONNECTION', message, { cause: error })
     }
   }
 
@@ -91,12 +97,17 @@ export class Remote {
     return new DrsError('ERR_PROTOCOL', `The answer from ${this.base} is malformed; check the URL`)
   }
 
-  /** Undefined unless the reply's bundle is a correct record of `key`. Its other fields can only shorten a time to live. */
+  /**
+   * Undefined unless the reply's bundle is a correct record of `key`. Its other fields can only shorten a time to live.
+   */
   async verify (reply: unknown, key: RecordKey): Promise<HeldRecord | undefined> {
     const now = this.clock.now()
     try {
       const { bundle: { cid, blocks }, expires } = reply as Required<RecordReply>
-      const bundle = { cid: decodeCid(String(cid)), blocks: blocks.map(({ cid, bytes }) => ({ cid: decodeCid(String(cid)), bytes })) }
+      const bundle = {
+        cid: decodeCid(String(cid)),
+        blocks: blocks.map(({ cid, bytes }) => ({ cid: decodeCid(String(cid)), bytes }))
+      }
       const record = await this.verifier.verifyBundle(bundle, now, key)
       record.checkClock(now)
       const { liveUntil } = justReceived(record, now)
@@ -106,10 +117,19 @@ export class Remote {
       return undefined
     }
   }
+
+  private foreignAnswer (status: number): DrsError {
+    // A proxy answers with a 5xx of its own while the server behind it is away.
+    const code = status >= 500 ? 'ERR_CONNECTION' : 'ERR_PROTOCOL'
+    return new DrsError(code, `The answer from ${this.base} (status ${status}) is not a record store's; check the URL`)
+  }
 }
 
 export function tooLarge (maxBytes: number): DrsError {
-  return new DrsError('ERR_BODY_TOO_LARGE', `The server sent more than the limit of ${maxBytes} bytes (maxResponseBytes); ask for less, or raise it`)
+  return new DrsError(
+    'ERR_BODY_TOO_LARGE',
+    `The server sent more than the limit of ${maxBytes} bytes (maxResponseBytes); ask for less, or raise it`
+  )
 }
 
 async function* bounded (chunks: AsyncIterable<Uint8Array>, maxBytes: number): AsyncGenerator<Uint8Array> {

@@ -26,7 +26,11 @@ export class View {
   private bytes = 0
   private nextDue = Infinity
 
-  constructor (private readonly remote: Remote, private readonly presenter: Presenter, private readonly matcher: Matcher) {}
+  constructor (
+    private readonly remote: Remote,
+    private readonly presenter: Presenter,
+    private readonly matcher: Matcher
+  ) {}
 
   async apply (type: unknown, held: HeldRecord): Promise<WatchEvent | undefined> {
     const { slot } = held.record
@@ -57,20 +61,24 @@ export class View {
   * dropDoubted (): Generator<WatchEvent> {
     for (const slot of this.doubted) {
       const known = this.slots.get(slot)
-      const event = known == null ? undefined : this.hide(known, known.held.liveUntil <= this.remote.clock.now() ? 'expire' : 'delete')
+      if (known == null) continue
+      const event = this.hide(known, known.held.liveUntil <= this.remote.clock.now() ? 'expire' : 'delete')
       if (event != null) yield event
     }
     this.doubted.clear()
   }
 
-  /** What has started or ended by now. An end is the signed one alone: a time to live can be renewed without an event. */
+  /**
+   * What has started or ended by now. An end is the signed one alone: a time to live can be renewed without an event.
+   */
   async* applyTime (): AsyncGenerator<WatchEvent> {
     const now = this.remote.clock.now()
     if (now < this.nextDue) return
     this.nextDue = Infinity
     for (const known of this.slots.values()) {
       if (dueOf(known) <= now) {
-        const event = known.isEarly === true && this.presenter.shows(known.held) ? await this.show(known) : this.hide(known, 'expire')
+        const hasStarted = known.isEarly === true && this.presenter.shows(known.held)
+        const event = hasStarted ? await this.show(known) : this.hide(known, 'expire')
         if (event != null) yield event
       }
       if (dueOf(known) > now) this.nextDue = Math.min(this.nextDue, dueOf(known))

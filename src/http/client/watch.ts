@@ -21,7 +21,8 @@ interface Watching extends Pick<ClientWatchOptions, 'signal' | 'onCaughtUp'> {
 /** As in a node's own watch, `return` also ends a `next` that is waiting. */
 export function watchRemote (remote: Remote, watching: Watching): AsyncIterableIterator<WatchEvent> {
   const ending = new AbortController()
-  const events = follow(remote, watching, watching.signal == null ? ending.signal : AbortSignal.any([ending.signal, watching.signal]))
+  const signal = watching.signal == null ? ending.signal : AbortSignal.any([ending.signal, watching.signal])
+  const events = follow(remote, watching, signal)
   return {
     [Symbol.asyncIterator] () { return this },
     next: async () => events.next().catch(error => {
@@ -35,7 +36,8 @@ export function watchRemote (remote: Remote, watching: Watching): AsyncIterableI
   }
 }
 
-async function* follow (remote: Remote, { key, presenter, matcher, parameters, onCaughtUp }: Watching, signal: AbortSignal): AsyncGenerator<WatchEvent> {
+async function* follow (remote: Remote, watching: Watching, signal: AbortSignal): AsyncGenerator<WatchEvent> {
+  const { key, presenter, matcher, parameters, onCaughtUp } = watching
   const view = new View(remote, presenter, matcher)
   let hasConnected = false
   let hasCaughtUp = false
@@ -62,7 +64,7 @@ async function* follow (remote: Remote, { key, presenter, matcher, parameters, o
       throw new DrsError('ERR_CONNECTION', 'The server ended the watch; try again')
     } catch (error) {
       signal.throwIfAborted()
-      if (!hasConnected || !hasCode(error, 'ERR_CONNECTION', 'ERR_TIMEOUT', 'ERR_NOT_STARTED', 'ERR_BUSY', 'ERR_RATE_LIMITED')) throw error
+      if (!hasConnected || !mayPass(error)) throw error
     }
     yield* view.applyTime()
     // Spread out, as a restart cuts every watcher off at once.
@@ -70,14 +72,20 @@ async function* follow (remote: Remote, { key, presenter, matcher, parameters, o
   }
 }
 
+function mayPass (error: unknown): boolean {
+  return hasCode(error, 'ERR_CONNECTION', 'ERR_TIMEOUT', 'ERR_NOT_STARTED', 'ERR_BUSY', 'ERR_RATE_LIMITED')
+}
+
 /** The lines of one connection, which fails when even the heartbeats stop. */
 async function* listen (remote: Remote, parameters: QueryParameters, parent: AbortSignal): AsyncGenerator<string> {
   const silence = new AbortController()
   const signal = AbortSignal.any([parent, silence.signal])
-  const expect = (): () => void => remote.clock.after(HTTP.idleTimeoutMs, () => silence.abort(new DrsError('ERR_TIMEOUT', 'The server has gone silent; try again')))
+  const onSilence = (): void => silence.abort(new DrsError('ERR_TIMEOUT', 'The server has gone silent; try again'))
+  const expect = (): () => void => remote.clock.after(HTTP.idleTimeoutMs, onSilence)
   let cancel = expect()
   try {
-    for await (const line of remote.lines({ path: '/v1/watch', parameters, accept: EVENTS_TYPE, maxBytes: Infinity, signal })) {
+    const answer = remote.lines({ path: '/v1/watch', parameters, accept: EVENTS_TYPE, maxBytes: Infinity, signal })
+    for await (const line of answer) {
       cancel()
       signal.throwIfAborted()
       yield line

@@ -30,7 +30,8 @@ export function read<T> (line: string): T {
   return parseReply(line, noAnswer)
 }
 
-export async function* lines (path: string, { parameters = {}, body, signal = AbortSignal.timeout(HTTP.clientTimeoutMs) }: CallOptions = {}): AsyncGenerator<string> {
+export async function* lines (path: string, options: CallOptions = {}): AsyncGenerator<string> {
+  const { parameters = {}, body, signal = AbortSignal.timeout(HTTP.clientTimeoutMs) } = options
   const headers = { authorization: `Bearer ${sessionStorage.getItem(SESSION)}`, 'content-type': JSON_TYPE }
   const sending = body == null ? {} : { method: 'POST', body: stringifyJson(body) }
   try {

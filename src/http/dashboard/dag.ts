@@ -24,12 +24,18 @@ function branchOf (block: DecodedBlock, kind: string, blocks: Map<string, Decode
   for (const [name, value] of Object.entries(block.fields)) {
     const linkedKind = LINKS[kind]?.[name]
     const linked = linkedKind != null && value instanceof Link ? blocks.get(value.toString()) : undefined
-    if (linked == null) fields.append(html('dt', {}, name), html('dd', {}, value instanceof Link ? value.toString() : formatValue(value)))
-    else edges.push(html('li', { class: 'edge' }, html('span', {}, name), branchOf(linked, linkedKind, blocks)))
+    if (linked == null) {
+      const text = value instanceof Link ? value.toString() : formatValue(value)
+      fields.append(html('dt', {}, name), html('dd', {}, text))
+    } else {
+      edges.push(html('li', { class: 'edge' }, html('span', {}, name), branchOf(linked, linkedKind, blocks)))
+    }
   }
   const cid = block.cid.toString()
-  const title = html('p', { class: 'row' }, html('strong', {}, kind), html('code', { class: 'muted', title: cid }, `${shorten(cid)} · ${formatBytes(block.size)}`))
-  return html('div', { class: 'branch' }, html('div', { class: 'block' }, title, fields), edges.length === 0 ? undefined : html('ul', {}, ...edges))
+  const caption = html('code', { class: 'muted', title: cid }, `${shorten(cid)} · ${formatBytes(block.size)}`)
+  const title = html('p', { class: 'row' }, html('strong', {}, kind), caption)
+  const branches = edges.length === 0 ? undefined : html('ul', {}, ...edges)
+  return html('div', { class: 'branch' }, html('div', { class: 'block' }, title, fields), branches)
 }
 
 /** The record's blocks as a tree, from its Signature. */

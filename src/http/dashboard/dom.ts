@@ -7,11 +7,19 @@ function fill<T extends Element> (element: T, attributes: Record<string, string 
   return element
 }
 
-export function html<Tag extends keyof HTMLElementTagNameMap> (tag: Tag, attributes: Record<string, string | number> = {}, ...children: Child[]): HTMLElementTagNameMap[Tag] {
+export function html<Tag extends keyof HTMLElementTagNameMap> (
+  tag: Tag,
+  attributes: Record<string, string | number> = {},
+  ...children: Child[]
+): HTMLElementTagNameMap[Tag] {
   return fill(document.createElement(tag), attributes, children)
 }
 
-export function svg (tag: keyof SVGElementTagNameMap, attributes: Record<string, string | number> = {}, ...children: Child[]): SVGElement {
+export function svg (
+  tag: keyof SVGElementTagNameMap,
+  attributes: Record<string, string | number> = {},
+  ...children: Child[]
+): SVGElement {
   return fill(document.createElementNS('http://www.w3.org/2000/svg', tag), attributes, children)
 }
 

@@ -15,6 +15,12 @@ const LOCATE_INTERVAL_MS = 5_000
 /** A moment for the slower replicas to get a change, before they are asked what they hold. */
 const SETTLE_MS = 100
 
+function expiryText (leftMs: number): string {
+  if (leftMs === Infinity) return 'Never expires'
+  // A time to live can be renewed without an event, and the node says when a record is gone.
+  return leftMs > 0 ? `${formatDuration(leftMs)} left` : 'Due'
+}
+
 /** One slot. It is changed in place, so that focus and an open DAG outlast an update. */
 class Row {
   readonly element: HTMLElement
@@ -28,7 +34,8 @@ class Row {
   private drawn?: RecordReply
 
   constructor (private readonly key: string) {
-    this.details = html('details', {}, html('summary', {}, this.title, html('span', { class: 'row' }, this.expiry, this.copies), this.value), this.dag)
+    const state = html('span', { class: 'row' }, this.expiry, this.copies)
+    this.details = html('details', {}, html('summary', {}, this.title, state, this.value), this.dag)
     this.details.addEventListener('toggle', () => void this.showDag())
     this.element = html('li', { class: 'record' }, this.details)
   }
@@ -37,23 +44,24 @@ class Row {
     const { id, signer, scheme, version, sealed, value, expires, cid } = record
     if (record !== this.record) {
       this.record = record
+      const facts = `${shorten(String(scheme))} · v${version}${sealed === true ? ' · sealed' : ''}`
       this.title.replaceChildren(
         html('bdi', { class: id === '' ? 'muted' : 'id' }, id === '' ? 'No id' : inert(id)),
         html('span', { class: 'muted' }, 'by ', html('code', { title: signer }, shorten(signer))),
-        html('span', { class: 'muted' }, `${shorten(String(scheme))} · v${version}${sealed === true ? ' · sealed' : ''}`)
+        html('span', { class: 'muted' }, facts)
       )
       setText(this.value, value === undefined ? 'Sealed to other keys' : formatValue(value, PREVIEW_CHARACTERS))
       void this.showDag()
     }
     const leftMs = expires == null ? Infinity : Date.parse(expires) - Date.now()
-    // A time to live can be renewed without an event, and the node says when a record is gone.
-    setText(this.expiry, leftMs === Infinity ? 'Never expires' : leftMs > 0 ? `${formatDuration(leftMs)} left` : 'Due', leftMs < SOON_MS ? 'expiry soon' : 'expiry')
+    setText(this.expiry, expiryText(leftMs), leftMs < SOON_MS ? 'expiry soon' : 'expiry')
     this.expiry.title = expires ?? ''
 
     const replicas = placement?.replicas ?? []
     const holders = replicas.filter(({ holds }) => holds?.some(held => held.toString() === cid.toString()))
     const tone = placement == null ? '' : holders.length === replicas.length ? 'good' : 'warn'
-    setText(this.copies, placement == null ? 'Locating…' : `${holders.length} of ${formatCount(replicas.length, 'replica')}`, `pill ${tone}`)
+    const copies = placement == null ? 'Locating…' : `${holders.length} of ${formatCount(replicas.length, 'replica')}`
+    setText(this.copies, copies, `pill ${tone}`)
     this.copies.title = holders.map(({ peerId }) => peerId).join('\n')
   }
 
@@ -109,9 +117,15 @@ export class Exploration {
       }
       this.rows.get(slot)?.show(record, this.placement)
     }
+    setText(byId('explorer-note'), this.problem ?? this.summary(), this.problem == null ? 'muted' : 'problem')
+  }
+
+  private summary (): string {
+    if (!this.isLive) return 'Asking the replicas…'
     const { size } = this.records
-    const count = size === 0 ? 'No records yet' : `${formatCount(size, 'record')}${size > MAX_ROWS ? `, of which ${MAX_ROWS} are shown` : ''}`
-    setText(byId('explorer-note'), this.problem ?? (this.isLive ? `${count} · live` : 'Asking the replicas…'), this.problem == null ? 'muted' : 'problem')
+    const count = size === 0 ? 'No records yet' : formatCount(size, 'record')
+    const shown = size > MAX_ROWS ? `, of which ${MAX_ROWS} are shown` : ''
+    return `${count}${shown} · live`
   }
 
   private async follow (): Promise<void> {

@@ -7,12 +7,19 @@ import type { ReceiptReply } from '../admin-types.js'
 
 const field = (name: string): string => byId<HTMLInputElement>(`write-${name}`).value
 
+/** Resolves with how many replicas confirmed it, in words. */
+async function send (path: string, body: object): Promise<string> {
+  const { replicas } = await call<ReceiptReply>(path, { body })
+  return formatCount(replicas, 'replica')
+}
+
 async function write (isDeletion: boolean): Promise<string> {
-  const slot = { key: field('key'), id: field('id'), signer: field('signer').trim() === '' ? undefined : field('signer').trim() }
-  if (isDeletion) return `Deleted on ${formatCount((await call<ReceiptReply>('delete', { body: slot })).replicas, 'replica')}.`
+  const signer = field('signer').trim()
+  const slot = { key: field('key'), id: field('id'), signer: signer === '' ? undefined : signer }
+  if (isDeletion) return `Deleted on ${await send('delete', slot)}.`
   const value = field('format') === 'json' ? parseJson(field('value')) : field('value')
   const life = field('life') === 'never' ? { expires: 'never' } : { expiresInMs: Number(field('life')) }
-  return `Published to ${formatCount((await call<ReceiptReply>('publish', { body: { ...slot, ...life, value } })).replicas, 'replica')}.`
+  return `Published to ${await send('publish', { ...slot, ...life, value })}.`
 }
 
 export function bindForm (onWritten: (key: string) => void): void {

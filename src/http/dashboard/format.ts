@@ -22,7 +22,11 @@ export function formatBytes (bytes: number): string {
 export function formatDuration (ms: number): string {
   const seconds = Math.max(1, Math.ceil(ms / 1_000))
   const first = TIME_UNITS.findIndex(([, size]) => seconds >= size)
-  return TIME_UNITS.slice(first, first + 2).map(([unit, size], index) => `${Math.floor((index === 0 ? seconds : seconds % TIME_UNITS[first][1]) / size)}${unit}`).join(' ')
+  const parts = TIME_UNITS.slice(first, first + 2).map(([unit, size], index) => {
+    const left = index === 0 ? seconds : seconds % TIME_UNITS[first][1]
+    return `${Math.floor(left / size)}${unit}`
+  })
+  return parts.join(' ')
 }
 
 /** A peer ID, CID or key, whose start is much like any other's. */

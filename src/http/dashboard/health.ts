@@ -10,6 +10,8 @@ const STATES: Record<StatusReply['state'], [label: string, tone: string]> = {
   joining: ['Joining', 'warn'],
   'cut-off': ['Cut off', 'bad']
 }
+const CUT_OFF = "None of this node's peers answers. Its writes are kept, and delivered when they return."
+const DISK_FAILING = 'The last write to disk failed. Free some space, or check the disk.'
 
 function addTile (title: string, below: Element): HTMLElement {
   const figure = html('dd', { class: 'figure' }, '–')
@@ -17,7 +19,11 @@ function addTile (title: string, below: Element): HTMLElement {
   return figure
 }
 
-function levelTile (title: string, figureOf: (status: StatusReply) => string, noteOf: (status: StatusReply) => string): (status: StatusReply) => void {
+function levelTile (
+  title: string,
+  figureOf: (status: StatusReply) => string,
+  noteOf: (status: StatusReply) => string
+): (status: StatusReply) => void {
   const note = html('p', { class: 'muted' })
   const figure = addTile(title, note)
   return status => {
@@ -26,9 +32,14 @@ function levelTile (title: string, figureOf: (status: StatusReply) => string, no
   }
 }
 
-function rateTile (title: string, totalOf: (counters: Counters) => number, format = formatNumber): (status: StatusReply) => void {
+function rateTile (
+  title: string,
+  totalOf: (counters: Counters) => number,
+  format = formatNumber
+): (status: StatusReply) => void {
   const [area, line] = [svg('polygon'), svg('polyline')]
-  const figure = addTile(title, svg('svg', { class: 'spark', viewBox: `0 0 ${SAMPLES - 1} 1`, preserveAspectRatio: 'none', 'aria-hidden': 'true' }, area, line))
+  const frame = { class: 'spark', viewBox: `0 0 ${SAMPLES - 1} 1`, preserveAspectRatio: 'none', 'aria-hidden': 'true' }
+  const figure = addTile(title, svg('svg', frame, area, line))
   let rates: number[] = []
   let last: { total: number, at: number } | undefined
   return ({ counters }) => {
@@ -46,8 +57,16 @@ function rateTile (title: string, totalOf: (counters: Counters) => number, forma
 }
 
 const tiles = [
-  levelTile('Peers', ({ peers }) => formatNumber(peers), ({ repairBacklog }) => `Repair backlog ${formatNumber(repairBacklog)}`),
-  levelTile('Records held', ({ records }) => formatNumber(records), ({ bytes, undelivered }) => `${formatBytes(bytes)} · ${formatNumber(undelivered)} undelivered`),
+  levelTile(
+    'Peers',
+    ({ peers }) => formatNumber(peers),
+    ({ repairBacklog }) => `Repair backlog ${formatNumber(repairBacklog)}`
+  ),
+  levelTile(
+    'Records held',
+    ({ records }) => formatNumber(records),
+    ({ bytes, undelivered }) => `${formatBytes(bytes)} · ${formatNumber(undelivered)} undelivered`
+  ),
   rateTile('Gets', ({ gets }) => gets),
   rateTile('Puts', ({ puts }) => puts),
   rateTile('Requests served', ({ requestsServed }) => requestsServed),
@@ -62,8 +81,8 @@ function showState (label: string, tone: string, warning = ''): void {
 }
 
 export function showStatus (status: StatusReply): void {
-  if (!status.writable) showState('Cannot write', 'bad', 'The last write to disk failed. Free some space, or check the disk.')
-  else showState(...STATES[status.state], status.state === 'cut-off' ? "None of this node's peers answers. Its writes are kept, and delivered when they return." : '')
+  if (!status.writable) showState('Cannot write', 'bad', DISK_FAILING)
+  else showState(...STATES[status.state], status.state === 'cut-off' ? CUT_OFF : '')
   setText(byId('about'), `Network ${status.network} · ${status.mode} · ${formatCount(status.replicas, 'replica')}`)
   setText(byId('peer-id'), status.peerId)
   for (const update of tiles) update(status)

@@ -18,7 +18,8 @@ function pointAt (position: string, radius = RADIUS): { x: number, y: number } {
 
 function dotAt ({ position, peerId }: { position: string, peerId: string }, kind: string, radius: number): SVGElement {
   const { x, y } = pointAt(position)
-  return svg('circle', { class: `dot ${kind}`, cx: x, cy: y, r: radius }, svg('title', {}, `${peerId} (${kind === 'self' ? 'this node' : kind})`))
+  const title = svg('title', {}, `${peerId} (${kind === 'self' ? 'this node' : kind})`)
+  return svg('circle', { class: `dot ${kind}`, cx: x, cy: y, r: radius }, title)
 }
 
 /** The key sits inside the ring, so that its lines to replicas close by can be seen. */
@@ -28,14 +29,23 @@ function marksOf ({ position, replicas }: PlacementReply): SVGElement[] {
     const end = pointAt(replica.position)
     return svg('path', { class: replica.holds == null ? 'chord silent' : 'chord', d: `M${x},${y} L${end.x},${end.y}` })
   })
-  return [...chords, svg('path', { class: 'dot key', d: `M${x},${y - 8} l8,8 l-8,8 l-8,-8 z` }, svg('title', {}, `The key, at ${position.slice(0, 8)}…`))]
+  const title = svg('title', {}, `The key, at ${position.slice(0, 8)}…`)
+  const diamond = svg('path', { class: 'dot key', d: `M${x},${y - 8} l8,8 l-8,8 l-8,-8 z` }, title)
+  return [...chords, diamond]
+}
+
+function pillOf (kind: string, replica?: Replica): [label: string, tone: string] {
+  if (replica?.holds != null) return [`replica, holds ${formatNumber(replica.holds.length)}`, 'replica']
+  if (replica != null) return ['replica, no answer', 'bad']
+  if (kind === 'self') return ['this node', '']
+  return [kind, kind === 'up' ? '' : 'bad']
 }
 
 function rowOf (peerId: string, kind: string, replica?: Replica): HTMLElement {
-  const [label, tone] = replica == null
-    ? [kind === 'self' ? 'this node' : kind, kind === 'up' || kind === 'self' ? '' : 'bad']
-    : replica.holds == null ? ['replica, no answer', 'bad'] : [`replica, holds ${formatNumber(replica.holds.length)}`, 'replica']
-  return html('li', {}, html('i', { class: `dot ${kind}` }), html('code', { title: peerId }, shorten(peerId)), html('span', { class: `pill ${tone}` }, label))
+  const [label, tone] = pillOf(kind, replica)
+  const dot = html('i', { class: `dot ${kind}` })
+  const name = html('code', { title: peerId }, shorten(peerId))
+  return html('li', {}, dot, name, html('span', { class: `pill ${tone}` }, label))
 }
 
 export function showKeyspace (self: StatusReply, peers: PeerReply[], placement?: PlacementReply): void {
@@ -43,7 +53,8 @@ export function showKeyspace (self: StatusReply, peers: PeerReply[], placement?:
   if (picture === drawn) return
   drawn = picture
 
-  const summary = `${formatCount(peers.filter(({ state }) => state === 'up').length, 'peer')} up, of ${formatNumber(peers.length)} known`
+  const up = peers.filter(({ state }) => state === 'up')
+  const summary = `${formatCount(up.length, 'peer')} up, of ${formatNumber(peers.length)} known`
   byId('ring').setAttribute('aria-label', `The keyspace: ${summary}`)
   byId('ring').replaceChildren(
     svg('circle', { class: 'track', r: RADIUS }),
@@ -53,7 +64,10 @@ export function showKeyspace (self: StatusReply, peers: PeerReply[], placement?:
     dotAt(self, 'self', 7.5)
   )
 
-  const kinds = new Map<string, string>([[self.peerId, 'self'], ...peers.map(({ peerId, state }) => [peerId, state] as const)])
+  const kinds = new Map<string, string>([
+    [self.peerId, 'self'],
+    ...peers.map(({ peerId, state }) => [peerId, state] as const)
+  ])
   const replicas = new Map(placement?.replicas.map(replica => [replica.peerId, replica]))
   const listed = [...new Set([...replicas.keys(), ...kinds.keys()])].slice(0, MAX_LISTED)
   setText(byId('peers-title'), summary)

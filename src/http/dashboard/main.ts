@@ -32,14 +32,19 @@ function showSignedOut (problem = ''): void {
 async function poll (): Promise<void> {
   try {
     if (!document.hidden || network == null) {
-      const [status, { peers }] = await Promise.all([call<StatusReply>('status'), call<{ peers: PeerReply[] }>('peers')])
+      const [status, { peers }] = await Promise.all([
+        call<StatusReply>('status'),
+        call<{ peers: PeerReply[] }>('peers')
+      ])
       network = [status, peers]
       showStatus(status)
       drawKeyspace()
       exploration?.render()
     }
   } catch (error) {
-    if (hasCode(error, 'ERR_UNAUTHENTICATED')) return showSignedOut('The session has ended, or the daemon has restarted.')
+    if (hasCode(error, 'ERR_UNAUTHENTICATED')) {
+      return showSignedOut('The session has ended, or the daemon has restarted.')
+    }
     showOffline(messageOf(error))
   }
   byId('signed-in').hidden = false

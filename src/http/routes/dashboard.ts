@@ -11,6 +11,8 @@ import type { Limits } from '../../common/defaults.js'
 import type { Access } from '../access.js'
 import type { Route } from '../route.js'
 
+const decodedBlock = z.object({ cid: schemas.link, size: schemas.count, fields: schemas.value })
+
 /** The routes that are there for the dashboard. */
 export function dashboardRoutes (access: Access, limits: Limits): Route[] {
   return [
@@ -20,12 +22,17 @@ export function dashboardRoutes (access: Access, limits: Limits): Route[] {
       path: '/v1/decode',
       summary: "Decodes a record's blocks, its Signature first. It does not say whether the record is valid",
       body: { type: JSON_TYPE, schema: schemas.bundle },
-      reply: { type: JSON_TYPE, schema: z.object({ blocks: z.array(z.object({ cid: schemas.link, size: schemas.count, fields: schemas.value })) }) },
+      reply: { type: JSON_TYPE, schema: z.object({ blocks: z.array(decodedBlock) }) },
       handle ({ body }) {
         const blocks = BlockSet.fromBundle(body)
         parseRecord(blocks, limits)
         const bounds = { code: 'ERR_INVALID_RECORD', maxDepth: limits.maxValueDepth + 1 } as const
-        return { blocks: blocks.taken().map(bytes => ({ cid: blockOf(bytes).cid, size: bytes.byteLength, fields: decodeCanonical(bytes, bounds).value })) }
+        const decoded = blocks.taken().map(bytes => ({
+          cid: blockOf(bytes).cid,
+          size: bytes.byteLength,
+          fields: decodeCanonical(bytes, bounds).value
+        }))
+        return { blocks: decoded }
       }
     }),
     route({

@@ -22,17 +22,21 @@ const keyOf = ({ params }: FastifyRequest): string => `/ipns/${(params as { name
 
 /** The statuses that the specification asks for, where no route matches. */
 export function unknownRoutingError (path: string): DrsError | undefined {
-  if (/^\/routing\/v1\/(providers|peers|dht|ipns\/[^/]{1,100}$)/.test(path)) return new DrsError('ERR_UNSUPPORTED', `This router serves only GET and PUT ${PATH}`)
-  return path.startsWith('/routing/') ? new DrsError('ERR_INVALID_ARGUMENT', `There is no path ${quote(path)}; use ${PATH}`) : undefined
+  if (/^\/routing\/v1\/(providers|peers|dht|ipns\/[^/]{1,100}$)/.test(path)) {
+    return new DrsError('ERR_UNSUPPORTED', `This router serves only GET and PUT ${PATH}`)
+  }
+  if (!path.startsWith('/routing/')) return undefined
+  return new DrsError('ERR_INVALID_ARGUMENT', `There is no path ${quote(path)}; use ${PATH}`)
 }
 
 function cacheHeadersOf (record: Uint8Array, expires: Date, now: number): Record<string, string> {
   const validSeconds = Math.max(0, Math.floor((expires.getTime() - now) / 1_000))
   const ttlNs = Number(unmarshalIPNSRecord(record).ttl)
   const freshSeconds = Math.min(ttlNs > 0 ? Math.floor(ttlNs / 1e9) : GATEWAY.ipnsDefaultTtlSeconds, validSeconds)
+  const whenStale = `stale-while-revalidate=${validSeconds}, stale-if-error=${validSeconds}`
   return {
     etag: `"${sha256Hex(record)}"`,
-    'cache-control': `public, max-age=${freshSeconds}, stale-while-revalidate=${validSeconds}, stale-if-error=${validSeconds}`,
+    'cache-control': `public, max-age=${freshSeconds}, ${whenStale}`,
     expires: expires.toUTCString(),
     'last-modified': new Date(now).toUTCString()
   }
@@ -52,11 +56,15 @@ export function ipnsRoutes (store: Drs, carrier: PrivateKey, clock: Clock): Rout
         const { accept = '', 'if-none-match': known = '' } = request.headers
         reply.header('vary', [reply.getHeader('vary') ?? [], 'Accept'].flat().join(', '))
         if (!accept.split(',').some(range => ACCEPTS_RECORD.test(range.trim()) && !REFUSED.test(range))) {
-          throw new DrsError('ERR_NOT_ACCEPTABLE', `Only IPNS records are served here; retry with Accept: ${RECORD_TYPE}`)
+          throw new DrsError(
+            'ERR_NOT_ACCEPTABLE',
+            `Only IPNS records are served here; retry with Accept: ${RECORD_TYPE}`
+          )
         }
         const found = await store.resolve(keyOf(request), { decryptWith: [], signal })
         if (found?.expires == null) {
-          reply.type('text/plain; charset=utf-8').header('cache-control', `public, max-age=${GATEWAY.ipnsAbsenceSeconds}`)
+          reply.type('text/plain; charset=utf-8')
+          reply.header('cache-control', `public, max-age=${GATEWAY.ipnsAbsenceSeconds}`)
           return 'No record was found for this name\n'
         }
         const record = found.value as Uint8Array

@@ -13,12 +13,24 @@ const { count, keyFields, keyIn, peerId } = schemas
 const json = (shape: z.ZodRawShape): Route['reply'] => ({ type: JSON_TYPE, schema: z.object(shape) })
 const position = z.string().describe('A place in the keyspace: 64 hex digits.')
 const addresses = z.array(z.string())
+const peer = z.object({ peerId, addresses, position, state: z.enum(['up', 'down', 'banned']) })
+const replica = z.object({
+  peerId,
+  position,
+  holds: z.array(schemas.link).optional().describe('Left out if it did not answer.')
+})
 
 /** For supervisors and load balancers. They say yes or no, and nothing more. */
 export function probeRoutes (store: Drs): Route[] {
   const probe = { method: 'GET', isOpen: true, reply: json({ ok: z.literal(true) }) } as const
   return [
-    route({ ...probe, name: 'health', path: '/v1/health', summary: 'Whether the process answers', handle: () => ({ ok: true }) }),
+    route({
+      ...probe,
+      name: 'health',
+      path: '/v1/health',
+      summary: 'Whether the process answers',
+      handle: () => ({ ok: true })
+    }),
     route({
       ...probe,
       name: 'ready',
@@ -27,7 +39,9 @@ export function probeRoutes (store: Drs): Route[] {
       handle () {
         const { state, writable } = store.status()
         // A node that was given no peers is a whole network, and the first node of any network starts that way.
-        if (!writable || (state !== 'connected' && state !== 'alone')) throw new DrsError('ERR_NOT_READY', 'The node is not ready; drs status says why')
+        if (!writable || (state !== 'connected' && state !== 'alone')) {
+          throw new DrsError('ERR_NOT_READY', 'The node is not ready; drs status says why')
+        }
         return { ok: true }
       }
     })
@@ -67,7 +81,7 @@ export function nodeRoutes (store: Drs, metrics?: NodeMetrics): Route[] {
       method: 'GET',
       path: '/v1/peers',
       summary: 'The servers that this node has spoken to, nearest first',
-      reply: json({ peers: z.array(z.object({ peerId, addresses, position, state: z.enum(['up', 'down', 'banned']) })) }),
+      reply: json({ peers: z.array(peer) }),
       handle: () => ({ peers: store.peers() })
     }),
     route({
@@ -76,7 +90,7 @@ export function nodeRoutes (store: Drs, metrics?: NodeMetrics): Route[] {
       path: '/v1/locate',
       summary: "A key's replicas, nearest first, and what each holds",
       query: schemas.keyAndTimeout,
-      reply: json({ position, replicas: z.array(z.object({ peerId, position, holds: z.array(schemas.link).optional().describe('Left out if it did not answer.') })) }),
+      reply: json({ position, replicas: z.array(replica) }),
       handle: async ({ query, signal }) => store.locate(keyIn(query), { timeoutMs: query.timeoutMs, signal })
     }),
     route({
@@ -94,7 +108,9 @@ export function nodeRoutes (store: Drs, metrics?: NodeMetrics): Route[] {
       summary: "Keeps, follows and republishes all of a key's records",
       query: schemas.keyAndTimeout,
       reply: json({ records: count.describe('How many are visible now.') }),
-      handle: async ({ query, signal }) => ({ records: await store.pin(keyIn(query), { timeoutMs: query.timeoutMs, signal }) })
+      async handle ({ query, signal }) {
+        return { records: await store.pin(keyIn(query), { timeoutMs: query.timeoutMs, signal }) }
+      }
     }),
     route({
       name: 'unpin',

@@ -18,16 +18,35 @@ const POLICY = [
   "trusted-types 'none'"
 ].join('; ')
 
+const OWN_FILES = [
+  'api.js',
+  'dag.js',
+  'dom.js',
+  'explorer.js',
+  'form.js',
+  'format.js',
+  'health.js',
+  'keyspace.js',
+  'main.js',
+  'style.css',
+  'icon.svg'
+]
+
 /** The page's own files, and the modules of this package that they import. Paths are from the root of the build. */
 const ASSETS = [
-  ...['api.js', 'dag.js', 'dom.js', 'explorer.js', 'form.js', 'format.js', 'health.js', 'keyspace.js', 'main.js', 'style.css', 'icon.svg'].map(name => `http/dashboard/${name}`),
+  ...OWN_FILES.map(name => `http/dashboard/${name}`),
   'http/json.js',
   'http/wire.js',
   'common/defaults.js',
   'common/errors.js',
   'record/record-store.js'
 ]
-const TYPES: Record<string, string> = { html: 'text/html', js: 'text/javascript', css: 'text/css', svg: 'image/svg+xml' }
+const TYPES: Record<string, string> = {
+  html: 'text/html',
+  js: 'text/javascript',
+  css: 'text/css',
+  svg: 'image/svg+xml'
+}
 
 function fileRoute (path: string, file: string): Route {
   return route({

@@ -33,16 +33,22 @@ const querying = z.strictObject({
 })
 const records = { type: LINES_TYPE, schema: schemas.record }
 const event = z.object({
-  type: z.enum(['add', 'update', 'delete', 'expire', 'unmatch', 'caught-up']).describe('caught-up comes once, after the records that were there at the start.'),
+  type: z.enum(['add', 'update', 'delete', 'expire', 'unmatch', 'caught-up'])
+    .describe('caught-up comes once, after the records that were there at the start.'),
   record: schemas.record.optional()
 }).meta({ id: 'Event' })
 
 function present (record: DrsRecord | RecordSummary, withBundle = false): object {
-  const { key, cid, signer, owner, id, version, scheme, value, expires = null, sealed, parent, size } = record as DrsRecord & RecordSummary
-  return { key: formatKey(key), cid, signer, owner, id, version, scheme, value, expires, sealed, parent, size, bundle: withBundle ? (record as DrsRecord).bundle : undefined }
+  const fields = record as DrsRecord & RecordSummary
+  const { key, cid, signer, owner, id, version, scheme, value, expires = null, sealed, parent, size } = fields
+  const bundle = withBundle ? fields.bundle : undefined
+  return { key: formatKey(key), cid, signer, owner, id, version, scheme, value, expires, sealed, parent, size, bundle }
 }
 
-async function* presentAll (found: AsyncIterable<DrsRecord | RecordSummary> | DrsRecord[], withBundle?: boolean): AsyncGenerator<object> {
+async function* presentAll (
+  found: AsyncIterable<DrsRecord | RecordSummary> | DrsRecord[],
+  withBundle?: boolean
+): AsyncGenerator<object> {
   for await (const record of found) yield present(record, withBundle)
 }
 
@@ -51,7 +57,8 @@ function filtersOf (where: string[] = []): Filter[] {
 }
 
 function queryOf ({ prefix, where, order, offset, limit, keysOnly }: z.infer<typeof querying>): Query {
-  return { prefix, filters: filtersOf(where), orders: order, offset, limit, ...(keysOnly === true ? { keysOnly, returnExpirations: true, returnSizes: true } : {}) }
+  const summarising = keysOnly === true ? { keysOnly, returnExpirations: true, returnSizes: true } : {}
+  return { prefix, filters: filtersOf(where), orders: order, offset, limit, ...summarising }
 }
 
 function parseCid (text: string): CID {
@@ -63,7 +70,10 @@ function parseCid (text: string): CID {
 }
 
 /** Puts `caught-up` among the events. The watch is opened at once, so that bad arguments still get a status. */
-function eventsOf (open: (options: Pick<WatchOptions, 'onCaughtUp'>) => AsyncIterable<WatchEvent>, withBundle?: boolean): AsyncIterable<object> {
+function eventsOf (
+  open: (options: Pick<WatchOptions, 'onCaughtUp'>) => AsyncIterable<WatchEvent>,
+  withBundle?: boolean
+): AsyncIterable<object> {
   const { promise, resolve } = Promise.withResolvers<void>()
   const watch = open({ onCaughtUp: resolve })[Symbol.asyncIterator]()
   return (async function* () {
@@ -93,10 +103,17 @@ export function readRoutes (store: Drs, rules: ReadOptions = {}): Route[] {
       method: 'GET',
       path: '/v1/records',
       summary: "A key's valid records, best first",
-      query: z.strictObject({ ...keyFields, id: z.string().optional().describe('Only records with this id.'), local: flag.describe('Asks no other node.'), ...common }),
+      query: z.strictObject({
+        ...keyFields,
+        id: z.string().optional().describe('Only records with this id.'),
+        local: flag.describe('Asks no other node.'),
+        ...common
+      }),
       reply: records,
-      handle: async ({ query, query: { id, local, signer, timeoutMs }, signal }) =>
-        presentAll(await store.get(keyIn(query), { id, local, signers: signer, timeoutMs, signal, ...rules }), query.bundle)
+      async handle ({ query, query: { id, local, signer, timeoutMs }, signal }) {
+        const found = await store.get(keyIn(query), { id, local, signers: signer, timeoutMs, signal, ...rules })
+        return presentAll(found, query.bundle)
+      }
     }),
     route({
       name: 'query',
@@ -105,8 +122,10 @@ export function readRoutes (store: Drs, rules: ReadOptions = {}): Route[] {
       summary: "Some of a key's records: prefix, filters, orders, offset and limit, in that order",
       query: z.strictObject({ ...keyFields, ...querying.shape }),
       reply: records,
-      handle: ({ query, query: { signer, timeoutMs }, signal }) =>
-        presentAll(store.query(keyIn(query), queryOf(query), { signers: signer, timeoutMs, signal, ...rules }), query.bundle)
+      handle ({ query, query: { signer, timeoutMs }, signal }) {
+        const found = store.query(keyIn(query), queryOf(query), { signers: signer, timeoutMs, signal, ...rules })
+        return presentAll(found, query.bundle)
+      }
     }),
     route({
       name: 'watch',
@@ -115,8 +134,11 @@ export function readRoutes (store: Drs, rules: ReadOptions = {}): Route[] {
       summary: "A key's records, then each change, as server-sent events",
       query: z.strictObject({ ...keyFields, ...selection, signer: common.signer, bundle: common.bundle }),
       reply: { type: EVENTS_TYPE, schema: event },
-      handle: ({ query, query: { prefix, where, signer }, signal }) =>
-        eventsOf(options => store.watch(keyIn(query), { prefix, filters: filtersOf(where), signers: signer, signal, ...options, ...rules }), query.bundle)
+      handle ({ query, query: { prefix, where, signer }, signal }) {
+        const key = keyIn(query)
+        const asked = { prefix, filters: filtersOf(where), signers: signer, signal }
+        return eventsOf(options => store.watch(key, { ...asked, ...options, ...rules }), query.bundle)
+      }
     }),
     route({
       name: 'history',
@@ -126,15 +148,24 @@ export function readRoutes (store: Drs, rules: ReadOptions = {}): Route[] {
       query: z.strictObject({
         ...keyFields,
         ...common,
-        signer: schemas.peerId.optional().describe("Whose chain. By default the key's owner, or the signer of its best record."),
+        signer: schemas.peerId.optional()
+          .describe("Whose chain. By default the key's owner, or the signer of its best record."),
         id: z.string().optional(),
         version: numeric(count).describe('Only this version.'),
         cid: z.string().max(HTTP.maxIdentifierCharacters).optional().describe('Only this record.')
       }),
-      reply: { type: JSON_TYPE, schema: z.object({ records: z.array(schemas.record), forks: z.array(schemas.record) }) },
+      reply: {
+        type: JSON_TYPE,
+        schema: z.object({ records: z.array(schemas.record), forks: z.array(schemas.record) })
+      },
       async handle ({ query, query: { signer, id, version, cid, bundle, timeoutMs }, signal }) {
-        const { records, forks } = await store.history(keyIn(query), { signer, id, version, cid: cid == null ? undefined : parseCid(cid), timeoutMs, signal, ...rules })
-        return { records: records.map(record => present(record, bundle)), forks: forks.map(record => present(record, bundle)) }
+        const key = keyIn(query)
+        const asked = { signer, id, version, cid: cid == null ? undefined : parseCid(cid), timeoutMs, signal }
+        const { records, forks } = await store.history(key, { ...asked, ...rules })
+        return {
+          records: records.map(record => present(record, bundle)),
+          forks: forks.map(record => present(record, bundle))
+        }
       }
     })
   ]
@@ -150,7 +181,9 @@ export function holdingsRoutes (store: Drs): Route[] {
       summary: 'A query over all that this node holds',
       query: querying,
       reply: records,
-      handle: ({ query, signal }) => presentAll(store.list(queryOf(query), { signers: query.signer, timeoutMs: query.timeoutMs, signal }), query.bundle)
+      handle ({ query, query: { signer, timeoutMs }, signal }) {
+        return presentAll(store.list(queryOf(query), { signers: signer, timeoutMs, signal }), query.bundle)
+      }
     }),
     route({
       name: 'export',
@@ -159,7 +192,9 @@ export function holdingsRoutes (store: Drs): Route[] {
       summary: "Signed records for a backup: all that this node holds, or one key's from the network",
       query: schemas.keyAndTimeout,
       reply: { type: LINES_TYPE, schema: schemas.bundle },
-      handle: ({ query, signal }) => store.export({ key: schemas.optionalKeyIn(query), timeoutMs: query.timeoutMs, signal })
+      handle ({ query, signal }) {
+        return store.export({ key: schemas.optionalKeyIn(query), timeoutMs: query.timeoutMs, signal })
+      }
     })
   ]
 }

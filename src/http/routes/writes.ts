@@ -27,27 +27,36 @@ const deletion = z.strictObject({
   id: z.string().optional().describe("Tells one signer's records under a key apart."),
   version: count.optional(),
   ifVersion: count.optional().describe("Writes only if the slot's record has this version, or with 0 if it has none."),
-  signer: z.string().max(HTTP.maxSignerNameCharacters).optional().describe("The name of one of the daemon's keys. Its identity by default."),
+  signer: z.string().max(HTTP.maxSignerNameCharacters).optional()
+    .describe("The name of one of the daemon's keys. Its identity by default."),
   grant: schemas.bundle.optional(),
   timeoutMs: schemas.timeoutMs.optional()
 })
 
 const publication = deletion.extend({
   value: schemas.value,
-  scheme: z.union([z.string(), schemas.link]).optional().describe('range by default, ttl when ttlMs is given, chain or fresh.'),
+  scheme: z.union([z.string(), schemas.link]).optional()
+    .describe('range by default, ttl when ttlMs is given, chain or fresh.'),
   expires: z.union([date, z.literal('never')], 'expected a time like 2030-01-31T12:00:00Z, or "never"').optional(),
   expiresInMs: z.number().optional().describe('48 hours by default.'),
   notBefore: date.optional(),
   ttlMs: count.optional(),
-  beacon: z.strictObject({ round: count, signature: z.string() }).optional().describe('For fresh. By default the daemon fetches the latest.'),
+  beacon: z.strictObject({ round: count, signature: z.string() }).optional()
+    .describe('For fresh. By default the daemon fetches the latest.'),
   validity: schemas.value.optional().describe('For a scheme of your own.'),
-  sealTo: z.array(schemas.peerId).max(RECORDS.maxRecipients).optional().describe('Encrypts the value for these peers alone.'),
-  keepAlive: z.boolean().optional().describe('Signs the record again before it expires, until it is replaced or deleted.')
+  sealTo: z.array(schemas.peerId).max(RECORDS.maxRecipients).optional()
+    .describe('Encrypts the value for these peers alone.'),
+  keepAlive: z.boolean().optional()
+    .describe('Signs the record again before it expires, until it is replaced or deleted.')
 }).meta({ id: 'Publication' })
 
 const receipt = { type: JSON_TYPE, schema: schemas.receipt }
-const resultsOf = (success: z.ZodType): Route['reply'] => ({ type: JSON_TYPE, schema: z.object({ results: z.array(z.union([success, schemas.failure])).describe('One for each line, in order.') }) })
 const parseBundle = (bundle: Bundle, limits: Limits): ParsedRecord => parseRecord(BlockSet.fromBundle(bundle), limits)
+
+function resultsOf (success: z.ZodType): Route['reply'] {
+  const results = z.array(z.union([success, schemas.failure])).describe('One for each line, in order.')
+  return { type: JSON_TYPE, schema: z.object({ results }) }
+}
 
 /** Takes a record that was signed elsewhere. */
 export function putRoute (store: Drs, limits: Limits, rules: PutOptions = {}): Route {
@@ -59,7 +68,10 @@ export function putRoute (store: Drs, limits: Limits, rules: PutOptions = {}): R
     query: schemas.keyAndTimeout,
     body: { type: JSON_TYPE, schema: schemas.bundle },
     reply: receipt,
-    handle: async ({ query, body, signal }) => store.put(schemas.optionalKeyIn(query) ?? parseBundle(body, limits).key.bytes, body, { timeoutMs: query.timeoutMs, signal, ...rules })
+    async handle ({ query, body, signal }) {
+      const key = schemas.optionalKeyIn(query) ?? parseBundle(body, limits).key.bytes
+      return store.put(key, body, { timeoutMs: query.timeoutMs, signal, ...rules })
+    }
   })
 }
 
@@ -82,10 +94,18 @@ function findingOnce (findSigner: FindSigner): FindSigner {
 
 /** Writes that use the daemon's keys, or that it keeps. */
 export function writeRoutes (store: Drs, limits: Limits, findSigner: FindSigner): Route[] {
-  const publish = async (key: KeyInput, { value, expires, notBefore, ...options }: z.infer<typeof publication>, signer: PrivateKey | undefined, signal: AbortSignal): Promise<Receipt> => {
-    if (expires != null && options.expiresInMs != null) throw new DrsError('ERR_INVALID_ARGUMENT', 'Give expires or expiresInMs, not both')
+  const publish = async (
+    key: KeyInput,
+    { value, expires, notBefore, ...options }: z.infer<typeof publication>,
+    signer: PrivateKey | undefined,
+    signal: AbortSignal
+  ): Promise<Receipt> => {
+    if (expires != null && options.expiresInMs != null) {
+      throw new DrsError('ERR_INVALID_ARGUMENT', 'Give expires or expiresInMs, not both')
+    }
     const life = expires === 'never' ? { expiresInMs: Infinity } : expires == null ? {} : { expires: new Date(expires) }
-    return store.publish(key, value, { ...options, ...life, notBefore: notBefore == null ? undefined : new Date(notBefore), signer, signal })
+    const start = notBefore == null ? undefined : new Date(notBefore)
+    return store.publish(key, value, { ...options, ...life, notBefore: start, signer, signal })
   }
 
   return [
@@ -105,7 +125,9 @@ export function writeRoutes (store: Drs, limits: Limits, findSigner: FindSigner)
       summary: "Replaces the signer's record with a tombstone",
       body: { type: JSON_TYPE, schema: deletion },
       reply: receipt,
-      handle: async ({ body, signal }) => store.delete(keyIn(body), { ...body, signer: await signerNamed(body.signer, findSigner), signal })
+      async handle ({ body, signal }) {
+        return store.delete(keyIn(body), { ...body, signer: await signerNamed(body.signer, findSigner), signal })
+      }
     }),
     route({
       name: 'publishMany',
@@ -121,7 +143,10 @@ export function writeRoutes (store: Drs, limits: Limits, findSigner: FindSigner)
           return {
             // Without the signer, as two names may stand for one, and delegates share a slot.
             lane: key.position + (line.id ?? ''),
-            run: async () => ({ receipt: await publish(key.bytes, line, await signerNamed(line.signer, findOnce), call.signal) })
+            run: async () => {
+              const signer = await signerNamed(line.signer, findOnce)
+              return { receipt: await publish(key.bytes, line, signer, call.signal) }
+            }
           }
         })
       }
@@ -136,9 +161,10 @@ export function writeRoutes (store: Drs, limits: Limits, findSigner: FindSigner)
       reply: resultsOf(z.object({ outcome: z.enum(['stored', 'unchanged', 'stale', 'expired']) })),
       handle: async call => runBatch(call, schemas.bundle, bundle => {
         const { key, envelope, id } = parseBundle(bundle, limits)
+        const options = { timeoutMs: call.query.timeoutMs, signal: call.signal }
         return {
           lane: key.position + slotOf(key, envelope.signer, id),
-          run: async () => ({ outcome: await store.import(bundle, { timeoutMs: call.query.timeoutMs, signal: call.signal }) })
+          run: async () => ({ outcome: await store.import(bundle, options) })
         }
       })
     })
