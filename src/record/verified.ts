@@ -92,11 +92,8 @@ export class VerifiedRecord {
   /** Refuses a delegate's version from the future, which would outrank the owner's later word. */
   checkClock (now: number): void {
     if (this.isDelegated && this.version > now + RECORDS.clockSkewMs) {
-      throw new DrsError(
-        'ERR_CLOCK',
-        `A delegate's version is a time, and ${formatTime(this.version)} is ahead of the clock here (${formatTime(now)}); ` +
-        'check the clocks'
-      )
+      const ahead = `${formatTime(this.version)} is ahead of the clock here (${formatTime(now)})`
+      throw new DrsError('ERR_CLOCK', `A delegate's version is a time, and ${ahead}; check the clocks`)
     }
   }
 
