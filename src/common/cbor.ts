@@ -3,6 +3,8 @@ import { fromUtf8 } from './bytes.js'
 import { DrsError, coded } from './errors.js'
 import type { ErrorCode } from './errors.js'
 
+export { isMap } from './is-map.js'
+
 export interface CborBounds {
   /** The code for bytes that are not canonical dag-cbor. */
   code: ErrorCode
@@ -45,10 +47,6 @@ export function decodeByteList (bytes: Uint8Array, bounds: CborBounds): Uint8Arr
   } catch (error) {
     throw coded(error, bounds.code, 'Not a canonical dag-cbor list of bytes')
   }
-}
-
-export function isMap (value: unknown): value is Record<string, unknown> {
-  return typeof value === 'object' && value !== null && Object.getPrototypeOf(value) === Object.prototype
 }
 
 export function isCount (value: unknown): value is number {

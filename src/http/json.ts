@@ -2,6 +2,7 @@
 // longer to load than a command may take to run.
 import { HTTP } from '../common/defaults.js'
 import { DrsError, inert, messageOf, quote } from '../common/errors.js'
+import { isMap } from '../common/is-map.js'
 
 /** A link that has not been parsed, for callers who only print it. */
 export class Link {
@@ -27,10 +28,6 @@ const BASE64 = /^[A-Za-z0-9+/]*={0,2}$/
 const BASE64_CHUNK_BYTES = 8_190
 
 const invalid = (message: string): DrsError => new DrsError('ERR_INVALID_VALUE', message)
-
-function isMap (value: unknown): value is Record<string, unknown> {
-  return typeof value === 'object' && value !== null && [Object.prototype, null].includes(Object.getPrototypeOf(value))
-}
 
 /** One line of dag-json. Fields that are undefined are left out; dates, peer IDs and addresses become text. */
 export function stringifyJson (value: unknown, depth = 0): string {

@@ -39,6 +39,7 @@ const ASSETS = [
   'http/wire.js',
   'common/defaults.js',
   'common/errors.js',
+  'common/is-map.js',
   'record/record-store.js'
 ]
 const TYPES: Record<string, string> = {
