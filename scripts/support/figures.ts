@@ -1,5 +1,6 @@
 // Timing and reporting for the scripts that measure.
 import { cpus, totalmem } from 'node:os'
+import { inTurn } from './in-turn.js'
 
 export function percentile (samples: number[], share: number): number {
   return [...samples].sort((a, b) => a - b)[Math.min(samples.length - 1, Math.floor(share * samples.length))]
@@ -23,13 +24,11 @@ export async function timeMs (work: () => Promise<unknown>): Promise<number> {
 /** Calls `work` for 0 to `count` - 1, `inFlight` at a time, and resolves with how long each call took. */
 export async function timeEach (count: number, inFlight: number, work: (index: number) => Promise<unknown>): Promise<number[]> {
   const times: number[] = []
-  let next = 0
-  await Promise.all(range(inFlight).map(async () => {
-    while (next < count) {
-      const index = next++
-      times.push(await timeMs(async () => work(index)))
-    }
-  }))
+  await inTurn(count, inFlight, async index => {
+    const start = performance.now()
+    await work(index)
+    times.push(performance.now() - start)
+  })
   return times
 }
 

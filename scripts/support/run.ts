@@ -1,4 +1,5 @@
 import { spawn } from 'node:child_process'
+import { inTurn } from './in-turn.js'
 
 export interface RunOptions {
   cwd?: string
@@ -66,13 +67,6 @@ export async function forAll<Item, Result> (items: Item[], work: (item: Item, in
 /** Like `forAll`, with at most `width` under way. After a failure no more are started. */
 export async function forAllInTurn<Item, Result> (items: Item[], width: number, work: (item: Item) => Promise<Result>): Promise<Result[]> {
   const results: Result[] = []
-  const waiting = [...items.entries()]
-  await forAll(items.slice(0, width), async () => {
-    try {
-      for (let next = waiting.shift(); next != null; next = waiting.shift()) results[next[0]] = await work(next[1])
-    } finally {
-      waiting.length = 0
-    }
-  })
+  await inTurn(items.length, width, async index => { results[index] = await work(items[index]) })
   return results
 }

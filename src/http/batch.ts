@@ -1,3 +1,4 @@
+import PQueue from 'p-queue'
 import { HTTP } from '../common/defaults.js'
 import { DrsError } from '../common/errors.js'
 import { decodeJson, decodeText } from './decode.js'
@@ -22,23 +23,19 @@ export async function runBatch<Line> (
   if (lines.length > HTTP.maxBatchLines) {
     throw new DrsError('ERR_BODY_TOO_LARGE', `A batch has at most ${HTTP.maxBatchLines} lines; split it`)
   }
-  const results = new Array<object>(lines.length)
   const lanes = new Map<string, Promise<object>>()
-  const waiting = lines.entries()
 
-  const work = async (): Promise<void> => {
-    for (const [index, line] of waiting) {
-      signal.throwIfAborted()
-      try {
-        const { lane, run } = plan(validate(schema, decodeJson(line), 'field'))
-        const result = lanes.get(lane)?.then(run, run) ?? run()
-        lanes.set(lane, result)
-        results[index] = await result
-      } catch (error) {
-        results[index] = bodyOf(failureOf(error, log))
-      }
+  const resultOf = async (line: string): Promise<object> => {
+    signal.throwIfAborted()
+    try {
+      const { lane, run } = plan(validate(schema, decodeJson(line), 'field'))
+      const result = lanes.get(lane)?.then(run, run) ?? run()
+      lanes.set(lane, result)
+      return await result
+    } catch (error) {
+      return bodyOf(failureOf(error, log))
     }
   }
-  await Promise.all(Array.from({ length: HTTP.batchConcurrency }, work))
-  return { results }
+  const queue = new PQueue({ concurrency: HTTP.batchConcurrency })
+  return { results: await queue.addAll(lines.map(line => async () => resultOf(line))) }
 }
