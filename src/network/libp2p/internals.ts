@@ -14,6 +14,7 @@
 //   Noise     It writes through the `send` of the connection that it was given (node/tuning/packets.ts).
 //   Noise     Its secured connection has a `decoder.lengthDecoder` (the same).
 //   Yamux     It hands each window update to its connection's `send` alone, as one array of 12 bytes (the same).
+//   ipns      Its validator checks expiry last, and names its errors as record/schemes/ipns.ts expects.
 import { messageOf } from '../../common/errors.js'
 import type { PeerId } from '@libp2p/interface'
 
