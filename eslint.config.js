@@ -19,6 +19,20 @@ const layerRules = LAYERS.flatMap((level, depth) => level.map(layer => {
   }
 }))
 
+const libp2pRule = {
+  files: ['src/**/*.ts'],
+  ignores: ['src/network/libp2p/**'],
+  rules: {
+    '@typescript-eslint/no-restricted-imports': ['error', {
+      paths: [
+        { name: '@libp2p/interface-internal', message: "Only network/libp2p/ touches libp2p's components." },
+        // The type of a ready-made node names its services.
+        { name: '@libp2p/kad-dht', allowTypeImports: true, message: 'Only network/libp2p/ touches kad-dht.' }
+      ]
+    }]
+  }
+}
+
 export default typescript.config(
   { ignores: ['dist'] },
   js.configs.recommended,
@@ -40,11 +54,13 @@ export default typescript.config(
     files: ['src/**/*.ts'],
     languageOptions: { parserOptions: { projectService: true } },
     rules: {
+      '@stylistic/max-len': ['error', { code: 120 }],
       '@typescript-eslint/explicit-function-return-type': ['error', { allowExpressions: true }],
       '@typescript-eslint/no-floating-promises': 'error',
       '@typescript-eslint/no-misused-promises': 'error'
     }
   },
   { files: ['test/**'], rules: { '@typescript-eslint/no-explicit-any': 'off' } },
-  layerRules
+  layerRules,
+  libp2pRule
 )

@@ -110,7 +110,7 @@ export async function checkTestnet (compose: Compose): Promise<void> {
   })
 }
 
-/** The figures in docs/deploy.md. */
+/** The figures in docs/performance.md. */
 async function measure (image: string, nodes: Node[]): Promise<void> {
   const layers = (await docker('history', '--human=false', '--no-trunc', '--format', '{{.Size}} {{.CreatedBy}}', image)).split('\n')
   const app = parseInt(layers.find(layer => /COPY .*\/app/.test(layer)) as string)

@@ -94,7 +94,7 @@ export const STORE = {
   /** A copy must outlast ours by this much to extend it, or time in transit would add up. */
   renewalSlackMs: 2 * SECOND,
   rememberedZones: 2_048,
-  /** LevelDB maps each open table into memory, so this bounds the resident size: 100 tables of 2 MB, and 10 other files. */
+  /** Bounds the resident size, as LevelDB maps each open table into memory: 100 tables of 2 MB, and 10 other files. */
   levelOpenFiles: 110,
   /** Free space that LevelDB needs to recover its log after a failed write. */
   reopenRoomBytes: 8 * MIB,
@@ -107,7 +107,7 @@ export const BULK = {
   maxRecordBytes: 8 * MIB,
   /** Finding the next record after damage costs up to one record's worth of hashing. */
   maxDamagedPlaces: 1_000,
-  /** A value, key or bundle that a command reads whole. Far above any node's limits, so only a guard against endless input. */
+  /** A value, key or bundle that a command reads whole. Far above any node's limits: it only stops endless input. */
   maxInputBytes: 16 * MIB,
   /** A file of settings, or any other that is read from the data directory. */
   maxSmallFileBytes: MIB,

@@ -13,8 +13,24 @@ import { Watch } from './watch/watch.js'
 import { getBlock, putBlock, recordFrom } from './write/dag.js'
 import { importRecord } from './write/import.js'
 import type {
-  Dag, DeleteOptions, Drs, ExportOptions, GetOptions, History, HistoryOptions, ImportOutcome, OperationOptions,
-  PeerStatus, Placement, PublishOptions, PutOptions, ReadOptions, Status, WatchEvent, WatchOptions, WriteOptions
+  Dag,
+  DeleteOptions,
+  Drs,
+  ExportOptions,
+  GetOptions,
+  History,
+  HistoryOptions,
+  ImportOutcome,
+  OperationOptions,
+  PeerStatus,
+  Placement,
+  PublishOptions,
+  PutOptions,
+  ReadOptions,
+  Status,
+  WatchEvent,
+  WatchOptions,
+  WriteOptions
 } from './interface.js'
 import type { AbortableOperation } from './operation.js'
 import type { Settings } from './settings.js'
@@ -191,7 +207,19 @@ function publicationOf (key: RecordKey, value: unknown, options: PublishOptions)
   const { id, version, ifVersion, grant, sealTo } = options
   const { scheme, expires, expiresInMs, notBefore, ttlMs, beacon, validity } = options
   return {
-    key, content: { value }, id, version, ifVersion, grant, sealTo,
-    scheme, expires, expiresInMs, notBefore, ttlMs, beacon, validity
+    key,
+    content: { value },
+    id,
+    version,
+    ifVersion,
+    grant,
+    sealTo,
+    scheme,
+    expires,
+    expiresInMs,
+    notBefore,
+    ttlMs,
+    beacon,
+    validity
   }
 }

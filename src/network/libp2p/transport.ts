@@ -3,10 +3,8 @@ import type { PeerId, PeerInfo, Stream } from '@libp2p/interface'
 import type { Multiaddr } from '@multiformats/multiaddr'
 
 /** What we use of a libp2p stream, with the events `message`, `drain`, `idle`, `remoteCloseWrite` and `close`. */
-export type ByteStream = Pick<Stream,
-  | 'status' | 'readStatus' | 'writeStatus' | 'remoteWriteStatus' | 'writeBufferLength'
-  | 'send' | 'pause' | 'resume' | 'close' | 'abort' | 'addEventListener'
->
+export type ByteStream = Pick<Stream, | 'status' | 'readStatus' | 'writeStatus' | 'remoteWriteStatus' | 'writeBufferLength'
+  | 'send' | 'pause' | 'resume' | 'close' | 'abort' | 'addEventListener'>
 
 export interface OutboundStream {
   stream: ByteStream

@@ -86,7 +86,11 @@ export class Router {
 
   /** Asks one replica, which may be this node. With `sum`, a peer that sees another replica set teaches it to us. */
   async ask<O extends KeyedOp> (
-    peer: Peer, key: RecordKey, request: Request<O>, signal: AbortSignal, sum?: number
+    peer: Peer,
+    key: RecordKey,
+    request: Request<O>,
+    signal: AbortSignal,
+    sum?: number
   ): Promise<ReplyOf<O>> {
     const { book, channels, dispatcher, lookups, signal: stopped } = this.parts
     if (peer === book.self) return readReply(request.op, await dispatcher.answerSelf(request, key, signal))

@@ -24,8 +24,8 @@ type OptionalNames<F extends Fields> = {
 
 /** The object that a set of fields describes. */
 export type Values<F extends Fields> =
-  & { [Name in Exclude<keyof F, OptionalNames<F>>]: ValueOf<F[Name]> }
-  & { [Name in OptionalNames<F>]?: ValueOf<F[Name]> }
+  & { [Name in Exclude<keyof F, OptionalNames<F>>]: ValueOf<F[Name]> } &
+  { [Name in OptionalNames<F>]?: ValueOf<F[Name]> }
 
 const HASH_BYTES = 32
 

@@ -2,7 +2,17 @@
 // Released nodes must keep working: add only optional fields and new requests.
 import { NETWORK, RECORDS, SERVICE } from '../../common/defaults.js'
 import {
-  bytes, count, flag, hash, listOf, oneOf, optional, optionalList, readFields, text, writeFields
+  bytes,
+  count,
+  flag,
+  hash,
+  listOf,
+  oneOf,
+  optional,
+  optionalList,
+  readFields,
+  text,
+  writeFields
 } from './fields.js'
 import { addresses, comparison, contact, cursor, fingerprints, item, sum, zone } from './shapes.js'
 import type { Fields, Values } from './fields.js'

@@ -38,7 +38,10 @@ export class ChainReader {
 
   /** Those of `hashes` that the peer has, in as many requests as they need. */
   async* recordsAt (
-    peer: Peer, head: VerifiedRecord, hashes: Hash[], signal: AbortSignal
+    peer: Peer,
+    head: VerifiedRecord,
+    hashes: Hash[],
+    signal: AbortSignal
   ): AsyncGenerator<VerifiedRecord> {
     const { policy, router } = this.parts
     const { key, slot } = head

@@ -10,7 +10,10 @@ interface Match {
 
 /** Applies a query to pages of records. It stops reading at the limit, unless it has to sort. */
 export async function* evaluate (
-  pages: AsyncIterable<HeldRecord[]>, query: Query | KeysQuery, matcher: Matcher, presenter: Presenter
+  pages: AsyncIterable<HeldRecord[]>,
+  query: Query | KeysQuery,
+  matcher: Matcher,
+  presenter: Presenter
 ): AsyncGenerator<DrsRecord | RecordSummary> {
   checkPaging(query)
   const { offset = 0, limit = Infinity } = query
@@ -25,7 +28,9 @@ export async function* evaluate (
 }
 
 async function* matchesIn (
-  pages: AsyncIterable<HeldRecord[]>, matcher: Matcher, presenter: Presenter
+  pages: AsyncIterable<HeldRecord[]>,
+  matcher: Matcher,
+  presenter: Presenter
 ): AsyncGenerator<Match> {
   for await (const page of pages) {
     for (const held of page) {
@@ -37,7 +42,9 @@ async function* matchesIn (
 
 /** Holds at most twice `count` at a time. */
 async function firstInOrder (
-  matches: AsyncIterable<Match>, compare: (a: DrsRecord, b: DrsRecord) => number, count: number
+  matches: AsyncIterable<Match>,
+  compare: (a: DrsRecord, b: DrsRecord) => number,
+  count: number
 ): Promise<Match[]> {
   const first: Match[] = []
   const trim = (): unknown => first.sort((a, b) => compare(a.record, b.record)).splice(count)

@@ -16,7 +16,10 @@ interface Parts extends Uses<'clock' | 'counters' | 'limits' | 'ownKeys'> {
 }
 
 export async function get (
-  parts: Parts, key: RecordKey, options: GetOptions, operation: Operation
+  parts: Parts,
+  key: RecordKey,
+  options: GetOptions,
+  operation: Operation
 ): Promise<DrsRecord[]> {
   const { coalescer, counters, limits, localReader, ownKeys, reader } = parts
   const { id, local } = options

@@ -21,7 +21,10 @@ interface Parts extends Uses<'clock' | 'limits' | 'ownKeys'> {
 }
 
 export async function history (
-  parts: Parts, key: RecordKey, options: HistoryOptions, operation: Operation
+  parts: Parts,
+  key: RecordKey,
+  options: HistoryOptions,
+  operation: Operation
 ): Promise<History> {
   const { chainReader, limits, ownKeys, reader } = parts
   const { id = '', signer } = options

@@ -72,7 +72,10 @@ export class PageCheck {
 
   /** A record that only this node's settings refuse still counts towards a full page. A peer's forgery is thrown. */
   private async slotOfRefused (
-    packed: Packed, error: unknown, isOwn: boolean, page: SentPage
+    packed: Packed,
+    error: unknown,
+    isOwn: boolean,
+    page: SentPage
   ): Promise<Slot | undefined> {
     const { store, verifier } = this.parts
     if (isForgery(error)) {

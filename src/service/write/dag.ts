@@ -33,7 +33,9 @@ export async function getBlock (parts: Uses<'store'>, cid: CID): Promise<Block> 
 
 /** Verifies a bundle, or gathers one from loose blocks by the hash of its Signature. */
 export async function recordFrom (
-  parts: Uses<'clock' | 'store' | 'verifier'>, key: RecordKey | undefined, given: RecordInput
+  parts: Uses<'clock' | 'store' | 'verifier'>,
+  key: RecordKey | undefined,
+  given: RecordInput
 ): Promise<VerifiedRecord> {
   const { clock, store, verifier } = parts
   if (typeof given !== 'object' || given === null) {

@@ -12,7 +12,9 @@ interface Parts extends Uses<'clock' | 'store' | 'verifier'> {
 }
 
 export async function importRecord (
-  parts: Parts, bundle: Bundle, operation: AbortableOperation
+  parts: Parts,
+  bundle: Bundle,
+  operation: AbortableOperation
 ): Promise<ImportOutcome> {
   const { clock, publisher } = parts
   const record = await recordFrom(parts, undefined, bundle)

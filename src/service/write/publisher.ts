@@ -40,7 +40,10 @@ export class Publisher {
    * ends it, as whatever is written to a slot replaces what was kept alive there.
    */
   async publish (
-    signer: Signer, publication: Publication, operation: AbortableOperation, replan = this.endRenewal
+    signer: Signer,
+    publication: Publication,
+    operation: AbortableOperation,
+    replan = this.endRenewal
   ): Promise<Receipt> {
     const { key, id = '' } = publication
     checkId(id, this.parts.limits)
@@ -58,7 +61,10 @@ export class Publisher {
   private readonly endRenewal = (address: Address): Promise<void> => this.parts.keepAlivePlans.end(address)
 
   private write (
-    address: Address, signer: Signer, publication: Publication, operation: AbortableOperation
+    address: Address,
+    signer: Signer,
+    publication: Publication,
+    operation: AbortableOperation
   ): Promise<Receipt> {
     const { key, ifVersion } = publication
     if (key.rule.kind === 'ipns' && ifVersion != null) {

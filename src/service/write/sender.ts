@@ -29,7 +29,10 @@ export class Sender {
 
   /** Sends a record to its replica set. */
   async deliver (
-    record: VerifiedRecord, sending: Sending, operation: Operation, waitFor: Question<Answer>['waitFor'] = 'majority'
+    record: VerifiedRecord,
+    sending: Sending,
+    operation: Operation,
+    waitFor: Question<Answer>['waitFor'] = 'majority'
   ): Promise<Delivery> {
     const { signal, onProgress } = operation
     const sendTo = this.prepare(record, sending)
