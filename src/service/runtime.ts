@@ -4,10 +4,10 @@ import { Network } from '../network/network.js'
 import { LocalStore } from '../store/local-store.js'
 import { Operations } from './operation.js'
 import { newCounters } from './status.js'
-import { wire } from './wiring.js'
+import { buildParts } from './wiring.js'
 import type { Settings } from './settings.js'
 import type { Shared } from './shared.js'
-import type { Wired } from './wiring.js'
+import type { Jobs } from './wiring.js'
 import type { Host } from '../network/libp2p/host.js'
 import type { Transport } from '../network/libp2p/transport.js'
 import type { PrivateKey } from '@libp2p/interface'
@@ -18,7 +18,7 @@ export function notStarted (): DrsError {
 
 /** One run of the service, from start to stop. */
 export class Runtime {
-  readonly parts: Shared & Wired & { transport: Transport }
+  readonly parts: Shared & Jobs & { transport: Transport }
   readonly network: Network
   private readonly controller = new AbortController()
 
@@ -61,7 +61,7 @@ export class Runtime {
       operations: new Operations(clock, signal, settings.timeoutMs),
       onError
     }
-    this.parts = { ...shared, ...wire(shared, dispatcher, settings), transport }
+    this.parts = { ...shared, ...buildParts(shared, dispatcher, settings), transport }
   }
 
   /** All that needs no other service. */

@@ -35,7 +35,7 @@ import type { Shared } from './shared.js'
 import type { Dispatcher } from '../network/wire/dispatcher.js'
 
 /** The parts that a call, a start or a stop goes to. */
-export interface Wired {
+export interface Jobs {
   publisher: Publisher
   ownRecords: OwnRecords
   keepAlive: KeepAlive
@@ -56,7 +56,8 @@ export interface Wired {
   knownPeers: KnownPeers
 }
 
-export function wire (shared: Shared, dispatcher: Dispatcher, { drandUrl, network, stores }: Settings): Wired {
+export function buildParts (shared: Shared, dispatcher: Dispatcher, settings: Settings): Jobs {
+  const { drandUrl, network, stores } = settings
   const intake = new Intake(shared)
   const reservations = new Reservations(shared.clock)
   const subscriptions = new Subscriptions(shared)

@@ -110,7 +110,7 @@ export class Libp2pTransport implements Transport {
     await removeFromRoutingTable(this.dht, peer)
   }
 
-  listen (listener: TransportListener): () => void {
+  subscribe (listener: TransportListener): () => void {
     const { events } = this.components
     const onConnection = ({ detail }: CustomEvent<Connection>): void => {
       if (detail.direction === 'outbound') listener.onDialled(detail.remotePeer)

@@ -2,7 +2,7 @@
 import type { PeerId, PeerInfo, Stream } from '@libp2p/interface'
 import type { Multiaddr } from '@multiformats/multiaddr'
 
-/** What we use of a libp2p stream, with the events `message`, `drain`, `idle`, `remoteCloseWrite` and `close`. */
+/** What we use of a libp2p stream. Its events are `message`, `drain`, `idle`, `remoteCloseWrite` and `close`. */
 export type ByteStream = Pick<Stream, | 'status' | 'readStatus' | 'writeStatus' | 'remoteWriteStatus' | 'writeBufferLength'
   | 'send' | 'pause' | 'resume' | 'close' | 'abort' | 'addEventListener'>
 
@@ -49,8 +49,8 @@ export interface Transport {
   /** Keeps a peer out of lookups until it next connects. */
   dropFromLookups(peer: PeerId): Promise<void>
 
-  /** Returns a function that ends the listening. */
-  listen(listener: TransportListener): () => void
+  /** Returns a function that ends the subscription. */
+  subscribe(listener: TransportListener): () => void
 }
 
 export function isUnsupportedProtocol (error: unknown): boolean {

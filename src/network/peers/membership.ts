@@ -32,7 +32,7 @@ export class Membership {
   /** Undefined once the first attempt to join has ended, however it went. */
   joining?: Promise<void>
   private readonly upkeep: Routine
-  private stopListening?: () => void
+  private unsubscribe?: () => void
   private reconnecting?: Promise<void>
   private reconnectedAt = -Infinity
   private needsLookup = true
@@ -51,7 +51,7 @@ export class Membership {
 
   start (): void {
     const { book, log, role, signal, transport } = this.parts
-    this.stopListening = transport.listen({
+    this.unsubscribe = transport.subscribe({
       onDialled: id => this.onDialled(id),
       onIdentified: (id, speaksOurProtocol) => this.onIdentified(id, speaksOurProtocol),
       onDisconnected: id => this.onDisconnected(id),
@@ -68,7 +68,7 @@ export class Membership {
   }
 
   async stop (): Promise<void> {
-    this.stopListening?.()
+    this.unsubscribe?.()
     await this.joining
     await this.upkeep.stop()
   }

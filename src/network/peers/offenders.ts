@@ -19,7 +19,6 @@ interface Parts {
 interface Count {
   offences: number
   at: number
-  lastError: unknown
 }
 
 function isOffence (error: unknown): boolean {
@@ -29,6 +28,8 @@ function isOffence (error: unknown): boolean {
 /** Counts invalid data by peer. A count lapses, and with it a ban, `banMs` after the last offence. */
 export class Offenders {
   private readonly counts = new LRUCache<string, Count>({ max: NETWORK.rememberedOffenders })
+  /** One malformed frame fails every request that is waiting on its stream, and is still only one offence. */
+  private readonly counted = new WeakSet<Error>()
 
   constructor (private readonly parts: Parts, private readonly shutOut: (peer: PeerName) => void) {}
 
@@ -36,11 +37,10 @@ export class Offenders {
   blame (peer: PeerName, error: unknown): void {
     const { book, clock, log } = this.parts
     if (!isOffence(error) || peer.position === book.self.position) return
-    // One malformed message fails each caller that it passes on its way up.
-    const isCounted = hasCode(error, 'ERR_PROTOCOL') && this.counts.peek(peer.position)?.lastError === error
-    if (isCounted) return
+    if (this.counted.has(error as Error)) return
+    if (hasCode(error, 'ERR_PROTOCOL')) this.counted.add(error as Error)
     log('invalid data from %p - %e', peer.id, error)
-    this.counts.set(peer.position, { offences: this.offencesOf(peer) + 1, at: clock.now(), lastError: error })
+    this.counts.set(peer.position, { offences: this.offencesOf(peer) + 1, at: clock.now() })
     if (this.isBanned(peer)) this.shutOut(peer)
   }
 

@@ -84,7 +84,10 @@ export class Router {
     return tally
   }
 
-  /** Asks one replica, which may be this node. With `sum`, a peer that sees another replica set teaches it to us. */
+  /**
+   * Asks one replica, which may be this node. With `sum`, a peer that sees another replica set teaches it to us.
+   * A malformed reply is thrown, for the caller to blame along with whatever else it finds wrong.
+   */
   async ask<O extends KeyedOp> (
     peer: Peer,
     key: RecordKey,
@@ -103,7 +106,7 @@ export class Router {
       throw error
     }
     this.takeHints(peer, key, reply)
-    return this.read(peer, request.op, reply)
+    return readReply(request.op, reply)
   }
 
   /** A fan-out asks its peers one after another, so remembering the last request saves encoding it for each. */
@@ -128,14 +131,5 @@ export class Router {
       offenders.blame(from, error)
     }
     if (book.version !== version) lookups.refresh(targetOf(key))
-  }
-
-  private read<O extends KeyedOp> (from: Peer, op: O, reply: Message): ReplyOf<O> {
-    try {
-      return readReply(op, reply)
-    } catch (error) {
-      this.parts.offenders.blame(from, error)
-      throw error
-    }
   }
 }

@@ -26,7 +26,7 @@ interface Route {
 
 /** Hands each request to its handler. */
 export class Dispatcher {
-  readonly routes = new Map<unknown, Route>()
+  private readonly routes = new Map<unknown, Route>()
   /** Told of each request of a peer that is refused. */
   readonly refusalListeners = new Set<(error: DrsError) => void>()
 
@@ -63,7 +63,7 @@ export class Dispatcher {
     }
   }
 
-  /** This node answers itself even as a client, with nothing encoded and nothing charged. */
+  /** This node answers itself even as a client, with no frame and nothing charged. */
   answerSelf (request: Request<KeyedOp>, key: RecordKey, signal: AbortSignal): Promise<Message> {
     const caller = { peer: this.parts.book.self, signal, charge () {}, push () {} }
     return (this.routes.get(request.op) as Route).answer(request, caller, key)

@@ -74,7 +74,7 @@ export const REQUESTS = {
     isKeyed: true,
     isRead: true,
     request: { slot: hash, want: optionalList(listOf(hash, MAX_EARLIER_RECORDS)) },
-    reply: { hashes: listOf(hash, MAX_EARLIER_RECORDS), bundles: optionalList(listOf(bytes, MAX_EARLIER_RECORDS)) }
+    reply: { hashes: listOf(hash, MAX_EARLIER_RECORDS), bundles: optional(listOf(bytes, MAX_EARLIER_RECORDS)) }
   },
   reserve: {
     isKeyed: true,

@@ -28,14 +28,16 @@ const FINGERPRINT_BYTES = 8
 const MAX_ITEM_PARTS = 16
 
 export const item: Field<Item> = {
-  read (value, name) {
+  read (value) {
+    const name = 'item'
     const [packed, liveMs, guardMs, earlier] = readList(value, name, MAX_ITEM_PARTS)
     return [bytes.read(packed, name), count.read(liveMs, name), count.read(guardMs, name), count.read(earlier, name)]
   }
 }
 
 export const zone: Field<Zone> = {
-  read (pair, name) {
+  read (pair) {
+    const name = 'zone'
     const [mask, value] = readList(pair, name, 2).map(part => count.read(part, name))
     if (value === undefined || mask > ALL_BITS || value > ALL_BITS || (value & ~mask) !== 0) throw malformed(name)
     return { mask, value }
@@ -44,7 +46,8 @@ export const zone: Field<Zone> = {
 }
 
 export const cursor: Field<Cursor> = {
-  read (value, name) {
+  read (value) {
+    const name = 'cursor'
     const [position, slot] = readList(value, name, 2)
     return { position: hash.read(position, name), slot: hash.read(slot, name) }
   },
@@ -76,8 +79,8 @@ export const comparison: Field<WireComparison> = {
   write: ({ field, op, value }) => [field, op, value]
 }
 
-/** Stands for a set of peers. One that is no number matches no set. */
-export const sum: Field<number> = { read: value => typeof value === 'number' ? value : NaN }
+/** Stands for a set of peers. Whatever is no number stands for none. */
+export const sum: Field<number> = { read: value => typeof value === 'number' ? value : 0 }
 
 export const contact: Field<Contact> = {
   read (value, name) {

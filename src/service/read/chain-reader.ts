@@ -47,9 +47,9 @@ export class ChainReader {
     const { key, slot } = head
     const wanted = new Set(hashes)
     while (wanted.size > 0) {
-      const { bundles = [] } = await router.ask(peer, key, writeRequest('history', { slot, want: [...wanted] }), signal)
+      const { bundles } = await router.ask(peer, key, writeRequest('history', { slot, want: [...wanted] }), signal)
+      if (bundles == null || bundles.length > wanted.size) throw malformed('bundles')
       if (bundles.length === 0) return
-      if (bundles.length > wanted.size) throw malformed('bundles')
       for (const packed of bundles) {
         const record = await policy.admit(packed, key)
         if (record.slot !== slot || !wanted.delete(record.hash)) throw malformed('bundles')

@@ -14,9 +14,12 @@ import type { OperationOptions } from '../interface.js'
 import type { Uses } from '../shared.js'
 import type { OwnRecords } from '../write/own-records.js'
 
-interface Parts extends Uses<'clock' | 'operations' | 'signal' | 'store'> {
-  chainReader: ChainReader
+interface HeldParts extends Uses<'clock' | 'signal' | 'store'> {
   ownRecords: OwnRecords
+}
+
+interface KeyParts extends Uses<'clock' | 'operations'> {
+  chainReader: ChainReader
   reader: Reader
 }
 
@@ -27,7 +30,7 @@ function isWorthExporting (held: HeldRecord, now: number): boolean {
   return isLive(held, now) || (canNeverShow && guard > now)
 }
 
-export async function* exportHeld (parts: Parts, signal?: AbortSignal): AsyncGenerator<Bundle> {
+export async function* exportHeld (parts: HeldParts, signal?: AbortSignal): AsyncGenerator<Bundle> {
   const { clock, ownRecords, signal: stopped, store } = parts
   await ownRecords.allKept()
   for await (const entries of store.entriesIn(WHOLE_KEYSPACE)) {
@@ -41,7 +44,7 @@ export async function* exportHeld (parts: Parts, signal?: AbortSignal): AsyncGen
   }
 }
 
-export async function* exportKey (parts: Parts, key: RecordKey, options: OperationOptions): AsyncGenerator<Bundle> {
+export async function* exportKey (parts: KeyParts, key: RecordKey, options: OperationOptions): AsyncGenerator<Bundle> {
   const { chainReader, clock, operations, reader } = parts
   for await (const page of reader.pages(key, {}, options)) {
     for (const { record } of page.filter(held => isWorthExporting(held, clock.now()))) {

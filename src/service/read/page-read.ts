@@ -128,8 +128,8 @@ export class PageRead {
   private async askAll (): Promise<Map<Peer, Reply>> {
     const { book: { self }, onError, router } = this.parts
     const { signal, onProgress } = this.operation
-    const pageIfSmall = writeRequest('fetch', { ...this.request, most: NETWORK.spareCopyBytes })
-    const digestOnly = writeRequest('fetch', { ...this.request, most: 0 })
+    const pageIfSmall = Object.assign(writeRequest('fetch', { most: NETWORK.spareCopyBytes }), this.wholePage)
+    const digestOnly = Object.assign(writeRequest('fetch', { most: 0 }), this.wholePage)
     const requestFor = (peer: Peer, turn: number): Request<'fetch'> => {
       if (peer === self || turn === 0) return this.wholePage
       return turn === 1 ? pageIfSmall : digestOnly
@@ -151,13 +151,16 @@ export class PageRead {
     // This node's own store answers even after the deadline.
     const signal = peer === book.self ? stopped : this.operation.signal
     const askedAt = clock.now()
-    const { items, digest, last } = await router.ask(peer, this.key, request, signal, sum)
-    if (items != null) return { items, last, askedAt }
-    const allowsDigest = request.most !== undefined
-    if (allowsDigest && digest != null) return { digest, last, askedAt }
-    const error = malformed(allowsDigest ? 'digest' : 'items')
-    offenders.blame(peer, error)
-    throw error
+    try {
+      const { items, digest, last } = await router.ask(peer, this.key, request, signal, sum)
+      if (items != null) return { items, last, askedAt }
+      const allowsDigest = request.most !== undefined
+      if (allowsDigest && digest != null) return { digest, last, askedAt }
+      throw malformed(allowsDigest ? 'digest' : 'items')
+    } catch (error) {
+      offenders.blame(peer, error)
+      throw error
+    }
   }
 
   private async take (peer: Peer, reply: Reply): Promise<void> {

@@ -59,7 +59,7 @@ export class ConditionalWrite {
   private readonly signal: AbortSignal
 
   constructor (private readonly parts: ConditionalWriteParts, private readonly ticket: Ticket) {
-    this.signal = ticket.operation.signal
+    this.signal = ticket.signal
   }
 
   async publish (signing: Signing, ifVersion: number): Promise<Receipt> {
@@ -179,14 +179,14 @@ export class ConditionalWrite {
     const delivery = sender.deliveryOf(record, tally)
     if (!delivery.hasMajority) {
       if (delivery.winner != null) throw staleError(delivery.winner)
-      // Delivered later, it could overwrite the next winner.
-      throw await ownRecords.queueUndelivered(delivery, { keep: false })
+      // It is not queued: delivered later, it could overwrite the next winner.
+      throw await ownRecords.failureOf(delivery, { keep: false })
     }
     for (const peer of tally.set) {
       if (!granted.includes(peer)) sendPlainly(peer, signal).catch(() => {})
     }
     ownRecords.keep(delivery)
-    ticket.lingering.push(ownRecords.allKept())
+    ticket.linger(ownRecords.allKept())
     return delivery.receipt
   }
 }

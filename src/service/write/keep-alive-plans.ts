@@ -57,6 +57,7 @@ export class KeepAlivePlans {
   }
 
   async end (address: Address): Promise<void> {
+    if (this.byRow.size === 0) return
     const row = rowOf(address)
     if (this.byRow.delete(row)) await this.parts.store.setNote(row, undefined)
   }

@@ -6,9 +6,9 @@ import type { VerifiedRecord } from '../../record/verified.js'
 import type { Terms } from '../replica/intake.js'
 import type { Uses } from '../shared.js'
 
-type Life = Pick<Terms, 'once' | 'liveMs'>
+type OwnTerms = Pick<Terms, 'once' | 'liveMs'>
 
-export interface Writing extends Life {
+export interface Writing extends OwnTerms {
   /** Whether this node keeps the record and puts it again, or only passes it on. */
   keep: boolean
 }
@@ -21,7 +21,7 @@ export class OwnRecords {
   constructor (private readonly parts: Uses<'book' | 'onError' | 'store'>) {}
 
   /** In the background, since the writer's fsync would only add to the time of a write that is safe already. */
-  keep ({ record, tally }: Delivery, { once, liveMs }: Life = {}): void {
+  keep ({ record, tally }: Delivery, { once, liveMs }: OwnTerms = {}): void {
     const { book, onError, store } = this.parts
     if (tally.answers.has(book.self)) return
     const put = store.put({ record, source: OWN, flags: Flag.published, once, liveMs })
@@ -38,8 +38,8 @@ export class OwnRecords {
     await Promise.all(this.keeping.values())
   }
 
-  /** Queues a write that reached no majority, if trying again may help. Resolves with the error for its caller. */
-  async queueUndelivered (delivery: Delivery, { keep, once, liveMs }: Writing): Promise<DrsError> {
+  /** The error for a write that reached no majority. If trying again may help, the record is queued for that. */
+  async failureOf (delivery: Delivery, { keep, once, liveMs }: Writing): Promise<DrsError> {
     const { record, holders, refusal, isRefused, shortfall, receipt } = delivery
     const isHeldNowhere = holders.length === 0
     const notQueued = new QuorumError(`${shortfall}; try again`, receipt, false)

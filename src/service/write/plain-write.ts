@@ -115,7 +115,7 @@ export class PlainWrite {
     const { clock, counters, ownRecords, policy, sender } = this.parts
     const { ticket } = this
     const { keep, once, liveMs } = writing
-    ticket.onSending(record)
+    ticket.noteSending(record)
     policy.check(record)
     if (liveMs == null) record.checkUnexpired(clock.now())
     counters.puts++
@@ -127,11 +127,11 @@ export class PlainWrite {
       await ownRecords.giveWayTo(winner)
     } else if (delivery.hasMajority) {
       if (keep) ownRecords.keep(delivery, writing)
-      ticket.onAcknowledged(record)
+      ticket.noteAcknowledged(record)
     } else {
-      throw await ownRecords.queueUndelivered(delivery, writing)
+      throw await ownRecords.failureOf(delivery, writing)
     }
-    ticket.lingering.push(tally.finished, ownRecords.kept(record))
+    ticket.linger(tally.finished, ownRecords.kept(record))
     return delivery
   }
 }

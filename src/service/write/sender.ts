@@ -53,7 +53,7 @@ export class Sender {
 
   /** Returns a function that sends the record to one replica, so that many can share one request. */
   prepare (record: VerifiedRecord, sending: Sending): SendTo {
-    const { book, intake, router } = this.parts
+    const { book, intake, offenders, router } = this.parts
     const { liveMs, guardMs, once, token } = sending
     const request = writeRequest('store', {
       bundle: record.packed,
@@ -63,27 +63,26 @@ export class Sender {
       token
     })
     return async (peer, signal, sum) => {
-      const reply = peer === book.self
-        ? await intake.take(record, peer, sending)
-        : await router.ask(peer, record.key, request, signal, sum)
-      const showsOther = reply.status === 'stale' || (reply.status === 'stored' && reply.other != null)
-      return showsOther ? this.checkOther(peer, record, reply) : { status: reply.status }
+      try {
+        const reply = peer === book.self
+          ? await intake.take(record, peer, sending)
+          : await router.ask(peer, record.key, request, signal, sum)
+        const showsOther = reply.status === 'stale' || (reply.status === 'stored' && reply.other != null)
+        return showsOther ? await this.checkOther(record, reply) : { status: reply.status }
+      } catch (error) {
+        offenders.blame(peer, error)
+        throw error
+      }
     }
   }
 
   /** A replica's word is not enough to refuse a write or to have it signed again: it must show the other record. */
-  private async checkOther (peer: Peer, record: VerifiedRecord, reply: ReplyOf<'store'>): Promise<Answer> {
-    const { offenders, policy } = this.parts
-    try {
-      if (reply.other == null) throw malformed('other')
-      const other = await policy.admit(reply.other, record.key)
-      const claimedOrder = reply.status === 'stale' ? 1 : -1
-      const isAsClaimed = other.slot === record.slot && Math.sign(compareRecords(other, record)) === claimedOrder
-      if (!isAsClaimed) throw malformed('other')
-      return { status: reply.status, other }
-    } catch (error) {
-      offenders.blame(peer, error)
-      throw error
-    }
+  private async checkOther (record: VerifiedRecord, reply: ReplyOf<'store'>): Promise<Answer> {
+    if (reply.other == null) throw malformed('other')
+    const other = await this.parts.policy.admit(reply.other, record.key)
+    const claimedOrder = reply.status === 'stale' ? 1 : -1
+    const isAsClaimed = other.slot === record.slot && Math.sign(compareRecords(other, record)) === claimedOrder
+    if (!isAsClaimed) throw malformed('other')
+    return { status: reply.status, other }
   }
 }

@@ -32,7 +32,7 @@ export class Signing {
   async signAfter (previous: VerifiedRecord | undefined, leastGuard = 0): Promise<VerifiedRecord> {
     const { clock, drandUrl, verifier } = this.parts
     const { publication, signer, ticket } = this
-    const { signal } = ticket.operation
+    const { signal } = ticket
     signal.throwIfAborted()
 
     const needsBeacon = publication.scheme === FRESH && publication.beacon == null && publication.validity === undefined
@@ -40,7 +40,7 @@ export class Signing {
     const draft = { ...publication, previous, guard: Math.max(leastGuard, publication.guard ?? 0), beacon, signal }
     const record = await unlessAborted(signRecord(signer, draft, verifier, clock.now()), signal)
     if (publication.onSigned != null) await unlessAborted(Promise.resolve(publication.onSigned(record)), signal)
-    ticket.onSigned(record)
+    ticket.noteSigned(record)
     return record
   }
 }

@@ -22,8 +22,7 @@ export function supersededError (): DrsError {
 
 /** One call's place in its slot's queue. */
 export class Ticket {
-  /** Work that outlasts the call. The slot's queue lasts until it has ended. */
-  readonly lingering: Array<Promise<unknown>> = []
+  private readonly lingering: Array<Promise<unknown>> = []
 
   constructor (readonly address: Address, readonly operation: AbortableOperation, private readonly queue: SlotQueue) {}
 
@@ -31,26 +30,39 @@ export class Ticket {
     return this.queue.latest
   }
 
+  get signal (): AbortSignal {
+    return this.operation.signal
+  }
+
+  /** Keeps the slot's queue until this work, which outlasts the call, has ended too. */
+  linger (...work: Array<Promise<unknown>>): void {
+    this.lingering.push(...work)
+  }
+
+  async ended (): Promise<unknown> {
+    return Promise.allSettled(this.lingering)
+  }
+
   /** Runs `step` after those that were asked for before it, so that versions follow the order of the calls. */
   async inTurn<T> (step: () => Promise<T>): Promise<T> {
     const ahead = this.queue.tail
-    const result = unlessAborted(ahead, this.operation.signal).then(step)
+    const result = unlessAborted(ahead, this.signal).then(step)
     // A call that gives up early must not let those behind it overtake the one ahead.
     this.queue.tail = result.then(() => {}, async () => ahead)
     return result
   }
 
-  onSigned (record: VerifiedRecord): void {
+  noteSigned (record: VerifiedRecord): void {
     this.queue.latest = record
   }
 
-  onSending (record: VerifiedRecord): void {
+  noteSending (record: VerifiedRecord): void {
     const { beingSent } = this.queue
     beingSent.set(this.operation, record)
   }
 
   /** Cancels what is still being done for the records that `record` has replaced. */
-  onAcknowledged (record: VerifiedRecord): void {
+  noteAcknowledged (record: VerifiedRecord): void {
     for (const [operation, older] of this.queue.beingSent) {
       if (compareRecords(older, record) < 0) operation.abort(supersededError())
     }
@@ -69,7 +81,7 @@ export class SlotQueues {
     try {
       return await work(ticket)
     } finally {
-      void Promise.allSettled(ticket.lingering).then(() => {
+      void ticket.ended().then(() => {
         queue.beingSent.delete(operation)
         if (--queue.tickets === 0) this.queues.delete(path)
       })
