@@ -1,0 +1,99 @@
+import { clockErrorOf } from './mix.js'
+import { nodeGone } from './node.js'
+import { EPOCH, SECOND } from './world/time.js'
+import type { SimulatedNode } from './node.js'
+import type { Scene } from './scene.js'
+import type { Slot, Value } from './slots.js'
+import type { Drs, DrsRecord, QuorumError } from '../../dist/index.js'
+import type { Found, Read } from '../checker/checker.js'
+import type { Write } from '../checker/slot-history.js'
+
+export interface WriteOptions {
+  /** Absent for a deletion. */
+  tag?: string
+  ifVersion?: number
+  /** The life of a kept-alive record. */
+  keepAliveMs?: number
+}
+
+/** How long one `get` took, and whether it had to wait for a lookup. */
+export interface Timing {
+  ms: number
+  isCold: boolean
+}
+
+/** Makes calls on nodes, and tells the checker what each was told. No promise here rejects. */
+export class Calls {
+  readonly timings: Timing[] = []
+
+  constructor (private readonly scene: Scene) {}
+
+  async write (node: SimulatedNode, slot: Slot, { tag, ifVersion, keepAliveMs }: WriteOptions): Promise<Write> {
+    const { checker, mix, time } = this.scene
+    const { key, id, signer } = slot
+    // Its author's clock may be behind, and a reader's ahead.
+    const mayExpireAt = keepAliveMs == null ? undefined : time.now + keepAliveMs - 1 - 2 * clockErrorOf(mix)
+    const kind = tag == null ? 'delete' : 'put'
+    const write = checker.startWrite({ key, slot: slot.name, by: node.name, kind, tag, ifVersion, mayExpireAt })
+    const options = { id, signer, ifVersion }
+    try {
+      const receipt = await node.call(async store => {
+        if (tag == null) return store.delete(key, options)
+        const value: Value = { place: write.place, tag }
+        return store.publish(key, value, { ...options, keepAlive: keepAliveMs != null, expiresInMs: keepAliveMs })
+      })
+      checker.acknowledge(write, receipt)
+    } catch (error) {
+      checker.fail(write, this.codeOf(error), (error as QuorumError).receipt?.version ?? this.highestVersionYet())
+    }
+    return write
+  }
+
+  /** With `id`, only the slots that have it. Undefined if the read failed. */
+  async get (node: SimulatedNode, key: string, id?: string): Promise<Found[] | undefined> {
+    const { time } = this.scene
+    const slots = id == null ? undefined : this.scene.slots.under(key).filter(slot => slot.id === id).map(({ name }) => name)
+    const startedAt = time.now
+    let isCold = false
+    const onProgress = ({ type }: { type: string }): void => { isCold ||= type === 'drs:lookup' }
+    const found = await this.read(node, { key, call: 'get', slots }, async store => store.get(key, { id, onProgress }))
+    if (found != null) this.timings.push({ ms: time.now - startedAt, isCold })
+    return found
+  }
+
+  async query (node: SimulatedNode, key: string, tag: string): Promise<Found[] | undefined> {
+    return this.read(node, { key, call: `query for ${tag}`, tag }, async store => {
+      const records = []
+      for await (const record of store.query(key, { filters: [`value.tag=${tag}`] })) records.push(record)
+      return records
+    })
+  }
+
+  /** A failure that has no code is a violation in itself. */
+  codeOf (error: unknown): string {
+    const { code, name, stack } = error as { code?: string, name?: string, stack?: string }
+    const isCoded = error === nodeGone || name === 'DrsError' || name === 'QuorumError'
+    if (!isCoded) this.scene.journal.report({ kind: 'bug', message: `a call threw ${stack}` })
+    return code ?? 'no code'
+  }
+
+  private async read (
+    node: SimulatedNode,
+    what: Omit<Read, 'by' | 'startedAt'>,
+    call: (store: Drs) => Promise<DrsRecord[]>
+  ): Promise<Found[] | undefined> {
+    const { checker, slots } = this.scene
+    const read = checker.startRead({ ...what, by: node.name })
+    const records = await node.call(call).catch(error => checker.failRead(read, this.codeOf(error)))
+    if (records == null) return undefined
+    const found = records.map(record => slots.foundOf(record))
+    checker.endRead(read, found)
+    return found
+  }
+
+  /** A version is some node's time, or a few above another version. */
+  private highestVersionYet (): number {
+    const { mix, time } = this.scene
+    return EPOCH + time.now + clockErrorOf(mix) + SECOND
+  }
+}

@@ -1,0 +1,57 @@
+import { generateKeyPairFromSeed } from '@libp2p/crypto/keys'
+import { SimulatedNode } from './node.js'
+import type { Links } from './world/links.js'
+import type { DrsInit } from '../../dist/index.js'
+import type { Random } from '../support/random.js'
+import type { PrivateKey } from '@libp2p/interface'
+
+const ENTRANCES = 3
+
+export async function newKey (random: Random): Promise<PrivateKey> {
+  return generateKeyPairFromSeed('Ed25519', random.bytes(32))
+}
+
+/** The machines of a run. A machine that is down is still among them, and one that has left for good is not. */
+export class Cluster {
+  readonly nodes: SimulatedNode[] = []
+  private readonly made = { server: 0, client: 0 }
+  private founder?: SimulatedNode
+
+  constructor (
+    private readonly links: Links,
+    private readonly random: Random,
+    private readonly options: DrsInit,
+    private readonly onLogged: (error: unknown) => void
+  ) {}
+
+  get servers (): SimulatedNode[] {
+    return this.nodes.filter(({ isClient }) => !isClient)
+  }
+
+  get responsive (): SimulatedNode[] {
+    return this.nodes.filter(({ isResponsive }) => isResponsive)
+  }
+
+  /** A machine with an empty disk, not started yet. Servers are named s1, s2 and so on, and clients c1, c2. */
+  async add (role: 'server' | 'client'): Promise<SimulatedNode> {
+    const { links, options, onLogged } = this
+    const name = `${role[0]}${++this.made[role]}`
+    const random = this.random.fork(name)
+    const privateKey = await newKey(random)
+    const node = new SimulatedNode({ name, isClient: role === 'client', privateKey, options, random, links, onLogged })
+    this.founder ??= node
+    this.nodes.push(node)
+    return node
+  }
+
+  remove (node: SimulatedNode): void {
+    this.nodes.splice(this.nodes.indexOf(node), 1)
+  }
+
+  /** As operators do it: the first node is given no peers, and any other a few servers that have been running. */
+  async start (node: SimulatedNode): Promise<void> {
+    const others = node === this.founder ? [] : this.servers.filter(server => server !== node)
+    const running = others.filter(({ life }) => life?.isReady === true)
+    await node.start(this.random.some(running.length > 0 ? running : others, ENTRANCES))
+  }
+}

@@ -1,0 +1,158 @@
+import { hasSucceeded, nameOf } from '../checker/slot-history.js'
+import { nearestFirst } from '../support/placement.js'
+import { bytesOn, holdingOf, nameOfHolding, slotsBeside } from './holdings.js'
+import { RECORD_BYTES, clockErrorOf } from './mix.js'
+import { EPOCH, SECOND } from './world/time.js'
+import type { Holding } from './holdings.js'
+import type { SimulatedNode } from './node.js'
+import type { Scene } from './scene.js'
+import type { Slot } from './slots.js'
+import type { Finding } from '../checker/journal.js'
+import type { Write } from '../checker/slot-history.js'
+
+/** What the network owed a slot at the end of the last calm, and how many of those copies faults have taken since. */
+interface Cover {
+  version: number
+  copies: number
+  destroyed: number
+}
+
+/** Knows where every copy is, by looking at the disks, and where it should be. */
+export class Copies {
+  private readonly covers = new Map<Slot, Cover>()
+  private owners = new Map<string, SimulatedNode[]>()
+  private ownersAmong = ''
+
+  constructor (private readonly scene: Scene) {}
+
+  /** The newest record of the slot that any server holds as a replica. */
+  newest (slot: Slot): Holding | undefined {
+    const held = this.scene.cluster.servers.map(({ disk }) => holdingOf(disk, slot))
+    return held.filter(holding => holding?.isReplica === true).sort((a, b) => b!.version - a!.version).at(0)
+  }
+
+  /** The put that a reader should see once the network has mended, if any. */
+  visiblePlace (slot: Slot): number | undefined {
+    const newest = this.newest(slot)
+    return newest != null && !this.hasExpired(newest) ? newest.place : undefined
+  }
+
+  /** Whether nodes can honestly disagree on whether the slot's record has expired. */
+  isAtEndOfLife (slot: Slot): boolean {
+    const { mix, time } = this.scene
+    const leftMs = (this.newest(slot)?.end ?? Infinity) - EPOCH - time.now
+    return Math.abs(leftMs) <= clockErrorOf(mix) + SECOND
+  }
+
+  hasRoom ({ disk }: SimulatedNode, slot: Slot): boolean {
+    const { maxStoreBytes, maxSlotsPerKey = Infinity } = this.scene.mix.limits
+    if (maxStoreBytes == null || holdingOf(disk, slot) != null) return true
+    return bytesOn(disk) + RECORD_BYTES <= maxStoreBytes && slotsBeside(disk, slot) < maxSlotsPerKey
+  }
+
+  /** What is wrong with the slot's copies, for a network that has had time to mend. */
+  faultOf (slot: Slot): Finding | undefined {
+    const { checker, cluster } = this.scene
+    const { key, name } = slot
+    const history = checker.historyOf(key, name)
+    const owed = history.writes.filter(write => hasSucceeded(write) && !write.isExcused).sort(byVersion).at(-1)
+    const finding = (kind: string, message: string): Finding => ({ kind, key, slot: name, message, since: owed?.startedAt })
+    const newest = this.newest(slot)
+
+    const mayHaveExpired = history.writes.some(({ mayExpireAt, version }) => mayExpireAt != null && version >= (owed?.version ?? 0))
+    const isLost = owed != null && (newest == null ? !mayHaveExpired : newest.version < owed.version)
+    if (isLost) return finding('lost', `no server holds ${nameOf(owed)}, or anything newer`)
+    if (newest == null || this.isAtEndOfLife(slot)) return undefined
+
+    const owners = this.ownersOf(key)
+    const able = owners.filter(owner => this.hasRoom(owner, slot))
+    const lacking = able.filter(owner => !this.agrees(holdingOf(owner.disk, slot), newest))
+    if (lacking.length === owners.length) return finding('stranded', `none of its owners holds ${nameOfHolding(newest)}`)
+    if (lacking.length > 0) return finding('weak', `${nameOfHolding(newest)} is not on ${namesOf(lacking)}`)
+
+    // A server is right to keep what the owners have no room for.
+    if (able.length < owners.length) return undefined
+    const strays = cluster.servers.filter(server => !owners.includes(server) && holdingOf(server.disk, slot)?.isReplica)
+    return strays.length === 0 ? undefined : finding('stray', `it is still on ${namesOf(strays)}, besides its owners`)
+  }
+
+  /** Whether a disk that holds `held` would give the same answer as one that holds `newest`. */
+  agrees (held: Holding | undefined, newest: Holding): boolean {
+    if (this.hasExpired(newest)) return held == null || held.place == null || this.hasExpired(held)
+    if (held == null || held.isMarker) return false
+    // The renewals of a kept-alive record differ only in version, and one may be on its way.
+    return newest.place == null ? held.version === newest.version : held.place === newest.place
+  }
+
+  /** A calm has ended, by when each slot was due to be at full strength, whether it is or not. */
+  noteCalm (): void {
+    for (const slot of this.scene.slots.all) {
+      const copies = this.ownersOf(slot.key).filter(owner => this.hasRoom(owner, slot)).length
+      this.covers.set(slot, { version: this.newest(slot)?.version ?? -1, copies, destroyed: 0 })
+    }
+  }
+
+  /**
+   * Runs `destroy`, which empties or takes away one disk. A write that loses its last copy to that is excused, unless
+   * a calm should have given it more copies than have been destroyed since.
+   */
+  whileDestroying (destroy: () => void): void {
+    const { checker, journal, slots } = this.scene
+    const before = slots.all.map(slot => this.newest(slot))
+    destroy()
+    slots.all.forEach((slot, index) => {
+      const cover = this.covers.get(slot) ?? { version: -1, copies: 0, destroyed: 0 }
+      cover.destroyed++
+      const last = before[index]
+      const survivor = this.newest(slot)?.version ?? -1
+      if (last == null || last.version <= survivor) return
+
+      const history = checker.historyOf(slot.key, slot.name)
+      const wasCovered = cover.version > survivor && cover.destroyed < cover.copies && !this.hasExpired(last)
+      const owed = history.writes.filter(write => hasSucceeded(write) && !write.isExcused && write.version > survivor)
+      const [lost] = owed.filter(({ version }) => version <= cover.version).sort(byVersion).reverse()
+      if (wasCovered && lost != null) {
+        const cause = `it was due ${cover.copies} copies at the last calm, and ${cover.destroyed} disks have gone since`
+        const message = `${nameOf(lost)} has lost its last copy, though ${cause}`
+        journal.report({ kind: 'lost', key: slot.key, slot: slot.name, message, since: lost.startedAt })
+      }
+      // Either way, the reads that follow are not to blame.
+      checker.excuseLoss(history, survivor, last.version)
+    })
+  }
+
+  describe (slot: Slot): string {
+    const owners = this.ownersOf(slot.key)
+    const others = this.scene.cluster.nodes.filter(node => !owners.includes(node) && holdingOf(node.disk, slot) != null)
+    const list = (nodes: SimulatedNode[]): string => {
+      const byHolding = new Map<string, SimulatedNode[]>()
+      for (const node of nodes) {
+        const name = nameOfHolding(holdingOf(node.disk, slot))
+        byHolding.set(name, [...byHolding.get(name) ?? [], node])
+      }
+      return [...byHolding].map(([name, holders]) => `${name} on ${namesOf(holders)}`).join('; ')
+    }
+    return `Owners: ${list(owners)}.${others.length === 0 ? '' : ` Others: ${list(others)}.`}`
+  }
+
+  private hasExpired ({ end }: Holding): boolean {
+    return end <= EPOCH + this.scene.time.now
+  }
+
+  /** The nearest servers, counting those that are down. */
+  private ownersOf (key: string): SimulatedNode[] {
+    const { cluster: { servers }, mix } = this.scene
+    const among = servers.map(({ peerId }) => peerId.toString()).join()
+    if (among !== this.ownersAmong) this.owners = new Map()
+    this.ownersAmong = among
+    const owners = this.owners.get(key) ?? nearestFirst(key, servers).slice(0, mix.replicas)
+    this.owners.set(key, owners)
+    return owners
+  }
+}
+
+const byVersion = (a: Write, b: Write): number => a.version - b.version
+
+export function namesOf (nodes: SimulatedNode[]): string {
+  return nodes.map(({ name }) => name).join(' ')
+}

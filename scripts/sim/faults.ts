@@ -1,0 +1,235 @@
+import { range } from '../support/figures.js'
+import { newKey } from './cluster.js'
+import { namesOf } from './copies.js'
+import { MAX_JUMP_MS, MAX_SERVERS, MAX_SKEW_MS, STRIKES } from './mix.js'
+import { MINUTE, SECOND } from './world/time.js'
+import type { Copies } from './copies.js'
+import type { Storm, Strike } from './mix.js'
+import type { Life, SimulatedNode } from './node.js'
+import type { Scene } from './scene.js'
+import type { Rows } from './world/disk.js'
+import type { Cut } from './world/links.js'
+import type { Connection } from './world/transport.js'
+import type { Random } from '../support/random.js'
+
+const LOOKUP_MISS_RATE = 0.3
+// The last server has nobody to hand its records to, and the one before it cannot know that it is now alone.
+const MIN_SERVERS_LEFT = 2
+
+const seconds = (ms: number): string => `${(ms / SECOND).toFixed(1)} s`
+
+/** Strikes the cluster. Each fault undoes itself, and resolves when it has. */
+export class Faults {
+  /** Told of each node whose disk has been emptied or put back in time. */
+  readonly diskListeners = new Set<(node: SimulatedNode) => void>()
+  /** Nodes that a fault is starting or stopping, or whose clock it has moved. No other may do the same. */
+  private readonly taken = new Set<SimulatedNode>()
+  private readonly backups = new Map<SimulatedNode, Rows>()
+
+  constructor (private readonly scene: Scene, private readonly copies: Copies, private readonly random: Random) {
+    if (scene.mix.faults.includes('bad-lookups')) scene.links.lookupMissRate = LOOKUP_MISS_RATE
+  }
+
+  /** Adds a node, with a skewed clock where the mix has those, and starts it. */
+  async addNode (role: 'server' | 'client'): Promise<SimulatedNode> {
+    const { cluster, mix } = this.scene
+    const node = await cluster.add(role)
+    if (mix.faults.includes('clock-skew')) node.clockErrorMs = this.signed(this.random.scaled(10, MAX_SKEW_MS))
+    await this.holding([node], async () => cluster.start(node))
+    return node
+  }
+
+  /** Resolves when the storm's time is up and each of its faults has ended. */
+  async rage ({ lengthMs, strikes }: Storm): Promise<void> {
+    const { cluster, mix, time } = this.scene
+    const kinds = STRIKES.filter(kind => mix.faults.includes(kind))
+    if (kinds.includes('old-disk')) {
+      for (const node of cluster.nodes) {
+        if (!this.backups.has(node) || this.random.chance(0.5)) this.backups.set(node, node.disk.snapshot())
+      }
+    }
+    const struck = range(kinds.length === 0 ? 0 : strikes).map(async () => {
+      await time.sleep(this.random.between(0, lengthMs))
+      if (this.free.length > 0) await this.strikes[this.random.pick(kinds)]()
+    })
+    await Promise.all([time.sleep(lengthMs), ...struck])
+  }
+
+  private readonly strikes: Record<Strike, () => Promise<unknown>> = {
+    delay: async () => {
+      const nodes = this.someNodes()
+      const delayMs = this.random.scaled(20, 200)
+      await this.during(`packets of ${namesOf(nodes)} are ${delayMs} to ${2 * delayMs} ms late`, sign => {
+        for (const { site } of nodes) site.extraDelayMs += sign * delayMs
+      })
+    },
+    reset: async () => this.breakConnections('are reset', socket => {
+      for (const end of [socket, socket.far]) end.sendReset()
+    }),
+    'half-open': async () => this.breakConnections('go half-open', socket => {
+      // Either the path forgets the connection, or only one end does.
+      if (this.random.chance(0.5)) socket.isBlackHole = socket.far.isBlackHole = true
+      else socket.owner.process.after(0, () => socket.close(new Error('read ECONNRESET')))
+    }),
+    partition: async () => this.partition(true),
+    'one-way': async () => this.partition(false),
+
+    pause: async () => this.pause([this.anyNode()]),
+    'pause-many': async () => this.pause(this.someNodes()),
+    'slow-node': async () => {
+      const node = this.anyNode()
+      const { process } = node.life as Life
+      const lagMs = this.random.scaled(2, 200)
+      await this.during(`${node.name} takes ${lagMs} ms over each event`, sign => { process.lagMs += sign * lagMs })
+    },
+    'slow-disk': async () => {
+      const { name, disk } = this.anyNode()
+      const factor = this.random.scaled(10, 2_000)
+      await this.during(`${name}'s disk is ${factor} times slower`, sign => { disk.slowness += sign * (factor - 1) })
+    },
+    'full-disk': async () => {
+      const { name, disk } = this.anyNode()
+      await this.during(`${name}'s disk is full`, sign => { disk.fillers += sign })
+    },
+    'clock-jump': async () => {
+      const node = this.anyNode()
+      const jumpMs = this.signed(this.random.scaled(SECOND, MAX_JUMP_MS))
+      const jump = (sign: number): void => { node.clockErrorMs += sign * jumpMs }
+      await this.holding([node], async () => this.during(`${node.name}'s clock is off by ${seconds(jumpMs)}`, jump))
+    },
+
+    restart: async () => this.reboot(this.anyNode(), 'stops', async node => node.stop()),
+    crash: async () => {
+      const nodes = this.random.chance(0.3) ? this.someNodes() : [this.anyNode()]
+      const losesPower = this.random.chance(0.5)
+      const what = losesPower ? 'loses power' : 'is killed'
+      await Promise.all(nodes.map(async node => this.reboot(node, what, () => node.crash(losesPower))))
+    },
+    'old-disk': async () => this.reboot(this.anyNode(), 'is restored from an old backup', node => {
+      node.crash(false)
+      this.replaceDisk(node, this.backups.get(node) ?? new Map())
+    }),
+    'empty-disk': async () => {
+      const identity = this.random.chance(0.5) ? await newKey(this.random) : undefined
+      await this.reboot(this.anyNode(), `loses its disk${identity == null ? '' : ' and its identity'}`, node => {
+        node.crash(false)
+        this.replaceDisk(node, new Map())
+        if (identity != null) node.changeIdentity(identity)
+      })
+    },
+
+    join: async () => this.join(1),
+    'scale-out': async () => this.join(12 * (1 + this.random.below(2))),
+    depart: async () => this.depart(MIN_SERVERS_LEFT),
+    replace: async () => {
+      await this.join(1, Infinity)
+      await this.scene.time.sleep(this.random.scaled(SECOND, 30 * SECOND))
+      await this.depart(1)
+    }
+  }
+
+  private get free (): SimulatedNode[] {
+    return this.scene.cluster.nodes.filter(node => !this.taken.has(node))
+  }
+
+  private anyNode (): SimulatedNode {
+    return this.random.pick(this.free)
+  }
+
+  /** From one to all of them. */
+  private someNodes (): SimulatedNode[] {
+    return this.random.some(this.free, 1 + this.random.below(this.free.length))
+  }
+
+  private signed (amount: number): number {
+    return this.random.chance(0.5) ? amount : -amount
+  }
+
+  /** From a second to minutes. Half are within a few seconds, where timeouts fire and nothing has settled yet. */
+  private lengthMs (): number {
+    return this.random.scaled(SECOND, this.random.chance(0.5) ? 8 * SECOND : 3 * MINUTE)
+  }
+
+  /** Calls `apply` with 1, and later with -1. */
+  private async during (what: string, apply: (sign: number) => void): Promise<void> {
+    const { journal, time } = this.scene
+    const lengthMs = this.lengthMs()
+    journal.note(`${what} for ${seconds(lengthMs)}`)
+    apply(1)
+    await time.sleep(lengthMs)
+    apply(-1)
+  }
+
+  private async holding (nodes: SimulatedNode[], work: () => Promise<unknown>): Promise<void> {
+    for (const node of nodes) this.taken.add(node)
+    await work()
+    for (const node of nodes) this.taken.delete(node)
+  }
+
+  private async pause (nodes: SimulatedNode[]): Promise<void> {
+    const processes = nodes.map(({ life }) => (life as Life).process)
+    await this.during(`${namesOf(nodes)} paused`, sign => {
+      for (const process of processes) {
+        if (sign > 0) process.pause()
+        else process.resume(this.random.chance(0.5))
+      }
+    })
+  }
+
+  private async partition (isBothWays: boolean): Promise<void> {
+    const { cuts } = this.scene.links
+    const nodes = this.random.some(this.free, 1 + this.random.below(Math.ceil(this.free.length / 2)))
+    const side = new Set(nodes.map(({ site }) => site))
+    const direction = isBothWays ? 'reach or hear' : this.random.pick(['reach', 'hear'])
+    const cut: Cut = (from, to) => side.has(from) !== side.has(to) && direction.includes(side.has(from) ? 'reach' : 'hear')
+    await this.during(`${namesOf(nodes)} cannot ${direction} the rest`, sign => sign > 0 ? cuts.add(cut) : cuts.delete(cut))
+  }
+
+  private breakConnections (what: string, harm: (socket: Connection) => void): void {
+    const { name, life } = this.anyNode()
+    const sockets = [...(life as Life).transport.sockets]
+    const chosen = this.random.some(sockets, 1 + this.random.below(sockets.length))
+    this.scene.journal.note(`${chosen.length} of ${name}'s ${sockets.length} connections ${what}`)
+    chosen.forEach(harm)
+  }
+
+  private async reboot (node: SimulatedNode, what: string, end: (node: SimulatedNode) => unknown): Promise<void> {
+    const { cluster, journal, time } = this.scene
+    const downMs = this.lengthMs() / 2
+    journal.note(`${node.name} ${what}, and is down for ${seconds(downMs)}`)
+    await this.holding([node], async () => {
+      await end(node)
+      await time.sleep(downMs)
+      await cluster.start(node)
+    })
+  }
+
+  private replaceDisk (node: SimulatedNode, rows: Rows): void {
+    this.copies.whileDestroying(() => node.disk.restore(rows))
+    this.diskListeners.forEach(listener => listener(node))
+  }
+
+  private async join (wanted: number, most = MAX_SERVERS): Promise<void> {
+    const { cluster, journal, mix } = this.scene
+    const room = mix.servers > MAX_SERVERS ? Infinity : most - cluster.servers.length
+    const count = Math.min(wanted, room)
+    if (count <= 0) return
+    const joining = Promise.all(range(count).map(async () => this.addNode('server')))
+    journal.note(`${count} ${count === 1 ? 'server joins' : 'servers join'} the ${cluster.servers.length}`)
+    await joining
+  }
+
+  /** Older servers go first more often than not, as they do in a rolling replacement. */
+  private async depart (leastLeft: number): Promise<void> {
+    const { cluster, journal } = this.scene
+    const servers = this.free.filter(({ isClient }) => !isClient)
+    if (servers.length <= leastLeft) return
+    const node = this.random.chance(0.5) ? servers[0] : this.random.pick(servers)
+    const how = this.random.pick(['stops', 'is killed', 'loses power'])
+    journal.note(`${node.name} ${how}, and never returns`)
+    this.taken.add(node)
+    if (how === 'stops') await node.stop()
+    else node.crash(how === 'loses power')
+    this.copies.whileDestroying(() => cluster.remove(node))
+  }
+}

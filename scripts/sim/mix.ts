@@ -1,0 +1,124 @@
+// What a seed draws for itself: the size of the network, the kinds of fault, and the kinds of work.
+import { MINUTE, SECOND } from './world/time.js'
+import type { LinkQuality } from './world/links.js'
+import type { Limits } from '../../dist/index.js'
+import type { Random } from '../support/random.js'
+
+/** Faults that strike at a moment. faults.ts says what each does. */
+export const STRIKES = [
+  'delay', 'reset', 'half-open', 'partition', 'one-way',
+  'pause', 'pause-many', 'slow-node', 'slow-disk', 'full-disk', 'clock-jump',
+  'restart', 'crash', 'old-disk', 'empty-disk',
+  'join', 'scale-out', 'depart', 'replace'
+] as const
+
+/** Faults that last for the whole run. */
+export const CONDITIONS = ['quota', 'clock-skew', 'bad-lookups'] as const
+export const FAULTS = [...STRIKES, ...CONDITIONS]
+export const CALLS = ['put', 'delete', 'conditional', 'keep-alive', 'get', 'query', 'watch', 'pin'] as const
+
+export type Strike = typeof STRIKES[number]
+export type Fault = typeof FAULTS[number]
+export type Call = typeof CALLS[number]
+
+/** A stretch of work under faults. A calm follows each, in which the network must mend. */
+export interface Storm {
+  lengthMs: number
+  strikes: number
+}
+
+export interface Mix {
+  servers: number
+  clients: number
+  replicas: number
+  limits: Partial<Limits>
+  link: LinkQuality
+  faults: Fault[]
+  storms: Storm[]
+  /** Each kind of call as often as its share of the work. */
+  calls: Call[]
+  callsPerSecond: number
+  /** Keys with several slots, that most calls go to. */
+  hotKeys: number
+  /** Keys with one slot, that are seldom touched, and so are left to repair. */
+  coldKeys: number
+}
+
+export interface MixOptions {
+  /** The number of servers at the start. */
+  nodes?: number
+  /** The kinds of fault to draw from. */
+  faults?: Fault[]
+}
+
+/** A network beyond this size gets steady churn instead of a drawn mix. */
+export const MAX_SERVERS = 40
+export const SLOTS_A_HOT_KEY = 4
+export const MAX_SKEW_MS = 4 * MINUTE
+export const MAX_JUMP_MS = 10 * MINUTE
+// What one of the workload's records counts for in a store.
+export const RECORD_BYTES = 1_000
+const CHURN_MS = 10 * MINUTE
+
+export function drawMix (random: Random, options: MixOptions): Mix {
+  // Drawn even when it is given, so that --nodes changes nothing else.
+  const drawnServers = random.scaled(1, MAX_SERVERS)
+  const { nodes: servers = drawnServers, faults: allowed = FAULTS } = options
+  if (servers > MAX_SERVERS) return churnMix(servers, options.faults ?? ['replace'])
+
+  const replicas = random.chance(0.25) ? 8 : random.scaled(1, 20)
+  const [hotKeys, coldKeys] = [random.scaled(1, 4), random.scaled(8, 40)]
+  const delayMs = random.scaled(1, 400) / 10
+  // Few kinds at once reach further into each than all kinds do, so most runs have few.
+  const faults = random.some(allowed, random.chance(0.1) ? allowed.length : random.scaled(2, 6))
+  const records = hotKeys * SLOTS_A_HOT_KEY + coldKeys
+  return {
+    servers,
+    clients: random.below(4),
+    replicas,
+    limits: faults.includes('quota') ? smallLimits(random, records * Math.min(1, 2 * replicas / servers)) : {},
+    link: { delayMs, jitterMs: delayMs * random.between(0, 2) },
+    faults: FAULTS.filter(fault => faults.includes(fault)),
+    storms: Array.from({ length: 1 + random.below(5) }, () => (
+      { lengthMs: random.scaled(10, 60) * SECOND, strikes: random.scaled(1, 6) }
+    )),
+    calls: ['put', 'get', 'get', ...CALLS.flatMap(call => Array<Call>(random.below(3)).fill(call))],
+    callsPerSecond: random.scaled(1, 4),
+    hotKeys,
+    coldKeys
+  }
+}
+
+/** Stores end up from half full to overfull. */
+function smallLimits (random: Random, recordsEach: number): Partial<Limits> {
+  return {
+    maxStoreBytes: Math.ceil(Math.max(recordsEach, 8) * RECORD_BYTES / random.between(0.5, 1.1)),
+    ...(random.chance(0.2) ? { maxSlotsPerKey: SLOTS_A_HOT_KEY - 1 } : {})
+  }
+}
+
+/** The default settings and 50 ms round trips. A tenth of the servers is struck in ten minutes. */
+function churnMix (servers: number, faults: Fault[]): Mix {
+  return {
+    servers,
+    clients: 0,
+    replicas: 8,
+    limits: {},
+    link: { delayMs: 24, jitterMs: 2 },
+    faults,
+    storms: [{ lengthMs: CHURN_MS, strikes: Math.ceil(servers / 10) }],
+    calls: ['put', 'put', 'delete', 'conditional', 'get', 'get', 'get', 'get', 'get', 'get'],
+    callsPerSecond: 2,
+    hotKeys: 4,
+    coldKeys: 200
+  }
+}
+
+/** How far a node's clock can be from the truth. */
+export function clockErrorOf ({ faults }: Mix): number {
+  return (faults.includes('clock-skew') ? MAX_SKEW_MS : 0) + (faults.includes('clock-jump') ? MAX_JUMP_MS : 0)
+}
+
+export function describeMix ({ servers, clients, replicas, faults }: Mix): string {
+  return `${servers} servers, ${clients} clients, ${replicas} replicas; faults: ${faults.join(', ') || 'none'}`
+}

@@ -1,0 +1,84 @@
+import { nodeGone } from './node.js'
+import type { Calls } from './calls.js'
+import type { Copies } from './copies.js'
+import type { SimulatedNode } from './node.js'
+import type { Scene } from './scene.js'
+import type { Drs, WatchEvent } from '../../dist/index.js'
+import type { Found } from '../checker/checker.js'
+import type { Finding } from '../checker/journal.js'
+
+/** One watch of a key. It judges each event, and knows what the watch's consumer now believes. */
+export class Watcher {
+  /** Resolves when the watch has ended, however it did. */
+  readonly ended: Promise<void>
+  private readonly view = new Map<string, Found>()
+  /** The lowest version that each slot may show next. */
+  private readonly floors = new Map<string, number>()
+  private events?: AsyncIterator<WatchEvent>
+  private isCaughtUp = false
+
+  /** With `isFirst`, nothing else on the node follows the key, so the records that the watch starts with are a read. */
+  constructor (private readonly scene: Scene, calls: Calls, readonly node: SimulatedNode, readonly key: string, isFirst: boolean) {
+    this.ended = node.call(async store => this.follow(store, isFirst)).catch(error => {
+      if (error !== nodeGone) calls.codeOf(error)
+    })
+  }
+
+  async stop (): Promise<void> {
+    await this.node.call(async () => this.events?.return?.()).catch(() => {})
+  }
+
+  /** What is wrong with its view, for a network that has had time to mend. */
+  faults (copies: Copies): Finding[] {
+    const { key, node, scene: { checker, slots } } = this
+    if (!this.isCaughtUp) return [{ kind: 'watch-behind', key, message: `${node.name}'s watch has not caught up` }]
+    const show = (place: number | undefined): string => place == null ? 'nothing' : `#${place}`
+    return slots.under(key).filter(slot => !copies.isAtEndOfLife(slot)).flatMap(slot => {
+      const [seen, truth] = [this.view.get(slot.name)?.place, copies.visiblePlace(slot)]
+      const { writes } = checker.historyOf(key, slot.name)
+      // It cannot go back from a record whose copies were all destroyed.
+      const sawWhatIsGone = writes.some(({ isExcused, outcome }) => isExcused || outcome === 'unknown') &&
+        (this.floors.get(slot.name) ?? -1) > (copies.newest(slot)?.version ?? -1)
+      if (seen === truth || sawWhatIsGone) return []
+      const message = `${node.name}'s watch ends on ${show(seen)}, and the network on ${show(truth)}`
+      return [{ kind: 'watch-behind', key, slot: slot.name, message, since: writes[truth ?? seen ?? 0].startedAt }]
+    })
+  }
+
+  private async follow (store: Drs, isFirst: boolean): Promise<void> {
+    const { checker } = this.scene
+    const read = isFirst ? checker.startRead({ key: this.key, by: this.node.name, call: 'watch' }) : undefined
+    const onCaughtUp = (): void => {
+      this.isCaughtUp = true
+      if (read != null) checker.endRead(read, [...this.view.values()])
+    }
+    const events = this.events = store.watch(this.key, { onCaughtUp })[Symbol.asyncIterator]()
+    for (let next = await events.next(); next.done !== true; next = await events.next()) this.take(next.value)
+  }
+
+  private take ({ type, record }: WatchEvent): void {
+    const { key, node, scene: { checker, journal, slots } } = this
+    const found = slots.foundOf(record)
+    const { slot, place, version } = found
+    const { writes } = checker.historyOf(key, slot)
+    journal.noteInPassing(`${node.name}: watch gave ${type} ${slot} #${place}`, key)
+    const report = (kind: string, fault: string): void => journal.report({
+      kind, key, slot, message: `${node.name}'s watch gave ${type} #${place}, ${fault}`, since: writes[place]?.startedAt
+    })
+
+    if (type === 'add' || type === 'update') {
+      checker.isGenuine({ key, by: node.name, call: 'watch' }, found)
+      if (version < (this.floors.get(slot) ?? 0)) report('watch-went-back', 'which it had already shown to be replaced')
+      this.view.set(slot, found)
+      this.floors.set(slot, version)
+      return
+    }
+    this.view.delete(slot)
+    // A deletion has at least this version, and wins if it has just this one.
+    if (type === 'delete') this.floors.set(slot, version + 0.5)
+    const couldCause = type === 'delete'
+      ? writes.some(write => write.kind === 'delete' && write.outcome !== 'refused' && write.version >= version)
+      : writes.some(({ mayExpireAt = Infinity }) => mayExpireAt <= journal.now())
+    if (!couldCause) report('false-empty', 'which no write accounts for')
+  }
+}

@@ -1,0 +1,184 @@
+import { range } from '../support/figures.js'
+import { Calls } from './calls.js'
+import { holdingOf, nameOfHolding } from './holdings.js'
+import { MAX_SERVERS, clockErrorOf } from './mix.js'
+import { IDS, TAGS } from './slots.js'
+import { Watcher } from './watcher.js'
+import { MINUTE, SECOND } from './world/time.js'
+import type { Copies } from './copies.js'
+import type { Call } from './mix.js'
+import type { SimulatedNode } from './node.js'
+import type { Scene } from './scene.js'
+import type { Slot } from './slots.js'
+import type { Finding } from '../checker/journal.js'
+import type { Write } from '../checker/slot-history.js'
+import type { Random } from '../support/random.js'
+
+const MAX_WATCHERS = 4
+const MAX_PINS = 3
+// In a large network, a few nodes make most calls, so that some calls find their key's region known.
+const REGULAR_CALLERS = 16
+
+/** What the network's users do. They go on calling whatever happens, and wait for no answer before the next call. */
+export class Work {
+  readonly calls: Calls
+  /** Calls that have not ended. Watches are apart. */
+  readonly underWay = new Set<Promise<unknown>>()
+  private readonly watchers = new Set<Watcher>()
+  private pins: Array<{ node: SimulatedNode, key: string }> = []
+  /** Each node and key that a watch or pin has ever joined. */
+  private readonly followed = new Set<string>()
+  /** The author of each acknowledged keep-alive, for as long as it has the disk that it wrote with. */
+  private readonly authors = new Map<Write, SimulatedNode>()
+
+  constructor (private readonly scene: Scene, private readonly random: Random) {
+    this.calls = new Calls(scene)
+  }
+
+  /** Writes every cold key once. */
+  async seed (): Promise<void> {
+    for (const slot of this.scene.slots.cold) await this.calls.write(this.caller(), slot, { tag: this.random.pick(TAGS) })
+  }
+
+  async keepCalling (until: Promise<unknown>): Promise<void> {
+    const { cluster, mix, time } = this.scene
+    let isOver = false
+    const end = until.finally(() => { isOver = true })
+    while (!isOver) {
+      if (cluster.responsive.length > 0) this.track(this.kinds[this.random.pick(mix.calls)]())
+      await time.sleep(-Math.log(1 - this.random.fraction()) * SECOND / mix.callsPerSecond)
+    }
+    await end
+  }
+
+  /** A node has lost what it had been asked to pin and to keep alive. */
+  forget (node: SimulatedNode): void {
+    this.pins = this.pins.filter(pin => pin.node !== node)
+    for (const [write, author] of this.authors) {
+      if (author === node) this.authors.delete(write)
+    }
+  }
+
+  /** What is wrong with the watches, pins and keep-alives, for a network that has had time to mend. */
+  faults (copies: Copies): Finding[] {
+    return [...[...this.watchers].flatMap(watcher => watcher.faults(copies)), ...this.pinFaults(copies), ...this.lapses(copies)]
+  }
+
+  /** Ends all that would keep a node busy. */
+  async windUp (): Promise<void> {
+    const { checker, cluster, slots } = this.scene
+    await Promise.all([...this.watchers].map(async watcher => watcher.stop()))
+    this.pins = []
+    for (const node of cluster.responsive) {
+      await node.call(async store => Promise.all(store.pins().map(async key => store.unpin(key))))
+    }
+    for (const slot of slots.hot) {
+      const wasKeptAlive = checker.historyOf(slot.key, slot.name).writes.some(({ mayExpireAt }) => mayExpireAt != null)
+      if (wasKeptAlive) await this.calls.write(this.caller(), slot, {})
+    }
+  }
+
+  private readonly kinds: Record<Call, () => Promise<unknown>> = {
+    put: async () => this.calls.write(this.caller(), this.anySlot(0.2), { tag: this.random.pick(TAGS) }),
+    delete: async () => this.calls.write(this.caller(), this.anySlot(0.1), {}),
+    conditional: async () => this.race(this.anySlot(0.1)),
+    'keep-alive': async () => {
+      const node = this.caller()
+      const options = { tag: this.random.pick(TAGS), keepAliveMs: this.random.scaled(10 * SECOND, MINUTE) }
+      const write = this.calls.write(node, this.random.pick(this.scene.slots.hot), options)
+      if ((await write).outcome === 'acknowledged') this.authors.set(await write, node)
+    },
+    get: async () => {
+      const id = this.random.chance(0.2) ? this.random.pick(IDS) : undefined
+      return this.calls.get(this.caller(), this.anySlot(0.4).key, id)
+    },
+    query: async () => this.calls.query(this.caller(), this.anySlot(0.2).key, this.random.pick(TAGS)),
+    watch: async () => {
+      if (this.watchers.size < MAX_WATCHERS) this.watch(this.caller(), this.anySlot(0.1).key)
+      else if (this.random.chance(0.3)) await this.random.pick([...this.watchers]).stop()
+    },
+    pin: async () => {
+      if (this.pins.length < MAX_PINS) await this.pin(this.caller(), this.anySlot(0.3).key)
+      else if (this.random.chance(0.3)) await this.unpin(this.random.pick(this.pins))
+    }
+  }
+
+  private track (call: Promise<unknown>): void {
+    this.underWay.add(call)
+    void call.finally(() => this.underWay.delete(call))
+  }
+
+  private caller (): SimulatedNode {
+    const { cluster: { responsive }, mix } = this.scene
+    const isRegular = mix.servers > MAX_SERVERS && this.random.chance(0.9)
+    return this.random.pick(isRegular ? responsive.slice(mix.servers / 2).slice(0, REGULAR_CALLERS) : responsive)
+  }
+
+  private anySlot (coldChance: number): Slot {
+    const { hot, cold } = this.scene.slots
+    return this.random.pick(this.random.chance(coldChance) ? cold : hot)
+  }
+
+  /** Up to three writers start from one read, some at once and some seconds later. */
+  private async race (slot: Slot): Promise<void> {
+    const { cluster, time } = this.scene
+    const found = await this.calls.get(this.caller(), slot.key)
+    if (found == null) return
+    const ifVersion = found.find(record => record.slot === slot.name)?.version ?? 0
+    await Promise.all(range(1 + this.random.below(3)).map(async () => {
+      await time.sleep(this.random.chance(0.5) ? 0 : this.random.scaled(1, 5 * SECOND))
+      const tag = this.random.chance(0.1) ? undefined : this.random.pick(TAGS)
+      if (cluster.responsive.length > 0) await this.calls.write(this.caller(), slot, { tag, ifVersion })
+    }))
+  }
+
+  /** Returns whether it is the first to. */
+  private noteFollowing (node: SimulatedNode, key: string): boolean {
+    const name = `${node.name} ${key}`
+    return !this.followed.has(name) && this.followed.add(name).has(name)
+  }
+
+  private watch (node: SimulatedNode, key: string): void {
+    const watcher = new Watcher(this.scene, this.calls, node, key, this.noteFollowing(node, key))
+    this.watchers.add(watcher)
+    void watcher.ended.then(() => this.watchers.delete(watcher))
+  }
+
+  /** Each node pins a key only once, so that a pin and an unpin never race. */
+  private async pin (node: SimulatedNode, key: string): Promise<void> {
+    if (!this.noteFollowing(node, key)) return
+    await node.call(async store => store.pin(key)).then(() => this.pins.push({ node, key }), error => this.calls.codeOf(error))
+  }
+
+  private async unpin (pin: { node: SimulatedNode, key: string }): Promise<void> {
+    this.pins = this.pins.filter(other => other !== pin)
+    await pin.node.call(async store => store.unpin(pin.key)).catch(error => this.calls.codeOf(error))
+  }
+
+  private pinFaults (copies: Copies): Finding[] {
+    const { cluster, slots } = this.scene
+    return this.pins.filter(({ node }) => cluster.nodes.includes(node)).flatMap(({ node, key }) => slots.under(key).flatMap(slot => {
+      const [held, newest] = [holdingOf(node.disk, slot), copies.newest(slot)]
+      if (newest == null || copies.isAtEndOfLife(slot) || !copies.hasRoom(node, slot)) return []
+      // A pin may hold the only copy of something newer.
+      if (copies.agrees(held, newest) || (held?.version ?? -1) > newest.version) return []
+      const message = `${node.name} has pinned the key, and holds ${nameOfHolding(held)}, not ${nameOfHolding(newest)}`
+      return [{ kind: 'pin-behind', key, slot: slot.name, message }]
+    }))
+  }
+
+  private lapses (copies: Copies): Finding[] {
+    const { checker, cluster, mix, slots, time } = this.scene
+    // A life of seconds means nothing between clocks that are minutes apart.
+    if (clockErrorOf(mix) > 0) return []
+    return slots.hot.flatMap(slot => {
+      const candidates = checker.historyOf(slot.key, slot.name).candidates({ startedAt: time.now, endedAt: time.now })
+      const author = candidates.length === 1 ? this.authors.get(candidates[0]) : undefined
+      if (author == null || !cluster.nodes.includes(author)) return []
+      const [{ place, startedAt }] = candidates
+      if (copies.visiblePlace(slot) === place) return []
+      const message = `#${place} has lapsed, though ${author.name} was told to keep it alive`
+      return [{ kind: 'lapsed', key: slot.key, slot: slot.name, message, since: startedAt }]
+    })
+  }
+}
