@@ -2,9 +2,11 @@
 import type { PeerId, PeerInfo, Stream } from '@libp2p/interface'
 import type { Multiaddr } from '@multiformats/multiaddr'
 
+type StreamState = 'status' | 'readStatus' | 'writeStatus' | 'remoteWriteStatus' | 'writeBufferLength'
+type StreamMethod = 'send' | 'pause' | 'resume' | 'close' | 'abort' | 'addEventListener'
+
 /** What we use of a libp2p stream. Its events are `message`, `drain`, `idle`, `remoteCloseWrite` and `close`. */
-export type ByteStream = Pick<Stream, | 'status' | 'readStatus' | 'writeStatus' | 'remoteWriteStatus' | 'writeBufferLength'
-  | 'send' | 'pause' | 'resume' | 'close' | 'abort' | 'addEventListener'>
+export type ByteStream = Pick<Stream, StreamState | StreamMethod>
 
 export interface OutboundStream {
   stream: ByteStream
