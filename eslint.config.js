@@ -60,6 +60,7 @@ export default typescript.config(
       '@typescript-eslint/no-misused-promises': 'error'
     }
   },
+  { files: ['scripts/{sim,checker}/**'], rules: { '@stylistic/max-len': ['error', { code: 120 }] } },
   { files: ['test/**'], rules: { '@typescript-eslint/no-explicit-any': 'off' } },
   layerRules,
   libp2pRule

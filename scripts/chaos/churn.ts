@@ -7,7 +7,7 @@ import { figure, percentile, range, timeEach, timeMs } from '../support/figures.
 import { nearestFirst } from '../support/placement.js'
 import { Random } from '../support/random.js'
 import { eventually } from '../support/trial.js'
-import { holdingsOf, placeSeenBy } from './history.js'
+import { holdingsOf, seenBy } from './history.js'
 import { meanwhile } from './stage.js'
 import type { Member } from './cluster.js'
 import type { Stage, Trial } from './stage.js'
@@ -37,7 +37,7 @@ export function replaceAll (size: number, records: number, replicas: number, pac
           await pace?.(stage)
           await cluster.add()
           await cluster.kill(original)
-          history.note('replaced', { peer: original.peerId })
+          history.noteFault('replaced', original)
         }
       })
       const lastChange = performance.now()
@@ -103,7 +103,7 @@ export const oldDisk: Trial = {
     holder = await cluster.restart(holder)
     const unread = keys.slice(100).filter(key => nearestFirst(key, cluster.members).slice(0, 3).includes(holder))
     await history.audit([holder], keys.slice(0, 100))
-    await eventually(async () => ok((await Promise.all(unread.map(async key => placeSeenBy(holder, key, true)))).every(place => place !== 0)), 60_000)
+    await eventually(async () => ok((await Promise.all(unread.map(async key => seenBy(holder, key, true)))).every(held => held?.place !== 0)), 60_000)
     await eventually(async () => history.expectFullStrength(cluster.members, 3), 60_000)
     await history.audit(cluster.members)
     return `no read showed its old records, and repair alone updated the ${unread.length} that nobody read`
@@ -140,7 +140,7 @@ export function mixed (size: number, faults: number): Trial {
         const names = Object.keys(FAULTS)
         for (const name of range(faults).map(index => index < names.length ? names[index] : random.pick(names))) {
           const victim = random.pick(cluster.members)
-          history.note(name, { peer: victim.peerId })
+          history.noteFault(name, victim)
           await FAULTS[name](victim)
           await settled()
         }

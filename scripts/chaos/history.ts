@@ -1,108 +1,123 @@
 import { appendFileSync } from 'node:fs'
 import { formatKey } from '../../src/record/key.js'
+import { Checker } from '../checker/checker.js'
+import { Journal, storyOf } from '../checker/journal.js'
 import { timeEach } from '../support/figures.js'
 import { nearestFirst } from '../support/placement.js'
 import { WRITER } from './cluster.js'
 import type { Member } from './cluster.js'
+import type { Violation } from '../checker/journal.js'
+import type { Sighting } from '../checker/slot-history.js'
 
 export interface Client {
   peerId: string
   client: Pick<Member['client'], 'publish' | 'delete' | 'get'>
 }
 
-interface Register {
-  /** What each write did, in order. A put's value is its place here. */
-  writes: Array<'put' | 'delete'>
-  /** The place of the last write that must be visible. */
-  acknowledged: number
-}
+// Every write has the same signer and no id, so each key has one slot.
+const SLOT = WRITER
 
 /** The history shows that something acknowledged was lost, or that something replaced came back. */
-export class Violation extends Error {}
+export class BrokenPromise extends Error {
+  constructor (readonly violations: Violation[]) {
+    super(`${violations.length} violations, of which the first is:\n${storyOf(violations[0]).join('\n')}`)
+  }
+}
 
-/** Logs every write, acknowledgement and read, and judges each read. The writes to one key must not overlap. */
+const nameOf = ({ peerId }: Client): string => peerId.slice(-6)
+const codeOf = (error: unknown): string => (error as { code?: string }).code ?? 'ERR_UNCODED'
+
+/** Makes calls on daemons, logs each, and has the checker judge what they were told. */
 export class History {
-  readonly violations: string[] = []
-  readonly counts = { acknowledged: 0, unacknowledged: 0, reads: 0, failedReads: 0 }
-  private readonly registers = new Map<string, Register>()
+  private readonly journal: Journal
+  private readonly checker: Checker
 
-  constructor (private readonly logFile: string) {}
-
-  get keys (): string[] {
-    return [...this.registers.keys()]
+  constructor (logFile: string) {
+    const startedAt = performance.now()
+    const clock = (): number => performance.now() - startedAt
+    this.journal = new Journal(clock, line => appendFileSync(logFile, `${JSON.stringify(line)}\n`))
+    this.checker = new Checker(this.journal)
   }
 
-  note (event: string, details: object = {}): void {
-    appendFileSync(this.logFile, `${JSON.stringify({ at: new Date().toISOString(), event, ...details })}\n`)
+  get keys (): string[] {
+    return this.checker.keys
+  }
+
+  get counts (): Checker['counts'] {
+    return this.checker.counts
+  }
+
+  noteFault (what: string, victim?: Client): void {
+    this.journal.noteFault(victim == null ? what : `${what}: ${nameOf(victim)}`)
   }
 
   /** Resolves with the error's code when it was not acknowledged. Such a write may take effect or not. */
-  async write ({ client, peerId }: Client, key: string, kind: 'put' | 'delete' = 'put', padding = 0): Promise<string | undefined> {
-    const register = this.registers.get(key) ?? { writes: [], acknowledged: -1 }
-    this.registers.set(key, register)
-    const place = register.writes.push(kind) - 1
+  async write (through: Client, key: string, kind: 'put' | 'delete' = 'put', padding = 0): Promise<string | undefined> {
+    const { client } = through
+    const write = this.checker.startWrite({ key, slot: SLOT, by: nameOf(through), kind })
     const request = { key, signer: WRITER }
+    const value = [write.place, 'x'.repeat(padding)]
     try {
-      const { version, replicas } = await (kind === 'put' ? client.publish({ ...request, value: [place, 'x'.repeat(padding)] }) : client.delete(request))
-      register.acknowledged = place
-      this.counts.acknowledged++
-      this.note('acknowledged', { key, kind, place, version, replicas, through: peerId })
+      this.checker.acknowledge(write, await (kind === 'put' ? client.publish({ ...request, value }) : client.delete(request)))
       return undefined
     } catch (error) {
-      const { code = 'ERR_UNCODED' } = error as { code?: string }
-      this.counts.unacknowledged++
-      this.note('unacknowledged', { key, kind, place, code, through: peerId })
-      return code
+      // A version is the time of signing, and the daemons go by this machine's clock.
+      this.checker.fail(write, codeOf(error), Date.now())
+      return codeOf(error)
     }
   }
 
-  /** A read must show the last write acknowledged before it began, or a later one. Resolves with whether it got an answer. */
+  /** Resolves with whether it got an answer. */
   async read (through: Client, key: string): Promise<boolean> {
-    const { acknowledged } = this.registers.get(key) as Register
-    this.counts.reads++
-    const place = await placeSeenBy(through, key).catch((error: Error) => error)
-    this.note('read', { key, through: through.peerId, ...(place instanceof Error ? { error: place.message } : { place: place ?? null }) })
-    if (place instanceof Error) {
-      this.counts.failedReads++
+    const read = this.checker.startRead({ key, by: nameOf(through), call: 'get' })
+    try {
+      const sighting = await seenBy(through, key)
+      this.checker.endRead(read, sighting == null ? [] : [{ ...sighting, slot: SLOT }])
+      return true
+    } catch (error) {
+      this.checker.failRead(read, codeOf(error))
       return false
     }
-    if (!this.allows(key, place, acknowledged)) this.violations.push(place == null ? `lost: ${key}` : `went back: ${key} to write ${place} of ${acknowledged}`)
-    return true
   }
 
   /** Reads each key through one of `clients`, and fails if anything so far was wrong. */
   async audit (clients: Client[], keys = this.keys): Promise<void> {
+    const { journal } = this
     await timeEach(keys.length, 8, async index => {
-      if (!await this.read(clients[index % clients.length], keys[index])) this.violations.push(`unreadable: ${keys[index]}`)
+      const [client, key] = [clients[index % clients.length], keys[index]]
+      if (await this.read(client, key)) return
+      journal.report({ kind: 'unreadable', key, slot: SLOT, message: `${nameOf(client)} cannot read it` })
     })
-    if (this.violations.length > 0) throw new Violation(`${this.violations.length} violations, such as ${this.violations.slice(0, 3).join('; ')}`)
+    if (journal.violations.length > 0) throw new BrokenPromise(journal.violations)
   }
 
   /** Fails unless each key's nearest members all hold what a read may show. */
   async expectFullStrength (members: Member[], replicas: number): Promise<void> {
+    const { checker, keys } = this
     const holdings = await holdingsOf(members)
-    const weak = this.keys.filter(key => nearestFirst(key, members).slice(0, replicas).some(member => !this.allows(key, holdings.get(member)?.get(formatKey(key)))))
-    if (weak.length > 0) throw new Error(`${weak.length} of ${this.keys.length} keys are not on all of their replicas, such as ${weak[0]}`)
-  }
-
-  private allows (key: string, place: number | undefined, acknowledged?: number): boolean {
-    const register = this.registers.get(key) as Register
-    const least = acknowledged ?? register.acknowledged
-    return place == null ? least < 0 || register.writes.includes('delete', least) : place >= least && register.writes[place] === 'put'
+    const holds = (member: Member, key: string): boolean =>
+      checker.allowsNow(checker.historyOf(key, SLOT), holdings.get(member)?.get(formatKey(key)))
+    const weak = keys.filter(key => !nearestFirst(key, members).slice(0, replicas).every(member => holds(member, key)))
+    if (weak.length > 0) throw new Error(`${weak.length} of ${keys.length} keys are not on all of their replicas, such as ${weak[0]}`)
   }
 }
 
-export async function placeSeenBy ({ client }: Client, key: string, local = false): Promise<number | undefined> {
-  const places = []
-  for await (const { value } of client.get(key, { local })) places.push((value as number[])[0])
-  return places[0]
+function sightingOf ({ value, version }: { value?: unknown, version: number }): Sighting {
+  return { place: (value as number[])[0], version }
+}
+
+/** A read that nothing judges. */
+export async function seenBy ({ client }: Client, key: string, local = false): Promise<Sighting | undefined> {
+  const sightings = []
+  for await (const record of client.get(key, { local })) sightings.push(sightingOf(record))
+  return sightings[0]
 }
 
 /** For each member, the write that it holds under each key, by the key's multihash. */
-export async function holdingsOf (members: Member[]): Promise<Map<Member, Map<string, number>>> {
+export async function holdingsOf (members: Member[]): Promise<Map<Member, Map<string, Sighting>>> {
   return new Map(await Promise.all(members.map(async member => {
-    const held = new Map<string, number>()
-    for await (const { key, value } of member.client.list()) held.set(key, (value as number[])[0])
+    const held = new Map<string, Sighting>()
+    for await (const record of member.client.list()) held.set(record.key, sightingOf(record))
     return [member, held] as const
   })))
 }

@@ -12,7 +12,7 @@ import { check, eventually, trial } from '../support/trial.js'
 import { freezeQuarter, killThird, mixed, oldDisk, replaceAll } from './churn.js'
 import { Cluster } from './cluster.js'
 import { fullDisk, killDuringWrites } from './disk.js'
-import { History, Violation } from './history.js'
+import { BrokenPromise, History } from './history.js'
 import { flood, idleTraffic } from './load.js'
 import { partition } from './partition.js'
 import type { Stage, Trial } from './stage.js'
@@ -27,8 +27,9 @@ function expectingLoss ({ flags = [], run }: Trial): Trial {
   return {
     flags: [...flags, '--no-repair'],
     async run (stage) {
-      await rejects(run(stage), error => error instanceof Violation && error.message.includes('lost'), 'No loss was reported')
-      return `with repair off, ${stage.history.violations.length} reads were reported as loss`
+      const isLoss = (error: unknown): boolean => error instanceof BrokenPromise && error.violations.some(({ kind }) => kind === 'false-empty')
+      await rejects(run(stage), isLoss, 'No loss was reported')
+      return `with repair off, ${stage.history.counts.wrongReads} reads were reported as loss`
     }
   }
 }

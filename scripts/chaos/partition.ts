@@ -3,7 +3,7 @@ import { setTimeout as sleep } from 'node:timers/promises'
 import { figure, range, timeEach, timeMs } from '../support/figures.js'
 import { attempt, run } from '../support/run.js'
 import { Skip, eventually } from '../support/trial.js'
-import { placeSeenBy } from './history.js'
+import { seenBy } from './history.js'
 import type { Trial } from './stage.js'
 
 const SIDE = 6
@@ -46,7 +46,7 @@ export const partition: Trial = {
     await eventually(async () => history.expectFullStrength(cluster.members, REPLICAS))
 
     await firewall('ct mark 1 drop')
-    history.note('partitioned')
+    history.noteFault('partitioned')
     const apart = sleep(APART_MS)
     // Each side updates some keys and deletes others, and then both write the same ones, the later of which must win.
     await timeEach(KEYS, 8, async index => history.write(sides[index % 2][index % 5], `key ${index}`, index % 4 < 2 ? 'put' : 'delete'))
@@ -54,10 +54,10 @@ export const partition: Trial = {
     equal(history.counts.unacknowledged, 0, 'Both sides must stay writable')
     await apart
     deepEqual(await peerCounts(), Array(2 * SIDE).fill(SIDE - 1))
-    ok(await placeSeenBy(sides[1][0], `key ${KEYS - 4}`) !== 1, 'A write has crossed the partition')
+    ok((await seenBy(sides[1][0], `key ${KEYS - 4}`))?.place !== 1, 'A write has crossed the partition')
 
     await firewall('')
-    history.note('healed')
+    history.noteFault('healed')
     const healedMs = await timeMs(async () => eventually(async () => {
       deepEqual(await peerCounts(), Array(2 * SIDE).fill(2 * SIDE - 1))
       await history.expectFullStrength(cluster.members, REPLICAS)

@@ -30,7 +30,7 @@ interface Destruction {
 }
 
 export class Checker {
-  readonly counts = { acknowledged: 0, unacknowledged: 0, reads: 0, failedReads: 0, wrongReads: 0 }
+  readonly counts = { acknowledged: 0, refused: 0, unacknowledged: 0, reads: 0, failedReads: 0, wrongReads: 0 }
   private readonly byKey = new Map<string, Map<string, SlotHistory>>()
   private readonly destructions = new Map<SlotHistory, Destruction[]>()
 
@@ -71,8 +71,9 @@ export class Checker {
 
   /** Only a conflict says that the write will never be seen. */
   fail (write: Write, code: string, highestVersion = Infinity): void {
-    this.counts.unacknowledged++
-    this.endWrite(write, code === 'ERR_CONFLICT' ? 'refused' : 'unknown', highestVersion, `failed with ${code}`)
+    const isRefused = code === 'ERR_CONFLICT'
+    this.counts[isRefused ? 'refused' : 'unacknowledged']++
+    this.endWrite(write, isRefused ? 'refused' : 'unknown', highestVersion, `failed with ${code}`)
   }
 
   /** Stops holding against the network the slot's writes that are newer than `survivor`, up to `last`. */
@@ -153,7 +154,8 @@ export class Checker {
     const rival = history.rivalOf(write)
     if (rival != null) {
       const message = `${nameOf(rival)} and ${nameOf(write)} both won from version ${ifVersion}`
-      return this.journal.report({ kind: 'two-winners', key, slot, message, since: Math.min(rival.startedAt, startedAt) })
+      const since = Math.min(rival.startedAt, startedAt)
+      return this.journal.report({ kind: 'two-winners', key, slot, message, since })
     }
     const owed = history.lastOwed(startedAt)
     if (owed == null) return

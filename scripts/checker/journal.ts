@@ -1,7 +1,7 @@
 // What happened in a run, kept so that a violation can be told as a short story.
 
 export interface Violation {
-  /** One of the kinds in docs/contributing.md. */
+  /** One of the kinds in docs/simulator.md. */
   kind: string
   /** In milliseconds from the start. */
   at: number
@@ -17,19 +17,33 @@ export interface Finding extends Omit<Violation, 'at' | 'history'> {
   since?: number
 }
 
-interface Line {
+export interface Line {
   at: number
   text: string
   /** Absent for a fault. */
   key?: string
   slot?: string
+  /** When a fault ends. */
+  until?: number
 }
 
 const MAX_CALL_LINES = 10
 const MAX_FAULT_LINES = 12
-const LEAD_IN_MS = 20_000
+const LEAD_IN_MS = 30_000
 
 export const formatMoment = (ms: number): string => `${(ms / 1_000).toFixed(3)} s`
+
+export const formatLine = ({ at, text }: Line): string => `${formatMoment(at).padStart(10)}  ${text}`
+
+/** The lines that tell a person of a violation. */
+export function storyOf ({ kind, at, key, slot, message, history }: Violation): string[] {
+  const place = key == null ? '' : `, in ${placeOf(key, slot)}`
+  return [`${kind} at ${formatMoment(at)}${place}:`, message, ...history.map(line => `  ${line}`)]
+}
+
+export function placeOf (key: string, slot?: string): string {
+  return slot == null ? key : `${key} ${slot}`
+}
 
 /** The first few and the last few. */
 function abridged (lines: Line[], most: number): Line[] {
@@ -48,10 +62,14 @@ export class Journal {
 
   constructor (readonly now: () => number, private readonly onLine: (line: Line) => void = () => {}) {}
 
-  note (text: string, key?: string, slot?: string): void {
-    const line = { at: this.now(), text, key, slot }
-    this.lines.push(line)
-    this.onLine(line)
+  /** Something that befell one slot. */
+  note (text: string, key: string, slot: string): void {
+    this.add({ at: this.now(), text, key, slot })
+  }
+
+  /** Something that bears on every key. */
+  noteFault (text: string, lengthMs = 0): void {
+    this.add({ at: this.now(), text, until: this.now() + lengthMs })
   }
 
   /** For a call that matters to no story unless it is the violation itself. */
@@ -64,22 +82,25 @@ export class Journal {
     const name = JSON.stringify([kind, key, slot])
     if (this.reported.has(name)) return
     this.reported.add(name)
-    const history = this.storyOf(key, slot, since)
+    const history = this.linesAbout(key, slot, since)
     if (key != null && slot != null && this.describeCopies != null) history.push(this.describeCopies(key, slot))
     this.violations.push({ ...finding, at: this.now(), history })
   }
 
-  private storyOf (key: string | undefined, slot: string | undefined, since: number): string[] {
-    const calls = key == null ? [] : this.lines.filter(line => line.key === key && line.slot === slot)
-    const faults = this.lines.filter(line => line.key == null)
-    const recent = (lines: Line[], from: number, before: number): Line[] => {
-      const earlier = lines.filter(({ at }) => at < from).length
-      return lines.slice(Math.max(0, earlier - before))
-    }
+  private add (line: Line): void {
+    this.lines.push(line)
+    this.onLine(line)
+  }
+
+  /** The slot's writes from the one before `since`, and the faults that were felt shortly before then or later. */
+  private linesAbout (key: string | undefined, slot: string | undefined, since: number): string[] {
+    const writes = key == null ? [] : this.lines.filter(line => line.key === key && line.slot === slot)
+    const earlierWrites = writes.filter(({ at }) => at < since).length
+    const faults = this.lines.filter(({ until = -Infinity }) => until >= since - LEAD_IN_MS)
     const story = [
-      ...abridged(recent(calls, since, 1), MAX_CALL_LINES),
-      ...abridged(recent(faults, since - LEAD_IN_MS, 2), MAX_FAULT_LINES)
+      ...abridged(writes.slice(Math.max(0, earlierWrites - 1)), MAX_CALL_LINES),
+      ...abridged(faults, MAX_FAULT_LINES)
     ]
-    return story.sort((a, b) => a.at - b.at).map(({ at, text }) => `${formatMoment(at).padStart(10)}  ${text}`)
+    return story.sort((a, b) => a.at - b.at).map(formatLine)
   }
 }

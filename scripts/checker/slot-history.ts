@@ -94,7 +94,7 @@ export class SlotHistory {
   }
 
   private owedAt (time: number): Write[] {
-    return this.writes.filter(({ outcome, isExcused, endedAt }) => outcome === 'acknowledged' && !isExcused && endedAt < time)
+    return this.writes.filter(write => write.outcome === 'acknowledged' && !write.isExcused && write.endedAt < time)
   }
 }
 

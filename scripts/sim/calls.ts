@@ -52,7 +52,8 @@ export class Calls {
   /** With `id`, only the slots that have it. Undefined if the read failed. */
   async get (node: SimulatedNode, key: string, id?: string): Promise<Found[] | undefined> {
     const { time } = this.scene
-    const slots = id == null ? undefined : this.scene.slots.under(key).filter(slot => slot.id === id).map(({ name }) => name)
+    const asked = id == null ? undefined : this.scene.slots.under(key).filter(slot => slot.id === id)
+    const slots = asked?.map(({ name }) => name)
     const startedAt = time.now
     let isCold = false
     const onProgress = ({ type }: { type: string }): void => { isCold ||= type === 'drs:lookup' }

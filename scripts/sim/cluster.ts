@@ -21,7 +21,7 @@ export class Cluster {
     private readonly links: Links,
     private readonly random: Random,
     private readonly options: DrsInit,
-    private readonly onLogged: (error: unknown) => void
+    private readonly onLogged: (node: string, error: unknown) => void
   ) {}
 
   get servers (): SimulatedNode[] {
@@ -34,11 +34,13 @@ export class Cluster {
 
   /** A machine with an empty disk, not started yet. Servers are named s1, s2 and so on, and clients c1, c2. */
   async add (role: 'server' | 'client'): Promise<SimulatedNode> {
-    const { links, options, onLogged } = this
+    const { links, options } = this
     const name = `${role[0]}${++this.made[role]}`
     const random = this.random.fork(name)
     const privateKey = await newKey(random)
-    const node = new SimulatedNode({ name, isClient: role === 'client', privateKey, options, random, links, onLogged })
+    const onLogged = (error: unknown): void => this.onLogged(name, error)
+    const isClient = role === 'client'
+    const node = new SimulatedNode({ name, isClient, privateKey, options, random, links, onLogged })
     this.founder ??= node
     this.nodes.push(node)
     return node

@@ -56,10 +56,12 @@ export class Copies {
     const { key, name } = slot
     const history = checker.historyOf(key, name)
     const owed = history.writes.filter(write => hasSucceeded(write) && !write.isExcused).sort(byVersion).at(-1)
-    const finding = (kind: string, message: string): Finding => ({ kind, key, slot: name, message, since: owed?.startedAt })
+    const since = owed?.startedAt ?? history.writes.at(-1)?.startedAt
+    const finding = (kind: string, message: string): Finding => ({ kind, key, slot: name, message, since })
     const newest = this.newest(slot)
 
-    const mayHaveExpired = history.writes.some(({ mayExpireAt, version }) => mayExpireAt != null && version >= (owed?.version ?? 0))
+    const owedOrNewer = history.writes.filter(({ version }) => version >= (owed?.version ?? 0))
+    const mayHaveExpired = owedOrNewer.some(({ mayExpireAt }) => mayExpireAt != null)
     const isLost = owed != null && (newest == null ? !mayHaveExpired : newest.version < owed.version)
     if (isLost) return finding('lost', `no server holds ${nameOf(owed)}, or anything newer`)
     if (newest == null || this.isAtEndOfLife(slot)) return undefined
@@ -67,7 +69,7 @@ export class Copies {
     const owners = this.ownersOf(key)
     const able = owners.filter(owner => this.hasRoom(owner, slot))
     const lacking = able.filter(owner => !this.agrees(holdingOf(owner.disk, slot), newest))
-    if (lacking.length === owners.length) return finding('stranded', `none of its owners holds ${nameOfHolding(newest)}`)
+    if (lacking.length === owners.length) return finding('stranded', `no owner holds ${nameOfHolding(newest)}`)
     if (lacking.length > 0) return finding('weak', `${nameOfHolding(newest)} is not on ${namesOf(lacking)}`)
 
     // A server is right to keep what the owners have no room for.

@@ -98,20 +98,19 @@ export class Faults {
       await this.holding([node], async () => this.during(`${node.name}'s clock is off by ${seconds(jumpMs)}`, jump))
     },
 
-    restart: async () => this.reboot(this.anyNode(), 'stops', async node => node.stop()),
+    restart: async () => this.reboot([this.anyNode()], 'stopped', async node => node.stop()),
     crash: async () => {
       const nodes = this.random.chance(0.3) ? this.someNodes() : [this.anyNode()]
       const losesPower = this.random.chance(0.5)
-      const what = losesPower ? 'loses power' : 'is killed'
-      await Promise.all(nodes.map(async node => this.reboot(node, what, () => node.crash(losesPower))))
+      await this.reboot(nodes, losesPower ? 'lost power' : 'killed', node => node.crash(losesPower))
     },
-    'old-disk': async () => this.reboot(this.anyNode(), 'is restored from an old backup', node => {
+    'old-disk': async () => this.reboot([this.anyNode()], 'restored from an old backup', node => {
       node.crash(false)
       this.replaceDisk(node, this.backups.get(node) ?? new Map())
     }),
     'empty-disk': async () => {
       const identity = this.random.chance(0.5) ? await newKey(this.random) : undefined
-      await this.reboot(this.anyNode(), `loses its disk${identity == null ? '' : ' and its identity'}`, node => {
+      await this.reboot([this.anyNode()], `lost its disk${identity == null ? '' : ' and its identity'}`, node => {
         node.crash(false)
         this.replaceDisk(node, new Map())
         if (identity != null) node.changeIdentity(identity)
@@ -154,7 +153,7 @@ export class Faults {
   private async during (what: string, apply: (sign: number) => void): Promise<void> {
     const { journal, time } = this.scene
     const lengthMs = this.lengthMs()
-    journal.note(`${what} for ${seconds(lengthMs)}`)
+    journal.noteFault(`${what} for ${seconds(lengthMs)}`, lengthMs)
     apply(1)
     await time.sleep(lengthMs)
     apply(-1)
@@ -181,27 +180,36 @@ export class Faults {
     const nodes = this.random.some(this.free, 1 + this.random.below(Math.ceil(this.free.length / 2)))
     const side = new Set(nodes.map(({ site }) => site))
     const direction = isBothWays ? 'reach or hear' : this.random.pick(['reach', 'hear'])
-    const cut: Cut = (from, to) => side.has(from) !== side.has(to) && direction.includes(side.has(from) ? 'reach' : 'hear')
-    await this.during(`${namesOf(nodes)} cannot ${direction} the rest`, sign => sign > 0 ? cuts.add(cut) : cuts.delete(cut))
+    const cut: Cut = (from, to) => {
+      const crosses = side.has(from) !== side.has(to)
+      return crosses && direction.includes(side.has(from) ? 'reach' : 'hear')
+    }
+    await this.during(`${namesOf(nodes)} cannot ${direction} the rest`, sign => {
+      if (sign > 0) cuts.add(cut)
+      else cuts.delete(cut)
+    })
   }
 
   private breakConnections (what: string, harm: (socket: Connection) => void): void {
     const { name, life } = this.anyNode()
     const sockets = [...(life as Life).transport.sockets]
     const chosen = this.random.some(sockets, 1 + this.random.below(sockets.length))
-    this.scene.journal.note(`${chosen.length} of ${name}'s ${sockets.length} connections ${what}`)
+    this.scene.journal.noteFault(`${chosen.length} of ${name}'s ${sockets.length} connections ${what}`)
     chosen.forEach(harm)
   }
 
-  private async reboot (node: SimulatedNode, what: string, end: (node: SimulatedNode) => unknown): Promise<void> {
+  /** They go down together, and each comes back in its own time. */
+  private async reboot (nodes: SimulatedNode[], what: string, end: (node: SimulatedNode) => unknown): Promise<void> {
     const { cluster, journal, time } = this.scene
-    const downMs = this.lengthMs() / 2
-    journal.note(`${node.name} ${what}, and is down for ${seconds(downMs)}`)
-    await this.holding([node], async () => {
+    const downMs = nodes.map(() => this.lengthMs() / 2)
+    const longestMs = Math.max(...downMs)
+    const absence = `${nodes.length > 1 ? 'up to ' : ''}${seconds(longestMs)}`
+    journal.noteFault(`${namesOf(nodes)} ${what}, and down for ${absence}`, longestMs)
+    await Promise.all(nodes.map(async (node, index) => this.holding([node], async () => {
       await end(node)
-      await time.sleep(downMs)
+      await time.sleep(downMs[index])
       await cluster.start(node)
-    })
+    })))
   }
 
   private replaceDisk (node: SimulatedNode, rows: Rows): void {
@@ -215,7 +223,7 @@ export class Faults {
     const count = Math.min(wanted, room)
     if (count <= 0) return
     const joining = Promise.all(range(count).map(async () => this.addNode('server')))
-    journal.note(`${count} ${count === 1 ? 'server joins' : 'servers join'} the ${cluster.servers.length}`)
+    journal.noteFault(`${count} ${count === 1 ? 'server joins' : 'servers join'} the ${cluster.servers.length}`)
     await joining
   }
 
@@ -226,7 +234,7 @@ export class Faults {
     if (servers.length <= leastLeft) return
     const node = this.random.chance(0.5) ? servers[0] : this.random.pick(servers)
     const how = this.random.pick(['stops', 'is killed', 'loses power'])
-    journal.note(`${node.name} ${how}, and never returns`)
+    journal.noteFault(`${node.name} ${how}, and never returns`)
     this.taken.add(node)
     if (how === 'stops') await node.stop()
     else node.crash(how === 'loses power')

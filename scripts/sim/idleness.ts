@@ -1,6 +1,5 @@
 // Measures what a node is busy with, from outside: its timers, its disk, and whatever waits in its memory.
 import PQueue from 'p-queue'
-import { range } from '../support/figures.js'
 import { undeliveredOn } from './holdings.js'
 import { SimulatedStream } from './world/stream.js'
 import { SECOND } from './world/time.js'
@@ -19,16 +18,15 @@ const LOOKS = 4
 // Out of step with the node's own routines.
 const LOOK_INTERVAL_MS = 2.7 * SECOND
 
-/** The least of a few looks, since even an idle node is now and then in the middle of a ping. */
+/** From the quietest of a few looks, since even an idle node is now and then in the middle of a ping. */
 export async function loadsOf (nodes: SimulatedNode[], time: VirtualTime): Promise<Load[]> {
   const writesBefore = nodes.map(({ disk }) => disk.recordWrites)
   const least = nodes.map(() => ({ timers: Infinity, queued: Infinity }))
-  for (const _ of range(LOOKS)) {
+  for (let look = 0; look < LOOKS; look++) {
     await time.sleep(LOOK_INTERVAL_MS)
     nodes.forEach(({ life }, index) => {
       const { process, service } = life as Life
-      least[index].timers = Math.min(least[index].timers, process.timers)
-      least[index].queued = Math.min(least[index].queued, queuedIn(service))
+      if (process.timers < least[index].timers) least[index] = { timers: process.timers, queued: queuedIn(service) }
     })
   }
   return nodes.map(({ disk }, index) => ({

@@ -39,15 +39,15 @@ export class Meter {
       return `median ${figure(median(trips))}, p99 ${figure(percentile(trips, 0.99))}, over ${trips.length} reads`
     }
     const lookups = total('lookups')
+    const mean = (name: keyof Counters): string => figure(total(name) / Math.max(1, lookups))
     return {
       'servers at the end, and how many of them are new': `${lives.length} and ${lives.length - stayers.length}`,
       'seconds of churn': figure(seconds),
-      'reads, and how many failed or were wrong': `${count('reads')}, ${count('failedReads')} and ${count('wrongReads')}`,
-      'writes that were acknowledged, and that failed or conflicted': `${count('acknowledged')} and ${count('unacknowledged')}`,
+      reads: `${count('reads')}, of which ${count('failedReads')} failed and ${count('wrongReads')} were wrong`,
+      writes: `${count('acknowledged')} acknowledged, ${count('refused')} refused, ${count('unacknowledged')} failed`,
       'round trips of a read that needs no lookup first': roundTrips(false),
       'round trips of a read that does, with its dials': roundTrips(true),
-      'hops and requests of a lookup':
-        `${figure(total('lookupHops') / lookups)} and ${figure(total('lookupRequests') / lookups)}, over ${lookups} lookups`,
+      'hops and requests of a lookup': `${mean('lookupHops')} and ${mean('lookupRequests')}, over ${lookups} lookups`,
       'servers that a server has spoken to': spread(lives.map(({ service }) => service.status().peers)),
       'connections of a server': spread(lives.map(({ transport }) => transport.connectionCount())),
       'bytes that a server sends a second': spread(stayers.map(life => growth(life, 'bytesSent') / seconds))

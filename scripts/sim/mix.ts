@@ -4,13 +4,13 @@ import type { LinkQuality } from './world/links.js'
 import type { Limits } from '../../dist/index.js'
 import type { Random } from '../support/random.js'
 
+const OF_LINKS = ['delay', 'reset', 'half-open', 'partition', 'one-way'] as const
+const OF_MACHINES = ['pause', 'pause-many', 'slow-node', 'slow-disk', 'full-disk', 'clock-jump'] as const
+const OF_LIVES = ['restart', 'crash', 'old-disk', 'empty-disk'] as const
+const OF_MEMBERS = ['join', 'scale-out', 'depart', 'replace'] as const
+
 /** Faults that strike at a moment. faults.ts says what each does. */
-export const STRIKES = [
-  'delay', 'reset', 'half-open', 'partition', 'one-way',
-  'pause', 'pause-many', 'slow-node', 'slow-disk', 'full-disk', 'clock-jump',
-  'restart', 'crash', 'old-disk', 'empty-disk',
-  'join', 'scale-out', 'depart', 'replace'
-] as const
+export const STRIKES = [...OF_LINKS, ...OF_MACHINES, ...OF_LIVES, ...OF_MEMBERS]
 
 /** Faults that last for the whole run. */
 export const CONDITIONS = ['quota', 'clock-skew', 'bad-lookups'] as const

@@ -1,5 +1,6 @@
+import { inspect } from 'node:util'
 import { Checker } from '../checker/checker.js'
-import { Journal, formatMoment } from '../checker/journal.js'
+import { Journal, formatLine, placeOf } from '../checker/journal.js'
 import { range } from '../support/figures.js'
 import { Random } from '../support/random.js'
 import { Cluster, newKey } from './cluster.js'
@@ -18,11 +19,10 @@ import type { Figures } from './meter.js'
 import type { Mix, MixOptions, Storm } from './mix.js'
 import type { SimulatedNode } from './node.js'
 import type { Scene } from './scene.js'
-import type { Slot } from './slots.js'
 import type { Finding, Violation } from '../checker/journal.js'
 
 export interface RunOptions extends MixOptions {
-  /** Given each line of the journal as it happens. */
+  /** Given each line of the journal as it happens, and each error that a node logs. */
   onLine?(line: string): void
 }
 
@@ -52,25 +52,29 @@ const isBug = (error: unknown): boolean => [TypeError, RangeError, ReferenceErro
 export async function simulate (seed: number, options: RunOptions = {}): Promise<Outcome> {
   const random = new Random(`${seed}`)
   const mix = drawMix(random.fork('mix'), options)
-  const reportBug = (error: unknown): void => journal.report({ kind: 'bug', message: `${(error as Error)?.stack ?? error}` })
+  const reportBug = (error: unknown): void => journal.report({ kind: 'bug', message: inspect(error) })
   const time = new VirtualTime(reportBug)
   const trace = new Trace(time)
   const journal = new Journal(() => time.now, ({ at, text, key, slot }) => {
-    const line = key == null ? text : `${text} (${key}${slot == null ? '' : ` ${slot}`})`
-    trace.add(line)
-    options.onLine?.(`${formatMoment(at).padStart(10)}  ${line}`)
+    const placed = key == null ? text : `${text} (${placeOf(key, slot)})`
+    trace.add(placed)
+    options.onLine?.(formatLine({ at, text: placed }))
   })
+  const onLogged = (node: string, error: unknown): void => {
+    if (isBug(error)) reportBug(error)
+    if (error instanceof Error) options.onLine?.(formatLine({ at: time.now, text: `${node} logs: ${error.message}` }))
+  }
   const links = new Links(time, random.fork('links'), trace, mix.link)
   const signers = await Promise.all(SIGNERS.map(async name => newKey(random.fork(name))))
   const nodeOptions = { replicas: mix.replicas, limits: mix.limits, keys: () => signers }
-  const cluster = new Cluster(links, random.fork('cluster'), nodeOptions, error => isBug(error) && reportBug(error))
+  const cluster = new Cluster(links, random.fork('cluster'), nodeOptions, onLogged)
   const slots = new Slots(mix, signers, random.fork('slots'))
   const checker = new Checker(journal)
 
   const run = new Run({ mix, time, links, cluster, slots, journal, checker }, random)
   await time.run(async () => run.play())
-  const { violations } = journal
-  return { seed, trace: trace.digest(), violations, mix, counts: checker.counts, simulatedMs: time.now, figures: run.figures }
+  const [{ violations }, { counts }, { figures }] = [journal, checker, run]
+  return { seed, trace: trace.digest(), violations, mix, counts, simulatedMs: Math.round(time.now), figures }
 }
 
 /** The course of one run: a network forms, goes through storms with a calm after each, and comes to rest. */
@@ -86,7 +90,7 @@ class Run {
     this.faults = new Faults(scene, this.copies, random.fork('faults'))
     this.work = new Work(scene, random.fork('work'))
     this.faults.diskListeners.add(node => this.work.forget(node))
-    journal.describeCopies = (key, name) => this.copies.describe(slots.under(key).find(slot => slot.name === name) as Slot)
+    journal.describeCopies = (key, name) => this.copies.describe(slots.named(key, name))
   }
 
   async play (): Promise<void> {
@@ -126,12 +130,10 @@ class Run {
   /** With no fault and no new call, the network gets until it has mended, or until it should have. */
   private async calm (): Promise<void> {
     const { journal, time } = this.scene
-    journal.note('calm: no fault is left, and no call is made')
-    if (!await time.until(() => this.work.underWay.size === 0 && this.findings().length === 0, MEND_MS, 2 * SECOND)) {
-      if (this.work.underWay.size > 0) journal.report({ kind: 'hung', message: `${this.work.underWay.size} calls have not returned` })
-      for (const finding of this.findings()) {
-        journal.report({ ...finding, message: `after ${MEND_MS / SECOND} s of calm, ${finding.message}` })
-      }
+    journal.noteFault('calm: no fault is left, and no call is made')
+    await time.until(() => this.findings().length === 0, MEND_MS, 2 * SECOND)
+    for (const finding of this.findings()) {
+      journal.report({ ...finding, message: `after ${MEND_MS / SECOND} s of calm, ${finding.message}` })
     }
     this.copies.noteCalm()
   }
@@ -149,7 +151,8 @@ class Run {
       const node = this.random.pick(readers)
       const deadline = time.now + MEND_MS
       while (await this.work.calls.get(node, key) == null) {
-        if (time.now > deadline) return journal.report({ kind: 'unreadable', message: `${node.name} still cannot read ${key}` })
+        const message = `${node.name} still cannot read it`
+        if (time.now > deadline) return journal.report({ kind: 'unreadable', key, message })
         await time.sleep(5 * SECOND)
       }
     }))

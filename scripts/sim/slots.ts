@@ -56,9 +56,14 @@ export class Slots {
     return this.all.filter(slot => slot.key === key)
   }
 
+  named (key: string, name: string): Slot {
+    return this.under(key).find(slot => slot.name === name) as Slot
+  }
+
   /** A record of an answer, as the checker takes it. */
   foundOf (record: DrsRecord & { unconfirmed?: boolean }): Found {
     const { signer, id, value, version, unconfirmed } = record
-    return { slot: `${this.signerNames.get(signer.toString())}/${id}`, place: (value as Value).place, version, unconfirmed }
+    const slot = `${this.signerNames.get(signer.toString())}/${id}`
+    return { slot, place: (value as Value).place, version, unconfirmed }
   }
 }

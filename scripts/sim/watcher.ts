@@ -18,7 +18,13 @@ export class Watcher {
   private isCaughtUp = false
 
   /** With `isFirst`, nothing else on the node follows the key, so the records that the watch starts with are a read. */
-  constructor (private readonly scene: Scene, calls: Calls, readonly node: SimulatedNode, readonly key: string, isFirst: boolean) {
+  constructor (
+    private readonly scene: Scene,
+    calls: Calls,
+    readonly node: SimulatedNode,
+    readonly key: string,
+    isFirst: boolean
+  ) {
     this.ended = node.call(async store => this.follow(store, isFirst)).catch(error => {
       if (error !== nodeGone) calls.codeOf(error)
     })
@@ -62,9 +68,10 @@ export class Watcher {
     const { slot, place, version } = found
     const { writes } = checker.historyOf(key, slot)
     journal.noteInPassing(`${node.name}: watch gave ${type} ${slot} #${place}`, key)
-    const report = (kind: string, fault: string): void => journal.report({
-      kind, key, slot, message: `${node.name}'s watch gave ${type} #${place}, ${fault}`, since: writes[place]?.startedAt
-    })
+    const report = (kind: string, fault: string): void => {
+      const message = `${node.name}'s watch gave ${type} #${place}, ${fault}`
+      journal.report({ kind, key, slot, message, since: writes[place]?.startedAt })
+    }
 
     if (type === 'add' || type === 'update') {
       checker.isGenuine({ key, by: node.name, call: 'watch' }, found)

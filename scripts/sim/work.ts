@@ -14,6 +14,11 @@ import type { Finding } from '../checker/journal.js'
 import type { Write } from '../checker/slot-history.js'
 import type { Random } from '../support/random.js'
 
+interface Pin {
+  node: SimulatedNode
+  key: string
+}
+
 const MAX_WATCHERS = 4
 const MAX_PINS = 3
 // In a large network, a few nodes make most calls, so that some calls find their key's region known.
@@ -23,9 +28,9 @@ const REGULAR_CALLERS = 16
 export class Work {
   readonly calls: Calls
   /** Calls that have not ended. Watches are apart. */
-  readonly underWay = new Set<Promise<unknown>>()
+  private readonly underWay = new Set<Promise<unknown>>()
   private readonly watchers = new Set<Watcher>()
-  private pins: Array<{ node: SimulatedNode, key: string }> = []
+  private pins: Pin[] = []
   /** Each node and key that a watch or pin has ever joined. */
   private readonly followed = new Set<string>()
   /** The author of each acknowledged keep-alive, for as long as it has the disk that it wrote with. */
@@ -37,7 +42,7 @@ export class Work {
 
   /** Writes every cold key once. */
   async seed (): Promise<void> {
-    for (const slot of this.scene.slots.cold) await this.calls.write(this.caller(), slot, { tag: this.random.pick(TAGS) })
+    for (const slot of this.scene.slots.cold) await this.put(slot)
   }
 
   async keepCalling (until: Promise<unknown>): Promise<void> {
@@ -59,9 +64,16 @@ export class Work {
     }
   }
 
-  /** What is wrong with the watches, pins and keep-alives, for a network that has had time to mend. */
+  /** What is wrong with the calls, watches, pins and keep-alives, for a network that has had time to mend. */
   faults (copies: Copies): Finding[] {
-    return [...[...this.watchers].flatMap(watcher => watcher.faults(copies)), ...this.pinFaults(copies), ...this.lapses(copies)]
+    const { size } = this.underWay
+    const pins = this.pins.filter(({ node }) => this.scene.cluster.nodes.includes(node))
+    return [
+      ...size === 0 ? [] : [{ kind: 'hung', message: `${size} calls have not returned` }],
+      ...[...this.watchers].flatMap(watcher => watcher.faults(copies)),
+      ...pins.flatMap(pin => this.pinFaults(pin, copies)),
+      ...this.lapses(copies)
+    ]
   }
 
   /** Ends all that would keep a node busy. */
@@ -79,7 +91,7 @@ export class Work {
   }
 
   private readonly kinds: Record<Call, () => Promise<unknown>> = {
-    put: async () => this.calls.write(this.caller(), this.anySlot(0.2), { tag: this.random.pick(TAGS) }),
+    put: async () => this.put(this.anySlot(0.2)),
     delete: async () => this.calls.write(this.caller(), this.anySlot(0.1), {}),
     conditional: async () => this.race(this.anySlot(0.1)),
     'keep-alive': async () => {
@@ -119,6 +131,10 @@ export class Work {
     return this.random.pick(this.random.chance(coldChance) ? cold : hot)
   }
 
+  private async put (slot: Slot): Promise<Write> {
+    return this.calls.write(this.caller(), slot, { tag: this.random.pick(TAGS) })
+  }
+
   /** Up to three writers start from one read, some at once and some seconds later. */
   private async race (slot: Slot): Promise<void> {
     const { cluster, time } = this.scene
@@ -147,24 +163,30 @@ export class Work {
   /** Each node pins a key only once, so that a pin and an unpin never race. */
   private async pin (node: SimulatedNode, key: string): Promise<void> {
     if (!this.noteFollowing(node, key)) return
-    await node.call(async store => store.pin(key)).then(() => this.pins.push({ node, key }), error => this.calls.codeOf(error))
+    try {
+      await node.call(async store => store.pin(key))
+      this.pins.push({ node, key })
+    } catch (error) {
+      this.calls.codeOf(error)
+    }
   }
 
-  private async unpin (pin: { node: SimulatedNode, key: string }): Promise<void> {
+  private async unpin (pin: Pin): Promise<void> {
     this.pins = this.pins.filter(other => other !== pin)
     await pin.node.call(async store => store.unpin(pin.key)).catch(error => this.calls.codeOf(error))
   }
 
-  private pinFaults (copies: Copies): Finding[] {
-    const { cluster, slots } = this.scene
-    return this.pins.filter(({ node }) => cluster.nodes.includes(node)).flatMap(({ node, key }) => slots.under(key).flatMap(slot => {
+  private pinFaults ({ node, key }: Pin, copies: Copies): Finding[] {
+    const { checker, slots } = this.scene
+    return slots.under(key).flatMap(slot => {
       const [held, newest] = [holdingOf(node.disk, slot), copies.newest(slot)]
       if (newest == null || copies.isAtEndOfLife(slot) || !copies.hasRoom(node, slot)) return []
       // A pin may hold the only copy of something newer.
       if (copies.agrees(held, newest) || (held?.version ?? -1) > newest.version) return []
       const message = `${node.name} has pinned the key, and holds ${nameOfHolding(held)}, not ${nameOfHolding(newest)}`
-      return [{ kind: 'pin-behind', key, slot: slot.name, message }]
-    }))
+      const since = checker.historyOf(key, slot.name).writes.at(-1)?.startedAt
+      return [{ kind: 'pin-behind', key, slot: slot.name, message, since }]
+    })
   }
 
   private lapses (copies: Copies): Finding[] {

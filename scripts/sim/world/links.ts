@@ -32,7 +32,12 @@ export class Links {
   lookupMissRate = 0
   private readonly sites = new Map<string, Site>()
 
-  constructor (readonly time: VirtualTime, readonly random: Random, readonly trace: Trace, private readonly quality: LinkQuality) {}
+  constructor (
+    readonly time: VirtualTime,
+    readonly random: Random,
+    readonly trace: Trace,
+    private readonly quality: LinkQuality
+  ) {}
 
   add (site: Site): void {
     this.sites.set(site.address.toString(), site)

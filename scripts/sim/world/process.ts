@@ -27,17 +27,12 @@ export class Process {
 
   /** Timers go by elapsed time, as Node's do, whatever happens to the clock. */
   after (delayMs: number, task: Task): () => void {
-    let isArmed = true
-    const disarm = (): boolean => {
-      if (!isArmed) return false
-      isArmed = false
-      this.timers--
-      return true
-    }
+    const timer = { isArmed: true }
     this.timers++
-    const cancel = this.time.after(delayMs, () => this.run(() => disarm() && task(), true))
+    // One that is due can still be cancelled while it waits for the thread.
+    const cancel = this.time.after(delayMs, () => this.run(() => this.disarm(timer) && task(), true))
     return () => {
-      disarm()
+      this.disarm(timer)
       cancel()
     }
   }
@@ -62,6 +57,14 @@ export class Process {
 
   private readonly defer = (task: Task): void => {
     this.time.after(0, () => this.run(task))
+  }
+
+  /** Returns whether it was armed. */
+  private disarm (timer: { isArmed: boolean }): boolean {
+    if (!timer.isArmed) return false
+    timer.isArmed = false
+    this.timers--
+    return true
   }
 
   private execute (task: Task): void {

@@ -12,10 +12,9 @@ interface Event {
 
 export const SECOND = 1_000
 export const MINUTE = 60 * SECOND
-export const HOUR = 60 * MINUTE
 
-/** The true date at which every run starts. */
-export const EPOCH = Date.UTC(2030, 0, 1)
+/** The true date at which every run starts. It is round, so that a version shows when it was made. */
+export const EPOCH = 2_000_000_000_000
 
 // Node reports unhandled rejections, and takes signals, only between real turns of its event loop.
 const EVENTS_A_REAL_TURN = 2_000
