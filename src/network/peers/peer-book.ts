@@ -32,6 +32,7 @@ interface Lists {
   up: Peer[]
   candidates: Peer[]
   heads?: Uint32Array
+  near?: Peer[]
 }
 
 export function nameOf (id: PeerId): PeerName {
@@ -87,6 +88,12 @@ export class PeerBook {
     return this.lists().candidates
   }
 
+  /** The other candidates that lie nearest to this node, nearest first. */
+  get nearCandidates (): Peer[] {
+    const { self } = this
+    return this.lists().near ??= nearest(self, this.candidates.filter(peer => peer !== self), NETWORK.maxNeighbours)
+  }
+
   /** Whether this node holds replicas. */
   get isServer (): boolean {
     return this.self.state === 'up'
@@ -106,7 +113,7 @@ export class PeerBook {
     let peer = this.find(name)
     if (peer == null) {
       if (this.peers.size >= NETWORK.maxKnownPeers) this.evict()
-      peer = { ...this.newPeer(name, 'rumoured'), namedBy }
+      peer = this.newPeer(name, 'rumoured', namedBy)
       this.peers.set(peer.position, peer)
       this.changed()
     }
@@ -131,14 +138,26 @@ export class PeerBook {
 
   /** Those to keep in touch with: the nearest, and the rest of the smallest subtree that can fill a replica set. */
   neighbours (replicas: number): Peer[] {
-    const others = nearest(this.self, this.candidates.filter(peer => peer !== this.self), NETWORK.maxNeighbours)
+    const others = this.nearCandidates
     const depth = others.length < replicas ? 0 : sharedBits(this.self, others[replicas - 1])
     return others.filter((peer, index) => index < NETWORK.bucketSize || sharedBits(this.self, peer) >= depth)
   }
 
-  private newPeer ({ id, position, head }: PeerName, state: PeerState): Peer {
-    const since = this.clock.now()
-    return { id, position, head, state, since, addresses: [], isKnown: false, heardAt: 0, probedAt: 0, falseRumours: 0 }
+  /** Node 20 gives an object that begins with a spread a shape of its own, which would slow every scan of the book. */
+  private newPeer ({ id, position, head }: PeerName, state: PeerState, namedBy?: Peer): Peer {
+    return {
+      id,
+      position,
+      head,
+      state,
+      since: this.clock.now(),
+      addresses: [],
+      isKnown: false,
+      heardAt: 0,
+      probedAt: 0,
+      namedBy,
+      falseRumours: 0
+    }
   }
 
   /** Drops an eighth at once: strangers before acquaintances, and the far before the near. */

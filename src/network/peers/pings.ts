@@ -66,7 +66,7 @@ export class Pings {
   async send (peer: Peer, near = this.topicFor(peer)): Promise<void> {
     const { channels, clock, log } = this.parts
     try {
-      const request = { ...this.introduction(), near: near.position, sum: sumOf(this.around(near)) }
+      const request = { near: near.position, sum: sumOf(this.around(near)), ...this.introduction() }
       const { addresses = [], peers } = await channels.request(peer, writeRequest('ping', request))
       if (addresses.length > 0) peer.addresses = addresses
       if (peers != null) {
@@ -90,7 +90,7 @@ export class Pings {
     }
     const neighbours = near == null ? [] : this.around(pointOf({ position: near }))
     const isNews = sumOf(neighbours) !== sum
-    return { ...this.introduction(), peers: isNews ? neighbours.map(contactOf) : undefined }
+    return { peers: isNews ? neighbours.map(contactOf) : undefined, ...this.introduction() }
   }
 
   private topicFor (peer: Peer): Point {

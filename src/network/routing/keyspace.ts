@@ -93,7 +93,7 @@ export function dutiesOf<T extends Point> (self: T, servers: T[], replicas: numb
     const isPastBound = duties.length >= SERVICE.maxZones - 32
     const allFit = chosen.length + candidates.length <= replicas
     if (!hasRoom || allFit || differing === 0 || isPastBound) {
-      duties.push({ ...zone, holders: hasRoom ? [...chosen, ...candidates] : chosen })
+      duties.push({ mask: zone.mask, value: zone.value, holders: hasRoom ? [...chosen, ...candidates] : chosen })
       return
     }
     const bit = 2 ** (31 - Math.clz32(differing))

@@ -144,7 +144,7 @@ export class Channels {
     if (this.busy.size > 0) this.ticker.soon(NETWORK.tickMs)
     const now = this.parts.clock.now()
     for (const [peer, { channel, usedAt }] of this.channels) {
-      if (!channel.isBusy && now - usedAt > NETWORK.idleStreamMs) this.drop(peer, new Error('The stream was idle'))
+      if (now - usedAt > NETWORK.idleStreamMs && !channel.isBusy) this.drop(peer, new Error('The stream was idle'))
     }
   }
 }
