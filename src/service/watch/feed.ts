@@ -22,7 +22,7 @@ export interface FeedParts
 export interface Follower {
   /** The slot's winner has changed, has gained life, or has come into or gone out of view. */
   onChange(slot: Slot): void
-  /** A full read has ended, well or badly. */
+  /** A refresh has ended, well or badly. The first has a full read in it, and one follows at least every 30 s. */
   onRead?(): void
 }
 

@@ -20,6 +20,8 @@ class Pin implements Follower {
   private readonly feed: Feed
   private readonly firstRead = Promise.withResolvers<void>()
   private readonly writes = new Set<Promise<void>>()
+  /** Slots whose winner the store did not take. The feed tells of each winner only once. */
+  private readonly unkept = new Set<Slot>()
 
   constructor (private readonly parts: Parts, readonly key: RecordKey) {
     this.feed = parts.feeds.follow(key, this)
@@ -42,14 +44,18 @@ class Pin implements Follower {
   }
 
   onChange (slot: Slot): void {
+    this.unkept.delete(slot)
     const write: Promise<void> = this.keep(slot).catch(error => {
-      if (!hasCode(error, 'ERR_EXPIRED')) this.parts.onError(error)
+      if (hasCode(error, 'ERR_EXPIRED')) return
+      this.unkept.add(slot)
+      this.parts.onError(error)
     }).finally(() => this.writes.delete(write))
     this.writes.add(write)
   }
 
   onRead (): void {
     this.firstRead.resolve()
+    for (const slot of this.unkept) this.onChange(slot)
   }
 
   private async keep (slot: Slot): Promise<void> {

@@ -1,5 +1,6 @@
-import { describe, expect, it } from 'vitest'
-import { DAY, HOUR } from '../../support/clock.js'
+import { MemoryDatastore } from 'datastore-core'
+import { describe, expect, it, vi } from 'vitest'
+import { DAY, HOUR, MINUTE } from '../../support/clock.js'
 import { newSigner, tempDirectory } from '../../support/fixtures.js'
 import { heldBy } from '../../support/network.js'
 import { setUp } from '../support.js'
@@ -29,5 +30,22 @@ describe('a pin', () => {
     expect([await pinner.services.drs.unpin('k'), await pinner.services.drs.unpin('k')]).toEqual([true, false])
     clock.advance(31 * DAY)
     expect([await store.get('k'), await heldBy([pinner], 'k')]).toEqual([[], [[]]])
+  })
+
+  it('stores a record that came while its disk was full, once there is room', async () => {
+    const { clock, store, client } = await setUp()
+    const datastore = new MemoryDatastore()
+    const pinner = await client({ datastore })
+    await store.publish('k', 'first')
+    await pinner.services.drs.pin('k')
+
+    const put = vi.spyOn(datastore, 'put').mockImplementation(() => { throw new Error('No space left on device') })
+    await store.publish('k', 'second')
+    await expect.poll(() => pinner.services.drs.status().writable).toBe(false)
+    put.mockRestore()
+    expect(await heldBy([pinner], 'k')).toEqual([['first']])
+
+    clock.advance(MINUTE)
+    await expect.poll(async () => heldBy([pinner], 'k')).toEqual([['second']])
   })
 })
