@@ -160,7 +160,9 @@ class Run {
 
   /** No node may be left busier than the busiest was before any work. */
   private async rest (idleLoads: Load[]): Promise<void> {
-    const { journal, time } = this.scene
+    const { journal, links, time } = this.scene
+    // Peers that have gone are still tried, and a dial that meets silence would pass for work that is left over.
+    links.powerAll()
     const nodes = this.sample()
     const excessOf = (load: Load, index: number): string[] => (Object.keys(load) as Array<keyof Load>).flatMap(name => {
       const idle = Math.max(...idleLoads.map(idleLoad => idleLoad[name]))

@@ -47,6 +47,10 @@ export class Links {
     return this.sites.get(address.toString())
   }
 
+  powerAll (): void {
+    for (const site of this.sites.values()) site.isPowered = true
+  }
+
   isBlocked (from: Site, to: Site): boolean {
     if (!to.isPowered) return true
     for (const cut of this.cuts) {

@@ -1,0 +1,137 @@
+// Bugs that are put into the built service for a moment, to show that each of the simulator's checks can fail.
+import { mock } from 'node:test'
+import { Winners } from '../../dist/service/read/winners.js'
+import { Reservations } from '../../dist/service/replica/reservations.js'
+import { DrsService } from '../../dist/service/service.js'
+import { HandOff } from '../../dist/service/upkeep/hand-off.js'
+import { Repair } from '../../dist/service/upkeep/repair.js'
+import { Feeds } from '../../dist/service/watch/feeds.js'
+import { LiveSlots } from '../../dist/service/watch/live-slots.js'
+import { Pins } from '../../dist/service/watch/pins.js'
+import { KeepAlive } from '../../dist/service/write/keep-alive.js'
+import { LevelTable } from '../../dist/store/level-table.js'
+import type { MixOptions } from './mix.js'
+import type { Copy } from '../../dist/service/items.js'
+import type { Write } from '../../dist/store/table.js'
+
+export interface PlantedBug {
+  what: string
+  /** The kinds of violation that it must cause. */
+  kinds: string[]
+  /** A mix that brings it out. */
+  mix: MixOptions
+  plant(): void
+}
+
+const QUIET: MixOptions = { nodes: 4, faults: [] }
+const GROWING: MixOptions = { nodes: 6, faults: ['join'] }
+const nothing = (): void => {}
+
+export const PLANTED_BUGS: PlantedBug[] = [
+  {
+    what: 'batches are not synced',
+    kinds: ['lost'],
+    mix: { nodes: 1, faults: ['crash'] },
+    plant: () => mock.method(LevelTable.prototype, 'write', async function (this: LevelTable, writes: Write[]) {
+      const batch = this['db'].batch()
+      for (const [key, value] of writes) {
+        if (value == null) batch.del(key)
+        else batch.put(key, value)
+      }
+      await batch.write()
+    })
+  },
+  {
+    what: 'a replica grants every reservation',
+    kinds: ['two-winners'],
+    mix: QUIET,
+    plant () {
+      mock.method(Reservations.prototype, 'reserve', () => true)
+      mock.method(Reservations.prototype, 'commit', async (...args: Array<() => unknown>) => args[3]())
+    }
+  },
+  {
+    what: 'a node answers a read as it did the first time',
+    kinds: ['stale-read', 'deleted-returned', 'false-empty'],
+    mix: QUIET,
+    plant () {
+      const { get } = DrsService.prototype
+      const answers = new WeakMap<DrsService, Map<unknown, ReturnType<typeof get>>>()
+      mock.method(DrsService.prototype, 'get', async function (this: DrsService, ...args: Parameters<typeof get>) {
+        const byKey = answers.get(this) ?? new Map()
+        answers.set(this, byKey.set(args[0], byKey.get(args[0]) ?? get.apply(this, args)))
+        return byKey.get(args[0])
+      })
+    }
+  },
+  {
+    what: 'a query forgets its filters',
+    kinds: ['phantom'],
+    mix: QUIET,
+    plant () {
+      const { query } = DrsService.prototype
+      mock.method(DrsService.prototype, 'query', function (this: DrsService, key: string) {
+        return query.call(this, key, {})
+      })
+    }
+  },
+  {
+    what: 'a query never returns',
+    kinds: ['hung'],
+    mix: QUIET,
+    plant: () => mock.method(DrsService.prototype, 'query', async function* () { yield await new Promise(nothing) })
+  },
+  {
+    what: 'repair never starts',
+    kinds: ['weak'],
+    mix: { nodes: 4, faults: ['restart'] },
+    plant: () => mock.method(Repair.prototype, 'start', nothing)
+  },
+  {
+    what: 'hand-off never starts',
+    kinds: ['stray'],
+    mix: GROWING,
+    plant: () => mock.method(HandOff.prototype, 'start', nothing)
+  },
+  {
+    what: 'the last record to arrive wins',
+    kinds: ['watch-went-back'],
+    mix: { nodes: 4, faults: ['delay'] },
+    plant: () => mock.method(Winners.prototype, 'add', function (this: Winners, copy?: Copy) {
+      if (copy != null) this['bySlot'].set(copy.record.slot, copy)
+    })
+  },
+  {
+    what: 'a followed key hears of no deletion',
+    kinds: ['watch-behind'],
+    mix: QUIET,
+    plant () {
+      const { offer } = LiveSlots.prototype
+      mock.method(LiveSlots.prototype, 'offer', function (this: LiveSlots, copy: Copy) {
+        if (!copy.record.isTombstone) offer.call(this, copy)
+      })
+    }
+  },
+  {
+    what: 'a pin keeps nothing',
+    kinds: ['pin-behind'],
+    mix: QUIET,
+    plant: () => mock.method(Pins.prototype, 'pin', async () => 0)
+  },
+  {
+    what: 'nothing is renewed',
+    kinds: ['lapsed'],
+    mix: QUIET,
+    plant: () => mock.method(KeepAlive.prototype, 'start', nothing)
+  },
+  {
+    what: 'a watch that has ended goes on following its key',
+    kinds: ['not-idle'],
+    mix: QUIET,
+    plant: () => mock.method(Feeds.prototype, 'unfollow', nothing)
+  }
+]
+
+export function removePlantedBugs (): void {
+  mock.reset()
+}

@@ -1,0 +1,87 @@
+// npm run test:sim: the simulator replays exactly, the mixes that the service passes still pass, and each check can fail.
+import '../dist/common/polyfill.js'
+import { deepEqual, equal, ok } from 'node:assert/strict'
+import { fileURLToPath } from 'node:url'
+import { replayOf } from './sim/flags.js'
+import { PLANTED_BUGS, removePlantedBugs } from './sim/planted-bugs.js'
+import { textOf } from './sim/report.js'
+import { simulate } from './sim/run.js'
+import { range } from './support/figures.js'
+import { attempt } from './support/run.js'
+import { check, interrupted, trial } from './support/trial.js'
+import type { MixOptions } from './sim/mix.js'
+import type { PlantedBug } from './sim/planted-bugs.js'
+import type { Outcome } from './sim/run.js'
+
+const MAIN = fileURLToPath(new URL('sim/main.ts', import.meta.url))
+const REPLAYED_SEEDS = range(6).map(index => 15 + index)
+const SEEDS_A_MIX = 6
+const MOST_SEEDS_A_BUG = 25
+
+/** docs/simulator.md lists what the service fails in other mixes. */
+const PASSING_MIXES: MixOptions[] = [
+  { faults: [] },
+  { nodes: 5, faults: ['delay', 'bad-lookups', 'clock-skew'] },
+  { nodes: 5, faults: ['reset', 'full-disk'] }
+]
+
+/** The lines that a process of its own prints for some seeds. */
+async function linesOf (seed: number, runs: number): Promise<string[]> {
+  const flags = ['--seed', `${seed}`, '--runs', `${runs}`, '--nodes', '5', '--json']
+  const command = [process.execPath, '--import', 'tsx', MAIN, ...flags]
+  const { status, stdout, stderr } = await attempt(command, { signal: interrupted, timeoutMs: 300_000 })
+  const lines = stdout.split('\n').slice(0, -1)
+  equal(lines.length, runs, stderr)
+  const hasViolations = lines.some(line => (JSON.parse(line) as Outcome).violations.length > 0)
+  equal(status, hasViolations ? 1 : 0)
+  return lines
+}
+
+/** The second process starts a seed later, so that nothing left over from an earlier run can matter either. */
+async function expectReplay (): Promise<void> {
+  const { 0: seed, length: runs } = REPLAYED_SEEDS
+  const [first, second] = await Promise.all([linesOf(seed - 1, runs + 1), linesOf(seed, runs)])
+  deepEqual(second, first.slice(1))
+  const traces = first.map(line => (JSON.parse(line) as Outcome).trace)
+  equal(new Set(traces).size, traces.length, 'Two seeds have one trace')
+}
+
+async function expectPassing (mix: MixOptions): Promise<void> {
+  for (let seed = 1; seed <= SEEDS_A_MIX; seed++) {
+    interrupted.throwIfAborted()
+    const startedAt = performance.now()
+    const outcome = await simulate(seed, mix)
+    ok(outcome.violations.length === 0, textOf(outcome, performance.now() - startedAt, replayOf(seed, mix)))
+    ok(outcome.counts.acknowledged > 0 && outcome.counts.reads > outcome.counts.failedReads, 'No work was done')
+  }
+}
+
+async function kindsIn (seed: number, mix: MixOptions): Promise<Set<string>> {
+  interrupted.throwIfAborted()
+  const { violations } = await simulate(seed, mix)
+  return new Set(violations.map(({ kind }) => kind))
+}
+
+/** A violation counts only if the same seed does not have it without the bug. */
+async function expectFound ({ kinds, mix, plant }: PlantedBug): Promise<void> {
+  let missing = kinds
+  for (let seed = 1; seed <= MOST_SEEDS_A_BUG && missing.length > 0; seed++) {
+    plant()
+    const withBug = await kindsIn(seed, mix).finally(removePlantedBugs)
+    if (!missing.some(kind => withBug.has(kind))) continue
+    const withoutBug = await kindsIn(seed, mix)
+    missing = missing.filter(kind => !withBug.has(kind) || withoutBug.has(kind))
+  }
+  ok(missing.length === 0, `${MOST_SEEDS_A_BUG} seeds did not report ${missing.join(' or ')}`)
+}
+
+await trial('simulator', async () => {
+  await check('the same seed gives the same trace in another process', expectReplay)
+  for (const mix of PASSING_MIXES) {
+    await check(`${replayOf(1, mix)} --runs ${SEEDS_A_MIX} passes`, async () => expectPassing(mix))
+  }
+  for (const bug of PLANTED_BUGS) {
+    await check(`if ${bug.what}, it reports ${bug.kinds.join(', ')}`, async () => expectFound(bug))
+  }
+  return undefined
+})
