@@ -5,13 +5,13 @@ import { fileURLToPath } from 'node:url'
 import { replayOf } from './sim/flags.js'
 import { PLANTED_BUGS, removePlantedBugs } from './sim/planted-bugs.js'
 import { textOf } from './sim/report.js'
-import { simulate } from './sim/run.js'
+import { simulate } from './sim/simulate.js'
 import { range } from './support/figures.js'
 import { attempt } from './support/run.js'
 import { check, interrupted, trial } from './support/trial.js'
 import type { MixOptions } from './sim/mix.js'
 import type { PlantedBug } from './sim/planted-bugs.js'
-import type { Outcome } from './sim/run.js'
+import type { Outcome } from './sim/simulate.js'
 
 const MAIN = fileURLToPath(new URL('sim/main.ts', import.meta.url))
 const REPLAYED_SEEDS = range(6).map(index => 15 + index)

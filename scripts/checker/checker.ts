@@ -1,6 +1,6 @@
 // Judges what callers were told, by what other callers were told before. The simulator and the fault trials share it.
 import { formatMoment } from './journal.js'
-import { SlotHistory, nameOf } from './slot-history.js'
+import { SlotHistory, hasSucceeded, nameOf } from './slot-history.js'
 import type { Journal } from './journal.js'
 import type { Intent, Sighting, Span, Write } from './slot-history.js'
 
@@ -53,8 +53,16 @@ export class Checker {
 
   startWrite (intent: Intent): Write {
     const { writes } = this.historyOf(intent.key, intent.slot)
-    const unknown = { endedAt: Infinity, outcome: 'pending', version: Infinity, isExcused: false } as const
-    const write = { ...intent, ...unknown, place: writes.length, startedAt: this.journal.now() }
+    const write: Write = {
+      place: writes.length,
+      startedAt: this.journal.now(),
+      endedAt: Infinity,
+      owedFrom: Infinity,
+      outcome: 'pending',
+      version: Infinity,
+      isExcused: false,
+      ...intent
+    }
     writes.push(write)
     return write
   }
@@ -64,6 +72,7 @@ export class Checker {
     const outcome = receipt.unconfirmed === true ? 'unconfirmed' : 'acknowledged'
     this.counts.acknowledged++
     this.endWrite(write, outcome, receipt.version, `${outcome} by ${receipt.replicas} as version ${receipt.version}`)
+    if (outcome === 'acknowledged') write.owedFrom = write.endedAt
     // Its copies may have been destroyed while the receipt was on its way.
     for (const destruction of this.destructions.get(history) ?? []) excuse(write, destruction)
     if (write.ifVersion != null) this.judgeCondition(history, write, write.ifVersion)
@@ -74,6 +83,15 @@ export class Checker {
     const isRefused = code === 'ERR_CONFLICT'
     this.counts[isRefused ? 'refused' : 'unacknowledged']++
     this.endWrite(write, isRefused ? 'refused' : 'unknown', highestVersion, `failed with ${code}`)
+    if (!isRefused || write.seenBy == null) return
+    const message = `${nameOf(write)} was refused, though ${write.seenBy} had been shown it`
+    this.journal.report({ kind: 'phantom', key: write.key, slot: write.slot, message, since: write.startedAt })
+  }
+
+  /** The network has mended, so even the writes that were not confirmed must be seen from now on. */
+  noteMended (): void {
+    const writes = this.keys.flatMap(key => this.slotsOf(key)).flatMap(history => history.writes)
+    for (const write of writes.filter(hasSucceeded)) write.owedFrom = Math.min(write.owedFrom, this.journal.now())
   }
 
   /** Stops holding against the network the slot's writes that are newer than `survivor`, up to `last`. */
@@ -110,6 +128,7 @@ export class Checker {
     const write: Write | undefined = this.historyOf(key, slot).writes[place]
     const wasWritten = write?.kind === 'put' && write.outcome !== 'refused'
     const wasAskedFor = (slots?.includes(slot) ?? true) && (tag == null || write?.tag === tag)
+    if (wasWritten) write.seenBy = by
     if (wasWritten && wasAskedFor) return true
     const message = `${by}'s ${call} gave #${place}, which was ${wasWritten ? 'not asked for' : 'refused or never put'}`
     this.journal.report({ kind: 'phantom', key, slot, message, since: write?.startedAt })
@@ -132,10 +151,12 @@ export class Checker {
 
   private isFresh ({ key, by, call, startedAt }: Read, found: Found): boolean {
     const { slot, place } = found
-    const replacer = this.historyOf(key, slot).replacerOf(found, startedAt)
+    const history = this.historyOf(key, slot)
+    const replacer = history.replacerOf(found, startedAt)
     if (replacer == null) return true
     const kind = replacer.kind === 'delete' ? 'deleted-returned' : 'stale-read'
-    const message = `${by}'s ${call}, begun at ${formatMoment(startedAt)}, gave #${place} after ${nameOf(replacer)}`
+    const shown = `put #${place}, of ${formatMoment(history.writes[place].startedAt)},`
+    const message = `${by}'s ${call}, begun at ${formatMoment(startedAt)}, gave ${shown} after ${nameOf(replacer)}`
     this.journal.report({ kind, key, slot, message, since: replacer.startedAt })
     return false
   }

@@ -22,6 +22,10 @@ export interface Write extends Intent {
   outcome: 'pending' | 'acknowledged' | 'unconfirmed' | 'unknown' | 'refused'
   /** From its receipt. After a failure, the highest that it can have had. */
   version: number
+  /** Reads that begin after this must show it, or a later write. */
+  owedFrom: number
+  /** Who has been shown it, if anyone. */
+  seenBy?: string
   /** Faults destroyed its last copy before the network could have made more. */
   isExcused: boolean
 }
@@ -40,7 +44,9 @@ export interface Span {
 // Each renewal of a kept-alive record is one version higher, and no run has this many.
 const MAX_RENEWALS = 1_000
 
-export const hasSucceeded = ({ outcome }: Write): boolean => outcome === 'acknowledged' || outcome === 'unconfirmed'
+const isAcknowledged = ({ outcome }: Write): boolean => outcome === 'acknowledged'
+
+export const hasSucceeded = (write: Write): boolean => isAcknowledged(write) || write.outcome === 'unconfirmed'
 
 export function nameOf ({ kind, place }: Write): string {
   return `${kind} #${place}`
@@ -59,8 +65,8 @@ export class SlotHistory {
   /** The write, acknowledged before `time`, that had replaced this record. Undefined if a read may show it. */
   replacerOf ({ place, version }: Sighting, time: number): Write | undefined {
     const write = this.writes[place]
-    const isLater = (other: Write): boolean =>
-      other.version > version || (write.outcome === 'acknowledged' && write.endedAt < other.startedAt)
+    const cameAfter = (other: Write): boolean => isAcknowledged(write) && write.endedAt < other.startedAt
+    const isLater = (other: Write): boolean => other.version > version || (isAcknowledged(other) && cameAfter(other))
     return this.owedAt(time).findLast(other => other !== write && isLater(other))
   }
 
@@ -86,15 +92,14 @@ export class SlotHistory {
     if (write.ifVersion !== 0) return rivals.at(0)
     // A slot can be empty many times, so two may win from that if it could have been emptied in between.
     return rivals.find(rival => {
-      const span = { startedAt: Math.min(rival.startedAt, write.startedAt), endedAt: write.endedAt }
-      const couldComeBetween = (other: Write): boolean =>
-        other.outcome !== 'refused' && (other.outcome !== 'acknowledged' || other.endedAt >= span.startedAt)
-      return !this.writes.some(other => couldComeBetween(other) && mayBeGone(other, span.endedAt))
+      const firstVersion = Math.min(rival.version, write.version)
+      const couldComeBetween = (other: Write): boolean => other.outcome !== 'refused' && other.version >= firstVersion
+      return !this.writes.some(other => couldComeBetween(other) && mayBeGone(other, write.endedAt))
     })
   }
 
   private owedAt (time: number): Write[] {
-    return this.writes.filter(write => write.outcome === 'acknowledged' && !write.isExcused && write.endedAt < time)
+    return this.writes.filter(({ owedFrom, isExcused }) => owedFrom < time && !isExcused)
   }
 }
 

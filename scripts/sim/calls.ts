@@ -29,10 +29,9 @@ export class Calls {
   constructor (private readonly scene: Scene) {}
 
   async write (node: SimulatedNode, slot: Slot, { tag, ifVersion, keepAliveMs }: WriteOptions): Promise<Write> {
-    const { checker, mix, time } = this.scene
+    const { checker } = this.scene
     const { key, id, signer } = slot
-    // Its author's clock may be behind, and a reader's ahead.
-    const mayExpireAt = keepAliveMs == null ? undefined : time.now + keepAliveMs - 1 - 2 * clockErrorOf(mix)
+    const mayExpireAt = keepAliveMs == null ? undefined : this.earliestEndOf(keepAliveMs)
     const kind = tag == null ? 'delete' : 'put'
     const write = checker.startWrite({ key, slot: slot.name, by: node.name, kind, tag, ifVersion, mayExpireAt })
     const options = { id, signer, ifVersion }
@@ -90,6 +89,12 @@ export class Calls {
     const found = records.map(record => slots.foundOf(record))
     checker.endRead(read, found)
     return found
+  }
+
+  /** Only a fault excuses a missed renewal. The author's clock may be behind, and a reader's ahead. */
+  private earliestEndOf (keepAliveMs: number): number {
+    const { mix, time } = this.scene
+    return mix.faults.length === 0 ? Infinity : time.now + keepAliveMs - 1 - 2 * clockErrorOf(mix)
   }
 
   /** A version is some node's time, or a few above another version. */

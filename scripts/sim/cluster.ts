@@ -1,4 +1,5 @@
 import { generateKeyPairFromSeed } from '@libp2p/crypto/keys'
+import { knowsPeers } from './holdings.js'
 import { SimulatedNode } from './node.js'
 import type { Links } from './world/links.js'
 import type { DrsInit } from '../../dist/index.js'
@@ -15,6 +16,7 @@ export async function newKey (random: Random): Promise<PrivateKey> {
 export class Cluster {
   readonly nodes: SimulatedNode[] = []
   private readonly made = { server: 0, client: 0 }
+  private readonly entrances = new Map<SimulatedNode, SimulatedNode[]>()
   private founder?: SimulatedNode
 
   constructor (
@@ -54,6 +56,17 @@ export class Cluster {
   async start (node: SimulatedNode): Promise<void> {
     const others = node === this.founder ? [] : this.servers.filter(server => server !== node)
     const running = others.filter(({ life }) => life?.isReady === true)
-    await node.start(this.random.some(running.length > 0 ? running : others, ENTRANCES))
+    const entrances = this.random.some(running.length > 0 ? running : others, ENTRANCES)
+    this.entrances.set(node, entrances)
+    // An emptied first node cannot tell that it is not founding a network, so it gets no calls until it is found.
+    const mustBeFound = node === this.founder && this.servers.length > 1 && !knowsPeers(node.disk)
+    await node.start(entrances, mustBeFound)
+  }
+
+  /** Whether all of its bootstrap peers have left for good, and it is in touch with no other server. */
+  isOrphan (node: SimulatedNode): boolean {
+    const entrances = this.entrances.get(node) ?? []
+    if (entrances.length === 0 || entrances.some(entrance => this.nodes.includes(entrance))) return false
+    return !this.servers.some(server => node.life?.transport.isConnectedTo(server.peerId))
   }
 }

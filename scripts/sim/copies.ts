@@ -13,7 +13,8 @@ import type { Write } from '../checker/slot-history.js'
 /** What the network owed a slot at the end of the last calm, and how many of those copies faults have taken since. */
 interface Cover {
   version: number
-  copies: number
+  /** The owners that had room for it. */
+  due: SimulatedNode[]
   destroyed: number
 }
 
@@ -89,32 +90,33 @@ export class Copies {
   /** A calm has ended, by when each slot was due to be at full strength, whether it is or not. */
   noteCalm (): void {
     for (const slot of this.scene.slots.all) {
-      const copies = this.ownersOf(slot.key).filter(owner => this.hasRoom(owner, slot)).length
-      this.covers.set(slot, { version: this.newest(slot)?.version ?? -1, copies, destroyed: 0 })
+      const due = this.ownersOf(slot.key).filter(owner => this.hasRoom(owner, slot))
+      this.covers.set(slot, { version: this.newest(slot)?.version ?? -1, due, destroyed: 0 })
     }
   }
 
   /**
-   * Runs `destroy`, which empties or takes away one disk. A write that loses its last copy to that is excused, unless
-   * a calm should have given it more copies than have been destroyed since.
+   * Runs `destroy`, which empties or takes away the node's disk. A write that loses its last copy to that is excused,
+   * unless a calm should have given it more copies than have been destroyed since.
    */
-  whileDestroying (destroy: () => void): void {
+  whileDestroying (node: SimulatedNode, destroy: () => void): void {
     const { checker, journal, slots } = this.scene
     const before = slots.all.map(slot => this.newest(slot))
+    const wasHeld = slots.all.map(slot => holdingOf(node.disk, slot)?.isReplica === true)
     destroy()
     slots.all.forEach((slot, index) => {
-      const cover = this.covers.get(slot) ?? { version: -1, copies: 0, destroyed: 0 }
-      cover.destroyed++
+      const cover: Cover = this.covers.get(slot) ?? { version: -1, due: [], destroyed: 0 }
+      if (wasHeld[index] || cover.due.includes(node)) cover.destroyed++
       const last = before[index]
       const survivor = this.newest(slot)?.version ?? -1
       if (last == null || last.version <= survivor) return
 
       const history = checker.historyOf(slot.key, slot.name)
-      const wasCovered = cover.version > survivor && cover.destroyed < cover.copies && !this.hasExpired(last)
+      const wasCovered = cover.version > survivor && cover.destroyed < cover.due.length && !this.hasExpired(last)
       const owed = history.writes.filter(write => hasSucceeded(write) && !write.isExcused && write.version > survivor)
       const [lost] = owed.filter(({ version }) => version <= cover.version).sort(byVersion).reverse()
       if (wasCovered && lost != null) {
-        const cause = `it was due ${cover.copies} copies at the last calm, and ${cover.destroyed} disks have gone since`
+        const cause = `at the last calm it was due on ${namesOf(cover.due)}, and only ${cover.destroyed} have gone`
         const message = `${nameOf(lost)} has lost its last copy, though ${cause}`
         journal.report({ kind: 'lost', key: slot.key, slot: slot.name, message, since: lost.startedAt })
       }

@@ -13,7 +13,7 @@ import type { Connection } from './world/transport.js'
 import type { Random } from '../support/random.js'
 
 const LOOKUP_MISS_RATE = 0.3
-// The last server has nobody to hand its records to, and the one before it cannot know that it is now alone.
+// A server that is left alone cannot know that it is, and stays cut off until an operator tells it.
 const MIN_SERVERS_LEFT = 2
 
 const seconds = (ms: number): string => `${(ms / SECOND).toFixed(1)} s`
@@ -53,6 +53,8 @@ export class Faults {
       if (this.free.length > 0) await this.strikes[this.random.pick(kinds)]()
     })
     await Promise.all([time.sleep(lengthMs), ...struck])
+    const orphans = cluster.nodes.filter(node => cluster.isOrphan(node))
+    if (orphans.length > 0) await this.reboot(orphans, 'given new bootstrap peers', async node => node.stop())
   }
 
   private readonly strikes: Record<Strike, () => Promise<unknown>> = {
@@ -119,11 +121,11 @@ export class Faults {
 
     join: async () => this.join(1),
     'scale-out': async () => this.join(12 * (1 + this.random.below(2))),
-    depart: async () => this.depart(MIN_SERVERS_LEFT),
+    depart: async () => this.depart(),
     replace: async () => {
       await this.join(1, Infinity)
       await this.scene.time.sleep(this.random.scaled(SECOND, 30 * SECOND))
-      await this.depart(1)
+      await this.depart()
     }
   }
 
@@ -213,7 +215,7 @@ export class Faults {
   }
 
   private replaceDisk (node: SimulatedNode, rows: Rows): void {
-    this.copies.whileDestroying(() => node.disk.restore(rows))
+    this.copies.whileDestroying(node, () => node.disk.restore(rows))
     this.diskListeners.forEach(listener => listener(node))
   }
 
@@ -228,16 +230,16 @@ export class Faults {
   }
 
   /** Older servers go first more often than not, as they do in a rolling replacement. */
-  private async depart (leastLeft: number): Promise<void> {
+  private async depart (): Promise<void> {
     const { cluster, journal } = this.scene
     const servers = this.free.filter(({ isClient }) => !isClient)
-    if (servers.length <= leastLeft) return
+    if (servers.length <= MIN_SERVERS_LEFT) return
     const node = this.random.chance(0.5) ? servers[0] : this.random.pick(servers)
     const how = this.random.pick(['stops', 'is killed', 'loses power'])
     journal.noteFault(`${node.name} ${how}, and never returns`)
     this.taken.add(node)
     if (how === 'stops') await node.stop()
     else node.crash(how === 'loses power')
-    this.copies.whileDestroying(() => cluster.remove(node))
+    this.copies.whileDestroying(node, () => cluster.remove(node))
   }
 }

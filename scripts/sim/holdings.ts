@@ -61,6 +61,10 @@ export function undeliveredOn (disk: Disk): number {
   return disk.safeRows('/drs/q/').length
 }
 
+export function knowsPeers (disk: Disk): boolean {
+  return disk.safeRows('/drs/n/').some(([, row]) => dagCbor.decode<unknown[]>(row).length > 0)
+}
+
 export function nameOfHolding (holding: Holding | undefined): string {
   if (holding == null) return 'nothing'
   const name = holding.place == null ? `the deletion at ${holding.version}` : `#${holding.place}`

@@ -53,6 +53,8 @@ export interface MixOptions {
 
 /** A network beyond this size gets steady churn instead of a drawn mix. */
 export const MAX_SERVERS = 40
+/** From the end of the last fault until every key must be at full strength: about four rounds of repair. */
+export const MEND_MS = 150 * SECOND
 export const SLOTS_A_HOT_KEY = 4
 export const MAX_SKEW_MS = 4 * MINUTE
 export const MAX_JUMP_MS = 10 * MINUTE
@@ -64,7 +66,7 @@ export function drawMix (random: Random, options: MixOptions): Mix {
   // Drawn even when it is given, so that --nodes changes nothing else.
   const drawnServers = random.scaled(1, MAX_SERVERS)
   const { nodes: servers = drawnServers, faults: allowed = FAULTS } = options
-  if (servers > MAX_SERVERS) return churnMix(servers, options.faults ?? ['replace'])
+  if (servers > MAX_SERVERS) return churnMix(random, servers, options.faults ?? ['replace'])
 
   const replicas = random.chance(0.25) ? 8 : random.scaled(1, 20)
   const [hotKeys, coldKeys] = [random.scaled(1, 4), random.scaled(8, 40)]
@@ -98,19 +100,20 @@ function smallLimits (random: Random, recordsEach: number): Partial<Limits> {
 }
 
 /** The default settings and 50 ms round trips. A tenth of the servers is struck in ten minutes. */
-function churnMix (servers: number, faults: Fault[]): Mix {
+function churnMix (random: Random, servers: number, faults: Fault[]): Mix {
+  const [replicas, hotKeys, coldKeys] = [8, 4, 200]
   return {
     servers,
     clients: 0,
-    replicas: 8,
-    limits: {},
+    replicas,
+    limits: faults.includes('quota') ? smallLimits(random, 2 * coldKeys * replicas / servers) : {},
     link: { delayMs: 24, jitterMs: 2 },
     faults,
     storms: [{ lengthMs: CHURN_MS, strikes: Math.ceil(servers / 10) }],
     calls: ['put', 'put', 'delete', 'conditional', 'get', 'get', 'get', 'get', 'get', 'get'],
     callsPerSecond: 2,
-    hotKeys: 4,
-    coldKeys: 200
+    hotKeys,
+    coldKeys
   }
 }
 

@@ -4,7 +4,7 @@ import { DrsService } from '../../dist/service/service.js'
 import { resolveSettings } from '../../dist/service/settings.js'
 import { Disk } from './world/disk.js'
 import { Process } from './world/process.js'
-import { EPOCH, SECOND } from './world/time.js'
+import { EPOCH, MINUTE, SECOND } from './world/time.js'
 import { SimulatedTransport } from './world/transport.js'
 import type { Links, Site } from './world/links.js'
 import type { Clock, Drs, DrsInit } from '../../dist/index.js'
@@ -32,6 +32,9 @@ export interface Life {
   /** How to fail each call that it has not answered. */
   calls: Set<(error: Error) => void>
 }
+
+// Longer than any fault that could keep the others away.
+const MAX_UNFOUND_MS = 5 * MINUTE
 
 /** What a caller sees of a node that died under its call. */
 export const nodeGone = Object.assign(new Error('The node has gone'), { code: 'ERR_CONNECTION' })
@@ -69,12 +72,12 @@ export class SimulatedNode {
   }
 
   /** Resolves once it has joined, or has been ended. A start that fails, as on a full disk, is tried again. */
-  async start (entrances: SimulatedNode[]): Promise<void> {
+  async start (entrances: SimulatedNode[], mustBeFound: boolean): Promise<void> {
     this.site.isPowered = true
     for (;;) {
       const life = this.life = this.newLife(entrances)
       try {
-        return await this.call(async () => this.join(life))
+        return await this.call(async () => this.join(life, mustBeFound))
       } catch (error) {
         if (error === nodeGone) return
         this.init.onLogged(error)
@@ -109,12 +112,13 @@ export class SimulatedNode {
     })
   }
 
-  private async join (life: Life): Promise<void> {
+  private async join (life: Life, mustBeFound: boolean): Promise<void> {
     const { service, transport } = life
     await service.start()
     if (!this.isClient) this.site.listener = transport
     await service.afterStart()
     await service.joined()
+    if (mustBeFound) await this.init.links.time.until(() => service.status().peers > 0, MAX_UNFOUND_MS)
     life.isReady = true
   }
 

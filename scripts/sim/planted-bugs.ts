@@ -1,5 +1,6 @@
 // Bugs that are put into the built service for a moment, to show that each of the simulator's checks can fail.
 import { mock } from 'node:test'
+import { DrsError } from '../../dist/common/errors.js'
 import { Winners } from '../../dist/service/read/winners.js'
 import { Reservations } from '../../dist/service/replica/reservations.js'
 import { DrsService } from '../../dist/service/service.js'
@@ -80,6 +81,36 @@ export const PLANTED_BUGS: PlantedBug[] = [
     kinds: ['hung'],
     mix: QUIET,
     plant: () => mock.method(DrsService.prototype, 'query', async function* () { yield await new Promise(nothing) })
+  },
+  {
+    what: 'a node never finishes stopping',
+    kinds: ['hung'],
+    mix: { nodes: 2, faults: ['restart'] },
+    plant: () => mock.method(DrsService.prototype, 'stop', async () => new Promise(nothing))
+  },
+  {
+    what: 'a node throws as it stops',
+    kinds: ['bug'],
+    mix: { nodes: 2, faults: ['restart'] },
+    plant: () => mock.method(DrsService.prototype, 'stop', async () => { throw new Error('planted') })
+  },
+  {
+    what: 'every read fails',
+    kinds: ['unreadable'],
+    mix: QUIET,
+    plant: () => mock.method(DrsService.prototype, 'get', async () => { throw new DrsError('ERR_TIMEOUT', 'planted') })
+  },
+  {
+    what: 'a replica grants no reservation',
+    kinds: ['unwritable'],
+    mix: QUIET,
+    plant: () => mock.method(Reservations.prototype, 'reserve', () => false)
+  },
+  {
+    what: 'a watch ends at once',
+    kinds: ['watch-behind'],
+    mix: QUIET,
+    plant: () => mock.method(DrsService.prototype, 'watch', async function* () {})
   },
   {
     what: 'repair never starts',

@@ -3,7 +3,7 @@ import { storyOf } from '../checker/journal.js'
 import { figure, table } from '../support/figures.js'
 import { describeMix } from './mix.js'
 import { SECOND } from './world/time.js'
-import type { Outcome } from './run.js'
+import type { Outcome } from './simulate.js'
 
 export function speedOf (simulatedMs: number, realMs: number): string {
   const times = `${figure(simulatedMs / SECOND)} s in ${figure(realMs / SECOND)} s`

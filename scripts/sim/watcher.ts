@@ -1,7 +1,6 @@
-import { nodeGone } from './node.js'
 import type { Calls } from './calls.js'
 import type { Copies } from './copies.js'
-import type { SimulatedNode } from './node.js'
+import type { Life, SimulatedNode } from './node.js'
 import type { Scene } from './scene.js'
 import type { Drs, WatchEvent } from '../../dist/index.js'
 import type { Found } from '../checker/checker.js'
@@ -16,6 +15,7 @@ export class Watcher {
   private readonly floors = new Map<string, number>()
   private events?: AsyncIterator<WatchEvent>
   private isCaughtUp = false
+  private isStopping = false
 
   /** With `isFirst`, nothing else on the node follows the key, so the records that the watch starts with are a read. */
   constructor (
@@ -25,12 +25,17 @@ export class Watcher {
     readonly key: string,
     isFirst: boolean
   ) {
-    this.ended = node.call(async store => this.follow(store, isFirst)).catch(error => {
-      if (error !== nodeGone) calls.codeOf(error)
-    })
+    const life = node.life as Life
+    const onEnd = (how: string): void => {
+      const wasMeantTo = this.isStopping || node.life !== life || !life.isReady
+      if (!wasMeantTo) scene.journal.report({ kind: 'watch-behind', key, message: `${node.name}'s watch ended ${how}` })
+    }
+    this.ended = node.call(async store => this.follow(store, isFirst))
+      .then(() => onEnd('unasked'), error => onEnd(`with ${calls.codeOf(error)}`))
   }
 
   async stop (): Promise<void> {
+    this.isStopping = true
     await this.node.call(async () => this.events?.return?.()).catch(() => {})
   }
 

@@ -21,6 +21,7 @@ interface Pin {
 
 const MAX_WATCHERS = 4
 const MAX_PINS = 3
+const SEEDING_GAP_MS = 50
 // In a large network, a few nodes make most calls, so that some calls find their key's region known.
 const REGULAR_CALLERS = 16
 
@@ -31,8 +32,8 @@ export class Work {
   private readonly underWay = new Set<Promise<unknown>>()
   private readonly watchers = new Set<Watcher>()
   private pins: Pin[] = []
-  /** Each node and key that a watch or pin has ever joined. */
-  private readonly followed = new Set<string>()
+  /** Every pin that was ever asked for, since even one that failed may stand. */
+  private readonly askedPins: Pin[] = []
   /** The author of each acknowledged keep-alive, for as long as it has the disk that it wrote with. */
   private readonly authors = new Map<Write, SimulatedNode>()
 
@@ -42,7 +43,11 @@ export class Work {
 
   /** Writes every cold key once. */
   async seed (): Promise<void> {
-    for (const slot of this.scene.slots.cold) await this.put(slot)
+    const { slots, time } = this.scene
+    await Promise.all(slots.cold.map(async (slot, index) => {
+      await time.sleep(index * SEEDING_GAP_MS)
+      await this.put(slot)
+    }))
   }
 
   async keepCalling (until: Promise<unknown>): Promise<void> {
@@ -123,7 +128,9 @@ export class Work {
   private caller (): SimulatedNode {
     const { cluster: { responsive }, mix } = this.scene
     const isRegular = mix.servers > MAX_SERVERS && this.random.chance(0.9)
-    return this.random.pick(isRegular ? responsive.slice(mix.servers / 2).slice(0, REGULAR_CALLERS) : responsive)
+    // The oldest are the likeliest to leave, and the newest know least.
+    const first = Math.floor(Math.min(mix.servers, responsive.length) / 2)
+    return this.random.pick(isRegular ? responsive.slice(first, first + REGULAR_CALLERS) : responsive)
   }
 
   private anySlot (coldChance: number): Slot {
@@ -148,21 +155,17 @@ export class Work {
     }))
   }
 
-  /** Returns whether it is the first to. */
-  private noteFollowing (node: SimulatedNode, key: string): boolean {
-    const name = `${node.name} ${key}`
-    return !this.followed.has(name) && this.followed.add(name).has(name)
-  }
-
   private watch (node: SimulatedNode, key: string): void {
-    const watcher = new Watcher(this.scene, this.calls, node, key, this.noteFollowing(node, key))
+    const isFirst = ![...this.watchers, ...this.askedPins].some(other => other.node === node && other.key === key)
+    const watcher = new Watcher(this.scene, this.calls, node, key, isFirst)
     this.watchers.add(watcher)
     void watcher.ended.then(() => this.watchers.delete(watcher))
   }
 
   /** Each node pins a key only once, so that a pin and an unpin never race. */
   private async pin (node: SimulatedNode, key: string): Promise<void> {
-    if (!this.noteFollowing(node, key)) return
+    if (this.askedPins.some(other => other.node === node && other.key === key)) return
+    this.askedPins.push({ node, key })
     try {
       await node.call(async store => store.pin(key))
       this.pins.push({ node, key })

@@ -58,6 +58,13 @@ export class VirtualTime {
     return true
   }
 
+  /** Resolves with whether `work` ended within `limitMs`. */
+  async within (limitMs: number, work: Promise<unknown>): Promise<boolean> {
+    const overdue = Promise.withResolvers<boolean>()
+    const cancel = this.after(limitMs, () => overdue.resolve(false))
+    return Promise.race([work.then(() => true), overdue.promise]).finally(cancel)
+  }
+
   /** Runs events until `scenario` has ended. */
   async run (scenario: () => Promise<void>): Promise<void> {
     const restoreGlobals = this.takeOverGlobals()
@@ -96,14 +103,18 @@ export class VirtualTime {
 
   /** A turn of the event loop is a kind of time too. A real timer or a real random number would spoil the replay. */
   private takeOverGlobals (): () => void {
-    const { setImmediate, setTimeout } = globalThis
+    const { setImmediate, setInterval, setTimeout } = globalThis
     const { random } = Math
     const forbid = (name: string) => (): never => { throw new TypeError(`${name} goes past what the node was given`) }
     const defer = (task: Task): unknown => this.defer == null ? this.after(0, task) : this.defer(task)
-    Object.assign(globalThis, { setImmediate: defer, setTimeout: forbid('setTimeout') })
+    Object.assign(globalThis, {
+      setImmediate: defer,
+      setInterval: forbid('setInterval'),
+      setTimeout: forbid('setTimeout')
+    })
     Math.random = forbid('Math.random')
     return () => {
-      Object.assign(globalThis, { setImmediate, setTimeout })
+      Object.assign(globalThis, { setImmediate, setInterval, setTimeout })
       Math.random = random
     }
   }

@@ -54,6 +54,16 @@ const CASES: Array<[string, string[], (history: History) => unknown]> = [
   }],
   ['a record that was refused', ['phantom'], ({ checker, start, read }) => [checker.fail(start('put'), 'ERR_CONFLICT'), read(SECOND)]],
   ['the record before an unconfirmed write', [], ({ start, acknowledge, read }) => [acknowledge(start('put'), 20, { unconfirmed: true }), read(FIRST)]],
+  ['the same once the network has mended', ['stale-read'], ({ checker, start, acknowledge, read }) => {
+    acknowledge(start('put'), 20, { unconfirmed: true })
+    checker.noteMended()
+    read(FIRST)
+  }],
+  ['a record that was read and then refused', ['phantom'], ({ checker, start, read }) => {
+    const write = start('put')
+    read(SECOND)
+    checker.fail(write, 'ERR_CONFLICT')
+  }],
   ['an empty read of a record that may have expired', [], ({ write, read }) => [write('put', 20, { mayExpireAt: 5_000 }), read()]],
   ['an empty read of one that cannot have yet', ['false-empty'], ({ write, read }) => [write('put', 20, { mayExpireAt: 60_000 }), read()]],
   ['an empty query for another tag', [], ({ write, startRead, endRead }) => [write('put', 20, { tag: 'red' }), endRead(startRead({ tag: 'blue' }))]],
@@ -70,6 +80,12 @@ const CASES: Array<[string, string[], (history: History) => unknown]> = [
     write('put', 50, { ifVersion: 0 })
   }],
   ['two creations after one deletion', ['two-winners'], ({ write }) => [write('delete', 20), write('put', 30, { ifVersion: 0 }), write('put', 40, { ifVersion: 0 })]],
+  ['two creations long after a failed deletion', ['two-winners'], ({ checker, start, write }) => {
+    checker.fail(start('delete'), 'ERR_QUORUM', 15)
+    write('delete', 20)
+    write('put', 30, { ifVersion: 0 })
+    write('put', 40, { ifVersion: 0 })
+  }],
   ['the record before one whose every copy was destroyed', [], ({ checker, write, read }) => {
     write('put', 20)
     checker.excuseLoss(checker.historyOf(KEY, SLOT), 10, 20)
