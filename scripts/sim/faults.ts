@@ -22,6 +22,8 @@ const seconds = (ms: number): string => `${(ms / SECOND).toFixed(1)} s`
 export class Faults {
   /** Told of each node whose disk has been emptied or put back in time. */
   readonly diskListeners = new Set<(node: SimulatedNode) => void>()
+  /** Told as each fault begins. */
+  readonly strikeListeners = new Set<() => void>()
   /** Nodes that a fault is starting or stopping, or whose clock it has moved. No other may do the same. */
   private readonly taken = new Set<SimulatedNode>()
   private readonly backups = new Map<SimulatedNode, Rows>()
@@ -50,7 +52,9 @@ export class Faults {
     }
     const struck = range(kinds.length === 0 ? 0 : strikes).map(async () => {
       await time.sleep(this.random.between(0, lengthMs))
-      if (this.free.length > 0) await this.strikes[this.random.pick(kinds)]()
+      if (this.free.length === 0) return
+      this.strikeListeners.forEach(listener => listener())
+      await this.strikes[this.random.pick(kinds)]()
     })
     await Promise.all([time.sleep(lengthMs), ...struck])
     const orphans = cluster.nodes.filter(node => cluster.isOrphan(node))

@@ -38,6 +38,8 @@ export interface Mix {
   /** Each kind of call as often as its share of the work. */
   calls: Call[]
   callsPerSecond: number
+  /** Further calls that go to cold keys as each fault begins. */
+  callsAStrike: number
   /** Keys with several slots, that most calls go to. */
   hotKeys: number
   /** Keys with one slot, that are seldom touched, and so are left to repair. */
@@ -86,6 +88,7 @@ export function drawMix (random: Random, options: MixOptions): Mix {
     )),
     calls: ['put', 'get', 'get', ...CALLS.flatMap(call => Array<Call>(random.below(3)).fill(call))],
     callsPerSecond: random.scaled(1, 4),
+    callsAStrike: random.below(16),
     hotKeys,
     coldKeys
   }
@@ -112,6 +115,7 @@ function churnMix (random: Random, servers: number, faults: Fault[]): Mix {
     storms: [{ lengthMs: CHURN_MS, strikes: Math.ceil(servers / 10) }],
     calls: ['put', 'put', 'delete', 'conditional', 'get', 'get', 'get', 'get', 'get', 'get'],
     callsPerSecond: 2,
+    callsAStrike: 0,
     hotKeys,
     coldKeys
   }

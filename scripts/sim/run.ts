@@ -40,6 +40,7 @@ export class Run {
     this.faults = new Faults(scene, this.copies, random.fork('faults'))
     this.work = new Work(scene, random.fork('work'))
     this.faults.diskListeners.add(node => this.work.forget(node))
+    this.faults.strikeListeners.add(() => this.work.burst())
     journal.describeCopies = (key, name) => this.copies.describe(slots.named(key, name))
   }
 

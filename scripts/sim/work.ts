@@ -22,6 +22,7 @@ interface Pin {
 const MAX_WATCHERS = 4
 const MAX_PINS = 3
 const SEEDING_GAP_MS = 50
+const BURST_MS = 3 * SECOND
 // In a large network, a few nodes make most calls, so that some calls find their key's region known.
 const REGULAR_CALLERS = 16
 
@@ -59,6 +60,18 @@ export class Work {
       await time.sleep(-Math.log(1 - this.random.fraction()) * SECOND / mix.callsPerSecond)
     }
     await end
+  }
+
+  /** The first seconds of a fault do the most harm, and on a hot key the next write would hide it. */
+  burst (): void {
+    const { cluster, mix, slots, time } = this.scene
+    const call = async (): Promise<unknown> => {
+      await time.sleep(this.random.between(0, BURST_MS))
+      if (cluster.responsive.length === 0) return undefined
+      const slot = this.random.pick(slots.cold)
+      return this.random.chance(0.7) ? this.put(slot) : this.calls.get(this.caller(), slot.key)
+    }
+    for (let count = 0; count < mix.callsAStrike; count++) this.track(call())
   }
 
   /** A node has lost what it had been asked to pin and to keep alive. */
