@@ -116,7 +116,7 @@ export class Copies {
       const owed = history.writes.filter(write => hasSucceeded(write) && !write.isExcused && write.version > survivor)
       const [lost] = owed.filter(({ version }) => version <= cover.version).sort(byVersion).reverse()
       if (wasCovered && lost != null) {
-        const cause = `at the last calm it was due on ${namesOf(cover.due)}, and only ${cover.destroyed} have gone`
+        const cause = `it was due ${cover.due.length} at the last calm, and faults have taken only ${cover.destroyed}`
         const message = `${nameOf(lost)} has lost its last copy, though ${cause}`
         journal.report({ kind: 'lost', key: slot.key, slot: slot.name, message, since: lost.startedAt })
       }
