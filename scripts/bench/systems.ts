@@ -3,6 +3,7 @@ import { randomBytes } from 'node:crypto'
 import { createRequire } from 'node:module'
 import { Socket } from 'node:net'
 import { setImmediate as nextTurn } from 'node:timers/promises'
+import { toKey } from 'libp2p-drs'
 import { createTestnet } from 'libp2p-drs/testnet'
 import { noise } from '@chainsafe/libp2p-noise'
 import { generateKeyPair } from '@libp2p/crypto/keys'
@@ -67,6 +68,12 @@ function delayCalls (prototype: Record<string, (...args: unknown[]) => unknown>,
 
 delayCalls(Socket.prototype as never, 'write', socket => socket.remotePort != null)
 
+/** Random hex can happen to spell a multihash. Such a key lies elsewhere, and `settle` would wait for the wrong copies. */
+function newTextKey (): string {
+  const key = randomBytes(16).toString('hex')
+  return toKey(key).size === 32 ? key : newTextKey()
+}
+
 export async function drs (replicas: number, directory: string): Promise<System<string>> {
   const { nodes, stop } = await createTestnet({ size: NODES, replicas, directory })
   const [writer, reader] = [nodes[1].services.drs, nodes[NODES - 1].services.drs]
@@ -75,7 +82,7 @@ export async function drs (replicas: number, directory: string): Promise<System<
   let expected = 0
   return {
     newKey () {
-      const key = randomBytes(16).toString('hex')
+      const key = newTextKey()
       expected += nearestFirst(key, nodes).slice(0, replicas).filter(node => node !== nodes[1]).length
       return key
     },
