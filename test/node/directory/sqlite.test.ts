@@ -84,7 +84,7 @@ describe.skipIf(!hasSqlite)('SqliteDatastore', () => {
     const child = spawn(process.execPath, ['--import', 'tsx', '--input-type=module', '-e', `
       import { writeSync } from 'node:fs'
       import { Key } from 'interface-datastore'
-      import { SqliteDatastore } from './src/node/sqlite.ts'
+      import { SqliteDatastore } from './src/node/directory/sqlite.ts'
       const datastore = new SqliteDatastore(process.argv[1])
       await datastore.open()
       for (let round = 0; round < 5_000; round++) {
@@ -93,7 +93,7 @@ describe.skipIf(!hasSqlite)('SqliteDatastore', () => {
         await batch.commit()
         writeSync(1, '.')
       }
-      setInterval(() => {}, 1_000)`, path], { stdio: ['ignore', 'pipe', 'ignore'] })
+      setInterval(() => {}, 1_000)`, path], { stdio: ['ignore', 'pipe', 'inherit'] })
     onTestFinished(() => { child.kill('SIGKILL') })
     let acknowledged = 0
     child.stdout.on('data', dots => { acknowledged += dots.length })
