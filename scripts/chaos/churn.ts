@@ -116,7 +116,11 @@ export function mixed (size: number, faults: number): Trial {
     flags: ['--replicas', '3'],
     async run ({ cluster, history, random }) {
       await cluster.grow(size)
-      const settled = async (): Promise<unknown> => eventually(async () => ok((await Promise.all(cluster.members.map(async ({ client }) => client.status()))).every(({ peers }) => peers === size - 1)))
+      const settled = async (): Promise<unknown> => eventually(async () => {
+        const statuses = await Promise.all(cluster.members.map(async ({ client }) => client.status()))
+        const views = statuses.map(({ peerId, mode, peers }) => `${peerId.slice(-6)} is a ${mode} with ${peers} peers`)
+        ok(statuses.every(({ peers }) => peers === size - 1), `The daemons have not all met: ${views.join(', ')}`)
+      })
       const FAULTS: Record<string, (victim: Member) => Promise<unknown>> = {
         crash: async victim => cluster.kill(victim).then(async () => cluster.restart(victim)),
         replace: async victim => cluster.kill(victim).then(async () => cluster.add()),
