@@ -110,6 +110,12 @@ export const oldDisk: Trial = {
   }
 }
 
+/** What a daemon makes of itself and of its peers. */
+async function viewOf ({ client, peerId }: Member): Promise<string> {
+  const [{ mode }, peers] = await Promise.all([client.status(), client.peers()])
+  return `${peerId} is a ${mode}, and knows ${JSON.stringify(peers)}`
+}
+
 /** A workload of puts, deletes and gets, under one seeded fault after another. */
 export function mixed (size: number, faults: number): Trial {
   return {
@@ -118,8 +124,8 @@ export function mixed (size: number, faults: number): Trial {
       await cluster.grow(size)
       const settled = async (): Promise<unknown> => eventually(async () => {
         const statuses = await Promise.all(cluster.members.map(async ({ client }) => client.status()))
-        const views = statuses.map(({ peerId, mode, peers }) => `${peerId.slice(-6)} is a ${mode} with ${peers} peers`)
-        ok(statuses.every(({ peers }) => peers === size - 1), `The daemons have not all met: ${views.join(', ')}`)
+        if (statuses.every(({ peers }) => peers === size - 1)) return
+        throw new Error(['The daemons have not all met:', ...await Promise.all(cluster.members.map(viewOf))].join('\n'))
       })
       const FAULTS: Record<string, (victim: Member) => Promise<unknown>> = {
         crash: async victim => cluster.kill(victim).then(async () => cluster.restart(victim)),
