@@ -18,7 +18,7 @@ const REPLAYED_SEEDS = range(6).map(index => 15 + index)
 const SEEDS_A_MIX = 6
 const MOST_SEEDS_A_BUG = 25
 
-/** docs/simulator.md lists what the service fails in other mixes. */
+/** docs/reliability.md lists what the service fails in other mixes. */
 const PASSING_MIXES: MixOptions[] = [
   { faults: [] },
   { nodes: 5, faults: ['delay', 'bad-lookups', 'clock-skew'] },

@@ -57,27 +57,26 @@ export class History {
     const write = this.checker.startWrite({ key, slot: SLOT, by: nameOf(through), kind })
     const request = { key, signer: WRITER }
     const value = [write.place, 'x'.repeat(padding)]
-    try {
-      this.checker.acknowledge(write, await (kind === 'put' ? client.publish({ ...request, value }) : client.delete(request)))
+    const [result] = await Promise.allSettled([kind === 'put' ? client.publish({ ...request, value }) : client.delete(request)])
+    if (result.status === 'fulfilled') {
+      this.checker.acknowledge(write, result.value)
       return undefined
-    } catch (error) {
-      // A version is the time of signing, and the daemons go by this machine's clock.
-      this.checker.fail(write, codeOf(error), Date.now())
-      return codeOf(error)
     }
+    // A version is the time of signing, and the daemons go by this machine's clock.
+    this.checker.fail(write, codeOf(result.reason), Date.now())
+    return codeOf(result.reason)
   }
 
   /** Resolves with whether it got an answer. */
   async read (through: Client, key: string): Promise<boolean> {
     const read = this.checker.startRead({ key, by: nameOf(through), call: 'get' })
-    try {
-      const sighting = await seenBy(through, key)
-      this.checker.endRead(read, sighting == null ? [] : [{ ...sighting, slot: SLOT }])
-      return true
-    } catch (error) {
-      this.checker.failRead(read, codeOf(error))
+    const [result] = await Promise.allSettled([seenBy(through, key)])
+    if (result.status === 'rejected') {
+      this.checker.failRead(read, codeOf(result.reason))
       return false
     }
+    this.checker.endRead(read, result.value == null ? [] : [{ ...result.value, slot: SLOT }])
+    return true
   }
 
   /** Reads each key through one of `clients`, and fails if anything so far was wrong. */

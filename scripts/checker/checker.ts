@@ -126,7 +126,7 @@ export class Checker {
   /** Whether it is a record that somebody wrote, and that was asked for. Reports it if not. */
   isGenuine ({ key, by, call, slots, tag }: Omit<Read, 'startedAt'>, { slot, place }: Found): boolean {
     const write: Write | undefined = this.historyOf(key, slot).writes[place]
-    const wasWritten = write?.kind === 'put' && write.outcome !== 'refused'
+    const wasWritten = mayHaveBeenPut(write)
     const wasAskedFor = (slots?.includes(slot) ?? true) && (tag == null || write?.tag === tag)
     if (wasWritten) write.seenBy = by
     if (wasWritten && wasAskedFor) return true
@@ -137,8 +137,8 @@ export class Checker {
 
   /** Whether a read that began and ended just now could show this record, or with undefined none. */
   allowsNow (history: SlotHistory, sighting: Sighting | undefined): boolean {
-    const span = { startedAt: Infinity, endedAt: this.journal.now() }
-    return sighting == null ? history.mayBeAbsent(span) : history.replacerOf(sighting, Infinity) == null
+    if (sighting == null) return history.mayBeAbsent({ startedAt: Infinity, endedAt: this.journal.now() })
+    return mayHaveBeenPut(history.writes[sighting.place]) && history.replacerOf(sighting, Infinity) == null
   }
 
   private endWrite (write: Write, outcome: Write['outcome'], version: number, result: string): void {
@@ -189,6 +189,10 @@ export class Checker {
   private spanFrom (startedAt: number): Span {
     return { startedAt, endedAt: this.journal.now() }
   }
+}
+
+function mayHaveBeenPut (write: Write | undefined): boolean {
+  return write?.kind === 'put' && write.outcome !== 'refused'
 }
 
 function excuse (write: Write, { at, survivor, last }: Destruction): void {

@@ -48,6 +48,8 @@ const isAcknowledged = ({ outcome }: Write): boolean => outcome === 'acknowledge
 
 export const hasSucceeded = (write: Write): boolean => isAcknowledged(write) || write.outcome === 'unconfirmed'
 
+export const byVersion = (a: { version: number }, b: { version: number }): number => a.version - b.version
+
 export function nameOf ({ kind, place }: Write): string {
   return `${kind} #${place}`
 }
@@ -59,7 +61,7 @@ export class SlotHistory {
 
   /** The newest write that a read from `time` on must show, or else show one that came after. */
   lastOwed (time: number): Write | undefined {
-    return this.owedAt(time).sort((a, b) => a.version - b.version).at(-1)
+    return this.owedAt(time).sort(byVersion).at(-1)
   }
 
   /** The write, acknowledged before `time`, that had replaced this record. Undefined if a read may show it. */

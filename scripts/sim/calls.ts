@@ -35,16 +35,13 @@ export class Calls {
     const kind = tag == null ? 'delete' : 'put'
     const write = checker.startWrite({ key, slot: slot.name, by: node.name, kind, tag, ifVersion, mayExpireAt })
     const options = { id, signer, ifVersion }
-    try {
-      const receipt = await node.call(async store => {
-        if (tag == null) return store.delete(key, options)
-        const value: Value = { place: write.place, tag }
-        return store.publish(key, value, { ...options, keepAlive: keepAliveMs != null, expiresInMs: keepAliveMs })
-      })
-      checker.acknowledge(write, receipt)
-    } catch (error) {
+    const onFailure = (error: unknown): void =>
       checker.fail(write, this.codeOf(error), (error as QuorumError).receipt?.version ?? this.highestVersionYet())
-    }
+    await node.call(async store => {
+      if (tag == null) return store.delete(key, options)
+      const value: Value = { place: write.place, tag }
+      return store.publish(key, value, { ...options, keepAlive: keepAliveMs != null, expiresInMs: keepAliveMs })
+    }).then(receipt => checker.acknowledge(write, receipt), onFailure)
     return write
   }
 

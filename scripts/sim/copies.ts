@@ -1,4 +1,4 @@
-import { hasSucceeded, nameOf } from '../checker/slot-history.js'
+import { byVersion, hasSucceeded, nameOf } from '../checker/slot-history.js'
 import { nearestFirst } from '../support/placement.js'
 import { bytesOn, holdingOf, nameOfHolding, slotsBeside } from './holdings.js'
 import { RECORD_BYTES, clockErrorOf } from './mix.js'
@@ -8,7 +8,6 @@ import type { SimulatedNode } from './node.js'
 import type { Scene } from './scene.js'
 import type { Slot } from './slots.js'
 import type { Finding } from '../checker/journal.js'
-import type { Write } from '../checker/slot-history.js'
 
 /** What the network owed a slot at the end of the last calm, and how many of those copies faults have taken since. */
 interface Cover {
@@ -29,7 +28,7 @@ export class Copies {
   /** The newest record of the slot that any server holds as a replica. */
   newest (slot: Slot): Holding | undefined {
     const held = this.scene.cluster.servers.map(({ disk }) => holdingOf(disk, slot))
-    return held.filter(holding => holding?.isReplica === true).sort((a, b) => b!.version - a!.version).at(0)
+    return held.filter((holding): holding is Holding => holding?.isReplica === true).sort((a, b) => byVersion(b, a)).at(0)
   }
 
   /** The put that a reader should see once the network has mended, if any. */
@@ -154,8 +153,6 @@ export class Copies {
     return owners
   }
 }
-
-const byVersion = (a: Write, b: Write): number => a.version - b.version
 
 export function namesOf (nodes: SimulatedNode[]): string {
   return nodes.map(({ name }) => name).join(' ')

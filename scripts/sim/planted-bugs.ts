@@ -52,6 +52,17 @@ export const PLANTED_BUGS: PlantedBug[] = [
     }
   },
   {
+    what: 'ifVersion is ignored',
+    kinds: ['false-condition'],
+    mix: QUIET,
+    plant () {
+      const { publish } = DrsService.prototype
+      mock.method(DrsService.prototype, 'publish', async function (this: DrsService, key: string, value, options) {
+        return publish.call(this, key, value, { ...options, ifVersion: undefined })
+      })
+    }
+  },
+  {
     what: 'a node answers a read as it did the first time',
     kinds: ['stale-read', 'deleted-returned', 'false-empty'],
     mix: QUIET,
@@ -123,6 +134,15 @@ export const PLANTED_BUGS: PlantedBug[] = [
     kinds: ['stray'],
     mix: GROWING,
     plant: () => mock.method(HandOff.prototype, 'start', nothing)
+  },
+  {
+    what: 'no record moves to a newcomer',
+    kinds: ['stranded'],
+    mix: { nodes: 3, faults: ['scale-out'] },
+    plant () {
+      mock.method(Repair.prototype, 'start', nothing)
+      mock.method(HandOff.prototype, 'start', nothing)
+    }
   },
   {
     what: 'the last record to arrive wins',

@@ -90,8 +90,8 @@ export class Run {
   private async calm (): Promise<void> {
     const { checker, journal, time } = this.scene
     journal.noteFault('calm: no fault is left, and no call is made')
-    await time.until(() => this.findings().length === 0, MEND_MS, 2 * SECOND)
-    for (const finding of this.findings()) {
+    const hasMended = await time.until(() => this.findings().length === 0, MEND_MS, 2 * SECOND)
+    for (const finding of hasMended ? [] : this.findings()) {
       journal.report({ ...finding, message: `after ${MEND_MS / SECOND} s of calm, ${finding.message}` })
     }
     this.copies.noteCalm()

@@ -26,6 +26,8 @@ const BURST_MS = 3 * SECOND
 // In a large network, a few nodes make most calls, so that some calls find their key's region known.
 const REGULAR_CALLERS = 16
 
+const follows = (node: SimulatedNode, key: string) => (other: Pin): boolean => other.node === node && other.key === key
+
 /** What the network's users do. They go on calling whatever happens, and wait for no answer before the next call. */
 export class Work {
   readonly calls: Calls
@@ -169,7 +171,7 @@ export class Work {
   }
 
   private watch (node: SimulatedNode, key: string): void {
-    const isFirst = ![...this.watchers, ...this.askedPins].some(other => other.node === node && other.key === key)
+    const isFirst = ![...this.watchers, ...this.askedPins].some(follows(node, key))
     const watcher = new Watcher(this.scene, this.calls, node, key, isFirst)
     this.watchers.add(watcher)
     void watcher.ended.then(() => this.watchers.delete(watcher))
@@ -177,7 +179,7 @@ export class Work {
 
   /** Each node pins a key only once, so that a pin and an unpin never race. */
   private async pin (node: SimulatedNode, key: string): Promise<void> {
-    if (this.askedPins.some(other => other.node === node && other.key === key)) return
+    if (this.askedPins.some(follows(node, key))) return
     this.askedPins.push({ node, key })
     try {
       await node.call(async store => store.pin(key))
