@@ -25,6 +25,17 @@ export function nameOfZone ({ mask, value }: Zone): string {
   return `${mask}/${value}`
 }
 
+/** The lowest head in the zone that is above `head`, if there is one. */
+export function nextInZone ({ mask, value }: Zone, head: number): number | undefined {
+  // The next one shares some first bits with `head`, has a one where it has a zero, and is as low as can be after that.
+  for (let bit = 1; bit <= 2 ** 31; bit *= 2) {
+    const first = Math.floor(head / bit) * bit + bit
+    const candidate = first + value % bit
+    if ((head & bit) === 0 && inZone({ mask, value }, candidate)) return candidate
+  }
+  return undefined
+}
+
 /** Fixes one more bit, given as a mask. */
 export function narrow ({ mask, value }: Zone, bit: number, isSet: boolean): Zone {
   return { mask: (mask | bit) >>> 0, value: (isSet ? value | bit : value) >>> 0 }

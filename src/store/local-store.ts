@@ -1,7 +1,7 @@
 import { STORE } from '../common/defaults.js'
 import { DrsError, hasCode, isForgery } from '../common/errors.js'
 import { Routine } from '../common/tasks.js'
-import { headOf, inZone } from '../common/zone.js'
+import { headOf, inZone, nextInZone } from '../common/zone.js'
 import { Committer, storageError } from './committer.js'
 import { addUsage, amendEntry, removeEntry, takeEntry, usageOf } from './entries.js'
 import { sweep } from './expiry.js'
@@ -155,16 +155,24 @@ export class LocalStore {
 
   /** A zone's entries in keyspace order, a page at a time. */
   async* entriesIn (zone: Zone, after?: Address): AsyncGenerator<Entry[]> {
-    const { gt, lt } = rangeOfZones(ENTRIES, [zone])
-    const range = { gt: after == null ? gt : ENTRIES + pathOf(after), lt }
-    for await (const rows of pagesOf(this.table, range, STORE.scanPageEntries)) {
-      yield this.currentOf(rows).filter(({ position }) => inZone(zone, headOf(position)))
+    const range = rangeOfZones(ENTRIES, [zone])
+    if (after != null) range.gt = ENTRIES + pathOf(after)
+    for (;;) {
+      const rows = await this.table.scan({ ...range }, STORE.scanPageEntries)
+      if (rows.length > 0) yield this.currentOf(rows.filter(([key]) => inZone(zone, headOf(addressOf(key).position))))
+      if (rows.length < STORE.scanPageEntries) return
+      // A zone may lie in several stretches of the store, and what is between them is not read.
+      const [lastKey] = rows[rows.length - 1]
+      const head = headOf(addressOf(lastKey).position)
+      const next = inZone(zone, head) ? head : nextInZone(zone, head)
+      if (next == null) return
+      range.gt = next === head ? lastKey : ENTRIES + next.toString(16).padStart(8, '0')
     }
   }
 
-  /** The entries in a prefix zone that an index names: `KEPT` or `UNDELIVERED`. */
-  async* entriesListed (index: string, zone: Zone): AsyncGenerator<Entry[]> {
-    for await (const rows of pagesOf(this.table, rangeOfZones(index, [zone]), STORE.scanPageEntries)) {
+  /** The entries that an index names, `KEPT` or `UNDELIVERED`, from the start of the zones to their end. */
+  async* entriesListed (index: string, ...zones: Zone[]): AsyncGenerator<Entry[]> {
+    for await (const rows of pagesOf(this.table, rangeOfZones(index, zones), STORE.scanPageEntries)) {
       yield (await Promise.all(rows.map(async ([key]) => this.entry(addressOf(key))))).filter(entry => entry != null)
     }
   }
@@ -242,6 +250,10 @@ export class LocalStore {
     })
   }
 
+  async setFlags (entry: Entry, flags: number): Promise<void> {
+    await this.amend(entry, held => ({ flags: held.flags | flags }))
+  }
+
   async putLoose (hash: Hash, bytes: Uint8Array): Promise<void> {
     const { limits } = this.verifier
     await this.commit(async transaction => putLooseBlock(transaction, hash, bytes, limits, this.clock.now()))
@@ -252,7 +264,7 @@ export class LocalStore {
     return block != null && block.until > this.clock.now() ? block.bytes : undefined
   }
 
-  /** Notes are the node's own small rows beside the records: `PINS`, `KEEP_ALIVES`, `KNOWN_PEERS` and `REPUBLISHED`. */
+  /** Notes are the node's own small rows beside the records, such as `PINS`, `KEEP_ALIVES` and `SEATS`. */
   async* notes (folder: string): AsyncGenerator<Row> {
     for await (const rows of pagesOf(this.table, under(folder), STORE.scanPageEntries)) yield* rows
   }

@@ -1,6 +1,7 @@
 import PQueue from 'p-queue'
 import { STORE } from '../common/defaults.js'
-import { headOf, inZone, nameOfZone } from '../common/zone.js'
+import { WHOLE_KEYSPACE, headOf, inZone, nameOfZone } from '../common/zone.js'
+import { DigestGrid, fitsGrid } from './digest-grid.js'
 import { ENTRIES, Flag, addressOf, decodeEntry, pathOf, rangeOfZones } from './layout.js'
 import type { CommitListener, Committer, EntryChange } from './committer.js'
 import type { Entry } from './layout.js'
@@ -15,6 +16,12 @@ export interface ZoneDigest {
 
 type Tally = Zone & ZoneDigest
 
+/** What follows the writes: the grid, and the zones that are too fine for it. */
+interface Counts {
+  grid?: DigestGrid
+  tallies: Tally[]
+}
+
 /** 64 bits that are equal on two replicas when a slot needs no repair. */
 export function fingerprintOf ({ mark, history, flags }: Entry): bigint {
   const bits = (hex: string): bigint => BigInt(`0x${hex.slice(0, 16)}`)
@@ -24,46 +31,56 @@ export function fingerprintOf ({ mark, history, flags }: Entry): bigint {
   return history.reduce((sum, { hash }) => sum ^ bits(hash), own)
 }
 
-/** Digests of zones. Each is scanned once and then follows the writes, so that an idle comparison reads nothing. */
+/** Digests of zones. They are scanned once and then follow the writes, so that a comparison reads nothing. */
 export class ZoneDigests implements CommitListener {
+  private grid?: DigestGrid
   private readonly known = new Map<string, Tally>()
   /** The known zones that reach into each sixteenth of the keyspace, so that a write need not visit them all. */
   private readonly byFirstDigit = new Map<number, Tally[]>()
   private readonly scans = new PQueue({ concurrency: 1 })
-  private scanning?: { tallies: Tally[], cursor: string, isSpoilt: boolean }
+  private scanning?: { counts: Counts, cursor: string, isSpoilt: boolean }
 
   constructor (private readonly table: Table, private readonly committer: Committer) {
     committer.listeners.add(this)
   }
 
   async of (zones: Zone[], signal?: AbortSignal, onScanned?: (rows: number) => void): Promise<ZoneDigest[]> {
-    const lookUp = (): Array<Tally | undefined> => zones.map(zone => this.known.get(nameOfZone(zone)))
-    let tallies = lookUp()
-    if (tallies.includes(undefined)) {
-      tallies = await this.scans.add(async () => {
-        const found = lookUp()
-        const all = zones.map(({ mask, value }, index) => found[index] ?? { mask, value, count: 0, sum: 0n })
-        await this.scan(all.filter((_, index) => found[index] == null), signal, onScanned)
-        return all
+    const tallyOf = (zone: Zone): Tally | undefined => this.known.get(nameOfZone(zone))
+    let { grid } = this
+    let tallies = zones.map(tallyOf)
+    const isMissing = (zone: Zone, index: number): boolean => (fitsGrid(zone) ? grid : tallies[index]) == null
+    if (zones.some(isMissing)) {
+      await this.scans.add(async () => {
+        const found = zones.map(tallyOf)
+        const newGrid = this.grid == null && zones.some(fitsGrid) ? new DigestGrid() : undefined
+        grid = this.grid ?? newGrid
+        tallies = zones.map(({ mask, value }, index) => found[index] ?? { mask, value, count: 0, sum: 0n })
+        const newTallies = (tallies as Tally[]).filter((tally, index) => found[index] == null && !fitsGrid(tally))
+        await this.scan({ grid: newGrid, tallies: newTallies }, signal, onScanned)
       })
     }
-    return (tallies as Tally[]).map(({ count, sum }) => ({ count, sum }))
+    return zones.map((zone, index) => {
+      const { count, sum } = (fitsGrid(zone) ? grid?.digestOf(zone) : tallies[index]) as ZoneDigest
+      return { count, sum }
+    })
   }
 
   committed (changes: EntryChange[]): void {
-    if (this.known.size === 0 && this.scanning == null) return
+    if (this.grid == null && this.known.size === 0 && this.scanning == null) return
     for (const change of changes) {
       // A damaged entry was dropped, and what it had added is unknown.
       if (change.before == null && change.after == null) return this.failed()
-      const tallies = this.knownAround(change.position)
-      const isScanned = this.scanning != null && ENTRIES + pathOf(change) <= this.scanning.cursor
-      const affected = isScanned ? tallies.concat(this.scanning?.tallies ?? []) : tallies
-      if (change.before != null) count(affected, change.before, -1)
-      if (change.after != null) count(affected, change.after, 1)
+      const affected: Counts[] = [{ grid: this.grid, tallies: this.knownAround(change.position) }]
+      if (this.scanning != null && ENTRIES + pathOf(change) <= this.scanning.cursor) affected.push(this.scanning.counts)
+      for (const counts of affected) {
+        if (change.before != null) count(counts, change.before, -1)
+        if (change.after != null) count(counts, change.after, 1)
+      }
     }
   }
 
   failed (): void {
+    this.grid = undefined
     this.known.clear()
     this.byFirstDigit.clear()
     if (this.scanning != null) this.scanning.isSpoilt = true
@@ -79,10 +96,11 @@ export class ZoneDigests implements CommitListener {
     return tallies
   }
 
-  private async scan (tallies: Tally[], signal?: AbortSignal, onScanned?: (rows: number) => void): Promise<void> {
-    if (tallies.length === 0) return
-    const { gt, lt } = rangeOfZones(ENTRIES, tallies)
-    const scanning = this.scanning = { tallies, cursor: gt, isSpoilt: false }
+  private async scan (counts: Counts, signal?: AbortSignal, onScanned?: (rows: number) => void): Promise<void> {
+    const { grid, tallies } = counts
+    if (grid == null && tallies.length === 0) return
+    const { gt, lt } = rangeOfZones(ENTRIES, grid == null ? tallies : [WHOLE_KEYSPACE])
+    const scanning = this.scanning = { counts, cursor: gt, isSpoilt: false }
     try {
       while (scanning.cursor !== lt) {
         signal?.throwIfAborted()
@@ -91,12 +109,14 @@ export class ZoneDigests implements CommitListener {
           onScanned?.(rows.length)
           for (const [key, row] of rows) {
             const entry = decodeEntry(addressOf(key), row)
-            if (entry != null) count(tallies, entry, 1)
+            if (entry != null) count(counts, entry, 1)
           }
           scanning.cursor = rows.length < STORE.scanPageEntries ? lt : rows[rows.length - 1][0]
         })
       }
-      for (const tally of scanning.isSpoilt ? [] : tallies) this.known.set(nameOfZone(tally), tally)
+      if (scanning.isSpoilt) return
+      this.grid ??= grid
+      for (const tally of tallies) this.known.set(nameOfZone(tally), tally)
       // Every write updates them, so those of past replica sets must not pile up.
       for (const name of [...this.known.keys()].slice(0, -STORE.rememberedZones)) this.known.delete(name)
       this.byFirstDigit.clear()
@@ -106,12 +126,13 @@ export class ZoneDigests implements CommitListener {
   }
 }
 
-function count (tallies: Tally[], entry: Entry, sign: number): void {
+function count ({ grid, tallies }: Counts, entry: Entry, sign: number): void {
   const head = headOf(entry.position)
-  let fingerprint: bigint | undefined
+  const fingerprint = fingerprintOf(entry)
+  grid?.count(head, fingerprint, sign)
   for (const tally of tallies) {
     if (!inZone(tally, head)) continue
     tally.count += sign
-    tally.sum ^= fingerprint ??= fingerprintOf(entry)
+    tally.sum ^= fingerprint
   }
 }
