@@ -45,8 +45,10 @@ export type {
   ReadOptions,
   ReplicaStatus,
   Status,
+  StrictOptions,
   WatchEvent,
-  WatchOptions
+  WatchOptions,
+  ZoneCounts
 } from './service/interface.js'
 export type { CheckOptions, CheckReport } from './store/check.js'
 export type { LocalRecordStore, LocalStoreOptions } from './store/local-record-store.js'

@@ -87,6 +87,15 @@ export class SimulatedNode {
     }
   }
 
+  /** Resolves with whether it has handed everything over in time. */
+  async leave (patienceMs: number): Promise<boolean> {
+    const life = this.life as Life
+    const patience = new AbortController()
+    const cancel = life.process.after(patienceMs, () => patience.abort())
+    const leaving = this.call(async store => store.leave({ signal: patience.signal }))
+    return leaving.then(() => true, () => false).finally(cancel)
+  }
+
   /** As on SIGTERM. */
   async stop (): Promise<void> {
     const life = this.life as Life
@@ -143,7 +152,8 @@ export class SimulatedNode {
     const bootstrap = entrances.map(entrance => entrance.site.address)
     const settings = resolveSettings({ ...options, clock, bootstrap, client: isClient })
     const datastore = this.disk.mount(process)
-    const host = { privateKey, datastore, log: loggerTo(onLogged), random, openTransport: () => transport }
+    const log = loggerTo(onLogged)
+    const host = { privateKey, datastore, log, random, isTransient: false, openTransport: () => transport }
     return { process, transport, service: new DrsService(host, settings), isReady: false, calls: new Set() }
   }
 }

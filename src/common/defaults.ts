@@ -37,6 +37,10 @@ export interface Limits {
   maxOffences: number
   /** How long it is shut out. */
   banMs: number
+  /** How long a server that does not answer keeps its place. */
+  awayMs: number
+  /** How long a zone that has lost its majority waits for it, before the survivors count as current again. */
+  doubtMs: number
 }
 
 export const DEFAULT_LIMITS: Readonly<Limits> = Object.freeze({
@@ -55,7 +59,9 @@ export const DEFAULT_LIMITS: Readonly<Limits> = Object.freeze({
   maxUnsentBytes: 2 * MIB,
   maxWatchesPerPeer: 1_024,
   maxOffences: 10,
-  banMs: 10 * MINUTE
+  banMs: 10 * MINUTE,
+  awayMs: MINUTE,
+  doubtMs: HOUR
 })
 
 export const DEFAULT_NETWORK = 'drs'
@@ -149,8 +155,10 @@ export const NETWORK = {
   dialTimeoutMs: 5 * SECOND,
   /** Silence is counted in ticks, so that a stall of our own is not blamed on a peer. */
   tickMs: 250,
-  /** Ticks with requests open and nothing heard, after which a peer stops counting as a replica. */
+  /** Ticks with requests open and nothing heard, after which a peer is away. */
   silentTicks: 8,
+  /** While this node's own timers are late, only one tick in this many counts. */
+  lateTicks: 3,
   idleStreamMs: 5 * MINUTE,
   /** How long a peer may leave our replies unread. */
   unreadTimeoutMs: 10 * SECOND,
@@ -190,16 +198,28 @@ export const NETWORK = {
   maxRetryMs: 20 * SECOND,
   /** A peer that has been down for longer is retried at a tenth of the rate. */
   longAbsenceMs: HOUR,
+  /** An owner that has been away for this long is replaced early, if its zone's majority is at risk. */
+  lastingAbsenceMs: 3 * SECOND,
+  /** How far an absence may be taken to have gone on since the peer was last tried. */
+  maxUntriedMs: 30 * SECOND,
+  /** The peers that have left or been forgotten, of which a node can tell others. */
+  rememberedDepartures: 128,
+  /** How long a plain write waits for a change of owners to end. */
+  changePatienceMs: 3 * SECOND,
+  /** The longest pause before an operation that is not sure asks again. */
+  maxRepeatMs: 400,
   forgetPeerMs: 7 * DAY,
   forgetRumourMs: 10 * MINUTE,
   rememberedPeers: 64,
   dialBackTimeoutMs: 3 * SECOND,
   dialBackIntervalMs: MINUTE,
   dialBacksPerSecond: 32,
-  /** Bootstrap addresses are dialled again this often, in case the network has split. */
-  bootstrapIntervalMs: MINUTE,
+  /** A bootstrap address whose peer is lost is dialled this often, since a new first node there knows nobody. */
+  bootstrapIntervalMs: 4 * SECOND,
   /** How long a start waits for its first peer. */
   joinPatienceMs: 3 * SECOND,
+  /** How long a node that has only libp2p's peer discovery waits for it, before it takes itself to be alone. */
+  discoveryPatienceMs: 5 * SECOND,
   /** Hints from a peer are ignored while it has named this many that did not answer. It is forgiven one a second. */
   maxFalseRumours: 32,
   /** Beyond this many connections, only neighbours are dialled to see whether they live. */
@@ -211,6 +231,7 @@ export const SERVICE = {
   maxSigningAttempts: 5,
   reservationMs: 5 * SECOND,
   maxReservations: 16_384,
+  rememberedCommits: 1_024,
   /** A claim outlasts the skew between two clocks that are each at the edge of the tolerance. */
   claimLifeMs: 11 * MINUTE,
   otherStoreTimeoutMs: SECOND,
@@ -218,6 +239,17 @@ export const SERVICE = {
   /** Gathers a burst of joins and departures into one round of repair. */
   repairDelayMs: 500,
   maxZones: 1_024,
+  /** The zones with different rosters that a node keeps track of. */
+  maxSeats: 2_048,
+  /** The longest pause between two attempts at a step in a change of owners. */
+  maxChoreRetryMs: 10 * SECOND,
+  /** How many of the servers nearest to a zone must be accounted for, before it is started afresh. */
+  wideCanvass: 64,
+  /** How long a start waits to become current, once it has joined. */
+  seatingPatienceMs: 5 * SECOND,
+  /** How long a node that will not return takes to hand over as it stops, and then to say goodbye. */
+  handOverMs: 5 * SECOND,
+  goodbyeMs: SECOND,
   /** A zone with more entries than this is split before it is compared entry by entry. */
   zoneSplitEntries: 128,
   /** How long a difference that yielded nothing, such as refused records, is left alone. */

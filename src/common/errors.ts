@@ -53,6 +53,7 @@ export type ErrorCode =
   | 'ERR_NOT_ACCEPTABLE'
   | 'ERR_RATE_LIMITED'
   | 'ERR_NOT_READY'
+  | 'ERR_NOT_SAFE'
   | 'ERR_CONNECTION'
   // This node
   | 'ERR_NOT_FOUND'

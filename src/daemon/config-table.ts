@@ -95,7 +95,9 @@ const table = {
   maxUnsentBytes: limit('maxUnsentBytes', 'size', 'replies that one peer has not read'),
   maxWatchesPerPeer: limit('maxWatchesPerPeer', 'count', 'keys that one peer watches'),
   maxOffences: limit('maxOffences', 'count', 'invalid messages before a ban'),
-  banTime: limit('banMs', 'duration', 'how long a ban lasts')
+  banTime: limit('banMs', 'duration', 'how long a ban lasts'),
+  awayTime: limit('awayMs', 'duration', 'how long a server that does not answer keeps its place'),
+  doubtTime: limit('doubtMs', 'duration', 'how long a zone waits for a majority that it has lost')
 } as const satisfies Record<string, Setting>
 
 export type SettingsTable = typeof table

@@ -9,6 +9,7 @@ import { Role } from './peers/role.js'
 import { RollCall } from './peers/roll-call.js'
 import { Survey } from './peers/survey.js'
 import { Lookups } from './routing/lookups.js'
+import { Owners } from './routing/owners.js'
 import { Router } from './routing/router.js'
 import { Channels } from './wire/channels.js'
 import { Dispatcher } from './wire/dispatcher.js'
@@ -33,6 +34,9 @@ export class Network {
   readonly pings: Pings
   readonly lookups: Lookups
   readonly membership: Membership
+  readonly bootstrap: Bootstrap
+  readonly role: Role
+  readonly owners: Owners
   readonly router: Router
   private readonly server: Server
 
@@ -48,16 +52,19 @@ export class Network {
     const pings = this.pings = new Pings({ ...shared, channels }, () => this.membership.keepUpSoon())
     const reachability = new Reachability({ ...shared, channels })
     const lookups = this.lookups = new Lookups({ ...shared, pings })
+    const bootstrap = this.bootstrap = new Bootstrap({ ...shared, pings }, init.bootstrap)
+    const role = this.role = new Role({ ...shared, pings, reachability }, init.isClient)
     const membership = this.membership = new Membership({
       ...shared,
       pings,
       lookups,
-      bootstrap: new Bootstrap({ ...shared, pings }, init.bootstrap),
-      role: new Role({ ...shared, pings, reachability }, init.isClient),
+      bootstrap,
+      role,
       rollCall: new RollCall({ ...shared, pings }),
       survey: new Survey({ ...shared, pings })
     })
-    this.router = new Router({ ...shared, channels, dispatcher, lookups, membership, pings })
+    const owners = this.owners = new Owners(book, given.replicas)
+    this.router = new Router({ ...shared, channels, dispatcher, lookups, membership, owners, pings })
 
     channels.listeners.add({ onWantsPing: peer => void pings.ping(peer) })
     dispatcher.handle('ping', (request, { peer }) => pings.answer(request, peer))

@@ -7,7 +7,7 @@ import { NETWORK } from '../common/defaults.js'
 import { DrsError, inert } from '../common/errors.js'
 import { dhtService } from '../network/libp2p/dht-service.js'
 import { hostOf } from '../network/libp2p/host.js'
-import { listenFailureOf } from '../network/libp2p/internals.js'
+import { isInMemory, listenFailureOf } from '../network/libp2p/internals.js'
 import { parseAddress } from '../network/peers/contacts.js'
 import { DrsService } from '../service/service.js'
 import { resolveSettings } from '../service/settings.js'
@@ -33,7 +33,9 @@ export async function createNode (options: NodeOptions = {}): Promise<DrsNode> {
   const environment = await openEnvironment({ ...init, directory, privateKey, mdns }, givenListen)
   try {
     const client = init.client ?? environment.listen.length === 0
-    const node = await assemble(environment, { ...settings, datastore: environment.datastore, client }, {
+    const keepsRecords = init.datastore == null ? directory != null : !isInMemory(init.datastore)
+    const isTransient = !keepsRecords || environment.privateKey == null
+    const node = await assemble(environment, { ...settings, datastore: environment.datastore, client, isTransient }, {
       connectionProtector,
       ...libp2p,
       addresses: { listen: environment.listen, announce: announced }
@@ -49,7 +51,11 @@ export async function createNode (options: NodeOptions = {}): Promise<DrsNode> {
   }
 }
 
-async function assemble (environment: Environment, settings: Settings, overrides: Libp2pOptions): Promise<DrsNode> {
+async function assemble (
+  environment: Environment,
+  { isTransient, ...settings }: Settings & { isTransient: boolean },
+  overrides: Libp2pOptions
+): Promise<DrsNode> {
   // A window beyond the 4 MiB that a paused stream may buffer would turn back-pressure into a reset.
   const muxer = yamux({ streamOptions: { maxStreamWindowSize: NETWORK.maxUnansweredBytes } })
   return createLibp2p({
@@ -74,7 +80,7 @@ async function assemble (environment: Environment, settings: Settings, overrides
       identify: identify(),
       ping: ping(),
       dht: dhtService(settings.network, settings.client),
-      drs: (components: DrsComponents) => new DrsService(hostOf(components, settings), settings),
+      drs: (components: DrsComponents) => new DrsService({ ...hostOf(components, settings), isTransient }, settings),
       directory: () => ({ beforeStart: environment.reopen, start () {}, stop () {}, afterStop: environment.close })
     }
   })

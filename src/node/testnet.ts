@@ -4,6 +4,8 @@ import { TESTNET } from '../common/defaults.js'
 import { DrsError } from '../common/errors.js'
 import { createNode } from './create-node.js'
 import type { DrsNode, NodeOptions } from './options.js'
+import type { PeerStatus } from '../service/interface.js'
+import type { DrsService } from '../service/service.js'
 
 export interface TestnetOptions extends Omit<NodeOptions, 'privateKey' | 'datastore' | 'announce'> {
   /** The number of nodes. 5 by default. */
@@ -45,7 +47,15 @@ export async function createTestnet (
     nodes.push(node)
     return node
   }
-  const stop = async (): Promise<void> => { await Promise.all(nodes.map(async node => node.stop())) }
+  const stop = async (): Promise<void> => {
+    const stores = nodes.filter(node => node.status === 'started').map(node => node.services.drs as DrsService)
+    const isOutsider = ({ peerId, state }: PeerStatus): boolean =>
+      state === 'up' && !nodes.some(node => node.peerId.equals(peerId))
+    // With nobody left behind, there is nobody to hand over to.
+    const endsNetwork = !stores.some(store => store.isRunning && store.peers().some(isOutsider))
+    if (endsNetwork) await Promise.all(stores.map(async store => store.halt()))
+    await Promise.all(nodes.map(async node => node.stop()))
+  }
 
   try {
     while (nodes.length < size) await add()

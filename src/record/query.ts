@@ -52,6 +52,8 @@ export interface KeysQuery extends Query {
 }
 
 export interface RecordSummary extends Pick<DrsRecord, 'key' | 'cid' | 'signer' | 'id' | 'version' | 'expires'> {
+  /** As on a whole record. */
+  unconfirmed?: true
   /** Of the encoded value, in bytes. */
   size?: number
 }

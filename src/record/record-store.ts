@@ -13,6 +13,8 @@ export interface Receipt {
   replicas: number
   /** False when each of those held the record already. */
   changed: boolean
+  /** Present when no majority of the key's owners has it yet, so that a read may miss it until they do. */
+  unconfirmed?: true
 }
 
 /** A write reached fewer than a majority of its replicas. It may still be read, so it is not a refusal. */

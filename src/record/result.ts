@@ -32,6 +32,8 @@ export interface DrsRecord {
   sealed?: true
   /** In a chain, the `cid` of the record before it. */
   parent?: CID
+  /** Present when no majority of the key's owners answered, so that it may have been replaced or deleted. */
+  unconfirmed?: true
   /** The signed blocks, to check or put elsewhere. Made when it is read, so spreading a record leaves it out. */
   readonly bundle: Bundle
 }
@@ -40,6 +42,7 @@ export interface DrsRecord {
 export interface HeldRecord {
   record: VerifiedRecord
   liveUntil: number
+  unconfirmed?: true
 }
 
 export function isLive ({ record, liveUntil }: HeldRecord, now: number): boolean {
@@ -85,6 +88,7 @@ class Result implements DrsRecord {
   declare owner?: PeerId
   declare sealed?: true
   declare parent?: CID
+  declare unconfirmed?: true
   readonly #packed: Uint8Array
 
   constructor (held: HeldRecord) {
@@ -103,6 +107,7 @@ class Result implements DrsRecord {
     }
     if (record.sealed != null) this.sealed = true
     if (record.parent != null) this.parent = cidOf(record.parent)
+    if (held.unconfirmed === true) this.unconfirmed = true
   }
 
   get bundle (): Bundle {

@@ -50,13 +50,20 @@ export type DrsProgressEvents =
   | ProgressEvent<'drs:replica:failed', { peer: PeerId, error: Error }>
   /** A page of a long answer has been checked. */
   | ProgressEvent<'drs:page', { records: number }>
+  /** A read is about to give an answer that no majority of the key's owners has confirmed, even an empty one. */
+  | ProgressEvent<'drs:unconfirmed'>
 
 export interface OperationOptions extends AbortOptions, ProgressOptions<DrsProgressEvents> {
   /** The deadline. In an iterable it applies to each page. */
   timeoutMs?: number
 }
 
-export interface WriteOptions extends OperationOptions {
+export interface StrictOptions extends OperationOptions {
+  /** Fails where the result would be `unconfirmed`: a read with `ERR_UNREACHABLE`, a write with `ERR_QUORUM`. */
+  strict?: boolean
+}
+
+export interface WriteOptions extends StrictOptions {
   /** The node's own key by default. */
   signer?: PrivateKey
   /** Writes only if the slot's visible record has this version, or with 0 if it has none. Otherwise `ERR_CONFLICT`. */
@@ -70,12 +77,12 @@ export interface PublishOptions extends SignOptions, WriteOptions {
 
 export interface DeleteOptions extends Pick<SignOptions, 'id' | 'version' | 'grant'>, WriteOptions {}
 
-export interface PutOptions extends OperationOptions {
+export interface PutOptions extends StrictOptions {
   /** False only passes the record on, as for a stranger: this node does not keep or republish it. */
   keep?: boolean
 }
 
-export interface ReadOptions extends OperationOptions {
+export interface ReadOptions extends StrictOptions {
   /** Only records signed by these peers, or under their grants. */
   signers?: Array<PeerId | string>
   /** Opens sealed values with these keys instead of the node's. `[]` leaves them sealed. */
@@ -118,7 +125,7 @@ export interface History {
   forks: DrsRecord[]
 }
 
-export interface ExportOptions extends OperationOptions {
+export interface ExportOptions extends StrictOptions {
   /** Exports this key from the network, rather than all that this node holds. */
   key?: KeyInput
 }
@@ -145,8 +152,23 @@ export interface Status {
   undelivered: number
   /** Parts of the keyspace that the round of repair under way has found to differ, and has yet to mend. */
   repairBacklog: number
+  zones: ZoneCounts
+  /** Records that it took for owners that were away, or has ceased to own, and has yet to hand on. */
+  owed: number
+  /** Present from the start of a `leave`. When that has ended, `mode` is `client`. */
+  leaving?: true
   /** Totals since the start. */
   counters: Counters
+}
+
+/** A zone is a part of the keyspace whose keys all have the same owners. */
+export interface ZoneCounts {
+  /** Those that this node should own. */
+  owned: number
+  /** Of those, the ones with an owner that is away or not current yet. */
+  short: number
+  /** And the ones without a majority of current owners, in which answers are unconfirmed. */
+  inDoubt: number
 }
 
 export interface Counters {
@@ -208,7 +230,7 @@ export interface Drs extends RecordStore {
   /** Puts a record that was signed elsewhere: its bundle, or the CID or multihash of a Signature given to `dag.put`. */
   put(key: KeyInput, record: Bundle | CID | MultihashDigest | Uint8Array, options?: PutOptions): Promise<Receipt>
 
-  /** Every valid record under the key, best first. `ERR_UNREACHABLE` when no replica answers and none is held here. */
+  /** Every valid record under the key, best first. `ERR_UNREACHABLE` if it finds none, and cannot be sure of that. */
   get(key: KeyInput, options?: GetOptions): Promise<DrsRecord[]>
   /** The first of `get`. */
   resolve(key: KeyInput, options?: GetOptions): Promise<DrsRecord | undefined>
@@ -232,7 +254,16 @@ export interface Drs extends RecordStore {
   /** Signed records for a backup, with deletions and the history of chains. */
   export(options?: ExportOptions): AsyncIterable<Bundle>
   /** Puts one exported record under its own key. Doing it again changes nothing. */
-  import(record: Bundle, options?: OperationOptions): Promise<ImportOutcome>
+  import(record: Bundle, options?: StrictOptions): Promise<ImportOutcome>
+
+  /** Resolves once the node has joined its network, or is known to be alone. It waits while the node is cut off. */
+  ready(options?: AbortOptions): Promise<void>
+  /** Hands every record over to other servers, and says goodbye. The node goes on as a client. */
+  leave(options?: AbortOptions): Promise<void>
+  /** Stops waiting for peers that will not return: by default, all that are away. Resolves with who they were. */
+  forget(peers?: Array<PeerId | string>, options?: AbortOptions): Promise<PeerId[]>
+  /** Asks the other owners whether each of this node's zones would keep its majority without it. */
+  canStop(options?: OperationOptions): Promise<boolean>
 
   status(): Status
   /** The servers that this node has spoken to, nearest first. */

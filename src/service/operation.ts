@@ -1,11 +1,12 @@
 import { setMaxListeners } from '@libp2p/interface'
 import { DrsError } from '../common/errors.js'
-import type { OperationOptions } from './interface.js'
+import type { OperationOptions, StrictOptions } from './interface.js'
 import type { Clock } from '../common/clock.js'
 
 /** A call in progress: its signal carries the caller's abort, the deadline and the node's stop. */
 export interface Operation extends Pick<OperationOptions, 'onProgress'> {
   signal: AbortSignal
+  isStrict?: boolean
 }
 
 export interface AbortableOperation extends Operation {
@@ -16,6 +17,11 @@ export function checkTimeout (timeoutMs: unknown): asserts timeoutMs is number {
   if (typeof timeoutMs !== 'number' || !(timeoutMs > 0)) {
     throw new DrsError('ERR_INVALID_ARGUMENT', 'timeoutMs must be a number of milliseconds above 0')
   }
+}
+
+export function isStrictIn ({ strict }: StrictOptions): boolean {
+  if (strict == null || typeof strict === 'boolean') return strict === true
+  throw new DrsError('ERR_INVALID_ARGUMENT', 'strict must be true or false')
 }
 
 function deadlineError (timeoutMs: number): DrsError {
@@ -32,8 +38,9 @@ export class Operations {
   ) {}
 
   /** `work` answers the signal itself, so that a write can still say what it stored when its deadline comes. */
-  async run<T> (options: OperationOptions, work: (operation: AbortableOperation) => Promise<T>): Promise<T> {
+  async run<T> (options: StrictOptions, work: (operation: AbortableOperation) => Promise<T>): Promise<T> {
     const { timeoutMs = this.defaultTimeoutMs, onProgress, signal } = options
+    const isStrict = isStrictIn(options)
     checkTimeout(timeoutMs)
     const parents = signal == null ? [this.stopped] : [signal, this.stopped]
     for (const parent of parents) parent.throwIfAborted()
@@ -45,7 +52,7 @@ export class Operations {
     for (const parent of parents) parent.addEventListener('abort', onAbort)
     const cancel = this.clock.after(timeoutMs, () => abort(deadlineError(timeoutMs)))
     try {
-      return await work({ signal: controller.signal, abort, onProgress })
+      return await work({ signal: controller.signal, abort, onProgress, isStrict })
     } finally {
       cancel()
       for (const parent of parents) parent.removeEventListener('abort', onAbort)

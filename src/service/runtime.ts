@@ -3,8 +3,10 @@ import { DrsError } from '../common/errors.js'
 import { Network } from '../network/network.js'
 import { LocalStore } from '../store/local-store.js'
 import { Operations } from './operation.js'
+import { forgetAsNoted } from './owners/forget.js'
 import { newCounters } from './status.js'
 import { buildParts } from './wiring.js'
+import type { Chore } from './owners/chore.js'
 import type { Settings } from './settings.js'
 import type { Shared } from './shared.js'
 import type { Jobs } from './wiring.js'
@@ -36,7 +38,7 @@ export class Runtime {
     const transport = host.openTransport()
     const networkInit = { bootstrap: settings.bootstrap, isClient: settings.client === true }
     this.network = new Network({ ...basics, transport }, networkInit)
-    const { book, channels, dispatcher, membership, offenders, pings, router } = this.network
+    const { book, bootstrap, channels, dispatcher, membership, offenders, owners, pings, role, router } = this.network
     dispatcher.refusalListeners.add(error => {
       counters.refusals++
       onRefused(error)
@@ -49,10 +51,13 @@ export class Runtime {
       committer: store.committer,
       digests: store.digests,
       book,
+      bootstrap,
       channels,
       membership,
       offenders,
+      owners,
       pings,
+      role,
       router,
       verifier,
       policy,
@@ -66,9 +71,11 @@ export class Runtime {
 
   /** All that needs no other service. */
   async open (): Promise<void> {
-    const { keepAlivePlans, knownPeers, republisher, store } = this.parts
+    const { keepAlivePlans, knownPeers, republisher, seats, store } = this.parts
     await store.open()
+    await seats.load()
     await knownPeers.load()
+    await forgetAsNoted(this.parts)
     await keepAlivePlans.load()
     await republisher.load()
     await this.network.listen()
@@ -78,6 +85,7 @@ export class Runtime {
   async join (): Promise<void> {
     const { handOff, keepAlive, membership, pins, repair, repairs, republisher } = this.parts
     membership.start()
+    for (const chore of this.chores()) chore.start()
     if (repairs) {
       repair.start()
       handOff.start()
@@ -88,11 +96,17 @@ export class Runtime {
   }
 
   async stop (): Promise<void> {
-    const { copyQueue, feeds, handOff, keepAlive, knownPeers, repair, republisher, store } = this.parts
+    const { copyQueue, feeds, handOff, keepAlive, knownPeers, repair, republisher, seats, store } = this.parts
     this.controller.abort(notStarted())
-    const running = [this.network, feeds, keepAlive, repair, handOff, republisher, copyQueue]
+    const running = [this.network, feeds, keepAlive, repair, handOff, republisher, copyQueue, ...this.chores()]
     await Promise.all(running.map(async part => part.stop()))
     await knownPeers.stop()
+    await seats.saved().catch(this.parts.onError)
     await store.close()
+  }
+
+  private chores (): Array<Pick<Chore, 'start' | 'stop'>> {
+    const { catchUp, retirement, succession, warmUp } = this.parts
+    return [succession, warmUp, catchUp, retirement]
   }
 }

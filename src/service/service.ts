@@ -1,6 +1,9 @@
 import { serviceCapabilities, serviceDependencies } from '@libp2p/interface'
+import { unlessAborted } from '../common/tasks.js'
 import { parseKey, toKey } from '../record/key.js'
 import { signerOf } from '../record/signature.js'
+import { forget } from './owners/forget.js'
+import { canStop } from './owners/safety.js'
 import { exportHeld, exportKey } from './read/export.js'
 import { get } from './read/get.js'
 import { history } from './read/history.js'
@@ -28,6 +31,7 @@ import type {
   PutOptions,
   ReadOptions,
   Status,
+  StrictOptions,
   WatchEvent,
   WatchOptions,
   WriteOptions
@@ -43,11 +47,13 @@ import type { KeysQuery, Query, RecordSummary } from '../record/query.js'
 import type { Receipt } from '../record/record-store.js'
 import type { DrsRecord } from '../record/result.js'
 import type { Signer } from '../record/signature.js'
-import type { Startable } from '@libp2p/interface'
+import type { AbortOptions, PeerId, Startable } from '@libp2p/interface'
 import type { MultihashDigest } from 'multiformats/hashes/interface'
 
 type Parts = Runtime['parts']
 type Work<T> = (parts: Parts, operation: AbortableOperation) => Promise<T>
+
+const withoutDeadline = ({ signal }: AbortOptions): OperationOptions => ({ signal, timeoutMs: Infinity })
 
 /** The libp2p service. It reads arguments, sets deadlines, and leaves the work to the parts of its `Runtime`. */
 export class DrsService implements Drs, Startable {
@@ -55,11 +61,16 @@ export class DrsService implements Drs, Startable {
   readonly [serviceCapabilities] = ['libp2p-drs']
   readonly [serviceDependencies] = ['@libp2p/identify', '@libp2p/kad-dht']
   private runtime?: Runtime
+  private leaving?: Promise<void>
   private readonly telemetry: Telemetry
 
   constructor (private readonly host: Host, private readonly settings: Settings) {
     const statusIfRunning = (): Status | undefined => this.runtime == null ? undefined : this.status()
     this.telemetry = new Telemetry(host.metrics, settings.clock, statusIfRunning)
+  }
+
+  get isRunning (): boolean {
+    return this.runtime != null
   }
 
   async start (): Promise<void> {
@@ -74,8 +85,27 @@ export class DrsService implements Drs, Startable {
 
   /** Resolves once the first attempt to join has ended, however it went. */
   async joined (): Promise<void> {
-    const { membership } = this.parts()
-    await membership.joining
+    const { signal, tenure } = this.parts()
+    await tenure.joined(signal).catch(() => {})
+  }
+
+  async ready (options: AbortOptions = {}): Promise<void> {
+    return this.run('ready', withoutDeadline(options), async ({ tenure }, { signal }) => tenure.ready(signal))
+  }
+
+  async leave (options: AbortOptions = {}): Promise<void> {
+    return this.run('leave', withoutDeadline(options), async ({ tenure }, { signal }) => tenure.leave(signal))
+  }
+
+  async forget (peers?: Array<PeerId | string>, options: AbortOptions = {}): Promise<PeerId[]> {
+    return this.run('forget', options, async (parts, { signal }) => unlessAborted(forget(parts, peers), signal))
+  }
+
+  async canStop (options: OperationOptions = {}): Promise<boolean> {
+    return this.run('canStop', options, async (parts, { signal }) => {
+      await unlessAborted(Promise.resolve(parts.membership.joining), signal)
+      return unlessAborted(canStop(parts), signal)
+    })
   }
 
   /** Before the connections close, so that peers are not taken to have failed. */
@@ -84,6 +114,15 @@ export class DrsService implements Drs, Startable {
   }
 
   async stop (): Promise<void> {
+    if (this.host.isTransient && this.runtime != null) {
+      this.leaving ??= this.runtime.parts.tenure.leaveInHaste().finally(() => { this.leaving = undefined })
+      await this.leaving
+    }
+    await this.halt()
+  }
+
+  /** Stops without a word to the other servers. */
+  async halt (): Promise<void> {
     const { runtime } = this
     this.runtime = undefined
     await runtime?.stop()
@@ -162,7 +201,7 @@ export class DrsService implements Drs, Startable {
     yield* key == null ? exportHeld(this.parts(), signal) : exportKey(this.parts(), this.keyOf(key), options)
   }
 
-  async import (record: Bundle, options: OperationOptions = {}): Promise<ImportOutcome> {
+  async import (record: Bundle, options: StrictOptions = {}): Promise<ImportOutcome> {
     return this.run('import', options, async (parts, operation) => importRecord(parts, record, operation))
   }
 

@@ -4,10 +4,13 @@ import type { Policy } from './policy.js'
 import type { Clock } from '../common/clock.js'
 import type { Limits } from '../common/defaults.js'
 import type { Randomness } from '../common/random.js'
+import type { Bootstrap } from '../network/peers/bootstrap.js'
 import type { Membership } from '../network/peers/membership.js'
 import type { Offenders } from '../network/peers/offenders.js'
 import type { PeerBook } from '../network/peers/peer-book.js'
 import type { Pings } from '../network/peers/pings.js'
+import type { Role } from '../network/peers/role.js'
+import type { Owners } from '../network/routing/owners.js'
 import type { Router } from '../network/routing/router.js'
 import type { Channels } from '../network/wire/channels.js'
 import type { Verifier } from '../record/verifier.js'
@@ -22,10 +25,13 @@ export interface Shared {
   digests: ZoneDigests
 
   book: PeerBook
+  bootstrap: Bootstrap
   channels: Channels
   membership: Membership
   offenders: Offenders
+  owners: Owners
   pings: Pings
+  role: Role
   router: Router
 
   verifier: Verifier

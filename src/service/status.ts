@@ -1,12 +1,18 @@
 // What a running node says about itself.
 import { nearest } from '../network/routing/keyspace.js'
+import { countZones } from './owners/safety.js'
 import type { Counters, PeerStatus, Status } from './interface.js'
+import type { PieceParts } from './owners/pieces.js'
+import type { WarmUp } from './owners/warm-up.js'
 import type { Uses } from './shared.js'
+import type { HandOff } from './upkeep/hand-off.js'
 import type { Repair } from './upkeep/repair.js'
 import type { Transport } from '../network/libp2p/transport.js'
 import type { Peer } from '../network/peers/peer-book.js'
 
-interface Parts extends Uses<'book' | 'committer' | 'counters' | 'membership' | 'replicas' | 'store' | 'verifier'> {
+interface Parts extends Uses<'committer' | 'counters' | 'membership' | 'replicas' | 'store' | 'verifier'>, PieceParts {
+  handOff: HandOff
+  warmUp: WarmUp
   repair: Repair
   transport: Transport
 }
@@ -30,7 +36,7 @@ export function newCounters (): Counters {
 }
 
 export function statusOf (parts: Parts, network: string): Status {
-  const { book, committer, counters, repair, replicas, store, transport, verifier } = parts
+  const { book, committer, counters, handOff, repair, replicas, store, transport, verifier, warmUp } = parts
   return {
     peerId: transport.peerId,
     addresses: transport.ownAddresses(),
@@ -41,7 +47,10 @@ export function statusOf (parts: Parts, network: string): Status {
     peers: book.othersUp,
     ...store.usage,
     writable: committer.isWritable,
-    repairBacklog: repair.backlog,
+    repairBacklog: repair.backlog + warmUp.backlog,
+    zones: countZones(parts),
+    owed: handOff.owed,
+    ...book.self.isLeaving ? { leaving: true } : {},
     counters: { ...counters, recordsChecked: verifier.checked }
   }
 }

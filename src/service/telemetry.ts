@@ -38,6 +38,10 @@ export class Telemetry {
     gauge('drs_peers', 'Servers that answer', ({ peers }) => peers)
     gauge('drs_repair_backlog', 'Zones that differ from a neighbour and are yet to be mended', now => now.repairBacklog)
     gauge('drs_undelivered_records', 'Own writes that have not reached a majority', ({ undelivered }) => undelivered)
+    gauge('drs_zones', 'Zones that this node should own', ({ zones }) => zones.owned)
+    gauge('drs_zones_short', 'Those with an owner that is away or not current yet', ({ zones }) => zones.short)
+    gauge('drs_zones_in_doubt', 'Those without a majority of current owners', ({ zones }) => zones.inDoubt)
+    gauge('drs_owed_records', 'Records held for other servers, and not handed on yet', ({ owed }) => owed)
     gauge('drs_store_writable', '0 from a failed write to disk until one succeeds', ({ writable }) => Number(writable))
   }
 

@@ -1,22 +1,32 @@
 // Builds the parts of the service, each after those that it uses.
+import { Canvass } from './owners/canvass.js'
+import { CatchUp } from './owners/catch-up.js'
+import { Retirement } from './owners/retirement.js'
+import { Seats } from './owners/seats.js'
+import { OwnStandings } from './owners/standings.js'
+import { Succession } from './owners/succession.js'
+import { Tenure } from './owners/tenure.js'
+import { WarmUp } from './owners/warm-up.js'
 import { ChainReader } from './read/chain-reader.js'
 import { Coalescer } from './read/coalescer.js'
 import { LocalReader } from './read/local-reader.js'
 import { OtherStores } from './read/other-stores.js'
 import { Reader } from './read/reader.js'
+import { canvassHandler } from './replica/canvass.js'
 import { compareHandler } from './replica/compare.js'
 import { fetchHandler } from './replica/fetch.js'
 import { historyHandler } from './replica/history.js'
 import { Intake } from './replica/intake.js'
+import { offerHandler } from './replica/offer.js'
 import { pullHandler } from './replica/pull.js'
 import { releaseHandler } from './replica/release.js'
 import { Reservations } from './replica/reservations.js'
 import { reserveHandler } from './replica/reserve.js'
 import { storeHandler } from './replica/store.js'
 import { unwatchHandler } from './replica/unwatch.js'
+import { voteHandler } from './replica/vote.js'
 import { watchHandler } from './replica/watch.js'
 import { CopyQueue } from './upkeep/copy-queue.js'
-import { Duties } from './upkeep/duties.js'
 import { HandOff } from './upkeep/hand-off.js'
 import { KnownPeers } from './upkeep/known-peers.js'
 import { ReadRepair } from './upkeep/read-repair.js'
@@ -54,10 +64,19 @@ export interface Jobs {
   handOff: HandOff
   republisher: Republisher
   knownPeers: KnownPeers
+
+  seats: Seats
+  canvass: Canvass
+  warmUp: WarmUp
+  succession: Succession
+  catchUp: CatchUp
+  retirement: Retirement
+  tenure: Tenure
 }
 
 export function buildParts (shared: Shared, dispatcher: Dispatcher, settings: Settings): Jobs {
   const { drandUrl, network, stores } = settings
+  const seats = new Seats(shared, network)
   const intake = new Intake(shared)
   const reservations = new Reservations(shared.clock)
   const subscriptions = new Subscriptions(shared)
@@ -68,8 +87,9 @@ export function buildParts (shared: Shared, dispatcher: Dispatcher, settings: Se
   dispatcher.handle('release', releaseHandler(reservations))
   dispatcher.handle('watch', watchHandler(subscriptions))
   dispatcher.handle('unwatch', unwatchHandler(subscriptions))
-  dispatcher.handle('compare', compareHandler(shared))
+  dispatcher.handle('compare', compareHandler({ ...shared, seats }))
   dispatcher.handle('pull', pullHandler(shared))
+  dispatcher.handle('offer', offerHandler(shared))
 
   const sender = new Sender({ ...shared, intake })
   const ownRecords = new OwnRecords(shared)
@@ -83,7 +103,14 @@ export function buildParts (shared: Shared, dispatcher: Dispatcher, settings: Se
   const keepAlivePlans = new KeepAlivePlans(shared)
   const publisher = new Publisher({ ...shared, drandUrl, keepAlivePlans, ownRecords, reader, reservations, sender })
   const feeds = new Feeds({ ...shared, reader })
-  const duties = new Duties(shared.book, shared.replicas)
+
+  const canvass = new Canvass({ ...shared, seats })
+  const owning = { ...shared, canvass, chainReader, intake, seats }
+  const catchUp = new CatchUp(owning)
+  const handOff = new HandOff({ ...shared, copyQueue, ownRecords, seats })
+  dispatcher.standings = new OwnStandings(owning)
+  dispatcher.handle('canvass', canvassHandler({ ...owning, catchUp }))
+  dispatcher.handle('vote', voteHandler(owning))
 
   return {
     publisher,
@@ -97,9 +124,16 @@ export function buildParts (shared: Shared, dispatcher: Dispatcher, settings: Se
     feeds,
     pins: new Pins({ ...shared, feeds }),
     copyQueue,
-    repair: new Repair({ ...shared, chainReader, duties, intake }),
-    handOff: new HandOff({ ...shared, copyQueue, duties, ownRecords }),
+    repair: new Repair(owning),
+    handOff,
     republisher: new Republisher({ ...shared, copyQueue, ownRecords }),
-    knownPeers: new KnownPeers(shared, network)
+    knownPeers: new KnownPeers(shared, network),
+    seats,
+    canvass,
+    warmUp: new WarmUp(owning),
+    succession: new Succession({ ...owning, catchUp }),
+    catchUp,
+    retirement: new Retirement(owning),
+    tenure: new Tenure({ ...owning, handOff })
   }
 }

@@ -21,6 +21,8 @@ export const USAGE = '/drs/u/'
 export const PINS = '/drs/p/'
 export const KEEP_ALIVES = '/drs/a/'
 export const KNOWN_PEERS = '/drs/n/'
+export const SEATS = '/drs/z/'
+export const FORGOTTEN = '/drs/s/forgotten'
 export const REPUBLISHED = '/drs/s/republished'
 
 /** Whom an entry's bytes are charged to: 16 hex digits. Remote peers go by the start of their position. */

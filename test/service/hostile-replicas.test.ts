@@ -1,7 +1,7 @@
 import { describe, expect, it } from 'vitest'
 import { createRecord } from '../../src/index.js'
 import { HOUR, MINUTE, TestClock } from '../support/clock.js'
-import { coded, newSigner, startNode, startTestnet, valuesOf } from '../support/fixtures.js'
+import { coded, newSigner, startNode, startTestnet, tempDirectory, valuesOf } from '../support/fixtures.js'
 import { flipBit, forge, forgedRecord, packOf, textKey } from '../support/forge.js'
 import { byDistance, misbehave, plant, rawStream, sharedTestnet } from '../support/network.js'
 
@@ -15,7 +15,7 @@ const badRecords = async key => ({
 
 describe('a peer with forged, expired and wrong-key records', () => {
   it('gets none of them returned or stored, whether it serves them, pushes them or offers them in repair', async () => {
-    const { nodes: [honest, liar], stores: [store] } = await startTestnet({ size: 2, limits: { maxOffences: 100 } })
+    const { nodes: [honest, liar], stores: [store] } = await startTestnet({ size: 2, directory: await tempDirectory(), limits: { maxOffences: 100 } })
     const bad = await badRecords('k')
     for (const bundle of Object.values(bad)) {
       misbehave(liar, 'fetch', () => ({ items: [itemOf(bundle)] }))

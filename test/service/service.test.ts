@@ -48,13 +48,13 @@ describe('one node', () => {
 
 describe('two nodes', () => {
   it('need both for a write, and say so when the other is gone', async () => {
-    const { nodes: [, second], stores: [store] } = await startTestnet({ size: 2 })
+    const { nodes: [, second], stores: [store] } = await startTestnet({ size: 2, directory: await tempDirectory() })
     expect(await store.publish('k', 'both')).toMatchObject({ replicas: 2 })
     await second.stop()
     const error = await store.publish('later', 'alone').catch(error => error)
     expect(error).toBeInstanceOf(QuorumError)
     expect(error).toMatchObject({ code: 'ERR_QUORUM', queued: true, receipt: { replicas: 1 }, message: expect.stringContaining('cut off') })
-    expect(valuesOf(await store.get('k'))).toEqual(['both'])
+    expect(await store.get('k')).toMatchObject([{ value: 'both', unconfirmed: true }])
     await expect(store.get('unknown')).rejects.toMatchObject(coded('ERR_UNREACHABLE'))
     expect(store.status()).toMatchObject({ state: 'cut-off', undelivered: 1 })
     await expect(second.services.drs.get('k')).rejects.toMatchObject(coded('ERR_NOT_STARTED'))

@@ -22,8 +22,9 @@ it('opens a directory of format 1, with all that it holds', async () => {
   const node = await startNode({ directory, privateKey, clock, libp2p: { connectionGater: { denyDialPeer: () => true } } })
   const store = node.services.drs
   const read = async key => valuesOf(await store.get(key))
-  expect(await Promise.all(['text', 'ttl', 'sealed', `/iprs/${node.peerId}/delegated`, 'undelivered', 'pinned', 'deleted'].map(read)))
-    .toEqual([['hello'], [{ a: [1, Uint8Array.of(2)] }], ['secret'], ['by a delegate'], ['queued'], ['from a stranger'], []])
+  expect(await Promise.all(['text', 'ttl', 'sealed', `/iprs/${node.peerId}/delegated`, 'undelivered', 'pinned'].map(read)))
+    .toEqual([['hello'], [{ a: [1, Uint8Array.of(2)] }], ['secret'], ['by a delegate'], ['queued'], ['from a stranger']])
+  expect(await store.get('deleted', { local: true })).toEqual([])
   expect(await read('crowded')).toHaveLength(10)
   expect(valuesOf((await store.history('chain')).records)).toEqual([3, 2, 1])
   expect(store.pins().map(formatKey)).toEqual([formatKey('pinned')])

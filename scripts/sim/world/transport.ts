@@ -106,6 +106,10 @@ export class SimulatedTransport implements Interface.Transport {
     return true
   }
 
+  hasPeerDiscovery (): boolean {
+    return false
+  }
+
   answersLookups (): boolean {
     return !this.init.isClient
   }

@@ -1,4 +1,5 @@
 import { systemRandomness } from '../../common/random.js'
+import { isInMemory } from './internals.js'
 import { findDht } from './kad-dht.js'
 import { Libp2pTransport } from './libp2p-transport.js'
 import type { NetworkComponents } from './libp2p-transport.js'
@@ -21,18 +22,28 @@ export interface Host {
   log: Logger
   metrics?: Metrics
   random: Randomness
+  /** Its records or its identity end with its process, so it leaves when it stops. */
+  isTransient: boolean
   /** Called at each start, since a libp2p node may build its kad-dht after this service. */
   openTransport(): Transport
 }
 
-/** `dht` is the service key of the node's kad-dht. */
-export function hostOf (components: DrsComponents, { network, dht = 'dht' }: { network: string, dht?: string }): Host {
+interface HostOptions {
+  network: string
+  /** The service key of the node's kad-dht. */
+  dht?: string
+  /** Where records are kept, if not in the node's own datastore. */
+  datastore?: Datastore
+}
+
+export function hostOf (components: DrsComponents, { network, dht = 'dht', datastore }: HostOptions): Host {
   return {
     privateKey: components.privateKey,
     datastore: components.datastore,
     log: components.logger.forComponent('libp2p:drs'),
     metrics: components.metrics,
     random: systemRandomness,
+    isTransient: isInMemory(datastore ?? components.datastore),
     openTransport: () => new Libp2pTransport(components, findDht(components, dht), `/${network}/records/1.0.0`)
   }
 }

@@ -1,6 +1,6 @@
 import { NETWORK } from '../../common/defaults.js'
 import { hasCode } from '../../common/errors.js'
-import { isDialOfSelf, removeFromRoutingTable } from './internals.js'
+import { hasPeerDiscovery, isDialOfSelf, removeFromRoutingTable } from './internals.js'
 import { lookUpIn } from './kad-dht.js'
 import { isUnsupportedProtocol } from './transport.js'
 import type { Dht } from './kad-dht.js'
@@ -96,6 +96,10 @@ export class Libp2pTransport implements Transport {
     const isSpare = this.connections.getConnections(peer).length > 1
     if (isSpare) connection.close().catch(error => connection.abort(error))
     return true
+  }
+
+  hasPeerDiscovery (): boolean {
+    return hasPeerDiscovery(this.components)
   }
 
   answersLookups (): boolean {

@@ -44,6 +44,8 @@ export interface Transport {
   /** Resolves with whether a new connection to one of the addresses led to the peer. */
   dialBack(peer: PeerId, addresses: Multiaddr[], signal: AbortSignal): Promise<boolean>
 
+  /** Whether the node has been given a way to discover peers by itself, besides kad-dht. */
+  hasPeerDiscovery(): boolean
   /** Whether others' lookups can find this node. */
   answersLookups(): boolean
   /** Walks towards the peers nearest to the SHA-256 of `key`. */

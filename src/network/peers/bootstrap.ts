@@ -12,7 +12,7 @@ import type { Multiaddr } from '@multiformats/multiaddr'
 
 interface Entrance {
   address: Multiaddr
-  /** Who answered there last. */
+  /** The last to answer there. */
   peers: Peer[]
   /** Nodes often share one list, which names this node too. */
   leadsOnlyToSelf: boolean
@@ -26,6 +26,8 @@ interface Parts extends Uses<'book' | 'clock' | 'log' | 'random' | 'signal' | 't
 }
 
 const MAX_HOSTS_A_NAME = 8
+// A name that leads only to this node may come to stand for others too.
+const OWN_ADDRESS_MS = 60_000
 const DNS_AND_TCP = /^\/dns([46]?)\/([^/]+)(\/tcp\/\d+(?:\/p2p\/\w+)?)$/
 const isUp = ({ state }: Peer): boolean => state === 'up'
 
@@ -39,8 +41,17 @@ export class Bootstrap {
     ))
   }
 
+  /** Whether no address leads to another server, or to one that may return. */
   get isEmpty (): boolean {
-    return this.entrances.every(({ leadsOnlyToSelf }) => leadsOnlyToSelf)
+    const { departures } = this.parts.book
+    const haveLeft = (peers: Peer[]): boolean => peers.length > 0 && peers.every(peer => departures.has(peer.position))
+    return this.entrances.every(({ leadsOnlyToSelf, peers }) => leadsOnlyToSelf || haveLeft(peers))
+  }
+
+  /** Whether most of the addresses have never answered, so that a whole network may lie behind them. */
+  get isMostlyUnmet (): boolean {
+    const unmet = this.entrances.filter(({ leadsOnlyToSelf, peers }) => !leadsOnlyToSelf && peers.length === 0)
+    return unmet.length > this.entrances.length / 2
   }
 
   /** The promises never reject. */
@@ -59,8 +70,8 @@ export class Bootstrap {
 
   private isDue ({ leadsOnlyToSelf, triedAt, failures }: Entrance): boolean {
     const { book, clock } = this.parts
-    const isUrgent = book.othersUp === 0 && !leadsOnlyToSelf
-    const longestMs = isUrgent ? 4 * NETWORK.minRetryMs : NETWORK.bootstrapIntervalMs
+    const othersMs = book.othersUp === 0 ? NETWORK.bootstrapIntervalMs / 2 : NETWORK.bootstrapIntervalMs
+    const longestMs = leadsOnlyToSelf ? OWN_ADDRESS_MS : othersMs
     return elapsedMs(clock, triedAt) >= Math.min(NETWORK.minRetryMs * 2 ** failures, longestMs)
   }
 
@@ -69,7 +80,8 @@ export class Bootstrap {
     entrance.isDialling = true
     const hosts = await hostsOf(entrance.address, random)
     const found = await Promise.all(hosts.map(async address => this.meet(address)))
-    entrance.peers = found.filter((peer): peer is Peer => peer != null && peer !== book.self)
+    const others = found.filter((peer): peer is Peer => peer != null && peer !== book.self)
+    if (others.length > 0) entrance.peers = others
     entrance.leadsOnlyToSelf = found.every(peer => peer === book.self)
     entrance.isDialling = false
     entrance.triedAt = clock.now()

@@ -36,13 +36,14 @@ export function addAddresses (peer: Peer, addresses: Multiaddr[]): void {
 
 /** Enters contacts in the book, and returns those that are not known to be up. */
 export function enterContacts (contacts: Contact[], book: PeerBook, namedBy?: Peer): Peer[] {
-  return contacts.flatMap(([id, addresses]) => {
-    const known = book.find(pointOf({ position: sha256Hex(id) }))
-    if (known === book.self || known?.state === 'up') return []
-    const peer = known ?? book.add(nameOf(readPeerId(id)), namedBy)
-    addAddresses(peer, addressList.read(addresses, 'addresses'))
-    return [peer]
-  })
+  const peers = contacts.map(contact => enterContact(contact, book, namedBy))
+  return peers.filter(peer => peer !== book.self && peer.state !== 'up')
+}
+
+export function enterContact ([id, addresses]: Contact, book: PeerBook, namedBy?: Peer): Peer {
+  const peer = book.find(pointOf({ position: sha256Hex(id) })) ?? book.add(nameOf(readPeerId(id)), namedBy)
+  if (peer !== book.self && peer.state !== 'up') addAddresses(peer, addressList.read(addresses, 'addresses'))
+  return peer
 }
 
 function readPeerId (multihash: Uint8Array): PeerId {

@@ -46,7 +46,9 @@ export class Membership {
   /** Whether this node has been given peers or has met any, so that finding none means being cut off. */
   get hasPeers (): boolean {
     const { book, bootstrap } = this.parts
-    return !bootstrap.isEmpty || book.known.length > 0
+    // The servers that a client knew may all have left, and handed over to others that it has not met.
+    const isBereft = !book.isServer && book.departures.size > 0
+    return !bootstrap.isEmpty || book.known.length > 0 || isBereft
   }
 
   start (): void {
@@ -90,9 +92,13 @@ export class Membership {
   }
 
   private async join (): Promise<void> {
-    const { book, survey } = this.parts
+    const { book, survey, transport } = this.parts
     await this.findPeer(NETWORK.joinPatienceMs)
     await this.takePlace()
+    if (!this.hasPeers && transport.hasPeerDiscovery()) {
+      await this.awaitDiscovery()
+      await this.takePlace()
+    }
     if (book.othersUp === 0) return
     for (let round = 0; round < GREETING_ROUNDS; round++) {
       const questions = [...this.greetNewNeighbours(), ...survey.ask()]
@@ -121,6 +127,17 @@ export class Membership {
       })
     }
     await this.waitFor(Promise.race([firstPeer.promise, Promise.all(attempts)]), patienceMs)
+  }
+
+  /** libp2p's discovery names its first peers a moment after the start. Until then this node only seems alone. */
+  private async awaitDiscovery (): Promise<void> {
+    const { book } = this.parts
+    const firstPeer = Promise.withResolvers<void>()
+    const onChange = (): void => {
+      if (book.othersUp > 0) firstPeer.resolve()
+    }
+    book.listeners.add(onChange)
+    await this.waitFor(firstPeer.promise, NETWORK.discoveryPatienceMs).finally(() => book.listeners.delete(onChange))
   }
 
   /** Settles this node's role, and looks up its own surroundings if it has not since it was last alone. */

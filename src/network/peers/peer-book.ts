@@ -2,6 +2,7 @@ import { NETWORK } from '../../common/defaults.js'
 import { sha256Hex } from '../../common/platform.js'
 import { headOf } from '../../common/zone.js'
 import { nearest, sharedBits } from '../routing/keyspace.js'
+import { UNFOUNDED } from '../routing/stamp.js'
 import type { Point } from '../routing/keyspace.js'
 import type { Clock } from '../../common/clock.js'
 import type { PeerId } from '@libp2p/interface'
@@ -13,6 +14,12 @@ export interface PeerName extends Point {
 
 /** `rumoured`: others have named it. `client`: it answers, but holds no replicas or does not speak our protocol. */
 export type PeerState = 'rumoured' | 'up' | 'down' | 'client'
+
+/**
+ * How long it has not served. `lasting`: more than a moment. `overdue`: it has lost its place (`awayMs`).
+ * `lost`: nobody waits for it any more (`doubtMs`), as nobody does for one that has left or been forgotten.
+ */
+export type Absence = 'none' | 'brief' | 'lasting' | 'overdue' | 'lost'
 
 export interface Peer extends PeerName {
   state: PeerState
@@ -26,6 +33,24 @@ export interface Peer extends PeerName {
   /** Who named it, while it is a rumour. */
   namedBy?: Peer
   falseRumours: number
+
+  absence: Absence
+  awaySince: number
+  /** When the last ping that it did not answer was sent. */
+  missedAt: number
+  /** Its machine turned the last dial away, so no answer is on its way. */
+  isRefusing: boolean
+  /** It has been up in this run or is on a roster, so it stays an owner for a while when it is away. */
+  hasPlace: boolean
+
+  // What it says of itself.
+  /** Tells its store from any other that has had the same identity. Undefined until it has said. */
+  disk?: number
+  /** The oldest origin among its rosters. */
+  origin: number
+  /** It runs the first release, which has no rosters. */
+  isReleased: boolean
+  isLeaving: boolean
 }
 
 interface Lists {
@@ -33,6 +58,9 @@ interface Lists {
   candidates: Peer[]
   heads?: Uint32Array
   near?: Peer[]
+  staying?: Peer[]
+  hasReleased?: boolean
+  origin?: number
 }
 
 export function nameOf (id: PeerId): PeerName {
@@ -44,6 +72,11 @@ export function pointOf ({ position }: { position: string }): Point {
   return { position, head: headOf(position) }
 }
 
+export function oldestOrigin (holders: Array<{ origin: number }>): number {
+  const origins = holders.map(({ origin }) => origin).filter(origin => origin !== UNFOUNDED)
+  return origins.length === 0 ? UNFOUNDED : Math.min(...origins)
+}
+
 function familiarityOf ({ state, isKnown }: Peer): number {
   return state === 'up' ? 2 : Number(isKnown)
 }
@@ -51,12 +84,14 @@ function familiarityOf ({ state, isKnown }: Peer): number {
 /** The peers that lookups and hints have revealed, and whether each lives: kad-dht keeps the dead. */
 export class PeerBook {
   readonly self: Peer
-  /** Called with the peer, this node included, whose state has changed. */
+  /** Called with the peer, this node included, whose state, absence or word of itself has changed. */
   readonly listeners = new Set<(peer: Peer) => void>()
   /** Changes whenever a replica set may have. */
   version = 0
   /** Counts the peers that were forgotten for lack of room. */
   evictions = 0
+  /** When each of the last peers to leave or be forgotten did, by position, oldest first. */
+  readonly departures = new Map<string, number>()
   private readonly peers = new Map<string, Peer>()
   private cached?: Lists
 
@@ -88,6 +123,12 @@ export class PeerBook {
     return this.lists().candidates
   }
 
+  /** The candidates that are not leaving, unless all are. */
+  get staying (): Peer[] {
+    const staying = this.lists().staying ??= this.candidates.filter(({ isLeaving }) => !isLeaving)
+    return staying.length > 0 ? staying : this.candidates
+  }
+
   /** The other candidates that lie nearest to this node, nearest first. */
   get nearCandidates (): Peer[] {
     const { self } = this
@@ -108,12 +149,22 @@ export class PeerBook {
     return this.up.length - Number(this.isServer)
   }
 
+  get hasReleased (): boolean {
+    return this.lists().hasReleased ??= this.known.some(({ isReleased }) => isReleased)
+  }
+
+  /** When the network was founded, by the word of this node and of the servers that may still be there. */
+  get origin (): number {
+    return this.lists().origin ??= oldestOrigin([this.self, ...this.known].filter(({ absence }) => absence !== 'lost'))
+  }
+
   /** Adds a rumour, unless the peer is in the book. */
   add (name: PeerName, namedBy?: Peer): Peer {
     let peer = this.find(name)
     if (peer == null) {
       if (this.peers.size >= NETWORK.maxKnownPeers) this.evict()
       peer = this.newPeer(name, 'rumoured', namedBy)
+      if (this.departures.has(peer.position)) peer.absence = 'lost'
       this.peers.set(peer.position, peer)
       this.changed()
     }
@@ -126,9 +177,32 @@ export class PeerBook {
     peer.namedBy = undefined
     peer.state = state
     peer.since = this.clock.now()
-    peer.isKnown ||= state === 'up'
-    this.changed()
-    for (const listener of this.listeners) listener(peer)
+    if (state === 'up') {
+      Object.assign(peer, { isKnown: true, hasPlace: true, isRefusing: false, absence: 'none' })
+      this.departures.delete(peer.position)
+    } else if (peer.absence === 'none' && peer !== this.self) {
+      peer.absence = 'brief'
+      peer.awaySince = peer.since
+    }
+    this.announce(peer)
+  }
+
+  /** Changes what is known of a peer, and tells the listeners if any of it is news. */
+  update (peer: Peer, changes: Partial<Peer>): void {
+    const isNews = Object.entries(changes).some(([name, value]) => peer[name as keyof Peer] !== value)
+    if (!isNews) return
+    Object.assign(peer, changes)
+    this.announce(peer)
+  }
+
+  /** The peer has left, or an operator has said that it will not return. It is no longer missed or waited for. */
+  noteDeparture ({ position }: Pick<Point, 'position'>, at = this.clock.now()): void {
+    if (position === this.self.position || this.departures.has(position)) return
+    this.departures.set(position, at)
+    const [oldest] = this.departures.keys()
+    if (this.departures.size > NETWORK.rememberedDepartures) this.departures.delete(oldest)
+    const peer = this.peers.get(position)
+    if (peer != null) this.update(peer, { isKnown: false, hasPlace: false, absence: 'lost' })
   }
 
   forget (peer: Peer): void {
@@ -156,7 +230,16 @@ export class PeerBook {
       heardAt: 0,
       probedAt: 0,
       namedBy,
-      falseRumours: 0
+      falseRumours: 0,
+      absence: 'none',
+      awaySince: 0,
+      missedAt: 0,
+      isRefusing: false,
+      hasPlace: false,
+      disk: undefined,
+      origin: UNFOUNDED,
+      isReleased: false,
+      isLeaving: false
     }
   }
 
@@ -167,6 +250,11 @@ export class PeerBook {
       .sort((a, b) => familiarityOf(a) - familiarityOf(b) || nearness(a) - nearness(b))
     for (const peer of leastWorthFirst.slice(0, NETWORK.maxKnownPeers / 8)) this.forget(peer)
     this.evictions++
+  }
+
+  private announce (peer: Peer): void {
+    this.changed()
+    for (const listener of this.listeners) listener(peer)
   }
 
   private changed (): void {

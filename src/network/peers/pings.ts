@@ -1,6 +1,7 @@
 import { elapsedMs } from '../../common/clock.js'
 import { NETWORK } from '../../common/defaults.js'
 import { nearest, sumOf } from '../routing/keyspace.js'
+import { UNFOUNDED } from '../routing/stamp.js'
 import { writeRequest } from '../wire/requests.js'
 import { contactOf, enterContacts } from './contacts.js'
 import { pointOf } from './peer-book.js'
@@ -8,10 +9,10 @@ import type { Peer, PeerName } from './peer-book.js'
 import type { Point } from '../routing/keyspace.js'
 import type { Uses } from '../shared.js'
 import type { Channels } from '../wire/channels.js'
-import type { ReplyOf, RequestOf } from '../wire/requests.js'
+import type { Introduction, ReplyOf, RequestOf } from '../wire/requests.js'
 import type { Contact } from '../wire/shapes.js'
 
-interface Parts extends Uses<'book' | 'clock' | 'log' | 'replicas'> {
+interface Parts extends Uses<'book' | 'clock' | 'log' | 'replicas' | 'transport'> {
   channels: Channels
 }
 
@@ -19,6 +20,7 @@ interface Parts extends Uses<'book' | 'clock' | 'log' | 'replicas'> {
 export class Pings {
   private readonly pending = new Map<Peer, Promise<void>>()
   private asksAboutTheirs = false
+  private hasLeft = false
 
   constructor (private readonly parts: Parts, private readonly onHints: () => void) {}
 
@@ -65,28 +67,43 @@ export class Pings {
   /** A new ping, which asks who is around `near`. */
   async send (peer: Peer, near = this.topicFor(peer)): Promise<void> {
     const { channels, clock, log } = this.parts
+    const sentAt = clock.now()
     try {
       const request = { near: near.position, sum: sumOf(this.around(near)), ...this.introduction() }
-      const { addresses = [], peers } = await channels.request(peer, writeRequest('ping', request))
-      if (addresses.length > 0) peer.addresses = addresses
-      if (peers != null) {
-        this.takeHints(peer, peers)
+      const reply = await channels.request(peer, writeRequest('ping', request))
+      this.takeIntroduction(peer, reply)
+      if (reply.peers != null) {
+        this.takeHints(peer, reply.peers)
         this.onHints()
       }
     } catch (error) {
+      peer.missedAt = sentAt
       log.trace('no answer from %p - %e', peer.id, error)
     }
     peer.probedAt = clock.now()
   }
 
-  answer ({ server, addresses = [], near, sum = 0 }: RequestOf<'ping'>, caller: PeerName): ReplyOf<'ping'> {
+  /** Tells the peers that are connected what has changed about this node. One that is under way carries the old. */
+  async tellConnected (): Promise<void> {
+    const { book, transport } = this.parts
+    const connected = [...book.all()].filter(({ id }) => transport.isConnectedTo(id))
+    await Promise.all(connected.map(async peer => this.send(peer)))
+  }
+
+  /** From now on each ping says that this node has left for good. */
+  sayGoodbye (): void {
+    this.hasLeft = true
+  }
+
+  answer (request: RequestOf<'ping'>, caller: PeerName): ReplyOf<'ping'> {
     const { book, clock } = this.parts
+    const { server, addresses = [], near, sum = 0 } = request
     const isServer = server === true && addresses.length > 0
     const peer = isServer ? book.add(caller) : book.find(caller)
     if (peer != null && peer !== book.self) {
-      if (addresses.length > 0) peer.addresses = addresses
       peer.heardAt = clock.now()
       book.setState(peer, isServer ? 'up' : 'client')
+      this.takeIntroduction(peer, request)
     }
     const neighbours = near == null ? [] : this.around(pointOf({ position: near }))
     const isNews = sumOf(neighbours) !== sum
@@ -103,8 +120,17 @@ export class Pings {
     return nearest(point, book.up, NETWORK.bucketSize + 1)
   }
 
-  private introduction (): Pick<ReplyOf<'ping'>, 'server' | 'addresses'> {
-    const { isServer, self } = this.parts.book
-    return { server: isServer, addresses: self.addresses }
+  private takeIntroduction (peer: Peer, introduction: Introduction): void {
+    const { book } = this.parts
+    const { addresses = [], disk, origin = UNFOUNDED, leaving = false, left } = introduction
+    if (addresses.length > 0) peer.addresses = addresses
+    book.update(peer, { disk, origin, isReleased: disk == null, isLeaving: leaving })
+    if (left === true) book.noteDeparture(peer)
+  }
+
+  private introduction (): Introduction {
+    const { isServer, self: { addresses, disk, origin, isLeaving } } = this.parts.book
+    const [leaving, left] = [isLeaving || undefined, this.hasLeft || undefined]
+    return { server: isServer, addresses, disk, origin, leaving, left }
   }
 }

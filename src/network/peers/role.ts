@@ -12,7 +12,7 @@ interface Parts extends Uses<'book' | 'transport'> {
 export class Role {
   private hasTriedPeers = false
 
-  constructor (private readonly parts: Parts, private readonly isAlwaysClient: boolean) {}
+  constructor (private readonly parts: Parts, private isAlwaysClient: boolean) {}
 
   /** Asks to be dialled back, if that is due, and takes the role that follows. */
   async settle (): Promise<void> {
@@ -32,10 +32,16 @@ export class Role {
     const isServer = this.hasTriedPeers && this.couldServe() && reachability.verdict !== 'unreachable'
     if (isServer === book.isServer) return
     book.setState(book.self, isServer ? 'up' : 'client')
-    for (const peer of book.all()) {
-      // A new ping, since one that is under way carries the old role.
-      if (transport.isConnectedTo(peer.id)) void pings.send(peer)
-    }
+    void pings.tellConnected()
+  }
+
+  /** Stops being a server for the rest of this run. Resolves when the peers that are connected have been told. */
+  async resign (): Promise<void> {
+    const { book, pings } = this.parts
+    this.isAlwaysClient = true
+    pings.sayGoodbye()
+    book.setState(book.self, 'client')
+    await pings.tellConnected()
   }
 
   private couldServe (): boolean {

@@ -1,10 +1,11 @@
 import { elapsedMs } from '../../common/clock.js'
 import { NETWORK } from '../../common/defaults.js'
+import { absenceOf, isAway } from './absence.js'
 import type { Peer } from './peer-book.js'
 import type { Pings } from './pings.js'
 import type { Uses } from '../shared.js'
 
-interface Parts extends Uses<'book' | 'clock' | 'replicas' | 'transport'> {
+interface Parts extends Uses<'book' | 'clock' | 'limits' | 'replicas' | 'transport'> {
   pings: Pings
 }
 
@@ -16,7 +17,7 @@ function retryIntervalMs (absenceMs: number): number {
   return Math.min(Math.max(absenceMs / 2, NETWORK.minRetryMs), NETWORK.maxRetryMs)
 }
 
-/** Keeps the book true: pings the peers that are due, and forgets those past hope. */
+/** Keeps the book true: pings the peers that are due, times the absences, and forgets those past hope. */
 export class RollCall {
   constructor (private readonly parts: Parts) {}
 
@@ -47,8 +48,10 @@ export class RollCall {
 
   private reviewAbsent (peer: Peer): void {
     const { book, clock, pings } = this.parts
+    if (isAway(peer) && peer.isKnown) this.noteAbsence(peer)
     const absenceMs = elapsedMs(clock, peer.since)
-    const isMissed = peer.state === 'down' && peer.isKnown
+    // A server that has turned client says so when it serves again, but that one message can be lost.
+    const isMissed = peer.isKnown && (peer.state === 'down' || (peer.state === 'client' && peer.absence !== 'lost'))
     const mayReturn = absenceMs < NETWORK.forgetPeerMs || book.othersUp === 0
     if (isMissed && mayReturn) {
       // Trying those who have gone is how the sides of a partition find each other.
@@ -58,6 +61,11 @@ export class RollCall {
     }
     const memoryMs = peer.state === 'rumoured' ? NETWORK.regionLifeMs : NETWORK.forgetRumourMs
     if (absenceMs > memoryMs) book.forget(peer)
+  }
+
+  private noteAbsence (peer: Peer): void {
+    const absence = absenceOf(peer, this.parts)
+    if (absence !== peer.absence) this.parts.book.update(peer, { absence })
   }
 
   /** Far peers are not pinged as neighbours are, so one a round is, once it has been silent for long. */

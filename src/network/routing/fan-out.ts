@@ -1,7 +1,9 @@
 import { NETWORK } from '../../common/defaults.js'
 import { hasCode } from '../../common/errors.js'
+import { isAway } from '../peers/absence.js'
 import { sumOf } from './keyspace.js'
 import { isMajority } from './majority.js'
+import type { Poll } from './poll.js'
 import type { Peer } from '../peers/peer-book.js'
 import type { Uses } from '../shared.js'
 import type { PeerId } from '@libp2p/interface'
@@ -13,8 +15,12 @@ export type FanOutEvent =
   | ProgressEvent<'drs:replica:failed', { peer: PeerId, error: Error }>
 
 export interface Question<T> {
-  /** `sum` stands for the replica set as this node sees it. `turn` counts from 0, the likeliest to answer first. */
-  ask(peer: Peer, sum: number, turn: number): Promise<T>
+  /** `poll` is for `Router.ask`. `turn` counts from 0, the likeliest to answer first. */
+  ask(peer: Peer, poll: Poll, turn: number): Promise<T>
+  /** Has the replicas name the key's owners, and asks those too. */
+  asksForOwners?: boolean
+  /** The poll of an earlier step. The owners that it named are asked, and each counts only if it stands as it did. */
+  follows?: Poll
   /** An answer that settles the matter alone. */
   isFinal?(answer: T): boolean
   /** How long to wait for the rest once a majority has answered: not at all, briefly, or until each has ended. */
@@ -25,8 +31,9 @@ export interface Question<T> {
 }
 
 export interface Tally<T> {
-  /** The replica set, nearest first. It follows what the operation learns. */
+  /** The nearest servers that answer, nearest first. It follows what the operation learns. */
   set: Peer[]
+  poll: Poll
   answers: Map<Peer, T>
   failures: Map<Peer, unknown>
   /** Resolves when the requests that were left in the background have ended too. */
@@ -38,6 +45,7 @@ export interface Audience {
   replicaSet(): Peer[]
   /** Whether the set is this node alone because its peers are all gone. */
   isCutOff(set: Peer[]): boolean
+  poll: Poll
 }
 
 /** Asks each member of a replica set, and each peer that joins the set as hints arrive and members fail. */
@@ -45,11 +53,14 @@ export class FanOut<T> {
   private readonly outcome = Promise.withResolvers<Tally<T>>()
   private readonly end = Promise.withResolvers<void>()
   private set: Peer[] = []
+  /** The set, and the owners beyond it that are not away. */
+  private members: Peer[] = []
   private readonly asked = new Set<Peer>()
   private readonly answers = new Map<Peer, T>()
   private readonly failures = new Map<Peer, unknown>()
   private readonly startedAt: number
   private bookVersion = -1
+  private ownersNamed = 0
   private isDecided = false
   private isAsking = true
   private cancelGrace?: () => void
@@ -75,16 +86,19 @@ export class FanOut<T> {
   /** Runs after each answer, each failure and each change in the book. */
   private readonly review = (): void => {
     const { book } = this.parts
-    if (this.isAsking && this.bookVersion !== book.version) this.askNewcomers()
+    const { poll } = this.audience
+    const hasNews = this.bookVersion !== book.version || this.ownersNamed !== poll.named.size
+    if (this.isAsking && hasNews) this.askNewcomers()
 
     const haveAllEnded = this.asked.size === this.answers.size + this.failures.size
     if (haveAllEnded) return this.finish()
     // With nobody else left, a peer that has merely fallen silent is still worth waiting for.
     if (this.isDecided || this.audience.isCutOff(this.set)) return
     // Any requests that are still open went to peers that have since left the set.
-    if (!this.set.some(peer => this.isAwaited(peer))) return this.decide()
+    if (!this.members.some(peer => this.isAwaited(peer))) return this.decide()
     // A newcomer to the set can take a majority away again.
-    if (!isMajority(this.set, peer => this.answers.has(peer))) return this.stopGrace()
+    const hasAnswered = (peer: Peer): boolean => this.answers.has(peer)
+    if (!isMajority(this.set, hasAnswered) || !poll.hasMajority(this.set, hasAnswered)) return this.stopGrace()
 
     if (this.question.waitFor === 'majority') this.decide()
     else if (this.question.waitFor === 'most') this.startGrace()
@@ -109,18 +123,22 @@ export class FanOut<T> {
 
   private askNewcomers (): void {
     const { book } = this.parts
+    const { poll } = this.audience
     this.bookVersion = book.version
+    this.ownersNamed = poll.named.size
     this.set = this.audience.replicaSet()
-    const sum = sumOf(this.set)
+    poll.sum = sumOf(this.set)
+    const others = [...poll.named].filter(peer => !isAway(peer) && !this.set.includes(peer))
+    this.members = others.length === 0 ? this.set : [...this.set, ...others]
     const firstTurn = this.asked.size
-    const newcomers = this.set
+    const newcomers = this.members
       .filter(peer => !this.asked.has(peer))
       .sort((a, b) => this.slownessOf(a) - this.slownessOf(b))
       .slice(0, NETWORK.maxPeersPerOperation - firstTurn)
     // All are noted before any is asked, since asking can change the book and so lead back here.
     for (const peer of newcomers) this.asked.add(peer)
     newcomers.forEach((peer, index) => {
-      this.question.ask(peer, sum, firstTurn + index)
+      this.question.ask(peer, poll, firstTurn + index)
         .then(answer => this.onAnswer(peer, answer), error => this.onFailure(peer, error))
     })
   }
@@ -172,8 +190,8 @@ export class FanOut<T> {
     if (waitFor === 'most') this.isAsking = false
     this.stopGrace()
     signal.removeEventListener('abort', this.onAbort)
-    const { set, answers, failures, end } = this
-    this.outcome.resolve({ set, answers: new Map(answers), failures: new Map(failures), finished: end.promise })
+    const { set, answers, failures, end, audience: { poll } } = this
+    this.outcome.resolve({ set, poll, answers: new Map(answers), failures: new Map(failures), finished: end.promise })
   }
 
   private finish (): void {

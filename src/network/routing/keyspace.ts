@@ -1,6 +1,6 @@
 // Distances in the Kademlia keyspace, and who is near what.
 import { SERVICE } from '../../common/defaults.js'
-import { WHOLE_KEYSPACE, narrow } from '../../common/zone.js'
+import { ALL_BITS, WHOLE_KEYSPACE, narrow } from '../../common/zone.js'
 import type { Zone } from '../../common/zone.js'
 
 export interface Point {
@@ -18,6 +18,18 @@ export function sharedBits (a: Point, b: Point): number {
 export function across ({ position, head }: Point, bit: number): Point {
   const flipped = (head ^ (2 ** (31 - bit))) >>> 0
   return { position: flipped.toString(16).padStart(8, '0') + position.slice(8), head: flipped }
+}
+
+function pointAt (head: number): Point {
+  return { position: head.toString(16).padStart(8, '0').padEnd(64, '0'), head }
+}
+
+export function firstPointOf ({ value }: Zone): Point {
+  return pointAt(value)
+}
+
+export function lastPointOf ({ mask, value }: Zone): Point {
+  return pointAt(value + (ALL_BITS - mask))
 }
 
 function exactDistance (a: Point, b: Point): bigint {
@@ -82,12 +94,17 @@ export interface Duty<T> extends Zone {
   holders: T[]
 }
 
-/** Cuts the keys for which `self` is a replica into zones with one replica set each. `servers` includes it. */
-export function dutiesOf<T extends Point> (self: T, servers: T[], replicas: number): Array<Duty<T>> {
+/** Cuts `within` into zones with one replica set each. With `self`, it gives only those that it is a replica of. */
+export function dutiesOf<T extends Point> (
+  self: T | undefined,
+  servers: T[],
+  replicas: number,
+  within = WHOLE_KEYSPACE
+): Array<Duty<T>> {
   const duties: Array<Duty<T>> = []
   const visit = (zone: Zone, chosen: T[], candidates: T[]): void => {
     const hasRoom = chosen.length < replicas
-    if (!chosen.includes(self) && !(hasRoom && candidates.includes(self))) return
+    if (self != null && !chosen.includes(self) && !(hasRoom && candidates.includes(self))) return
     const differing = candidates.reduce((bits, { head }) => bits | (head ^ candidates[0].head), 0)
     // Peer IDs can be ground so that zones multiply. Past the bound, all who might be replicas count as such.
     const isPastBound = duties.length >= SERVICE.maxZones - 32
@@ -97,13 +114,13 @@ export function dutiesOf<T extends Point> (self: T, servers: T[], replicas: numb
       return
     }
     const bit = 2 ** (31 - Math.clz32(differing))
-    for (const isSet of [false, true]) {
+    for (const isSet of (zone.mask & bit) === 0 ? [false, true] : [(zone.value & bit) !== 0]) {
       const near = candidates.filter(({ head }) => ((head & bit) !== 0) === isSet)
       const half = narrow(zone, bit, isSet)
       if (chosen.length + near.length > replicas) visit(half, chosen, near)
       else visit(half, [...chosen, ...near], candidates.filter(candidate => !near.includes(candidate)))
     }
   }
-  visit(WHOLE_KEYSPACE, [], servers)
+  visit(within, [], servers)
   return duties
 }

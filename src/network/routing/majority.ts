@@ -1,5 +1,5 @@
 /** How many of a replica set make a majority. */
-export function majorityOf (set: unknown[]): number {
+export function majorityOf (set: { length: number }): number {
   return Math.floor(set.length / 2) + 1
 }
 

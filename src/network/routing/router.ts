@@ -1,14 +1,20 @@
+import { NETWORK } from '../../common/defaults.js'
 import { hasCode } from '../../common/errors.js'
 import { unlessAborted } from '../../common/tasks.js'
 import { headOf } from '../../common/zone.js'
+import { enterContact } from '../peers/contacts.js'
 import { readFields, writeFields } from '../wire/fields.js'
 import { Refusal } from '../wire/message.js'
 import { KEYED, readReply } from '../wire/requests.js'
 import { FanOut } from './fan-out.js'
 import { nearest } from './keyspace.js'
+import { isMajority } from './majority.js'
+import { Poll } from './poll.js'
 import type { FanOutEvent, Question, Tally } from './fan-out.js'
 import type { Point } from './keyspace.js'
 import type { Knowledge, Lookups, Target } from './lookups.js'
+import type { Owners } from './owners.js'
+import type { Certainty } from './poll.js'
 import type { RecordKey } from '../../record/key.js'
 import type { Membership } from '../peers/membership.js'
 import type { Peer } from '../peers/peer-book.js'
@@ -25,6 +31,7 @@ interface Parts extends Uses<'book' | 'clock' | 'log' | 'offenders' | 'replicas'
   dispatcher: Dispatcher
   lookups: Lookups
   membership: Membership
+  owners: Owners
   pings: Pings
 }
 
@@ -32,9 +39,12 @@ interface LastAsked {
   request: Message
   key: RecordKey
   sum?: number
+  poll?: Poll
   peers: Peer[]
   encoded: EncodedRequest
 }
+
+const isRefusal = (error: unknown): boolean => error instanceof Refusal && !hasCode(error, 'ERR_BUSY', 'ERR_NOT_SERVER')
 
 function targetOf ({ position, bytes }: RecordKey): Target {
   return { position, head: headOf(position), bytes }
@@ -49,7 +59,7 @@ export class Router {
   /** Nearest first. With nobody else, this node stands in even as a client. */
   replicaSet (key: Point): Peer[] {
     const { book, replicas } = this.parts
-    const set = nearest(key, book.candidates, replicas)
+    const set = nearest(key, book.staying, replicas)
     return set.length === 0 ? [book.self] : set
   }
 
@@ -58,6 +68,20 @@ export class Router {
     const { book, membership } = this.parts
     const isSelf = (peer: Peer): boolean => peer === book.self
     return set.every(isSelf) && book.candidates.every(isSelf) && membership.hasPeers
+  }
+
+  /** How far the word of the peers for which `counts` holds can be trusted. */
+  certaintyOf (tally: Tally<unknown>, counts: (peer: Peer) => boolean): Certainty {
+    const { book, membership } = this.parts
+    const { set, poll, answers, failures } = tally
+    if (!this.isCutOff(set) && isMajority(set, counts)) {
+      if (poll.hasMajority(set, counts)) return 'sure'
+      const isAlone = book.othersUp === 0 && !membership.hasPeers
+      if (isAlone) return 'sure'
+    }
+    const hasRefused = (peer: Peer): boolean => answers.has(peer) ? !counts(peer) : isRefusal(failures.get(peer))
+    const prospect = poll.prospect(set, hasRefused)
+    return prospect === 'abandoned' && this.isCutOff(set) ? 'futile' : prospect
   }
 
   async fanOut<T> (key: RecordKey, question: Question<T>): Promise<Tally<T>> {
@@ -77,7 +101,11 @@ export class Router {
       // Past its deadline, the fan-out gives an empty tally.
       if (!hasCode(error, 'ERR_TIMEOUT')) throw error
     }
-    const audience = { replicaSet: () => this.replicaSet(target), isCutOff: (set: Peer[]) => this.isCutOff(set) }
+    const audience = {
+      replicaSet: () => this.replicaSet(target),
+      isCutOff: (set: Peer[]) => this.isCutOff(set),
+      poll: new Poll(this.parts, target, question.asksForOwners === true, question.follows)
+    }
     const tally = await new FanOut(this.parts, audience, question).run()
     // Only now, or the lookup would compete with the operation.
     if (knowledge === 'doubtful') lookups.refresh(target)
@@ -85,7 +113,7 @@ export class Router {
   }
 
   /**
-   * Asks one replica, which may be this node. With `sum`, a peer that sees another replica set teaches it to us.
+   * Asks one replica, which may be this node. With `poll`, it says where it stands, and names any other set.
    * A malformed reply is thrown, for the caller to blame along with whatever else it finds wrong.
    */
   async ask<O extends KeyedOp> (
@@ -93,31 +121,57 @@ export class Router {
     key: RecordKey,
     request: Request<O>,
     signal: AbortSignal,
-    sum?: number
+    poll?: Poll
   ): Promise<ReplyOf<O>> {
     const { book, channels, dispatcher, lookups, signal: stopped } = this.parts
-    if (peer === book.self) return readReply(request.op, await dispatcher.answerSelf(request, key, signal))
+    if (peer === book.self) {
+      return readReply(request.op, await this.askSelf(key, poll, () => dispatcher.answerSelf(request, key, signal)))
+    }
     let reply: Message
     try {
-      reply = await channels.send(peer, this.encodeFor(peer, key, request, sum), signal)
+      reply = await channels.send(peer, this.encodeFor(peer, key, request, poll), signal)
     } catch (error) {
       const mayBeGone = !(error instanceof Refusal) && !signal.aborted && !stopped.aborted
       if (mayBeGone) lookups.refresh(targetOf(key))
       throw error
     }
     this.takeHints(peer, key, reply)
+    if (poll != null) this.takeStanding(peer, reply, poll)
     return readReply(request.op, reply)
   }
 
+  /** Runs this node's own part in a fan-out, and notes its standing as any other replica's. */
+  async askSelf<T> (key: RecordKey, poll: Poll | undefined, work: () => Promise<T>): Promise<T> {
+    const { book, dispatcher } = this.parts
+    const before = dispatcher.standingAt(key)
+    const answer = await work()
+    poll?.note(book.self, dispatcher.standingSince(before, key, poll.asksForOwners))
+    return answer
+  }
+
   /** A fan-out asks its peers one after another, so remembering the last request saves encoding it for each. */
-  private encodeFor (peer: Peer, key: RecordKey, request: Message, sum: number | undefined): EncodedRequest {
+  private encodeFor (peer: Peer, key: RecordKey, request: Message, poll: Poll | undefined): EncodedRequest {
+    const sum = poll?.sum
     let last = this.lastAsked
-    if (last?.request !== request || last.key !== key || last.sum !== sum || last.peers.includes(peer)) {
-      const encoded = this.parts.channels.encode(request, writeFields(KEYED.request, { key: key.bytes, sum }))
-      last = this.lastAsked = { request, key, sum, peers: [], encoded }
+    const isSame = last?.request === request && last.key === key && last.poll === poll && last.sum === sum
+    if (last == null || !isSame || last.peers.includes(peer)) {
+      const keyed = writeFields(KEYED.request, { key: key.bytes, sum, who: poll?.asksForOwners || undefined })
+      const encoded = this.parts.channels.encode(request, keyed)
+      last = this.lastAsked = { request, key, sum, poll, peers: [], encoded }
     }
     last.peers.push(peer)
     return last.encoded
+  }
+
+  private takeStanding (from: Peer, reply: Message, poll: Poll): void {
+    const { book, pings } = this.parts
+    const { term, behind, owners: contacts, abandoned } = readFields(KEYED.standing, reply)
+    const isCredible = poll.asksForOwners && from.falseRumours < NETWORK.maxFalseRumours
+    const owners = isCredible ? contacts?.map(contact => enterContact(contact, book, from)) : undefined
+    for (const owner of owners ?? []) {
+      if (owner !== book.self && owner.state !== 'up') pings.doubt(owner)
+    }
+    poll.note(from, { term, behind, owners, abandoned })
   }
 
   /** Malformed hints are an offence, but the rest of the reply stands. */

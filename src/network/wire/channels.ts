@@ -1,7 +1,9 @@
+import { elapsedMs } from '../../common/clock.js'
 import { NETWORK } from '../../common/defaults.js'
 import { DrsError, hasCode } from '../../common/errors.js'
-import { Routine, withTimeout } from '../../common/tasks.js'
+import { Routine, unlessAborted, withTimeout } from '../../common/tasks.js'
 import { isUnsupportedProtocol } from '../libp2p/transport.js'
+import { isAway } from '../peers/absence.js'
 import { Channel } from './channel.js'
 import { encodeMessage } from './frames.js'
 import { Refusal } from './message.js'
@@ -28,10 +30,14 @@ type Parts = Uses<'book' | 'clock' | 'counters' | 'limits' | 'log' | 'offenders'
 export class Channels {
   readonly listeners = new Set<ChannelListener>()
   private readonly channels = new Map<Peer, { channel: Channel, usedAt: number }>()
+  private readonly losses = new WeakMap<Peer, number>()
   private readonly busy = new Set<Channel>()
   private readonly outbox = new Outbox()
   private readonly ticker: Routine
   private nextNumber = 0
+  /** When the last tick was, while any channel is busy. */
+  private tickedAt?: number
+  private lateTicks = 0
 
   constructor (private readonly parts: Parts) {
     const { clock, log } = parts
@@ -74,6 +80,30 @@ export class Channels {
     }
   }
 
+  /** Runs `work` until it ends, the peer is found to be away, or the node stops. */
+  async whileUp<T> (peer: Peer, work: (signal: AbortSignal) => Promise<T>): Promise<T> {
+    const { book, signal: stopped } = this.parts
+    stopped.throwIfAborted()
+    const controller = new AbortController()
+    const onStop = (): void => controller.abort(stopped.reason)
+    const onChange = (): void => {
+      if (isAway(peer)) controller.abort(new DrsError('ERR_UNREACHABLE', 'The peer is away'))
+    }
+    stopped.addEventListener('abort', onStop)
+    book.listeners.add(onChange)
+    try {
+      return await unlessAborted(work(controller.signal), controller.signal)
+    } finally {
+      stopped.removeEventListener('abort', onStop)
+      book.listeners.delete(onChange)
+    }
+  }
+
+  /** While this stays the same, all of the peer's answers come from one run of its process. */
+  streamsLost (peer: Peer): number {
+    return this.losses.get(peer) ?? 0
+  }
+
   drop (peer: Peer, error: Error): void {
     const channel = this.channels.get(peer)?.channel
     this.channels.delete(peer)
@@ -92,7 +122,9 @@ export class Channels {
     const isUp = peer.state === 'up'
     // Its word that it has become a server can overtake an answer from before.
     const isOutdated = !isServer && !wasUpWhenAsked && isUp
-    if (isOutdated || (!isUp && offenders.isBanned(peer))) return
+    // So can its goodbye.
+    const hasLeft = peer.state === 'client' && book.departures.has(peer.position)
+    if (isOutdated || hasLeft || (!isUp && offenders.isBanned(peer))) return
     book.setState(peer, isServer ? 'up' : 'client')
   }
 
@@ -116,7 +148,10 @@ export class Channels {
       onWantsPing: () => this.listeners.forEach(listener => listener.onWantsPing?.(peer)),
       onSilent: () => book.setState(peer, 'down'),
       onUnreachable: error => this.onUnreachable(peer, error),
-      onClosed: () => this.listeners.forEach(listener => listener.onClosed?.(peer)),
+      onClosed: () => {
+        this.losses.set(peer, this.streamsLost(peer) + 1)
+        this.listeners.forEach(listener => listener.onClosed?.(peer))
+      },
       onPush: message => this.listeners.forEach(listener => listener.onPush?.(peer, message)),
       onMalformed: error => offenders.blame(peer, error)
     })
@@ -130,6 +165,7 @@ export class Channels {
   private onUnreachable (peer: Peer, error: unknown): void {
     const { book, log, transport } = this.parts
     log('cannot reach %p - %e', peer.id, error)
+    peer.isRefusing = !hasCode(error, 'ERR_TIMEOUT')
     book.setState(peer, isUnsupportedProtocol(error) ? 'client' : 'down')
     if (transport.isConnectedTo(peer.id)) return
     // kad-dht would keep asking a dead peer, and naming it to others.
@@ -137,12 +173,17 @@ export class Channels {
   }
 
   private tick (): void {
+    const { clock } = this.parts
+    // A node that is itself short of time is slow to hear its peers, and so must be slow to suspect them.
+    const isLate = this.tickedAt != null && elapsedMs(clock, this.tickedAt) > 2 * NETWORK.tickMs
+    const counts = !isLate || ++this.lateTicks % NETWORK.lateTicks === 0
     for (const channel of this.busy) {
-      if (channel.isBusy) channel.tick()
-      else this.busy.delete(channel)
+      if (!channel.isBusy) this.busy.delete(channel)
+      else if (counts) channel.tick()
     }
     if (this.busy.size > 0) this.ticker.soon(NETWORK.tickMs)
-    const now = this.parts.clock.now()
+    const now = clock.now()
+    this.tickedAt = this.busy.size > 0 ? now : undefined
     for (const [peer, { channel, usedAt }] of this.channels) {
       if (now - usedAt > NETWORK.idleStreamMs && !channel.isBusy) this.drop(peer, new Error('The stream was idle'))
     }

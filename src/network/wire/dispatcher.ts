@@ -4,12 +4,14 @@ import { keyFromBytes } from '../../record/key.js'
 import { contactOf } from '../peers/contacts.js'
 import { pointOf } from '../peers/peer-book.js'
 import { nearest, sumOfNearest } from '../routing/keyspace.js'
+import { isSameStanding } from '../routing/poll.js'
 import { readFields, writeFields } from './fields.js'
 import { KEYED, REQUESTS, readRequest, writeReply } from './requests.js'
 import type { Message } from './message.js'
 import type { KeyedOp, Op, ReplyOf, Request, RequestOf } from './requests.js'
 import type { Caller } from './responder.js'
 import type { RecordKey } from '../../record/key.js'
+import type { Standing } from '../routing/poll.js'
 import type { Uses } from '../shared.js'
 
 type KeyOf<O extends Op> = O extends KeyedOp ? RecordKey : undefined
@@ -17,6 +19,13 @@ type KeyOf<O extends Op> = O extends KeyedOp ? RecordKey : undefined
 /** Answers one kind of request, whose fields have been checked. */
 export type Handler<O extends Op> =
   (request: RequestOf<O>, caller: Caller, key: KeyOf<O>) => ReplyOf<O> | Promise<ReplyOf<O>>
+
+/** Says where this node stands at a key. */
+export interface Standings {
+  at(head: number): Standing
+  /** The fields that are given only on request. */
+  detailsAt(key: RecordKey): Standing
+}
 
 interface Route {
   isKeyed: boolean
@@ -29,6 +38,8 @@ export class Dispatcher {
   private readonly routes = new Map<unknown, Route>()
   /** Told of each request of a peer that is refused. */
   readonly refusalListeners = new Set<(error: DrsError) => void>()
+  /** Set by the service, which knows the rosters. */
+  standings: Standings = { at: () => ({ behind: true }), detailsAt: () => ({}) }
 
   constructor (private readonly parts: Uses<'book' | 'counters' | 'limits' | 'log' | 'offenders' | 'replicas'>) {}
 
@@ -50,10 +61,15 @@ export class Dispatcher {
       const route = this.routeFor(request)
       if (!route.isKeyed) return await route.answer(request, caller)
 
-      const { key: keyBytes, sum } = readFields(KEYED.request, request)
+      const { key: keyBytes, sum, who = false } = readFields(KEYED.request, request)
       const key = keyFromBytes(keyBytes, limits.maxKeyBytes)
+      if (sum === undefined) return await route.answer(request, caller, key)
+
+      const before = this.standingAt(key)
       const reply = await route.answer(request, caller, key)
-      if (sum !== undefined) this.addHints(reply, key, sum)
+      const { term, behind, owners, abandoned } = this.standingSince(before, key, who)
+      writeFields(KEYED.standing, { term, behind, owners: owners?.map(contactOf), abandoned }, reply)
+      this.addHints(reply, key, sum)
       return reply
     } catch (error) {
       if (error instanceof DrsError) this.refusalListeners.forEach(listener => listener(error))
@@ -67,6 +83,20 @@ export class Dispatcher {
   answerSelf (request: Request<KeyedOp>, key: RecordKey, signal: AbortSignal): Promise<Message> {
     const caller = { peer: this.parts.book.self, signal, charge () {}, push () {} }
     return (this.routes.get(request.op) as Route).answer(request, caller, key)
+  }
+
+  standingAt ({ position }: RecordKey): Standing {
+    return this.standings.at(headOf(position))
+  }
+
+  /**
+   * For a reply. A read needs this node to have been current when it began, and a write needs it to be so still now
+   * that it is on disk, where the next owners will find it.
+   */
+  standingSince (before: Standing, key: RecordKey, withDetails: boolean): Standing {
+    const now = this.standingAt(key)
+    const standing = isSameStanding(before, now) ? now : { term: now.term, behind: true }
+    return withDetails ? { ...standing, ...this.standings.detailsAt(key) } : standing
   }
 
   private routeFor ({ op }: Message): Route {

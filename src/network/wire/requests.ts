@@ -1,6 +1,7 @@
 // Every request, reply and push, declared once for both ends. docs/protocol.md says what they mean.
 // Released nodes must keep working: add only optional fields and new requests.
 import { NETWORK, RECORDS, SERVICE } from '../../common/defaults.js'
+import { chart } from './chart.js'
 import {
   bytes,
   count,
@@ -14,7 +15,7 @@ import {
   text,
   writeFields
 } from './fields.js'
-import { addresses, comparison, contact, cursor, fingerprints, item, sum, zone } from './shapes.js'
+import { addresses, comparison, contact, cursor, fingerprints, item, peerAgo, stamp, sum, zone } from './shapes.js'
 import type { Fields, Values } from './fields.js'
 import type { Message } from './message.js'
 
@@ -31,12 +32,24 @@ const MAX_EARLIER_RECORDS = RECORDS.historyLength + RECORDS.maxForks
 
 const items = listOf(item, NETWORK.pageEntries)
 const peers = optionalList(listOf(contact, NETWORK.bucketSize + 1))
-const introduction = { server: flag, addresses: optionalList(addresses) }
+const departed = optionalList(listOf(peerAgo, NETWORK.rememberedDepartures))
+const introduction = {
+  server: flag,
+  addresses: optionalList(addresses),
+  disk: optional(count),
+  origin: optional(count),
+  leaving: flag,
+  left: flag
+}
+
+export type Introduction = Values<typeof introduction>
 
 /** `sum` stands for the replica set as the sender sees it, and `peers` names the set if the server sees another. */
 export const KEYED = {
-  request: { key: bytes, sum: optional(sum) },
-  reply: { peers }
+  request: { key: bytes, sum: optional(sum), who: flag },
+  reply: { peers },
+  /** In the reply too: the server's standing at the key. */
+  standing: { term: optional(stamp), behind: flag, owners: peers, abandoned: flag }
 }
 
 export const REQUESTS = {
@@ -104,13 +117,38 @@ export const REQUESTS = {
     isKeyed: false,
     isRead: true,
     request: { zones: listOf(zone, SERVICE.maxZones) },
-    reply: { sums: fingerprints }
+    reply: { sums: fingerprints, terms: optional(count) }
   },
   pull: {
     isKeyed: false,
     isRead: true,
     request: { zone, have: fingerprints, after: optional(cursor) },
     reply: { items, last: optional(cursor) }
+  },
+  offer: {
+    isKeyed: false,
+    isRead: true,
+    request: { zone, have: fingerprints, from: hash, to: hash },
+    reply: { lacks: fingerprints }
+  },
+  canvass: {
+    isKeyed: false,
+    isRead: false,
+    request: { chart, departed, away: departed, wide: flag },
+    reply: {
+      chart,
+      disk: count,
+      departed,
+      heard: optionalList(listOf(hash, NETWORK.rememberedDepartures)),
+      known: optionalList(listOf(contact, SERVICE.wideCanvass)),
+      blind: flag
+    }
+  },
+  vote: {
+    isKeyed: false,
+    isRead: false,
+    request: { chart, ballot: count },
+    reply: { chart, disk: count, granted: listOf(flag, SERVICE.maxSeats) }
   }
 } as const satisfies Record<string, Declaration>
 

@@ -7,6 +7,7 @@ import { isPeerMultihash } from '../../record/key.js'
 import { bytes, count, hash, readList } from './fields.js'
 import { malformed } from './message.js'
 import type { Field } from './fields.js'
+import type { Stamp } from '../routing/stamp.js'
 import type { Zone } from '../../common/zone.js'
 import type { Packed } from '../../record/bundle.js'
 import type { WireComparison } from '../../record/query.js'
@@ -81,6 +82,23 @@ export const comparison: Field<WireComparison> = {
 
 /** Stands for a set of peers. Whatever is no number stands for none. */
 export const sum: Field<number> = { read: value => typeof value === 'number' ? value : 0 }
+
+export const stamp: Field<Stamp> = {
+  read (value, name) {
+    const [origin, term, size] = readList(value, name, MAX_ITEM_PARTS)
+    return { origin: count.read(origin, name), term: count.read(term, name), size: count.read(size, name) }
+  },
+  write: ({ origin, term, size }) => [origin, term, size]
+}
+
+/** A peer's position, and how long ago something happened to it. */
+export const peerAgo: Field<{ position: string, agoMs: number }> = {
+  read (value, name) {
+    const [position, agoMs] = readList(value, name, MAX_ITEM_PARTS)
+    return { position: hash.read(position, name), agoMs: count.read(agoMs, name) }
+  },
+  write: ({ position, agoMs }) => [fromHex(position), Math.floor(agoMs)]
+}
 
 export const contact: Field<Contact> = {
   read (value, name) {

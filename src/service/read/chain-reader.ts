@@ -1,6 +1,7 @@
 import { malformed } from '../../network/wire/message.js'
 import { writeRequest } from '../../network/wire/requests.js'
 import type { Peer } from '../../network/peers/peer-book.js'
+import type { Poll } from '../../network/routing/poll.js'
 import type { Hash } from '../../record/blocks.js'
 import type { VerifiedRecord } from '../../record/verified.js'
 import type { Uses } from '../shared.js'
@@ -12,8 +13,8 @@ export class ChainReader {
   /** All that this node and the slot's replicas hold. */
   async gather (head: VerifiedRecord, signal: AbortSignal): Promise<VerifiedRecord[]> {
     const { book, log, offenders, router } = this.parts
-    const ask = async (peer: Peer, sum: number): Promise<Hash[]> => this.hashesAt(peer, head, signal, sum)
-    const { answers } = await router.fanOut(head.key, { ask, waitFor: 'most', signal })
+    const ask = async (peer: Peer, poll: Poll): Promise<Hash[]> => this.hashesAt(peer, head, signal, poll)
+    const { answers } = await router.fanOut(head.key, { ask, asksForOwners: true, waitFor: 'most', signal })
     const holders = answers.has(book.self) ? [...answers.keys()] : [book.self, ...answers.keys()]
 
     const found = new Map<Hash, VerifiedRecord>()
@@ -31,8 +32,8 @@ export class ChainReader {
     return [...found.values()]
   }
 
-  async hashesAt (peer: Peer, { key, slot }: VerifiedRecord, signal: AbortSignal, sum?: number): Promise<Hash[]> {
-    const { hashes } = await this.parts.router.ask(peer, key, writeRequest('history', { slot }), signal, sum)
+  async hashesAt (peer: Peer, { key, slot }: VerifiedRecord, signal: AbortSignal, poll?: Poll): Promise<Hash[]> {
+    const { hashes } = await this.parts.router.ask(peer, key, writeRequest('history', { slot }), signal, poll)
     return hashes
   }
 

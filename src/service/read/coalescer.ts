@@ -1,15 +1,15 @@
 import { setMaxListeners } from '@libp2p/interface'
 import { DrsError, hasCode } from '../../common/errors.js'
 import { unlessAborted } from '../../common/tasks.js'
-import type { Copy } from '../items.js'
+import type { Reading } from './reading.js'
 import type { Operation } from '../operation.js'
 
-type Read = (operation: Operation) => Promise<Copy[]>
+type Read = (operation: Operation) => Promise<Reading>
 
 interface Flight {
   callers: Set<Operation>
   controller: AbortController
-  result: Promise<Copy[]>
+  result: Promise<Reading>
   hasStarted: boolean
 }
 
@@ -24,7 +24,7 @@ function isOpen ({ hasStarted, controller }: Flight): boolean {
 export class Coalescer {
   private readonly latest = new Map<string, Flight>()
 
-  async read (name: string, operation: Operation, read: Read): Promise<Copy[]> {
+  async read (name: string, operation: Operation, read: Read): Promise<Reading> {
     const ahead = this.latest.get(name)
     const flight = ahead != null && isOpen(ahead) ? ahead : this.plan(name, ahead, read)
     flight.callers.add(operation)
@@ -47,7 +47,7 @@ export class Coalescer {
     const callers = new Set<Operation>()
     const onProgress: Operation['onProgress'] = event => callers.forEach(caller => caller.onProgress?.(event))
     setMaxListeners(Infinity, controller.signal)
-    const run = async (): Promise<Copy[]> => {
+    const run = async (): Promise<Reading> => {
       try {
         controller.signal.throwIfAborted()
         flight.hasStarted = true

@@ -60,5 +60,6 @@ function summaryOf ({ record, size }: Match, query: KeysQuery): RecordSummary {
   const summary: RecordSummary = { key, cid, signer, id, version }
   if (query.returnExpirations === true) summary.expires = expires
   if (query.returnSizes === true) summary.size = size
+  if (record.unconfirmed === true) summary.unconfirmed = true
   return summary
 }

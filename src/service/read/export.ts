@@ -5,12 +5,14 @@ import { bundleOf, unpack } from '../../record/bundle.js'
 import { isLive } from '../../record/result.js'
 import { chainScheme } from '../../record/schemes/chain.js'
 import { compareRecords } from '../../record/verified.js'
+import { isStrictIn } from '../operation.js'
+import { Verdict } from './reading.js'
 import type { ChainReader } from './chain-reader.js'
 import type { Reader } from './reader.js'
 import type { Bundle } from '../../record/blocks.js'
 import type { RecordKey } from '../../record/key.js'
 import type { HeldRecord } from '../../record/result.js'
-import type { OperationOptions } from '../interface.js'
+import type { StrictOptions } from '../interface.js'
 import type { Uses } from '../shared.js'
 import type { OwnRecords } from '../write/own-records.js'
 
@@ -44,9 +46,13 @@ export async function* exportHeld (parts: HeldParts, signal?: AbortSignal): Asyn
   }
 }
 
-export async function* exportKey (parts: KeyParts, key: RecordKey, options: OperationOptions): AsyncGenerator<Bundle> {
+export async function* exportKey (parts: KeyParts, key: RecordKey, options: StrictOptions): AsyncGenerator<Bundle> {
   const { chainReader, clock, operations, reader } = parts
-  for await (const page of reader.pages(key, {}, options)) {
+  const verdict = new Verdict({ isStrict: isStrictIn(options), onProgress: options.onProgress })
+  for await (const reading of reader.pages(key, {}, options, 'full')) {
+    const page = verdict.admit(reading)
+    // A bundle cannot be marked, so a backup that may be incomplete fails as an empty answer would.
+    verdict.close()
     for (const { record } of page.filter(held => isWorthExporting(held, clock.now()))) {
       const earlier = record.scheme === chainScheme
         ? await operations.run(options, async ({ signal }) => chainReader.gather(record, signal))

@@ -1,8 +1,13 @@
+import { DrsError } from '../../common/errors.js'
+import { untilSure } from '../../network/routing/patience.js'
 import { partFor } from './part.js'
 import { Presenter } from './presenter.js'
+import { Verdict } from './reading.js'
 import type { Coalescer } from './coalescer.js'
 import type { LocalReader } from './local-reader.js'
+import type { Part } from './part.js'
 import type { Reader } from './reader.js'
+import type { Reading } from './reading.js'
 import type { RecordKey } from '../../record/key.js'
 import type { DrsRecord, HeldRecord } from '../../record/result.js'
 import type { GetOptions } from '../interface.js'
@@ -21,19 +26,33 @@ export async function get (
   options: GetOptions,
   operation: Operation
 ): Promise<DrsRecord[]> {
-  const { coalescer, counters, limits, localReader, ownKeys, reader } = parts
+  const { limits, localReader, ownKeys } = parts
   const { id, local } = options
   const presenter = new Presenter(parts, options, ownKeys)
   const part = partFor(key, options, limits)
+  const verdict = new Verdict(operation)
   let found: HeldRecord[] = []
   if (local === true) {
+    if (operation.isStrict === true) {
+      throw new DrsError('ERR_INVALID_ARGUMENT', 'A strict read asks the owners; leave out local or strict')
+    }
     for await (const page of localReader.pagesOf(key, operation.signal)) found.push(...page)
   } else {
-    const name = id == null ? key.position : key.position + JSON.stringify(part)
-    found = await coalescer.read(name, operation, async shared => {
-      counters.gets++
-      return reader.read(key, part, shared)
-    })
+    found = verdict.admit(await readShared(parts, key, part, operation))
   }
-  return presenter.presentAll(id == null ? found : found.filter(({ record }) => record.id === id))
+  const records = await presenter.presentAll(id == null ? found : found.filter(({ record }) => record.id === id))
+  if (records.length > 0) verdict.noteShown(records[0])
+  verdict.close()
+  return records
+}
+
+/** Each caller does its own waiting for silent owners, so that it has an answer to give at its own deadline. */
+async function readShared (parts: Parts, key: RecordKey, part: Part, operation: Operation): Promise<Reading> {
+  const { clock, coalescer, counters, reader } = parts
+  const name = key.position + (Object.keys(part).length === 0 ? '' : JSON.stringify(part))
+  const waiting = { clock, signal: operation.signal, patience: 'full', knowsOwners: true } as const
+  return untilSure(waiting, async isRetry => coalescer.read(name, operation, async shared => {
+    if (!isRetry) counters.gets++
+    return reader.read(key, part, shared, 'none')
+  }))
 }

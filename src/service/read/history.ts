@@ -6,6 +6,7 @@ import { chainScheme } from '../../record/schemes/chain.js'
 import { compareRecords } from '../../record/verified.js'
 import { partFor } from './part.js'
 import { Presenter } from './presenter.js'
+import { Verdict } from './reading.js'
 import type { ChainReader } from './chain-reader.js'
 import type { Reader } from './reader.js'
 import type { RecordKey } from '../../record/key.js'
@@ -31,18 +32,23 @@ export async function history (
   const isWanted = testFor(options)
   const signers = signer == null ? undefined : [signer]
   const presenter = new Presenter(parts, { ...options, signers }, ownKeys)
-  const heads = await reader.read(key, partFor(key, { id, signers }, limits), operation)
+  const verdict = new Verdict(operation)
+  const heads = verdict.admit(await reader.read(key, partFor(key, { id, signers }, limits), operation, 'full'))
   const head = heads.filter(held => held.record.id === id && presenter.shows(held)).sort(bestFirst).at(0)
-  if (head == null) return { records: [], forks: [] }
+  if (head == null) {
+    verdict.close()
+    return { records: [], forks: [] }
+  }
 
   const earlier = head.record.scheme === chainScheme ? await chainReader.gather(head.record, operation.signal) : []
   const line = lineFrom(head.record, earlier)
   const present = async (record: VerifiedRecord): Promise<DrsRecord> =>
-    presenter.present(record === head.record ? head : { record, liveUntil: record.end })
-  return {
-    records: await Promise.all(line.slice(0, RECORDS.historyLength).filter(isWanted).map(present)),
-    forks: await Promise.all(forksOf(line, earlier).filter(isWanted).map(present))
-  }
+    presenter.present(record === head.record ? head : { record, liveUntil: record.end, unconfirmed: head.unconfirmed })
+  const records = await Promise.all(line.slice(0, RECORDS.historyLength).filter(isWanted).map(present))
+  const forks = await Promise.all(forksOf(line, earlier).filter(isWanted).map(present))
+  for (const record of [...records, ...forks]) verdict.noteShown(record)
+  verdict.close()
+  return { records, forks }
 }
 
 function testFor ({ version, cid }: HistoryOptions): (record: VerifiedRecord) => boolean {

@@ -1,8 +1,11 @@
-import { DrsError } from '../../common/errors.js'
+import { untilSure } from '../../network/routing/patience.js'
 import { PageRead } from './page-read.js'
+import { unreachableError } from './reading.js'
 import type { OtherStores } from './other-stores.js'
 import type { PageReadParts } from './page-read.js'
 import type { Part } from './part.js'
+import type { Reading } from './reading.js'
+import type { Patience } from '../../network/routing/patience.js'
 import type { RequestOf } from '../../network/wire/requests.js'
 import type { RecordKey } from '../../record/key.js'
 import type { Slot } from '../../record/verified.js'
@@ -13,6 +16,11 @@ import type { ReadRepair } from '../upkeep/read-repair.js'
 export interface KeyReadParts extends PageReadParts {
   otherStores: OtherStores
   readRepair: ReadRepair
+}
+
+interface Attempt extends Pick<Reading, 'copies' | 'certainty'> {
+  page: PageRead
+  last?: Slot
 }
 
 /** One read of a key, page by page. It merges what the replicas, this node and any further stores hold. */
@@ -32,7 +40,7 @@ export class KeyRead {
     private readonly parts: KeyReadParts,
     private readonly key: RecordKey,
     { slots, prefix = '', comparisons = [] }: Part,
-    private readonly options: { readsAhead: boolean }
+    private readonly options: { readsAhead: boolean, patience: Patience }
   ) {
     this.isFiltered = prefix !== '' || comparisons.length > 0
     this.request = {
@@ -42,52 +50,56 @@ export class KeyRead {
     }
   }
 
-  async nextPage (operation: Operation): Promise<Copy[]> {
-    const { otherStores, readRepair } = this.parts
-    if (!otherStores.isEmpty) this.consulted ??= otherStores.consult(this.key, operation.signal)
-    const page = await this.readPage(operation)
+  async nextPage (operation: Operation): Promise<Reading> {
+    const { clock, otherStores } = this.parts
+    const { signal } = operation
+    if (!otherStores.isEmpty) this.consulted ??= otherStores.consult(this.key, signal)
+    const waiting = { clock, signal, patience: this.options.patience }
+    const { page, last, copies, certainty } = await untilSure(waiting, isRetry => this.tryPage(operation, isRetry))
+    this.checkAnswered(page, signal)
+
+    operation.onProgress?.(new CustomEvent('drs:page', { detail: { records: copies.length } }) as never)
+    this.slotsFound += Math.max(copies.length, 1)
+    if (last == null) this.isDone = true
+    else this.after = last
+    return { copies, certainty, isAnswered: this.wasAnswered }
+  }
+
+  private async tryPage (operation: Operation, isRetry: boolean): Promise<Attempt> {
+    const page = await this.readPage(operation, isRetry)
     const { last } = page
     const isInPage = ({ record: { slot } }: Copy): boolean => slot > this.after && (last == null || slot <= last)
     const winners = (): Copy[] => [...page.winners.values()].filter(isInPage)
 
     // A filtered page does not show what a replica lacks.
-    if (!this.isFiltered) readRepair.mend(page, winners())
+    if (!this.isFiltered && !isRetry) this.parts.readRepair.mend(page, winners())
     for (const copy of await this.consulted ?? []) page.winners.add(copy)
     if (this.isFiltered) await page.confirm(winners().map(({ record }) => record.slot))
-    this.checkAnswered(page, operation.signal)
-
-    const copies = winners()
-    operation.onProgress?.(new CustomEvent('drs:page', { detail: { records: copies.length } }) as never)
-    this.slotsFound += Math.max(copies.length, 1)
-    if (last == null) this.isDone = true
-    else this.after = last
-    return copies
+    return { page, last, copies: winners(), certainty: page.certainty }
   }
 
-  private async readPage (operation: Operation): Promise<PageRead> {
-    const page = this.ahead?.after === this.after ? this.ahead.page : this.pageAfter(this.after, operation)
+  private async readPage (operation: Operation, isRetry: boolean): Promise<PageRead> {
+    const page = this.ahead?.after === this.after ? this.ahead.page : this.pageAfter(this.after, operation, isRetry)
     this.ahead = undefined
     const likelyLast = await page.gather()
     if (this.options.readsAhead && likelyLast != null) {
       // The replicas fetch the next page while this one is verified. If that fails, its own turn will say so.
-      const next = this.pageAfter(likelyLast, operation)
+      const next = this.pageAfter(likelyLast, operation, isRetry)
       next.gather().catch(() => {})
       this.ahead = { after: likelyLast, page: next }
     }
     return page.run()
   }
 
-  private pageAfter (after: Slot, operation: Operation): PageRead {
-    return new PageRead(this.parts, this.key, after === '' ? this.request : { ...this.request, after }, operation)
+  private pageAfter (after: Slot, operation: Operation, asksForOwners: boolean): PageRead {
+    const request = after === '' ? this.request : { ...this.request, after }
+    return new PageRead(this.parts, this.key, request, operation, asksForOwners)
   }
 
-  private checkAnswered ({ isAnswered, isInDoubt, winners }: PageRead, signal: AbortSignal): void {
+  private checkAnswered ({ isAnswered, isInDoubt }: PageRead, signal: AbortSignal): void {
     // What this node holds can stand in for the whole answer, but not for the rest of one.
-    const standsIn = this.after === '' ? winners.size > 0 : !this.wasAnswered && !signal.aborted
-    if (isInDoubt || (!isAnswered && !standsIn)) {
-      const fault = `The key's replicas did not answer${signal.aborted ? ' before the deadline' : ''}`
-      throw new DrsError('ERR_UNREACHABLE', `${fault}; check this node's peers and its network, then try again`)
-    }
+    const standsIn = this.after === '' || (!this.wasAnswered && !signal.aborted)
+    if (isInDoubt || (!isAnswered && !standsIn)) throw unreachableError()
     this.wasAnswered ||= isAnswered
   }
 }

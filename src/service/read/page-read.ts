@@ -9,6 +9,8 @@ import { PageCheck } from './page-check.js'
 import { Winners } from './winners.js'
 import type { PageCheckParts, SentPage } from './page-check.js'
 import type { Peer } from '../../network/peers/peer-book.js'
+import type { Tally } from '../../network/routing/fan-out.js'
+import type { Certainty } from '../../network/routing/poll.js'
 import type { Request, RequestOf } from '../../network/wire/requests.js'
 import type { RecordKey } from '../../record/key.js'
 import type { Slot } from '../../record/verified.js'
@@ -54,13 +56,15 @@ export class PageRead {
   private readonly wholePage: Request<'fetch'>
   private readonly verified: Array<{ reply: Reply, view: View }> = []
   private replies?: Promise<Map<Peer, Reply>>
+  private tally?: Tally<Reply>
   private hasLostFollowUp = false
 
   constructor (
     private readonly parts: PageReadParts,
     private readonly key: RecordKey,
     private readonly request: RequestOf<'fetch'>,
-    private readonly operation: Operation
+    private readonly operation: Operation,
+    private readonly asksForOwners = false
   ) {
     this.check = new PageCheck(parts, key, this.winners)
     this.wholePage = writeRequest('fetch', request)
@@ -69,6 +73,10 @@ export class PageRead {
   /** Where the page ends: the point up to which every replica has spoken. Undefined on the last page. */
   get last (): Slot | undefined {
     return earliestEnd(this.views.values())
+  }
+
+  get certainty (): Certainty {
+    return this.tally == null ? 'futile' : this.parts.router.certaintyOf(this.tally, peer => this.views.has(peer))
   }
 
   /** Whether a replica has answered. This node alone counts only if it has no peers to miss. */
@@ -134,25 +142,27 @@ export class PageRead {
       if (peer === self || turn === 0) return this.wholePage
       return turn === 1 ? pageIfSmall : digestOnly
     }
-    const { set, answers } = await router.fanOut<Reply>(this.key, {
-      ask: (peer, sum, turn) => this.fetch(peer, requestFor(peer, turn), sum),
+    const tally = this.tally = await router.fanOut<Reply>(this.key, {
+      ask: (peer, poll, turn) => this.fetch(peer, requestFor(peer, turn), poll),
+      asksForOwners: this.asksForOwners,
       waitFor: 'most',
       signal,
       onProgress
     })
-    this.set = set
+    this.set = tally.set
+    const answers = new Map(tally.answers)
     // A node that is no replica may still hold what it wrote or pinned.
     if (!answers.has(self)) await this.fetch(self, this.wholePage).then(reply => answers.set(self, reply), onError)
     return answers
   }
 
-  private async fetch (peer: Peer, request: Request<'fetch'>, sum?: number): Promise<Reply> {
+  private async fetch (peer: Peer, request: Request<'fetch'>, poll = this.tally?.poll): Promise<Reply> {
     const { book, clock, offenders, router, signal: stopped } = this.parts
     // This node's own store answers even after the deadline.
     const signal = peer === book.self ? stopped : this.operation.signal
     const askedAt = clock.now()
     try {
-      const { items, digest, last } = await router.ask(peer, this.key, request, signal, sum)
+      const { items, digest, last } = await router.ask(peer, this.key, request, signal, poll)
       if (items != null) return { items, last, askedAt }
       const allowsDigest = request.most !== undefined
       if (allowsDigest && digest != null) return { digest, last, askedAt }

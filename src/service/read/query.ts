@@ -1,11 +1,13 @@
 import { Matcher } from '../../record/query.js'
+import { isStrictIn } from '../operation.js'
 import { evaluate } from './evaluate.js'
 import { Presenter } from './presenter.js'
+import { Verdict } from './reading.js'
 import type { LocalReader } from './local-reader.js'
 import type { Reader } from './reader.js'
 import type { RecordKey } from '../../record/key.js'
 import type { KeysQuery, Query, RecordSummary } from '../../record/query.js'
-import type { DrsRecord } from '../../record/result.js'
+import type { DrsRecord, HeldRecord } from '../../record/result.js'
 import type { ReadOptions } from '../interface.js'
 import type { Uses } from '../shared.js'
 
@@ -17,11 +19,24 @@ interface Parts extends Uses<'clock' | 'counters' | 'limits' | 'ownKeys'> {
 type Results = AsyncGenerator<DrsRecord | RecordSummary>
 
 /** Over one key, at its replicas. */
-export function queryKey (parts: Parts, key: RecordKey, query: Query | KeysQuery, options: ReadOptions): Results {
+export async function* queryKey (
+  parts: Parts,
+  key: RecordKey,
+  query: Query | KeysQuery,
+  options: ReadOptions
+): Results {
   const { counters, ownKeys, reader } = parts
   const matcher = new Matcher(query)
+  const verdict = new Verdict({ isStrict: isStrictIn(options), onProgress: options.onProgress })
+  async function* pages (): AsyncGenerator<HeldRecord[]> {
+    for await (const reading of reader.pages(key, matcher, options, 'full')) yield verdict.admit(reading)
+  }
   counters.gets++
-  return evaluate(reader.pages(key, matcher, options), query, matcher, new Presenter(parts, options, ownKeys))
+  for await (const result of evaluate(pages(), query, matcher, new Presenter(parts, options, ownKeys))) {
+    verdict.noteShown(result)
+    yield result
+  }
+  verdict.close()
 }
 
 /** Over all that this node holds. */

@@ -1,14 +1,17 @@
-import { pointOf } from '../../network/peers/peer-book.js'
+import { firstPointOf } from '../../network/routing/keyspace.js'
 import { ENTRIES_SCANNED_PER_REQUEST } from './pull.js'
-import type { Zone } from '../../common/zone.js'
-import type { Point } from '../../network/routing/keyspace.js'
 import type { Handler } from '../../network/wire/dispatcher.js'
+import type { Seats } from '../owners/seats.js'
 import type { Uses } from '../shared.js'
+
+interface Parts extends Uses<'book' | 'digests' | 'pings'> {
+  seats: Seats
+}
 
 const MAX_ZONES_DOUBTED = 16
 
 /** Answers with the digest of each zone. */
-export function compareHandler ({ book, digests, pings }: Uses<'book' | 'digests' | 'pings'>): Handler<'compare'> {
+export function compareHandler ({ book, digests, pings, seats }: Parts): Handler<'compare'> {
   return async ({ zones }, caller) => {
     // Only servers compare, whatever the book says.
     const peer = book.find(caller.peer)
@@ -16,10 +19,6 @@ export function compareHandler ({ book, digests, pings }: Uses<'book' | 'digests
     for (const zone of zones.slice(0, MAX_ZONES_DOUBTED)) pings.doubtAround(firstPointOf(zone))
 
     const found = await digests.of(zones, caller.signal, rows => caller.charge(rows / ENTRIES_SCANNED_PER_REQUEST))
-    return { sums: found.map(({ sum }) => sum) }
+    return { sums: found.map(({ sum }) => sum), terms: seats.sumOfTerms(zones) }
   }
-}
-
-function firstPointOf ({ value }: Zone): Point {
-  return pointOf({ position: value.toString(16).padStart(8, '0').padEnd(64, '0') })
 }

@@ -1,8 +1,10 @@
+import { LRUCache } from 'lru-cache'
 import { SERVICE } from '../../common/defaults.js'
 import { DrsError } from '../../common/errors.js'
-import { pathOf } from '../../store/layout.js'
+import { addressOfRecord, pathOf } from '../../store/layout.js'
 import type { Clock } from '../../common/clock.js'
 import type { Point } from '../../network/routing/keyspace.js'
+import type { VerifiedRecord } from '../../record/verified.js'
 import type { Address } from '../../store/layout.js'
 
 interface Reservation {
@@ -15,6 +17,8 @@ interface Reservation {
 /** A replica's short locks on slots, for conditional writes. A restart loses them, which only fails their commits. */
 export class Reservations {
   private readonly bySlot = new Map<string, Reservation>()
+  /** The last commits, for the writers that lose the answer with their stream and so repeat them. */
+  private readonly commits = new LRUCache<string, { done: Promise<unknown> }>({ max: SERVICE.rememberedCommits })
 
   constructor (private readonly clock: Clock) {}
 
@@ -37,14 +41,21 @@ export class Reservations {
   }
 
   /** Writes only if nobody has had the slot since `holder` reserved it, and keeps others out until it is on disk. */
-  async commit<T> (address: Address, token: string, holder: Point, write: () => Promise<T>): Promise<T> {
+  async commit<T> (record: VerifiedRecord, token: string, holder: Point, write: () => Promise<T>): Promise<T> {
+    const name = holder.position + token + record.hash
+    const earlier = this.commits.get(name)
+    if (earlier != null) return earlier.done as Promise<T>
+
+    const address = addressOfRecord(record)
     const reservation = this.find(address, token, holder)
     if (reservation == null || reservation.isCommitting) {
       throw new DrsError('ERR_NOT_RESERVED', 'The reservation of the slot has lapsed')
     }
     reservation.isCommitting = true
     try {
-      return await write()
+      const done = write()
+      this.commits.set(name, { done })
+      return await done
     } finally {
       this.bySlot.delete(pathOf(address))
     }

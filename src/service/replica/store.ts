@@ -1,3 +1,4 @@
+import { DrsError, hasCode } from '../../common/errors.js'
 import { addressOfRecord } from '../../store/layout.js'
 import type { Intake } from './intake.js'
 import type { Reservations } from './reservations.js'
@@ -5,16 +6,24 @@ import type { Handler } from '../../network/wire/dispatcher.js'
 import type { Outcome } from '../../store/merge.js'
 import type { Uses } from '../shared.js'
 
-interface Parts extends Uses<'policy'> {
+interface Parts extends Uses<'policy' | 'store'> {
   intake: Intake
   reservations: Reservations
 }
 
 /** Validates a record and answers once it is on disk. */
-export function storeHandler ({ intake, policy, reservations }: Parts): Handler<'store'> {
+export function storeHandler ({ intake, policy, reservations, store }: Parts): Handler<'store'> {
   return async ({ bundle, live, guard, once, token }, { peer }, key) => {
     const record = await policy.admit(bundle, key)
     const write = (): Promise<Outcome> => intake.take(record, peer, { liveMs: live, guardMs: guard, once })
-    return await (token == null ? write() : reservations.commit(addressOfRecord(record), token, peer, write))
+    if (token == null) return await write()
+    try {
+      return await reservations.commit(record, token, peer, write)
+    } catch (error) {
+      const held = hasCode(error, 'ERR_NOT_RESERVED') ? await store.entry(addressOfRecord(record)) : undefined
+      if (held?.hash !== record.hash) throw error
+      // As after a restart. A writer takes this code to mean that the outcome is unknown, and not that it was refused.
+      throw new DrsError('ERR_BUSY', 'The record is stored, but this replica cannot tell whether it had the lock')
+    }
   }
 }

@@ -48,7 +48,8 @@ export class CopyQueue {
     const { clock, policy, sender, store } = this.parts
     const held = await store.read(entry)
     if (held?.record.hash !== entry.hash) return undefined
-    const delivery = await sender.deliver(held.record, remainingOfEntry(entry, clock.now()), operation, 'all')
+    const remaining = remainingOfEntry(entry, clock.now())
+    const delivery = await sender.deliver(held.record, remaining, operation, { waitFor: 'all' })
     for (const packed of await store.loadHistory(entry)) {
       const sendEarlierTo = sender.prepare(await policy.admit(packed), { liveMs: 0 })
       await Promise.allSettled(delivery.holders.map(async peer => sendEarlierTo(peer, operation.signal)))

@@ -1,110 +1,184 @@
 import { SERVICE } from '../../common/defaults.js'
 import { Routine } from '../../common/tasks.js'
-import { WHOLE_KEYSPACE } from '../../common/zone.js'
+import { headOf, prefixZone } from '../../common/zone.js'
+import { isAway } from '../../network/peers/absence.js'
+import { pointOf } from '../../network/peers/peer-book.js'
+import { sharedBits, sumOf } from '../../network/routing/keyspace.js'
 import { isMajority } from '../../network/routing/majority.js'
-import { Flag, pathOf } from '../../store/layout.js'
+import { writeRequest } from '../../network/wire/requests.js'
+import { Flag } from '../../store/layout.js'
+import { fingerprintOf } from '../../store/zone-digests.js'
+import { Strays } from './strays.js'
 import type { CopyQueue } from './copy-queue.js'
-import type { Duties } from './duties.js'
+import type { Peer } from '../../network/peers/peer-book.js'
 import type { CommitListener, EntryChange } from '../../store/committer.js'
-import type { Address, Entry } from '../../store/layout.js'
+import type { Entry } from '../../store/layout.js'
+import type { PieceParts } from '../owners/pieces.js'
 import type { Uses } from '../shared.js'
 import type { Delivery } from '../write/delivery.js'
 import type { OwnRecords } from '../write/own-records.js'
 
 interface Parts
-  extends Uses<'book' | 'clock' | 'committer' | 'counters' | 'onError' | 'replicas' | 'signal' | 'store'> {
+  extends Uses<'channels' | 'clock' | 'committer' | 'counters' | 'membership' | 'onError' | 'signal' | 'store'>,
+  PieceParts {
   copyQueue: CopyQueue
-  duties: Duties
   ownRecords: OwnRecords
 }
 
-// Newcomers pull what they need first, and a peer that only blinked is back by then.
+// The owners pull what they need first, which costs less.
 const DELAY_MS = 6 * SERVICE.repairDelayMs
+const PAGE_ENTRIES = 512
 
-/** Gives away strays, the records that this node is no longer a replica of. It lets go once their replicas confirm. */
+/** Gives strays to their owners, and lets go of each once they all have it. It waits for an owner that is away. */
 export class HandOff implements CommitListener {
   private readonly routine: Routine
-  private readonly strays = new Map<string, Address>()
-  /** The zones under which the whole store was last looked through. */
-  private scannedFor?: string
+  private readonly strays: Strays
+  private rounds: Promise<void> = Promise.resolve()
+  private roundsLeft = 0
 
   constructor (private readonly parts: Parts) {
-    this.routine = new Routine(parts.clock, SERVICE.repairIntervalMs, async () => this.round(), parts.onError)
+    this.routine = new Routine(parts.clock, SERVICE.repairIntervalMs, async () => this.runNow(), parts.onError)
+    this.strays = new Strays(parts)
+  }
+
+  /** How many records it has found that it has yet to hand on. */
+  get owed (): number {
+    return this.strays.count
+  }
+
+  get isDone (): boolean {
+    return this.roundsLeft === 0 && !this.strays.hasLeads
   }
 
   start (): void {
-    const { book, committer } = this.parts
+    const { book, committer, seats } = this.parts
     book.listeners.add(() => this.routine.soon(DELAY_MS))
+    seats.listeners.add(() => this.routine.soon(DELAY_MS))
     committer.listeners.add(this)
     this.routine.start(DELAY_MS)
   }
 
   async stop (): Promise<void> {
     await this.routine.stop()
+    await this.rounds
+  }
+
+  /** Resolves when a whole round has run, after any that is under way. */
+  async runNow (): Promise<void> {
+    this.roundsLeft++
+    const round = this.rounds.then(async () => this.round()).finally(() => this.roundsLeft--)
+    this.rounds = round.catch(() => {})
+    return round
   }
 
   committed (changes: EntryChange[]): void {
-    for (const { after } of changes) {
-      if (after == null || !this.isStray(after)) continue
-      this.remember(after)
+    for (const change of changes) {
+      if (change.after == null || !this.strays.includes(change.after)) {
+        if (this.strays.count > 0) this.strays.forget(change)
+        continue
+      }
+      this.strays.remember(change)
       this.routine.soon(DELAY_MS)
     }
   }
 
-  private isStray ({ flags, position }: Entry): boolean {
-    return (flags & Flag.replica) !== 0 && !this.parts.duties.covers(position)
-  }
-
-  /** With too many to remember, the next round looks through the whole store. */
-  private remember ({ position, slot }: Address): void {
-    if (this.strays.size < SERVICE.maxRememberedStrays) this.strays.set(pathOf({ position, slot }), { position, slot })
-    else this.scannedFor = undefined
-  }
-
   private async round (): Promise<void> {
-    const { book, duties, replicas, signal, store } = this.parts
-    const strays = [...this.strays.values()]
-    this.strays.clear()
-    const isReplicaOfAll = book.othersUp < (book.isServer ? replicas : 1)
-    if (isReplicaOfAll) {
-      // Whatever it takes meanwhile is found by the next scan.
-      this.scannedFor = undefined
-    } else if (this.scannedFor === duties.name) {
-      const entries = await Promise.all(strays.map(async address => store.entry(address)))
-      await this.handOffStrays(entries.filter(entry => entry != null))
-    } else {
-      this.scannedFor = duties.name
-      for await (const entries of store.entriesIn(WHOLE_KEYSPACE)) {
-        signal.throwIfAborted()
-        await this.handOffStrays(entries)
+    const { membership, signal, store } = this.parts
+    await membership.joining
+    const { zones, addresses } = this.strays.takeLeads()
+    try {
+      for (let start = 0; start < addresses.length; start += PAGE_ENTRIES) {
+        const page = addresses.slice(start, start + PAGE_ENTRIES)
+        const entries = await Promise.all(page.map(async address => store.entry(address)))
+        page.filter((_, index) => entries[index] == null).forEach(address => this.strays.forget(address))
+        await this.handOffAll(entries.filter(entry => entry != null))
       }
+      for (; zones.length > 0; zones.shift()) {
+        for await (const entries of store.entriesIn(zones[0])) {
+          signal.throwIfAborted()
+          await this.handOffAll(entries)
+        }
+      }
+    } finally {
+      for (const zone of zones) this.strays.scanLater(zone)
     }
   }
 
-  private async handOffStrays (entries: Entry[]): Promise<void> {
-    const strays = entries.filter(entry => this.isStray(entry))
-    await Promise.all(strays.map(async entry => this.handOff(entry).catch(error => {
-      this.remember(entry)
-      this.parts.onError(error)
-    })))
+  private async handOffAll (entries: Entry[]): Promise<void> {
+    const { owners } = this.parts
+    const byOwners = new Map<number, { owners: Peer[], entries: Entry[] }>()
+    for (const entry of entries) {
+      if (!this.strays.includes(entry)) {
+        this.strays.forget(entry)
+        continue
+      }
+      const theirs = owners.of(pointOf(entry))
+      const group = byOwners.get(sumOf(theirs)) ?? { owners: theirs, entries: [] }
+      byOwners.set(sumOf(theirs), group)
+      group.entries.push(entry)
+    }
+    await Promise.all([...byOwners.values()].map(async group => this.handOffTo(group.owners, group.entries)))
   }
 
-  private async handOff (entry: Entry): Promise<void> {
-    const { copyQueue, counters, ownRecords, store } = this.parts
+  private async handOffTo (owners: Peer[], entries: Entry[]): Promise<void> {
+    const { book, onError } = this.parts
+    const canDeliver = owners.length > 0 && !owners.some(peer => peer === book.self || isAway(peer))
+    if (!canDeliver) return entries.forEach(entry => this.strays.remember(entry))
+    const lacking = await this.lackedBy(owners, entries)
+    await Promise.all(entries.map(async entry => {
+      const handingOff = lacking.has(fingerprintOf(entry)) ? this.send(entry) : this.letGo(entry)
+      await handingOff.catch(error => {
+        this.strays.remember(entry)
+        onError(error)
+      })
+    }))
+  }
+
+  /** The fingerprints of the entries that any of the owners may lack. */
+  private async lackedBy (owners: Peer[], entries: Entry[]): Promise<Set<bigint>> {
+    const { channels, counters } = this.parts
+    const have = entries.map(fingerprintOf)
+    const positions = entries.map(({ position }) => position).sort()
+    const [from, to] = [positions[0], positions[positions.length - 1]]
+    const zone = prefixZone(headOf(from), sharedBits(pointOf({ position: from }), pointOf({ position: to })))
+    const request = writeRequest('offer', { zone, have, from, to })
+    const answers = await Promise.all(owners.map(async peer => {
+      if (peer.isReleased) return have
+      counters.repairBytes += (request.have as Uint8Array).byteLength
+      const reply = channels.whileUp(peer, async signal => channels.request(peer, request, signal))
+      return reply.then(({ lacks }) => lacks, () => have)
+    }))
+    return new Set(answers.flat())
+  }
+
+  private async send (entry: Entry): Promise<void> {
+    const { copyQueue, counters, ownRecords } = this.parts
     const delivery = await copyQueue.copyToAll(entry)
     if (delivery == null) return
     const { tally: { answers }, winner } = delivery
     counters.repairBytes += answers.size * entry.size
-    if (!this.mayLetGo(delivery)) this.remember(entry)
+    if (!this.hasArrived(delivery)) this.strays.remember(entry)
     else if (winner != null && (entry.flags & Flag.published) !== 0) await ownRecords.giveWayTo(winner)
-    else await store.clearFlags(entry, Flag.replica)
+    else await this.letGo(entry)
   }
 
-  /** A replica that refuses will not change its mind, so a majority of confirmations has to do. */
-  private mayLetGo (delivery: Delivery): boolean {
-    const { book } = this.parts
-    const { set, answers } = delivery.tally
-    const haveAllSpoken = set.every(peer => answers.has(peer) || delivery.refusalAt(peer) != null)
-    return !set.includes(book.self) && haveAllSpoken && isMajority(set, peer => answers.has(peer))
+  /** An owner that refuses will not change its mind, so a majority of confirmations has to do. */
+  private hasArrived (delivery: Delivery): boolean {
+    const { book, owners } = this.parts
+    const { record, tally: { answers } } = delivery
+    // The delivery may have brought word of other owners.
+    const theirs = owners.of(pointOf(record.key))
+    const haveAllSpoken = theirs.every(peer => answers.has(peer) || delivery.refusalAt(peer) != null)
+    return !theirs.includes(book.self) && haveAllSpoken && isMajority(theirs, peer => answers.has(peer))
+  }
+
+  private async letGo (entry: Entry): Promise<void> {
+    const { seats, store } = this.parts
+    // A seat that was given up must not come back with a restart, once its records are gone.
+    await seats.saved()
+    if (!this.strays.includes(entry)) return
+    // A server that has turned client passes its records on, but stays on the roster until it is replaced.
+    if (seats.holds(seats.map.at(headOf(entry.position)))) this.strays.remember(entry)
+    else await store.clearFlags(entry, Flag.replica)
   }
 }

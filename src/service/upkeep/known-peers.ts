@@ -42,7 +42,7 @@ export class KnownPeers {
     await this.save().catch(this.parts.onError)
   }
 
-  private async save (): Promise<void> {
+  async save (): Promise<void> {
     const encoded = dagCbor.encode(this.choose().map(contactOf))
     if (equalBytes(encoded, this.saved)) return
     await this.parts.store.setNote(this.row, encoded)

@@ -2,20 +2,23 @@ import { LRUCache } from 'lru-cache'
 import { elapsedMs } from '../../common/clock.js'
 import { SERVICE } from '../../common/defaults.js'
 import { Routine, withTimeout } from '../../common/tasks.js'
-import { ALL_BITS, nameOfZone, splitZone } from '../../common/zone.js'
+import { nameOfZone } from '../../common/zone.js'
+import { isAway } from '../../network/peers/absence.js'
+import { piecesOf, zonesByPeer } from '../owners/pieces.js'
 import { ZoneExchange } from './zone-exchange.js'
-import type { Duties } from './duties.js'
 import type { Difference, ZoneExchangeParts } from './zone-exchange.js'
 import type { Zone } from '../../common/zone.js'
 import type { Peer } from '../../network/peers/peer-book.js'
+import type { Canvass } from '../owners/canvass.js'
+import type { Piece, PieceParts } from '../owners/pieces.js'
 import type { Uses } from '../shared.js'
 
 interface Parts
-  extends Uses<'book' | 'clock' | 'committer' | 'membership' | 'offenders' | 'onError' | 'signal'>, ZoneExchangeParts {
-  duties: Duties
+  extends Uses<'clock' | 'committer' | 'membership' | 'offenders' | 'onError' | 'signal'>,
+  PieceParts,
+  ZoneExchangeParts {
+  canvass: Canvass
 }
-
-const SPLIT_BITS = 4
 
 /**
  * Compares this node's zones with the other replicas of each, and pulls what it lacks. Pulling from one neighbour
@@ -34,7 +37,8 @@ export class Repair {
   }
 
   start (): void {
-    const { book } = this.parts
+    const { book, seats } = this.parts
+    seats.listeners.add(() => this.routine.soon(SERVICE.repairDelayMs))
     book.listeners.add(peer => {
       this.compared.delete(peer)
       this.routine.soon(SERVICE.repairDelayMs)
@@ -47,10 +51,10 @@ export class Repair {
   }
 
   private async round (): Promise<void> {
-    const { clock, duties, membership } = this.parts
+    const { clock, membership } = this.parts
     // Until then it knows too few peers to tell which zones are its own.
     await membership.joining
-    const shared = duties.sharedZones()
+    const shared = this.sharedZones()
     for (const peer of this.compared.keys()) {
       if (!shared.has(peer)) this.compared.delete(peer)
     }
@@ -58,19 +62,32 @@ export class Repair {
       const names = zones.map(nameOfZone).join()
       const last = this.compared.get(peer)
       const wasJustCompared = last?.zones === names && elapsedMs(clock, last.at) < SERVICE.repairIntervalMs
-      if (peer.state === 'down' || wasJustCompared) continue
+      if (isAway(peer) || wasJustCompared) continue
       this.compared.set(peer, { zones: names, at: clock.now() })
       await this.takeTurn(peer, zones)
     }
   }
 
+  /** For each other owner, planned or on the roster, the zones that it shares. One that is still being copied waits. */
+  private sharedZones (): Map<Peer, Zone[]> {
+    const { book, seats } = this.parts
+    const partnersAt = ({ seat: { roster }, planned = [] }: Piece): Peer[] =>
+      [...planned, ...(roster?.owners ?? []).map(member => seats.peerOf(member))]
+    const shared = zonesByPeer(piecesOf(this.parts).filter(({ seat }) => seats.isReady(seat)), partnersAt)
+    shared.delete(book.self)
+    return shared
+  }
+
   private async takeTurn (peer: Peer, zones: Zone[]): Promise<void> {
-    const { clock, log, offenders, signal: stopped } = this.parts
+    const { canvass, channels, clock, log, offenders, seats, signal: stopped } = this.parts
     try {
-      await withTimeout(clock, SERVICE.repairTurnMs, stopped, async signal => {
+      await channels.whileUp(peer, async up => withTimeout(clock, SERVICE.repairTurnMs, up, async signal => {
         const exchange = new ZoneExchange(this.parts, peer, signal)
-        await this.mendAll(exchange, await exchange.lastingDifferences(zones))
-      })
+        const differences = await exchange.differences(zones)
+        const hasOneMissedChange = exchange.terms != null && exchange.terms !== seats.sumOfTerms(zones)
+        if (hasOneMissedChange) await canvass.ask(new Map([[peer, zones]]))
+        await this.mendAll(exchange, await exchange.lastingOf(differences))
+      }))
     } catch (error) {
       stopped.throwIfAborted()
       offenders.blame(peer, error)
@@ -89,17 +106,16 @@ export class Repair {
     }
   }
 
-  private async mend (exchange: ZoneExchange, { zone, count, sum, theirs }: Difference): Promise<void> {
+  private async mend (exchange: ZoneExchange, difference: Difference): Promise<void> {
     const { clock, committer, digests } = this.parts
+    const { zone, sum, theirs } = difference
     const { peer, signal } = exchange
     const name = `${peer.position}/${nameOfZone(zone)}`
     const sums = `${sum}/${theirs}`
     const tried = this.fruitless.get(name)
     if (tried?.sums === sums && elapsedMs(clock, tried.at) <= SERVICE.fruitlessPullMs) return
 
-    const isWorthSplitting = count > SERVICE.zoneSplitEntries && zone.mask !== ALL_BITS
-    if (isWorthSplitting) await this.mendAll(exchange, await exchange.differences(splitZone(zone, SPLIT_BITS)))
-    else await exchange.pull(zone)
+    await exchange.mend(difference, async parts => this.mendAll(exchange, parts))
 
     // With a failing disk, the same pull may yet work.
     const [after] = await digests.of([zone], signal)

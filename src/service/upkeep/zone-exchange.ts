@@ -1,8 +1,8 @@
 import { encode } from '@ipld/dag-cbor'
 import { SERVICE } from '../../common/defaults.js'
-import { isForgery } from '../../common/errors.js'
+import { hasCode, isForgery } from '../../common/errors.js'
 import { breathe } from '../../common/tasks.js'
-import { headOf, inZone } from '../../common/zone.js'
+import { ALL_BITS, headOf, inZone, splitZone } from '../../common/zone.js'
 import { malformed } from '../../network/wire/message.js'
 import { readReply, writeRequest } from '../../network/wire/requests.js'
 import { addressOfRecord, bundlesOf, pathOf } from '../../store/layout.js'
@@ -29,32 +29,51 @@ export interface Difference extends ZoneDigest {
 }
 
 const LOOKS = 3
+const SPLIT_BITS = 4
 // Records verified before other work gets a turn.
 const BATCH_RECORDS = 64
 
 /** The requests of one turn of repair with one neighbour. */
 export class ZoneExchange {
+  /** Stands for the neighbour's rosters in the zones that were last compared. A released one has none. */
+  terms?: number
+
   constructor (private readonly parts: ZoneExchangeParts, readonly peer: Peer, readonly signal: AbortSignal) {}
 
   /** The zones in which the neighbour holds something, and not the same as this node. */
   async differences (zones: Zone[]): Promise<Difference[]> {
     const { digests } = this.parts
-    const [{ sums }, mine] = await Promise.all([this.request('compare', { zones }), digests.of(zones, this.signal)])
+    const asking = this.request('compare', { zones })
+    const [{ sums, terms }, mine] = await Promise.all([asking, digests.of(zones, this.signal)])
+    this.terms = terms
     if (sums.length !== zones.length) throw malformed('sums')
     const compared = zones.map((zone, index) => ({ zone, ...mine[index], theirs: sums[index] }))
     return compared.filter(({ sum, theirs }) => theirs !== 0n && theirs !== sum)
   }
 
   /** Under load, most differences are writes that are still on their way. Asking again costs far less than a pull. */
-  async lastingDifferences (zones: Zone[]): Promise<Difference[]> {
-    let differing = await this.differences(zones)
+  async lastingOf (differences: Difference[]): Promise<Difference[]> {
+    let differing = differences
     for (let look = 1; look < LOOKS && differing.length > 0; look++) {
       differing = await this.differences(differing.map(({ zone }) => zone))
     }
     return differing
   }
 
-  async pull (zone: Zone): Promise<void> {
+  /** Afterwards this node has all that the neighbour had there when it was first asked, or what replaced it. */
+  async pullAll (differences: Difference[]): Promise<void> {
+    for (const difference of differences) await this.mend(difference, async parts => this.pullAll(parts))
+  }
+
+  /** Pulls a small zone. Of a large one, it has `mendParts` deal with the parts that differ. */
+  async mend ({ zone, count }: Difference, mendParts: (parts: Difference[]) => Promise<void>): Promise<void> {
+    this.signal.throwIfAborted()
+    const isWorthSplitting = count > SERVICE.zoneSplitEntries && zone.mask !== ALL_BITS
+    if (isWorthSplitting) await mendParts(await this.differences(splitZone(zone, SPLIT_BITS)))
+    else await this.pull(zone)
+  }
+
+  private async pull (zone: Zone): Promise<void> {
     const have = await this.fingerprintsIn(zone)
     for (let after: Cursor | undefined; ;) {
       const { items, last }: ReplyOf<'pull'> = await this.request('pull', { zone, have, after })
@@ -78,7 +97,7 @@ export class ZoneExchange {
     return found.slice(0, SERVICE.maxFingerprints)
   }
 
-  /** A record that this node merely refuses is passed over. A forged one ends the exchange. */
+  /** A record that this node merely refuses is passed over. A forged one, or a failing disk, ends the exchange. */
   private async take (zone: Zone, [packed, liveMs, guardMs, earlier]: Item): Promise<void> {
     const { counters, intake, log, policy } = this.parts
     try {
@@ -88,7 +107,7 @@ export class ZoneExchange {
       if (status === 'stored') counters.recordsRepaired++
       if (earlier > 0) await this.takeChain(record)
     } catch (error) {
-      if (isForgery(error)) throw error
+      if (isForgery(error) || hasCode(error, 'ERR_STORAGE', 'ERR_NOT_STARTED')) throw error
       log.trace('a record from %p was not taken - %e', this.peer.id, error)
     }
   }

@@ -3,11 +3,12 @@ import { SERVICE } from '../../common/defaults.js'
 import { DrsError } from '../../common/errors.js'
 import { Routine } from '../../common/tasks.js'
 import { pointOf } from '../../network/peers/peer-book.js'
-import { isMajority } from '../../network/routing/majority.js'
 import { writeRequest } from '../../network/wire/requests.js'
 import { copyOf } from '../items.js'
+import { leastCertain } from '../read/reading.js'
 import { LiveSlots } from './live-slots.js'
 import type { Peer } from '../../network/peers/peer-book.js'
+import type { Certainty, Poll } from '../../network/routing/poll.js'
 import type { Item } from '../../network/wire/shapes.js'
 import type { RecordKey } from '../../record/key.js'
 import type { Slot } from '../../record/verified.js'
@@ -33,8 +34,10 @@ const PROMPT_MS = 20
 export class Feed {
   readonly slots: LiveSlots
   readonly followers = new Set<Follower>()
-  /** Whether the replicas have been read at least once. */
-  isCaughtUp = false
+  /** Of the last read. Undefined until one has ended. */
+  certainty?: Certainty
+  /** The numbers of the last read to begin, of the last to end, and of the last that was sure. */
+  readonly reads = { begun: 0, ended: 0, sure: 0 }
   private readonly subscribed = new Set<Peer>()
   private readonly controller = new AbortController()
   private readonly refreshing: Routine
@@ -56,6 +59,13 @@ export class Feed {
     this.slots.stop()
     if (unsubscribe) this.subscribed.forEach(peer => this.unsubscribe(peer))
     await this.refreshing.stop()
+  }
+
+  /** Has the key read again, and gives the number that such a read will have at least. */
+  readAfresh (): number {
+    this.needsRead = true
+    this.refreshing.soon(0)
+    return this.reads.begun + 1
   }
 
   /** The replica set may have changed. */
@@ -83,6 +93,7 @@ export class Feed {
       if (this.needsRead || isRereadDue) await this.read()
     } catch (error) {
       this.needsRead = true
+      this.noteRead('futile')
       throw error
     } finally {
       this.followers.forEach(follower => follower.onRead?.())
@@ -92,33 +103,52 @@ export class Feed {
   private async subscribeAtReplicas (): Promise<void> {
     const { book, operations, router } = this.parts
     const options = { signal: this.controller.signal }
-    const { set, answers } = await operations.run(options, async ({ signal }) => router.fanOut(this.key, {
+    const tally = await operations.run(options, async ({ signal }) => router.fanOut(this.key, {
       // This node's own changes come straight from its store.
-      ask: async (peer, sum) => peer === book.self ? undefined : this.subscribe(peer, sum, signal),
+      ask: async (peer, poll) =>
+        peer === book.self ? router.askSelf(this.key, poll, async () => {}) : this.subscribe(peer, poll, signal),
       waitFor: 'most',
       signal
     }))
+    const { set, answers } = tally
     for (const peer of this.subscribed) {
       if (!set.includes(peer)) this.unsubscribe(peer)
     }
     const hasAnswered = (peer: Peer): boolean => answers.has(peer)
     if (!set.every(hasAnswered)) this.refreshing.soon(5 * SERVICE.watchRetryMs)
     // Without a majority of subscriptions a write could pass unheard, so the key is polled instead.
-    if (!isMajority(set, hasAnswered)) this.needsRead = true
+    if (router.certaintyOf(tally, hasAnswered) === 'sure') return
+    this.needsRead = true
+    this.refreshing.soon(5 * SERVICE.watchRetryMs)
   }
 
   private async read (): Promise<void> {
     const { clock, reader } = this.parts
     this.needsRead = false
-    for await (const copies of reader.pages(this.key, {}, { signal: this.controller.signal })) {
-      for (const copy of copies) this.slots.offer(copy)
+    this.reads.begun++
+    let certainty: Certainty = 'sure'
+    for await (const page of reader.pages(this.key, {}, { signal: this.controller.signal }, 'brief')) {
+      certainty = leastCertain(certainty, page.certainty)
+      if (certainty !== 'sure') this.certainty = certainty
+      // What few servers have said may be old, and this node's own copy oldest of all.
+      const isOfUse = certainty === 'sure' || certainty === 'abandoned'
+      for (const copy of isOfUse ? page.copies : []) this.slots.offer(copy)
     }
     this.readAt = clock.now()
-    this.isCaughtUp = true
+    this.noteRead(certainty)
+    if (certainty === 'sure') return
+    this.needsRead = true
+    this.refreshing.soon(certainty === 'abandoned' ? 5 * SERVICE.watchRetryMs : SERVICE.watchRetryMs)
   }
 
-  private async subscribe (peer: Peer, sum: number, signal: AbortSignal): Promise<void> {
-    const { renewed } = await this.parts.router.ask(peer, this.key, writeRequest('watch', {}), signal, sum)
+  private noteRead (certainty: Certainty): void {
+    this.certainty = certainty
+    this.reads.ended = this.reads.begun
+    if (certainty === 'sure') this.reads.sure = this.reads.begun
+  }
+
+  private async subscribe (peer: Peer, poll: Poll, signal: AbortSignal): Promise<void> {
+    const { renewed } = await this.parts.router.ask(peer, this.key, writeRequest('watch', {}), signal, poll)
     const mayHaveMissedChanges = renewed !== true || !this.subscribed.has(peer)
     if (mayHaveMissedChanges) {
       this.needsRead = true

@@ -25,9 +25,9 @@ class Pin implements Follower {
 
   constructor (private readonly parts: Parts, readonly key: RecordKey) {
     this.feed = parts.feeds.follow(key, this)
-    const { slots, isCaughtUp } = this.feed
+    const { slots, reads } = this.feed
     for (const { record } of slots.all()) this.onChange(record.slot)
-    if (isCaughtUp) this.onRead()
+    if (reads.ended > 0) this.onRead()
   }
 
   /** Resolves, once the first read has ended and is stored, with how many records are visible. */

@@ -1,5 +1,6 @@
 import { Matcher } from '../../record/query.js'
 import { isVisible } from '../../record/result.js'
+import { isStrictIn } from '../operation.js'
 import { Presenter } from '../read/presenter.js'
 import type { Feed, Follower } from './feed.js'
 import type { Feeds } from './feeds.js'
@@ -28,8 +29,14 @@ export class Watch implements AsyncIterableIterator<WatchEvent>, Follower {
   private queue: Promise<unknown> = Promise.resolve()
   private hasEnded = false
   private hasCaughtUp = false
+  private readonly isStrict: boolean
+  /** The feed's first read that began after this watch did. */
+  private firstRead = 0
+  /** The slots that have been written since this watch began. */
+  private readonly written = new Set<Slot>()
 
   constructor (private readonly parts: Parts, private readonly key: RecordKey, private readonly options: WatchOptions) {
+    this.isStrict = isStrictIn(options)
     this.matcher = new Matcher(options)
     this.presenter = new Presenter(parts, options, parts.ownKeys)
   }
@@ -55,6 +62,7 @@ export class Watch implements AsyncIterableIterator<WatchEvent>, Follower {
 
   onChange (slot: Slot): void {
     this.changed.add(slot)
+    if (!this.hasCaughtUp) this.written.add(slot)
     this.wakeUp?.()
   }
 
@@ -68,15 +76,15 @@ export class Watch implements AsyncIterableIterator<WatchEvent>, Follower {
       this.options.signal?.throwIfAborted()
       if (this.hasEnded || stopped.aborted) return this.return()
       const feed = this.feed ?? this.begin()
-      // Until the replicas have been read, this node's own copy might be an old one.
-      for (const slot of feed.isCaughtUp ? this.changed : []) {
+      const [slot] = this.slotsToTell(feed)
+      if (slot != null) {
         this.changed.delete(slot)
+        this.written.delete(slot)
         const value = await this.eventFor(feed, slot)
         if (value != null) return { done: false, value }
-      }
-      if (feed.isCaughtUp && this.changed.size > 0) continue
-      if (feed.isCaughtUp && !this.hasCaughtUp) {
+      } else if (!this.hasCaughtUp && this.mayCatchUp(feed)) {
         this.hasCaughtUp = true
+        if (feed.reads.sure < this.firstRead) this.options.onProgress?.(new CustomEvent('drs:unconfirmed') as never)
         this.options.onCaughtUp?.()
       } else if (!this.hasEnded) {
         await new Promise<void>(resolve => { this.wakeUp = resolve })
@@ -84,9 +92,23 @@ export class Watch implements AsyncIterableIterator<WatchEvent>, Follower {
     }
   }
 
+  /** Once the owners have been away for too long to wait for, the survivors' word has to do. */
+  private mayCatchUp ({ certainty, reads }: Feed): boolean {
+    const isAbandoned = certainty === 'abandoned' && reads.ended >= this.firstRead
+    return reads.sure >= this.firstRead || (isAbandoned && !this.isStrict)
+  }
+
+  /** Until the owners have been read, what the feed has may be old. While they cannot be, new writes are passed on. */
+  private slotsToTell (feed: Feed): Iterable<Slot> {
+    if (this.hasCaughtUp || this.mayCatchUp(feed)) return this.changed
+    const isInDoubt = feed.reads.ended >= this.firstRead && feed.certainty !== 'abandoned'
+    return isInDoubt ? this.written : []
+  }
+
   private begin (): Feed {
     const { feeds, signal: stopped } = this.parts
     const feed = this.feed = feeds.follow(this.key, this)
+    this.firstRead = feed.readAfresh()
     for (const { record } of feed.slots.all()) this.changed.add(record.slot)
     this.options.signal?.addEventListener('abort', this.end)
     stopped.addEventListener('abort', this.end)
@@ -100,16 +122,17 @@ export class Watch implements AsyncIterableIterator<WatchEvent>, Follower {
     stopped.removeEventListener('abort', this.end)
     if (this.feed != null && !stopped.aborted) feeds.unfollow(this.feed, this)
     this.changed.clear()
+    this.written.clear()
     this.reported.clear()
     this.wakeUp?.()
   }
 
-  private async eventFor ({ slots }: Feed, slot: Slot): Promise<WatchEvent | undefined> {
+  private async eventFor ({ slots, certainty }: Feed, slot: Slot): Promise<WatchEvent | undefined> {
     const held = slots.get(slot)
     const last = this.reported.get(slot)
     if (held != null && this.presenter.shows(held)) {
       if (last?.identity === held.record.identity) return undefined
-      const record = await this.presenter.present(held)
+      const record = await this.presenter.present(certainty === 'sure' ? held : { ...held, unconfirmed: true })
       if (this.matcher.matches(record)) {
         this.reported.set(slot, { identity: held.record.identity, record })
         return { type: last == null ? 'add' : 'update', record }

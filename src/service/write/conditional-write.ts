@@ -2,13 +2,15 @@ import { isCount } from '../../common/cbor.js'
 import { SERVICE } from '../../common/defaults.js'
 import { DrsError, hasCode } from '../../common/errors.js'
 import { pause } from '../../common/tasks.js'
-import { isMajority } from '../../network/routing/majority.js'
+import { untilSure } from '../../network/routing/patience.js'
 import { Refusal } from '../../network/wire/message.js'
 import { writeRequest } from '../../network/wire/requests.js'
+import { cidOf } from '../../record/blocks.js'
+import { QuorumError } from '../../record/record-store.js'
 import { isVisible } from '../../record/result.js'
 import { signRecord } from '../../record/sign.js'
 import { staleError } from '../../record/verified.js'
-import { Flag, addressOfRecord } from '../../store/layout.js'
+import { Flag } from '../../store/layout.js'
 import { copyOf } from '../items.js'
 import { Winners } from '../read/winners.js'
 import type { Answer } from './delivery.js'
@@ -18,6 +20,7 @@ import type { Signing } from './signing.js'
 import type { Ticket } from './slot-queue.js'
 import type { Peer } from '../../network/peers/peer-book.js'
 import type { Tally } from '../../network/routing/fan-out.js'
+import type { Certainty, Poll } from '../../network/routing/poll.js'
 import type { Receipt } from '../../record/record-store.js'
 import type { Draft } from '../../record/sign.js'
 import type { VerifiedRecord } from '../../record/verified.js'
@@ -41,6 +44,13 @@ interface Vote {
 interface Hold {
   granted: Peer[]
   current?: Copy
+  /** Where each of them stood then. */
+  poll: Poll
+}
+
+interface Ballot {
+  tally: Tally<Vote>
+  certainty: Certainty
 }
 
 const NONCE_BYTES = 16
@@ -50,8 +60,8 @@ const MAX_BACK_OFF_MS = 250
 const invalid = (message: string): DrsError => new DrsError('ERR_INVALID_ARGUMENT', message)
 
 /**
- * One write with `ifVersion`. It locks the slot at a majority, reads it there, and only then signs its value:
- * a writer who is told "conflict" has signed nothing that could surface.
+ * One write with `ifVersion`. It locks the slot at a majority of its current owners, reads it there, and only then
+ * signs its value: a writer who is told "conflict" has signed nothing that could surface.
  */
 export class ConditionalWrite {
   /** Who may hold a lock for this write, and the answer that says whether they do. */
@@ -69,13 +79,13 @@ export class ConditionalWrite {
     if (version != null && version <= ifVersion) throw invalid('Give a version above ifVersion, or none')
     const claim = await this.signClaim(signing)
     try {
-      const { current, granted } = await this.reserve(claim, ifVersion)
-      const record = await signing.signAfter(current?.record)
+      const hold = await this.reserve(claim, ifVersion)
+      const record = await signing.signAfter(hold.current?.record)
       // Otherwise the next writer would find the slot as empty as this one did.
       if (record.visibleFrom > clock.now()) {
         throw invalid('A conditional write must be valid at once; leave out notBefore or ifVersion')
       }
-      return await this.commit(record, claim, granted)
+      return await this.commit(record, claim, hold)
     } finally {
       this.release(claim)
     }
@@ -90,14 +100,18 @@ export class ConditionalWrite {
   }
 
   private async reserve (claim: VerifiedRecord, ifVersion: number): Promise<Hold> {
-    const { router } = this.parts
+    const { clock, router } = this.parts
     const { signal } = this
-    const ask = async (peer: Peer, sum: number): Promise<Vote> => this.askForLock(peer, claim, sum)
+    const ask = async (peer: Peer, poll: Poll): Promise<Vote> => this.askForLock(peer, claim, poll)
+    const askAll = async (asksForOwners: boolean): Promise<Ballot> => {
+      const tally = await router.fanOut(claim.key, { ask, asksForOwners, waitFor: 'most', signal })
+      return { tally, certainty: router.certaintyOf(tally, peer => tally.answers.has(peer)) }
+    }
     for (let attempt = 0; ; attempt++) {
-      const tally = await router.fanOut(claim.key, { ask, waitFor: 'most', signal })
+      const { tally, certainty } = await untilSure({ clock, signal, patience: 'full' }, askAll)
+      if (certainty !== 'sure') throw noMajority(tally, claim)
       signal.throwIfAborted()
-      const { set, answers } = tally
-      if (router.isCutOff(set) || !isMajority(set, peer => answers.has(peer))) throw noMajority(tally)
+      const { set, answers, poll } = tally
 
       const winners = new Winners()
       for (const vote of answers.values()) winners.add(vote.current)
@@ -105,7 +119,8 @@ export class ConditionalWrite {
       this.checkVersion(current, ifVersion)
 
       const hasGranted = (peer: Peer): boolean => answers.get(peer)?.isGranted === true
-      if (isMajority(set, hasGranted)) return { current, granted: set.filter(hasGranted) }
+      const granted = [...answers.keys()].filter(hasGranted)
+      if (router.certaintyOf(tally, hasGranted) === 'sure') return { current, granted, poll }
       const nearestToAnswer = set.find(peer => answers.has(peer)) as Peer
       await this.backOff(claim, attempt, hasGranted(nearestToAnswer))
     }
@@ -130,18 +145,18 @@ export class ConditionalWrite {
     return pause(clock, MIN_BACK_OFF_MS + random.fraction() * spreadMs, this.signal)
   }
 
-  private async askForLock (peer: Peer, claim: VerifiedRecord, sum: number): Promise<Vote> {
-    const vote = this.voteOf(peer, claim, sum)
+  private async askForLock (peer: Peer, claim: VerifiedRecord, poll: Poll): Promise<Vote> {
+    const vote = this.voteOf(peer, claim, poll)
     this.locks.set(peer, vote)
     return vote
   }
 
-  private async voteOf (peer: Peer, claim: VerifiedRecord, sum: number): Promise<Vote> {
+  private async voteOf (peer: Peer, claim: VerifiedRecord, poll: Poll): Promise<Vote> {
     const { clock, offenders, policy, router } = this.parts
     const request = writeRequest('reserve', { claim: claim.packed })
     const askedAt = clock.now()
     try {
-      const { granted = false, item } = await router.ask(peer, claim.key, request, this.signal, sum)
+      const { granted = false, item } = await router.ask(peer, claim.key, request, this.signal, poll)
       const current = item == null ? undefined : copyOf(await policy.admit(item[0], claim.key), item, askedAt)
       return { isGranted: granted, current }
     } catch (error) {
@@ -160,25 +175,29 @@ export class ConditionalWrite {
     this.locks.clear()
   }
 
-  /** Only replicas that still hold the lock count. The others get the record once it has won. */
-  private async commit (record: VerifiedRecord, claim: VerifiedRecord, granted: Peer[]): Promise<Receipt> {
+  /** Only those that still hold the lock, under the same roster, count. The others get the record once it has won. */
+  private async commit (record: VerifiedRecord, claim: VerifiedRecord, hold: Hold): Promise<Receipt> {
     const { book, clock, counters, ownRecords, reservations, router, sender } = this.parts
     const { signal, ticket } = this
+    const { granted } = hold
     record.checkUnexpired(clock.now())
     counters.puts++
     const sendWithToken = sender.prepare(record, { token: claim.hash })
     const sendPlainly = sender.prepare(record, { flags: Flag.published })
-    const ask = async (peer: Peer): Promise<Answer> => {
+    const ask = async (peer: Peer, poll: Poll): Promise<Answer> => {
       if (!granted.includes(peer)) throw new DrsError('ERR_NOT_RESERVED', 'Another writer had this replica')
       this.locks.delete(peer)
-      if (peer !== book.self) return sendWithToken(peer, signal)
-      return reservations.commit(addressOfRecord(record), claim.hash, peer, async () => sendPlainly(peer, signal))
+      if (peer !== book.self) return sendWithToken(peer, signal, poll)
+      return reservations.commit(record, claim.hash, peer, async () => sendPlainly(peer, signal, poll))
     }
-    const tally = await router.fanOut(record.key, { ask, waitFor: 'majority', signal })
+    const tally = await router.fanOut(record.key, { ask, follows: hold.poll, waitFor: 'majority', signal })
 
     const delivery = sender.deliveryOf(record, tally)
-    if (!delivery.hasMajority) {
+    if (delivery.certainty !== 'sure') {
       if (delivery.winner != null) throw staleError(delivery.winner)
+      // A replica whose answer was lost may have stored it.
+      const mayBeStored = !granted.every(peer => delivery.hasRefused(peer))
+      if (mayBeStored) throw new QuorumError(`${delivery.shortfall}; read the slot again`, delivery.receipt, false)
       // It is not queued: delivered later, it could overwrite the next winner.
       throw await ownRecords.failureOf(delivery, { keep: false })
     }
@@ -191,12 +210,14 @@ export class ConditionalWrite {
   }
 }
 
-function noMajority ({ failures }: Tally<Vote>): DrsError {
+function noMajority ({ failures }: Tally<Vote>, claim: VerifiedRecord): DrsError {
   const refusals = [...failures.values()].filter(error => error instanceof Refusal)
   const refusal = refusals.find(error => !hasCode(error, 'ERR_NOT_SERVER'))
   if (refusal == null) {
-    const fault = 'A conditional write needs a majority of the replicas, and too few answered'
-    return new DrsError('ERR_UNREACHABLE', `${fault}; nothing was written, so try again`)
+    const fault = 'A conditional write needs a majority of its current owners, and too few answered'
+    // No record has been signed, so the receipt can name only the claim.
+    const receipt = { cid: cidOf(claim.hash), version: 0, replicas: 0, changed: false }
+    return new QuorumError(`${fault}; nothing was written, so try again`, receipt, false)
   }
   // The claim was valid here when it was sent.
   const code = refusal.code === 'ERR_EXPIRED' ? 'ERR_CLOCK' : refusal.code

@@ -5,6 +5,8 @@ import { cidOf } from '../../record/blocks.js'
 import { compareRecords } from '../../record/verified.js'
 import type { Peer } from '../../network/peers/peer-book.js'
 import type { Tally } from '../../network/routing/fan-out.js'
+import type { Certainty } from '../../network/routing/poll.js'
+import type { Router } from '../../network/routing/router.js'
 import type { Receipt } from '../../record/record-store.js'
 import type { VerifiedRecord } from '../../record/verified.js'
 import type { Outcome } from '../../store/merge.js'
@@ -19,16 +21,23 @@ export interface Answer {
 export class Delivery {
   /** The members of the replica set that have it on disk. */
   readonly holders: Peer[]
+  readonly isCutOff: boolean
+  readonly certainty: Certainty
+  /** An earlier try of the same write stored it somewhere. */
+  wasStoredBefore = false
 
   constructor (
     readonly record: VerifiedRecord,
     readonly tally: Tally<Answer>,
-    readonly isCutOff: boolean,
+    router: Pick<Router, 'certaintyOf' | 'isCutOff'>,
     private readonly self: Peer
   ) {
     this.holders = tally.set.filter(peer => this.isHolder(peer))
+    this.isCutOff = router.isCutOff(tally.set)
+    this.certainty = router.certaintyOf(tally, peer => this.isHolder(peer))
   }
 
+  /** Of the nearest servers that answer, whether or not they are the owners. */
   get hasMajority (): boolean {
     return !this.isCutOff && isMajority(this.tally.set, peer => this.isHolder(peer))
   }
@@ -45,18 +54,22 @@ export class Delivery {
 
   get receipt (): Receipt {
     const { hash, version } = this.record
-    const changed = this.holders.some(peer => this.statusAt(peer) === 'stored')
-    return { cid: cidOf(hash), version, replicas: this.holders.length, changed }
+    const changed = this.wasStoredBefore || this.holders.some(peer => this.statusAt(peer) === 'stored')
+    const receipt: Receipt = { cid: cidOf(hash), version, replicas: this.holders.length, changed }
+    if (this.certainty !== 'sure') receipt.unconfirmed = true
+    return receipt
   }
 
   /** Whether too many have refused for a majority to be possible, so that sending it again is pointless. */
   get isRefused (): boolean {
     const { set } = this.tally
-    const mayYetTakeIt = (peer: Peer): boolean => {
-      const refusal = this.refusalAt(peer)
-      return refusal == null || hasCode(refusal, 'ERR_BUSY')
-    }
-    return set.length > 0 && !isMajority(set, mayYetTakeIt)
+    return set.length > 0 && !isMajority(set, peer => !this.hasRefused(peer))
+  }
+
+  /** Whether it has said no, and not just that it is busy. */
+  hasRefused (peer: Peer): boolean {
+    const refusal = this.refusalAt(peer)
+    return refusal != null && !hasCode(refusal, 'ERR_BUSY')
   }
 
   /** The commonest refusal, as the writer's own error. */
@@ -77,6 +90,7 @@ export class Delivery {
     const { set, failures } = this.tally
     if (this.isCutOff) return 'This node is cut off: none of its peers answers'
     if (set.length === 0) return 'No replica was found before the deadline'
+    if (this.hasMajority) return `${this.holders.length} servers stored the record, but too few of its owners did`
     const failure = this.refusal ?? set.map(peer => failures.get(peer)).find(error => error != null)
     const cause = failure == null ? 'the deadline passed' : messageOf(failure)
     const stored = `${this.holders.length} of ${set.length} replicas stored the record`

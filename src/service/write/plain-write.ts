@@ -121,11 +121,11 @@ export class PlainWrite {
     counters.puts++
 
     const sending = keep ? { once, liveMs, flags: Flag.published } : { once, liveMs, source: GUESTS }
-    const delivery = await sender.deliver(record, sending, ticket.operation)
+    const delivery = await sender.write(record, sending, ticket.operation)
     const { winner, tally } = delivery
     if (winner != null) {
       await ownRecords.giveWayTo(winner)
-    } else if (delivery.hasMajority) {
+    } else if (ticket.operation.isStrict === true ? delivery.certainty === 'sure' : delivery.hasMajority) {
       if (keep) ownRecords.keep(delivery, writing)
       ticket.noteAcknowledged(record)
     } else {

@@ -1,3 +1,4 @@
+import { untilSure } from '../../network/routing/patience.js'
 import { malformed } from '../../network/wire/message.js'
 import { writeRequest } from '../../network/wire/requests.js'
 import { compareRecords } from '../../record/verified.js'
@@ -5,13 +6,14 @@ import { Delivery } from './delivery.js'
 import type { Answer } from './delivery.js'
 import type { Peer } from '../../network/peers/peer-book.js'
 import type { Question, Tally } from '../../network/routing/fan-out.js'
+import type { Certainty, Poll } from '../../network/routing/poll.js'
 import type { ReplyOf } from '../../network/wire/requests.js'
 import type { VerifiedRecord } from '../../record/verified.js'
 import type { Operation } from '../operation.js'
 import type { Intake, Terms } from '../replica/intake.js'
 import type { Uses } from '../shared.js'
 
-interface Parts extends Uses<'book' | 'offenders' | 'policy' | 'router'> {
+interface Parts extends Uses<'book' | 'clock' | 'offenders' | 'policy' | 'router'> {
   intake: Intake
 }
 
@@ -21,23 +23,40 @@ export interface Sending extends Terms {
   token?: string
 }
 
-type SendTo = (peer: Peer, signal: AbortSignal, sum?: number) => Promise<Answer>
+type SendTo = (peer: Peer, signal: AbortSignal, poll?: Poll) => Promise<Answer>
 
 /** Sends signed records to replicas, and checks what they answer. */
 export class Sender {
   constructor (private readonly parts: Parts) {}
 
-  /** Sends a record to its replica set. */
+  /** Sends a record to its replica set, and again for as long as its owners may yet confirm it. */
+  async write (record: VerifiedRecord, sending: Sending, operation: Operation): Promise<Delivery> {
+    const { signal, isStrict } = operation
+    let best: Delivery | undefined
+    const attempt = async (asksForOwners: boolean): Promise<{ certainty: Certainty }> => {
+      const delivery = await this.deliver(record, sending, operation, { waitFor: 'majority', asksForOwners })
+      delivery.wasStoredBefore = best?.receipt.changed === true
+      // What a majority has stored stays stored, whatever becomes of a later try.
+      if (best == null || delivery.hasMajority || delivery.winner != null) best = delivery
+      const isSettled = delivery.winner != null || (!delivery.hasMajority && (isStrict !== true || delivery.isRefused))
+      return { certainty: isSettled ? 'sure' : delivery.certainty }
+    }
+    await untilSure({ clock: this.parts.clock, signal, patience: isStrict === true ? 'full' : 'brief' }, attempt)
+    return best as Delivery
+  }
+
+  /** Sends a record to its replica set, once. */
   async deliver (
     record: VerifiedRecord,
     sending: Sending,
     operation: Operation,
-    waitFor: Question<Answer>['waitFor'] = 'majority'
+    { waitFor, asksForOwners }: Pick<Question<Answer>, 'waitFor' | 'asksForOwners'>
   ): Promise<Delivery> {
     const { signal, onProgress } = operation
     const sendTo = this.prepare(record, sending)
     const tally = await this.parts.router.fanOut<Answer>(record.key, {
-      ask: (peer, sum) => sendTo(peer, signal, sum),
+      ask: (peer, poll) => sendTo(peer, signal, poll),
+      asksForOwners,
       isFinal: ({ status }) => status === 'stale' && waitFor === 'majority',
       waitFor,
       signal,
@@ -48,7 +67,7 @@ export class Sender {
 
   deliveryOf (record: VerifiedRecord, tally: Tally<Answer>): Delivery {
     const { book, router } = this.parts
-    return new Delivery(record, tally, router.isCutOff(tally.set), book.self)
+    return new Delivery(record, tally, router, book.self)
   }
 
   /** Returns a function that sends the record to one replica, so that many can share one request. */
@@ -62,11 +81,11 @@ export class Sender {
       once: once === true ? true : undefined,
       token
     })
-    return async (peer, signal, sum) => {
+    return async (peer, signal, poll) => {
       try {
         const reply = peer === book.self
-          ? await intake.take(record, peer, sending)
-          : await router.ask(peer, record.key, request, signal, sum)
+          ? await router.askSelf(record.key, poll, () => intake.take(record, peer, sending))
+          : await router.ask(peer, record.key, request, signal, poll)
         const showsOther = reply.status === 'stale' || (reply.status === 'stored' && reply.other != null)
         return showsOther ? await this.checkOther(record, reply) : { status: reply.status }
       } catch (error) {

@@ -14,13 +14,16 @@ import { sha256 } from 'multiformats/hashes/sha2'
 import { describe, expect, it, onTestFinished } from 'vitest'
 import { dhtService } from '../../../src/network/libp2p/dht-service.js'
 import {
+  hasPeerDiscovery,
   isDialOfSelf,
+  isInMemory,
   listenFailureOf,
   removeFromRoutingTable,
   serviceIn
 } from '../../../src/network/libp2p/internals.js'
 import { lookUpIn } from '../../../src/network/libp2p/kad-dht.js'
 import { isUnsupportedProtocol } from '../../../src/network/libp2p/transport.js'
+import { openMemoryDatastore } from '../../../src/node/directory/level.js'
 import { all, newSigner } from '../../support/fixtures.js'
 
 async function stockNode (options = {}) {
@@ -52,6 +55,13 @@ function spyOnSends (connection, sent: any[]) {
 }
 
 describe('libp2p', () => {
+  it('shows its peer discovery and its default datastore to a service', async () => {
+    const plain = (await stockNode()).services.probe.components
+    const given = (await stockNode({ peerDiscovery: [() => new EventTarget()], datastore: await openMemoryDatastore() })).services.probe.components
+    expect([hasPeerDiscovery(plain), hasPeerDiscovery(given)]).toEqual([false, true])
+    expect([isInMemory(plain.datastore), isInMemory(given.datastore)]).toEqual([true, false])
+  })
+
   it("lets a service reach another under that one's key, and throws for a missing one", async () => {
     const { services: { dht, probe: { components } } } = await stockNode()
     expect(serviceIn(components, 'dht')).toBe(dht)

@@ -20,8 +20,8 @@ describe('compare', () => {
       new Uint8Array(8)
     ]
     const zones = [...['slots', 'marker', 'chain', 'empty'].map(zoneOf), [0, 0]]
-    expect(await send({ op: 'compare', zones })).toEqual({ sums: concatBytes(...sums, xor(...sums)) })
-    expect(await send({ op: 'compare', zones: [] })).toEqual({ sums: new Uint8Array() })
+    expect(await send({ op: 'compare', zones })).toEqual({ sums: concatBytes(...sums, xor(...sums)), terms: expect.any(Number) })
+    expect(await send({ op: 'compare', zones: [] })).toEqual({ sums: new Uint8Array(), terms: 0 })
   })
 
   it('refuses malformed zones, and more than 1,024', async () => {

@@ -18,14 +18,17 @@ describe('reserve', () => {
     expect(await second.send(rival.request)).toEqual({ granted: true, item })
   })
 
-  it('lets only its holder store with the token, once, which ends the lock', async () => {
+  it('lets only its holder store with the token, which ends the lock, and answers a repeat as before', async () => {
     const [first, second] = [await connect(), await connect()]
     const { request, token } = await first.claim('committed')
     const commit = { op: 'store', key: request.key, bundle: packed(await sign('committed')), token }
     await first.send(request)
     expect(await second.send(commit)).toEqual(refusal('ERR_NOT_RESERVED'))
     expect(await first.send(commit)).toEqual({ status: 'stored' })
-    expect(await first.send(commit)).toEqual(refusal('ERR_NOT_RESERVED'))
+    expect(await first.send(commit)).toEqual({ status: 'stored' })
+    expect(await first.send({ ...commit, bundle: packed(await sign('committed', { version: 2 })) })).toEqual(refusal('ERR_NOT_RESERVED'))
+    // As after a restart: it has the record, and no memory of the lock.
+    expect(await first.send({ ...commit, token: new Uint8Array(32) })).toEqual(refusal('ERR_BUSY'))
     expect(await second.send((await second.claim('committed')).request)).toMatchObject({ granted: true })
   })
 

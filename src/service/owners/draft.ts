@@ -1,0 +1,134 @@
+// Works out, from what the servers have reported, which roster should follow and who must vote for it.
+import { SERVICE } from '../../common/defaults.js'
+import { isAway, isLost, isOverdue } from '../../network/peers/absence.js'
+import { contactOf } from '../../network/peers/contacts.js'
+import { firstPointOf, nearest } from '../../network/routing/keyspace.js'
+import { isMajority, majorityOf } from '../../network/routing/majority.js'
+import { UNFOUNDED } from '../../network/routing/stamp.js'
+import { isCurrentIn } from './canvass.js'
+import { hasMajority, isMember, isVoid } from './pieces.js'
+import type { Reports } from './canvass.js'
+import type { Piece, PieceParts } from './pieces.js'
+import type { Zone } from '../../common/zone.js'
+import type { Peer } from '../../network/peers/peer-book.js'
+import type { Member, Roster } from '../../network/wire/chart.js'
+import type { Uses } from '../shared.js'
+
+export interface DraftParts extends Uses<'clock' | 'membership' | 'replicas'>, PieceParts {}
+
+export interface Draft extends Piece {
+  /** The roster, but for its term. */
+  next: Pick<Roster, 'origin' | 'owners' | 'sources' | 'sourceTerm'>
+  voters: Member[]
+  votesNeeded: number
+}
+
+/** Whether no roster is known that could lead to the zone's records, so that any server nearby might have them. */
+export function isBlank ({ seats }: PieceParts, { seat: { roster } }: Piece): boolean {
+  if (roster == null || roster.origin === UNFOUNDED) return true
+  const survives = (member: Member): boolean => isMember(seats.peerOf(member), member) && !isLost(seats.peerOf(member))
+  return !roster.owners.some(survives)
+}
+
+/** Whether so many owners are gone for good that no vote among them can pass. */
+export function hasLostMajority ({ seats }: PieceParts, roster: Roster): boolean {
+  return !hasMajority(seats, roster, peer => !isLost(peer))
+}
+
+/** Up or not, nearest first. */
+export function serversAround ({ book }: Uses<'book'>, zone: Zone, count: number = SERVICE.wideCanvass): Peer[] {
+  return nearest(firstPointOf(zone), new Set([...book.candidates, ...book.known]), count)
+}
+
+/** Whether a server that does not answer may still hold a zone for which no roster is known. */
+export function mayHoldUnknown ({ book }: Uses<'book'>, peer: Peer): boolean {
+  // In a network that nobody is known to have founded, there is less to wait for.
+  const isPastHope = book.origin === UNFOUNDED ? isOverdue(peer) : isLost(peer)
+  return !peer.isReleased && !isPastHope
+}
+
+export class Drafter {
+  constructor (private readonly parts: DraftParts, private readonly reports: Reports) {}
+
+  /** Undefined if it is too early. `hasLookedAround` says that no server that was missed can hold a blank piece. */
+  draftFor (piece: Piece, hasLookedAround: boolean): Draft | undefined {
+    const { roster } = piece.seat
+    const owners = this.chooseOwners(piece)
+    if (!this.isWanted(piece, owners) || !this.areReady(piece, owners)) return undefined
+    if (isBlank(this.parts, piece)) return hasLookedAround ? this.freshStart(piece, owners) : undefined
+    const known = roster as Roster
+    return hasLostMajority(this.parts, known) ? this.freshStart(piece, owners) : this.succession(piece, known, owners)
+  }
+
+  /** The usual way: a majority of the current owners votes. */
+  private succession (piece: Piece, roster: Roster, owners: Member[]): Draft | undefined {
+    const voters = roster.owners.filter(member => {
+      const report = this.reports.get(this.parts.seats.peerOf(member))
+      return report?.disk === member.disk && isCurrentIn(report, piece.zone, roster)
+    })
+    const votesNeeded = majorityOf(roster.owners)
+    const next = { origin: roster.origin, owners, sources: roster.owners, sourceTerm: roster.term }
+    return voters.length < votesNeeded ? undefined : { ...piece, next, voters, votesNeeded }
+  }
+
+  /** With no majority to be had, all who may have the zone's records vote, and the new owners pull from them all. */
+  private freshStart (piece: Piece, owners: Member[]): Draft | undefined {
+    const { book, clock, membership, replicas, seats } = this.parts
+    const { zone, seat: { roster } } = piece
+    // A node that hears nobody is far likelier to be cut off than to be the last one left.
+    if (book.othersUp === 0 && membership.hasPeers) return undefined
+    const formerOwners = (roster?.owners ?? []).map(member => seats.peerOf(member))
+    if (!formerOwners.every(peer => this.reports.has(peer) || isLost(peer) || peer.isReleased)) return undefined
+
+    const holders = new Set([
+      ...formerOwners,
+      ...[...owners, ...roster?.sources ?? []].map(member => seats.peerOf(member)),
+      ...isBlank(this.parts, piece) ? serversAround(this.parts, zone, 2 * replicas) : []
+    ])
+    const voters = [...holders].map(peer => this.memberOf(peer)).filter(member => member != null)
+    const knownOrigin = roster == null || roster.origin === UNFOUNDED ? book.origin : roster.origin
+    const origin = knownOrigin === UNFOUNDED && membership.hasPeers ? Math.max(1, Math.floor(clock.now())) : knownOrigin
+    return { ...piece, next: { origin, owners, sources: voters, sourceTerm: 0 }, voters, votesNeeded: voters.length }
+  }
+
+  /** A planned owner that is away stays on the roster, but is not put on it: a former owner stays instead. */
+  private chooseOwners ({ zone, seat: { roster }, planned = [] }: Piece): Member[] {
+    const { replicas, seats } = this.parts
+    const former = roster?.owners ?? []
+    const wanted = nearest(firstPointOf(zone), planned, replicas).filter(({ isReleased }) => !isReleased)
+    const chosen = wanted.map(peer => this.memberOf(peer) ?? former.find(member => isMember(peer, member)))
+    const spare = nearest(firstPointOf(zone), former, replicas)
+      .map(member => seats.peerOf(member))
+      .filter(peer => !wanted.includes(peer))
+      .map(peer => this.memberOf(peer))
+    return [...chosen, ...spare].filter(member => member != null).slice(0, wanted.length)
+  }
+
+  private isWanted ({ seat: { roster } }: Piece, owners: Member[]): boolean {
+    if (roster == null || isVoid(this.parts, roster)) return true
+    const stays = (member: Member): boolean =>
+      owners.some(({ position, disk }) => position === member.position && disk === member.disk)
+    // Two servers that cannot reach each other would otherwise throw each other out for ever.
+    const isHeardByOthers = ({ position }: Member): boolean =>
+      [...this.reports.values()].some(({ heard }) => heard.includes(position))
+    const dropped = roster.owners.filter(member => !stays(member))
+    return (dropped.length > 0 || owners.length > roster.size) && !dropped.some(isHeardByOthers)
+  }
+
+  /** A sound roster serves on until all of its successors have the records. One with a gap waits only for most. */
+  private areReady ({ zone, seat: { roster } }: Piece, owners: Member[]): boolean {
+    const { seats } = this.parts
+    const isReady = (member: Member): boolean =>
+      this.reports.get(seats.peerOf(member))?.seats.values(zone).every(({ isWarm }) => isWarm) === true
+    const isSound = (member: Member): boolean => isMember(seats.peerOf(member), member) && !isAway(seats.peerOf(member))
+    const mayWait = roster?.owners.every(isSound) === true
+    const isAwaited = (member: Member): boolean => this.reports.has(seats.peerOf(member)) && !isReady(member)
+    return isMajority(owners, isReady) && !(mayWait && owners.some(isAwaited))
+  }
+
+  private memberOf (peer: Peer): Member | undefined {
+    const report = this.reports.get(peer)
+    if (report == null) return undefined
+    return { position: peer.position, head: peer.head, contact: contactOf(peer), disk: report.disk }
+  }
+}

@@ -1,0 +1,72 @@
+import * as dagCbor from '@ipld/dag-cbor'
+import { decodeCanonical } from '../../common/cbor.js'
+import { NETWORK } from '../../common/defaults.js'
+import { DrsError } from '../../common/errors.js'
+import { sha256Hex, toHex } from '../../common/platform.js'
+import { isAway } from '../../network/peers/absence.js'
+import { pointOf } from '../../network/peers/peer-book.js'
+import { nearest } from '../../network/routing/keyspace.js'
+import { bytes, listOf } from '../../network/wire/fields.js'
+import { base58, peerMultihash } from '../../record/key.js'
+import { peerIdOf } from '../../record/result.js'
+import { FORGOTTEN } from '../../store/layout.js'
+import type { Canvass } from './canvass.js'
+import type { Point } from '../../network/routing/keyspace.js'
+import type { Uses } from '../shared.js'
+import type { KnownPeers } from '../upkeep/known-peers.js'
+import type { PeerId } from '@libp2p/interface'
+
+interface Parts extends Uses<'book'> {
+  canvass: Canvass
+  knownPeers: KnownPeers
+}
+
+const pointOfPeer = (multihash: Uint8Array): Point => pointOf({ position: sha256Hex(multihash) })
+
+export function multihashesOf (peers: Array<PeerId | string>): Uint8Array[] {
+  if (!Array.isArray(peers) || peers.length > NETWORK.rememberedDepartures) {
+    throw new DrsError('ERR_INVALID_ARGUMENT', `Give a list of at most ${NETWORK.rememberedDepartures} peer IDs`)
+  }
+  return peers.map(peerMultihash)
+}
+
+/** Stops waiting for these peers, or for all that are away, and tells the other servers. Resolves with them. */
+export async function forget (parts: Parts, peers?: Array<PeerId | string>): Promise<PeerId[]> {
+  const { book, canvass, knownPeers } = parts
+  const forgotten = multihashesOf(peers ?? [])
+  if (peers == null) forgotten.push(...book.known.filter(isAway).map(({ id }) => id.toMultihash().bytes))
+  const present = forgotten.find(multihash => {
+    const peer = book.find(pointOfPeer(multihash))
+    return peer === book.self || peer?.state === 'up'
+  })
+  if (present != null) {
+    const fault = `${base58(present)} is running, so it cannot be forgotten`
+    throw new DrsError('ERR_INVALID_ARGUMENT', `${fault}; have it leave, or stop it first`)
+  }
+  for (const multihash of forgotten) book.noteDeparture(pointOfPeer(multihash))
+  const others = nearest(book.self, book.up, NETWORK.maxNeighbours)
+  await Promise.all([canvass.ask(new Map(others.map(peer => [peer, []]))), knownPeers.save()])
+  return forgotten.map(multihash => peerIdOf(toHex(multihash)))
+}
+
+/** Carries out what `drs peers --forget` has left word of while the node was stopped. An empty list means everyone. */
+export async function forgetAsNoted ({ book, onError, store }: Uses<'book' | 'onError' | 'store'>): Promise<void> {
+  const note = await store.getNote(FORGOTTEN)
+  if (note == null) return
+  try {
+    const named = peersInNote(note).map(pointOfPeer)
+    for (const peer of named.length > 0 ? named : book.known) book.noteDeparture(peer)
+    await store.setNote(FORGOTTEN, undefined)
+  } catch (error) {
+    onError(error)
+  }
+}
+
+export function peersInNote (note: Uint8Array): Uint8Array[] {
+  const { value } = decodeCanonical(note, { code: 'ERR_STORAGE', maxDepth: 2 })
+  return listOf(bytes, Infinity).read(value, 'peers')
+}
+
+export function noteOfForgotten (multihashes: Uint8Array[]): Uint8Array {
+  return dagCbor.encode(multihashes)
+}

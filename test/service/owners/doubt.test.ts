@@ -1,0 +1,96 @@
+import { describe, expect, it } from 'vitest'
+import { all, coded, newSigner, startNode, valuesOf } from '../../support/fixtures.js'
+import { byDistance, heldBy } from '../../support/network.js'
+import { lastingTestnet, settled, zonesOf } from './support.js'
+
+const { key: signer } = await newSigner()
+const stop = async nodes => Promise.all(nodes.map(async node => node.stop()))
+
+describe('with most of the owners away', () => {
+  it('reads and writes say that they are unconfirmed, strict ones fail, and nothing passes for empty', async () => {
+    const { nodes, stores: [store] } = await lastingTestnet({ size: 5 })
+    const { version } = await store.publish('k', 'v', { signer })
+    await store.publish('deleted', 'v', { signer })
+    expect(await store.delete('deleted', { signer })).not.toHaveProperty('unconfirmed')
+    expect(await store.resolve('k', { strict: true })).not.toHaveProperty('unconfirmed')
+    await expect.poll(async () => heldBy(nodes.slice(0, 2), 'k')).toEqual([['v'], ['v']])
+    await stop(nodes.slice(2))
+
+    expect(await store.get('k')).toMatchObject([{ value: 'v', unconfirmed: true }])
+    expect(await all(store.query('k', { keysOnly: true }))).toMatchObject([{ unconfirmed: true }])
+    expect((await store.history('k')).records).toMatchObject([{ unconfirmed: true }])
+    const unanswerable = [
+      async () => store.get('unknown'),
+      async () => store.get('deleted'),
+      async () => store.get('k', { id: 'other' }),
+      async () => store.get('k', { strict: true }),
+      async () => all(store.query('k', { filters: ['value=other'] })),
+      async () => all(store.export({ key: 'k' }))
+    ]
+    for (const read of unanswerable) await expect(read()).rejects.toMatchObject(coded('ERR_UNREACHABLE'))
+    await expect(store.publish('k', 'w', { signer, ifVersion: version })).rejects.toMatchObject({ code: 'ERR_QUORUM', queued: false })
+    await expect(store.publish('strict', 'w', { strict: true })).rejects.toMatchObject(coded('ERR_QUORUM'))
+    expect(await store.publish('plain', 'w')).toMatchObject({ replicas: 2, unconfirmed: true })
+    expect([zonesOf(nodes[0]), await store.canStop()]).toEqual([{ owned: 1, short: 1, inDoubt: 1 }, false])
+
+    await nodes[2].start()
+    await expect.poll(async () => store.get('plain', { strict: true }).then(valuesOf, error => error.code)).toEqual(['w'])
+  })
+
+  it('a watch passes on new writes, and catches up only when they return', async () => {
+    const { nodes, stores: [store, other] } = await lastingTestnet({ size: 4 })
+    await store.publish('k', 'before', { id: 'a' })
+    await stop(nodes.slice(2))
+    let isCaughtUp = false
+    const events = store.watch('k', { onCaughtUp: () => { isCaughtUp = true } })[Symbol.asyncIterator]()
+    const first = events.next()
+    let event
+    void first.then(({ value }) => { event = value })
+    await expect.poll(async () => other.publish('k', 'new', { id: 'b' }).then(() => event)).toMatchObject({ record: { value: 'new', unconfirmed: true } })
+    expect(isCaughtUp).toBe(false)
+
+    await nodes[2].start()
+    while ((await events.next()).value.record.value !== 'before');
+    void events.next().then(async () => events.next())
+    await expect.poll(() => isCaughtUp).toBe(true)
+    await events.return?.()
+  })
+
+  it('default reads go on once they have been away for their time, and strict ones when they are forgotten', async () => {
+    const { nodes, stores: [store] } = await lastingTestnet({ size: 4, limits: { awayMs: 1_500 } })
+    await store.publish('k', 'v')
+    await stop(nodes.slice(2))
+    const events: string[] = []
+    const onProgress = ({ type }) => events.push(type)
+    await expect.poll(async () => store.get('unknown', { onProgress }).catch(error => error.code)).toEqual([])
+    expect(events).toContain('drs:unconfirmed')
+    expect(await store.get('k')).toMatchObject([{ unconfirmed: true }])
+    await expect(store.get('k', { strict: true })).rejects.toMatchObject(coded('ERR_UNREACHABLE'))
+
+    await expect(store.forget([nodes[1].peerId])).rejects.toMatchObject(coded('ERR_INVALID_ARGUMENT'))
+    expect((await store.forget()).map(String).sort()).toEqual(nodes.slice(2).map(({ peerId }) => `${peerId}`).sort())
+    await settled(nodes)
+    expect(valuesOf(await nodes[1].services.drs.get('k', { strict: true }))).toEqual(['v'])
+  })
+
+  it('the survivors are current again by themselves after the time of doubt', async () => {
+    const { nodes, stores: [store] } = await lastingTestnet({ size: 4, limits: { awayMs: 500, doubtMs: 1_500 } })
+    const { version } = await store.publish('k', 'v')
+    await stop(nodes.slice(2))
+    await expect.poll(async () => store.publish('k', 'w', { ifVersion: version }).catch(error => error.code)).toMatchObject({ replicas: 2 })
+  })
+
+  it('a stand-in owes what it took, across its own restart, until the owners are back', async () => {
+    const { nodes } = await lastingTestnet({ size: 3, replicas: 1 })
+    const [owner, standIn, third] = byDistance(nodes, 'k')
+    await owner.stop()
+    const writer = await startNode({ listen: [], replicas: 1, bootstrap: third.getMultiaddrs() })
+    expect(await writer.services.drs.publish('k', 'v')).toMatchObject({ unconfirmed: true })
+    await writer.stop()
+    await expect.poll(() => standIn.services.drs.status().owed).toBe(1)
+    await standIn.stop()
+    await Promise.all([standIn.start(), owner.start()])
+    await expect.poll(async () => heldBy([owner, standIn], 'k')).toEqual([['v'], []])
+    expect(standIn.services.drs.status().owed).toBe(0)
+  })
+})
