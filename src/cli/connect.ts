@@ -3,6 +3,7 @@ import { AdminClient } from '../http/admin-client.js'
 import { proofOf } from '../http/proof.js'
 import { quotePath } from '../files/errors.js'
 import { readApiUrl, readToken } from '../daemon/api-files.js'
+import { note } from './output.js'
 
 // An import would read every export, and so load much that is not needed.
 const http = process.getBuiltinModule('node:http')
@@ -23,7 +24,9 @@ export async function connect (directory: string, signal?: AbortSignal): Promise
       `No daemon is running in ${quotePath(directory)}; start one with drs daemon, or give its --dir`
     )
   }
-  return new AdminClient({ url, token, signal })
+  const client = new AdminClient({ url, token, signal })
+  client.onUnconfirmed = () => note("Unconfirmed: too few of the key's owners answered, so this may be out of date.")
+  return client
 }
 
 async function knowsToken (url: string, token: string, signal?: AbortSignal): Promise<boolean> {

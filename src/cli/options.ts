@@ -36,6 +36,10 @@ export function repeated (flags: string, help: string): Option {
   return new Option(flags, description).argParser((text, earlier: string[] = []) => [...earlier, text])
 }
 
+export function strictOption (): Option {
+  return new Option('--strict', "fail unless a majority of the key's owners confirms the result")
+}
+
 export function timeoutOption (): Option {
   const option = parsed('--timeout <duration>', "the deadline (default: $DRS_TIMEOUT, or the daemon's)", parseDuration)
   return (process.env.DRS_TIMEOUT ?? '') === '' ? option : option.env('DRS_TIMEOUT')

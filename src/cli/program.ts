@@ -12,6 +12,7 @@ const COMMANDS: Record<string, Record<string, string>> = {
     testnet: 'run a small network on this machine',
     status: "show the daemon's state",
     peers: "list the daemon's peers, or forget them",
+    leave: "hand the daemon's records over, and leave the network",
     dashboard: 'print a link that signs in to the dashboard'
   },
   'Work with records:': {

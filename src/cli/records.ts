@@ -2,7 +2,7 @@
 import { DrsError } from '../common/errors.js'
 import { stringifyJson } from '../http/json.js'
 import { describeDuration } from '../files/units.js'
-import { counted, fieldLines, print, printJson, printRaw, printTable, shorten } from './output.js'
+import { counted, fieldLines, note, print, printJson, printRaw, printTable, shorten } from './output.js'
 import type { ReceiptReply, RecordReply } from '../http/admin-types.js'
 
 type Records = Iterable<RecordReply> | AsyncIterable<RecordReply>
@@ -40,7 +40,8 @@ function recordLines (record: RecordReply): string[] {
     sealed: record.sealed === true && !isUnreadable(record) ? 'yes, to a key of this node' : undefined,
     expires: timeText(expires),
     cid: cid.toString(),
-    parent: parent?.toString()
+    parent: parent?.toString(),
+    unconfirmed: record.unconfirmed === true ? 'yes: it may have been replaced or deleted' : undefined
   })
 }
 
@@ -89,4 +90,5 @@ export async function printReceipt (receipt: ReceiptReply, verb: string, json: b
   if (json) return printJson(receipt)
   const { cid, version, replicas, changed } = receipt
   await print(`${changed ? verb : 'Already'} on ${counted(replicas, 'replica')}: version ${version}, ${cid.toString()}`)
+  if (receipt.unconfirmed === true) note("Unconfirmed: too few of the key's owners have it yet, so a read may miss it.")
 }

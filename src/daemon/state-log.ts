@@ -18,6 +18,7 @@ const CUT_OFF =
   'Cut off: no peer answers. They are retried; check their addresses, and that the network name and swarm key match.'
 const NOT_DIALLED =
   'Peers cannot dial this node, so it is a client and holds no replicas; check --listen, --announce and the firewall'
+const IN_DOUBT = 'Some zones have no majority of current owners, so their answers are unconfirmed; see drs peers'
 const DISK_FAILING = 'Writes to disk fail, so this node refuses new records; free some space, or check the disk'
 const NEARLY_FULL = 'The store is 95% full, and when full it refuses new records; raise --max-store-bytes'
 
@@ -51,15 +52,18 @@ function* changes (last: Status | undefined, now: Status, { isClient, maxStoreBy
     yield ['debug', 'peers', 'The number of peers changed']
   }
   if (!isClient && now.mode !== (last?.mode ?? 'server')) {
-    yield now.mode === 'client'
-      ? ['warn', 'client', NOT_DIALLED]
-      : ['info', 'server', 'Peers can dial this node, so it holds replicas']
+    if (now.mode === 'server') yield ['info', 'server', 'Peers can dial this node, so it holds replicas']
+    else if (now.leaving === true) yield ['info', 'left', 'This node has handed its records over, and can be stopped']
+    else yield ['warn', 'client', NOT_DIALLED]
   }
   if (now.writable !== (last?.writable ?? true)) {
     yield now.writable
       ? ['info', 'disk-recovered', 'The disk takes writes again']
       : ['error', 'disk-failing', DISK_FAILING]
   }
+  const isInDoubt = (status?: Status): boolean => status?.state === 'connected' && status.zones.inDoubt > 0
+  if (isInDoubt(now) && !isInDoubt(last)) yield ['warn', 'in-doubt', IN_DOUBT]
+  if (isInDoubt(last) && now.zones.inDoubt === 0) yield ['info', 'sure', 'Every zone has its majority again']
   const isNearlyFull = (status?: Status): boolean => (status?.bytes ?? 0) >= 0.95 * maxStoreBytes
   if (isNearlyFull(now) && !isNearlyFull(last)) yield ['warn', 'store-full', NEARLY_FULL]
 }

@@ -2,7 +2,7 @@
 import { HTTP } from '../common/defaults.js'
 import { DrsError, hasCode, inert } from '../common/errors.js'
 import { stringifyJson } from './json.js'
-import { JSON_TYPE, LINES_TYPE, dataOf, errorIn, linesOf, parseReply, queryString } from './wire.js'
+import { JSON_TYPE, LINES_TYPE, UNCONFIRMED_HEADER, dataOf, errorIn, linesOf, parseReply, queryString } from './wire.js'
 import type {
   BatchResult,
   DeleteRequest,
@@ -27,6 +27,7 @@ import type { IncomingMessage } from 'node:http'
 const http = process.getBuiltinModule('node:http')
 
 interface Deadline { timeoutMs?: number }
+interface Strict extends Deadline { strict?: boolean }
 interface Body { type: string, text: string }
 
 const jsonBody = (data: unknown): Body => ({ type: JSON_TYPE, text: stringifyJson(data) })
@@ -38,6 +39,9 @@ function withLife (request: PublishRequest): PublishRequest {
 
 /** Fails with the daemon's own `DrsError` or `QuorumError`, or with `ERR_CONNECTION`. `signal` aborts all its calls. */
 export class AdminClient {
+  /** Called when a read's reply says that it is unconfirmed, even an empty one. */
+  onUnconfirmed?: () => void
+
   constructor (private readonly options: { url: string, token: string, signal?: AbortSignal }) {}
 
   async publish (request: PublishRequest): Promise<ReceiptReply> {
@@ -49,7 +53,7 @@ export class AdminClient {
   }
 
   /** Without `key`, under the one that was signed. */
-  async put ({ cid, blocks }: Bundle, options: Deadline & { key?: string } = {}): Promise<ReceiptReply> {
+  async put ({ cid, blocks }: Bundle, options: Strict & { key?: string } = {}): Promise<ReceiptReply> {
     return this.call('PUT', '/v1/records', { ...options }, jsonBody({ cid, blocks }))
   }
 
@@ -90,7 +94,7 @@ export class AdminClient {
   }
 
   /** With real CIDs. */
-  async* export (options: Deadline & { key?: string } = {}): AsyncGenerator<Bundle> {
+  async* export (options: Strict & { key?: string } = {}): AsyncGenerator<Bundle> {
     const { CID } = await import('multiformats/cid')
     yield* this.items<Bundle>('/v1/export', { ...options }, text => CID.parse(text))
   }
@@ -102,7 +106,7 @@ export class AdminClient {
 
   async importMany (
     bundles: Bundle[],
-    options: Deadline = {}
+    options: Strict = {}
   ): Promise<Array<BatchResult<{ outcome: ImportOutcome }>>> {
     return this.batch('/v1/batch/import', { ...options }, bundles.map(({ cid, blocks }) => ({ cid, blocks })))
   }
@@ -113,6 +117,19 @@ export class AdminClient {
 
   async peers (): Promise<PeerReply[]> {
     return (await this.call<{ peers: PeerReply[] }>('GET', '/v1/peers')).peers
+  }
+
+  /** Resolves with the peer IDs. */
+  async forget (peers: string[] = []): Promise<string[]> {
+    return (await this.call<{ forgotten: string[] }>('DELETE', '/v1/peers', { peer: peers })).forgotten
+  }
+
+  async canStop (): Promise<boolean> {
+    return (await this.call<{ safe: boolean }>('GET', '/v1/safe')).safe
+  }
+
+  async leave (): Promise<void> {
+    await this.call('POST', '/v1/leave')
   }
 
   /** Fails with `ERR_NOT_READY` while the node is joining, cut off or unable to write. */
@@ -193,15 +210,17 @@ export class AdminClient {
     let response: IncomingMessage | undefined
     try {
       response = await new Promise<IncomingMessage>((resolve, reject) => {
-        // A batch takes as long as its lines do, and a list as its scan. Otherwise silence beyond the deadline is a
+        // A batch, a list and a leave take as long as their work does. Otherwise silence beyond the deadline is a
         // stuck daemon.
-        const timeout = body?.type === LINES_TYPE || path === '/v1/list' ? 0 : timeoutMs + HTTP.idleTimeoutMs
+        const isUnbounded = body?.type === LINES_TYPE || path === '/v1/list' || path === '/v1/leave'
+        const timeout = isUnbounded ? 0 : timeoutMs + HTTP.idleTimeoutMs
         const headers = { authorization: `Bearer ${token}`, ...(body == null ? {} : { 'content-type': body.type }) }
         const target = url + path + queryString(parameters)
         const request = http.request(target, { method, headers, signal, agent: false }, resolve)
         request.setTimeout(timeout, () => request.destroy(this.noAnswer()))
         request.once('response', () => request.setTimeout(0)).on('error', reject).end(body?.text)
       })
+      if (response.headers[UNCONFIRMED_HEADER] != null) this.onUnconfirmed?.()
       for await (const line of linesOf(response, HTTP.maxLineCharacters)) {
         if (response.statusCode === 200) yield line
         else this.read(line)

@@ -14,6 +14,7 @@ export interface DeleteRequest {
   /** The name of one of the daemon's keys. */
   signer?: string
   grant?: Bundle
+  strict?: boolean
   timeoutMs?: number
 }
 
@@ -35,6 +36,7 @@ interface ReadRequest {
   signer?: string[]
   /** Adds each record's blocks. */
   bundle?: boolean
+  strict?: boolean
 }
 
 export interface GetRequest extends ReadRequest {
@@ -62,6 +64,7 @@ export interface HistoryRequest {
   version?: number
   cid?: string
   bundle?: boolean
+  strict?: boolean
   timeoutMs?: number
 }
 
@@ -70,6 +73,7 @@ export interface ReceiptReply {
   version: number
   replicas: number
   changed: boolean
+  unconfirmed?: true
 }
 
 export interface RecordReply {
@@ -87,12 +91,13 @@ export interface RecordReply {
   expires: string | null
   sealed?: true
   parent?: Link
+  unconfirmed?: true
   /** With `keysOnly`. */
   size?: number
   bundle?: { cid: Link, blocks: Array<{ cid: Link, bytes: Uint8Array }> }
 }
 
-export type WatchReply = { type: WatchEvent['type'], record: RecordReply } | { type: 'caught-up' }
+export type WatchReply = { type: WatchEvent['type'], record: RecordReply } | { type: 'caught-up', unconfirmed?: true }
 
 export type BatchResult<Success> = (Success & { error?: undefined }) | { error: DrsError }
 

@@ -38,7 +38,8 @@ export const receipt = z.object({
   cid: link,
   version: count,
   replicas: count.describe('Copies confirmed on disk when the write returned.'),
-  changed: z.boolean().describe('False when each of those held the record already.')
+  changed: z.boolean().describe('False when each of those held the record already.'),
+  unconfirmed: z.literal(true).optional().describe("No majority of the key's owners has it yet.")
 }).meta({ id: 'Receipt' })
 
 export const failure = z.object({
@@ -62,6 +63,7 @@ export const record = z.object({
   expires: z.string().nullable().describe('An ISO 8601 time, or null where unbounded.'),
   sealed: z.literal(true).optional(),
   parent: link.optional(),
+  unconfirmed: z.literal(true).optional().describe("No majority of the key's owners answered, so it may be old."),
   size: count.optional().describe('With keysOnly: the bytes of the encoded value.'),
   bundle: bundle.optional()
 }).meta({ id: 'Record' })
@@ -92,8 +94,10 @@ export const keyFields = {
     .describe("In place of key: the key's bytes in hex, which suits any key.")
 }
 
+export const STRICT = 'Fails where the result would otherwise be unconfirmed.'
 export const timeoutParameter = numeric(timeoutMs)
 export const keyAndTimeout = z.strictObject({ ...keyFields, timeoutMs: timeoutParameter })
+export const strictParameter = flag.describe(STRICT)
 
 export function optionalKeyIn ({ key, multihash }: { key?: string, multihash?: string }): KeyInput | undefined {
   if (key != null && multihash != null) throw new DrsError('ERR_INVALID_ARGUMENT', 'Give key or multihash, not both')

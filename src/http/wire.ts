@@ -11,6 +11,9 @@ export const JSON_TYPE = 'application/json'
 export const LINES_TYPE = 'application/x-ndjson'
 export const EVENTS_TYPE = 'text/event-stream'
 
+/** On a reply that no majority of the key's owners has confirmed. An empty one has no other way to say so. */
+export const UNCONFIRMED_HEADER = 'drs-unconfirmed'
+
 export type QueryParameters = Record<string, string | number | boolean | undefined | Array<string | object>>
 
 /** A token travels in a header. */

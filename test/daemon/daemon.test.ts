@@ -8,7 +8,7 @@ import { expect, it, onTestFinished } from 'vitest'
 import { connect } from '../../src/cli/connect.js'
 import { openDatastore } from '../../src/node/directory/datastores.js'
 import { drs, spawnDrs } from '../support/daemon.js'
-import { all, startNode, tempDirectory } from '../support/fixtures.js'
+import { all, startNode, startTestnet, tempDirectory } from '../support/fixtures.js'
 import { daemonFor, expectRefusal } from '../cli/support.js'
 import type { RequestListener } from 'node:http'
 
@@ -82,14 +82,33 @@ it('goes on alone once it has forgotten a peer that is gone, and loses nothing e
     stdout: expect.stringMatching(/drs peers --forget.*1 record in \S+, counting any deletions/s),
     stderr: 'drs: The node is not ready: it is cut off from its peers (ERR_NOT_READY)\n'
   })
-  expectRefusal(await lonely.drs(['peers', '--forget']), 1, 'ERR_DIRECTORY_IN_USE', 'stop it, then run drs peers --forget again')
   await lonely.stop()
 
   const before = await rows()
   expect([(await forget()).lines(), (await forget()).lines()]).toEqual([[{ forgotten: true }], [{ forgotten: false }]])
-  expect(await rows()).toEqual(before.filter(row => !row.startsWith('/drs/n/')))
+  expect((await rows()).filter(row => !row.startsWith('/drs/s/forgotten'))).toEqual(before.filter(row => !row.startsWith('/drs/n/')))
   const alone = await daemonFor(directory, ['--network', 'pair'])
   expect((await alone.drs(['put', 'new', 'taken'])).code).toBe(0)
+})
+
+it('says whether it is safe to stop, marks what is unconfirmed, forgets peers as it runs, and leaves', { timeout: 120_000 }, async () => {
+  const { nodes, stores } = await startTestnet({ size: 3, directory: await tempDirectory() })
+  const daemon = await daemonFor(await tempDirectory(), ['--bootstrap', `${nodes[0].getMultiaddrs()[0]}`])
+  await expect.poll(async () => Promise.all(stores.map(async store => store.canStop()))).toEqual([true, true, true])
+  expect(await daemon.drs(['status', '--safe'])).toMatchObject({ code: 0, stdout: expect.stringContaining('all at full strength') })
+  expect((await daemon.drs(['put', 'k', 'v', '--strict'])).code).toBe(0)
+
+  await Promise.all(nodes.slice(1).map(async node => node.stop()))
+  const [unsafe, marked, strict] = await Promise.all([['status', '--safe'], ['get', 'k', '--raw'], ['get', 'k', '--strict']].map(async words => daemon.drs(words)))
+  expect(unsafe).toMatchObject({ code: 1, stderr: expect.stringContaining('ERR_NOT_SAFE') })
+  expect(marked).toMatchObject({ code: 0, stdout: 'v', stderr: expect.stringContaining('Unconfirmed') })
+  expectRefusal(strict, 1, 'ERR_UNREACHABLE', 'owners')
+
+  const gone = nodes.slice(1).map(({ peerId }) => `${peerId}`)
+  expect((await daemon.drs(['peers', '--json', '--forget', ...gone])).lines()).toEqual([{ forgotten: true, peers: gone }])
+  expect((await daemon.drs(['leave'])).code).toBe(0)
+  expect(await stores[0].get('k', { strict: true })).toMatchObject([{ value: 'v' }])
+  await expect.poll(daemon.events).toContain('left')
 })
 
 it("shows in its help how to turn a switch off, and the testnet's own default directory", async () => {

@@ -5,7 +5,7 @@ import { startAdminApi } from '../../src/http/admin.js'
 import { QuorumError, createGrant, createRecord, formatKey } from '../../src/index.js'
 import { createTestnet } from '../../src/node/testnet.js'
 import { HOUR, TestClock } from '../support/clock.js'
-import { all, coded, newSigner, startNode, startTestnet, valuesOf } from '../support/fixtures.js'
+import { all, coded, newSigner, startNode, startTestnet, tempDirectory, valuesOf } from '../support/fixtures.js'
 import { AUTHORIZED, TOKEN, send, serveAdmin } from './support.js'
 
 const alice = await newSigner()
@@ -156,7 +156,7 @@ describe('the node', () => {
     const { nodes, add } = await startTestnet({ size: 1 })
     const { api, url } = await serveAdmin({ node: nodes[0] })
     expect(await send(url, '/v1/ready')).toMatchObject({ status: 200, text: '{"ok":true}\n' })
-    const other = await add()
+    const other = await add({ directory: await tempDirectory() })
     await expect.poll(async () => (await api.status()).state).toBe('connected')
     await other.stop()
     await expect.poll(async () => send(url, '/v1/ready')).toMatchObject({ status: 503, code: 'ERR_NOT_READY' })

@@ -10,6 +10,7 @@ export interface TargetOptions {
   directory: string
   signer?: string
   grant?: Bundle
+  strict?: boolean
   timeoutMs?: number
   signal: AbortSignal
 }
@@ -20,15 +21,16 @@ export interface Target {
   import(bundles: Bundle[]): Promise<Array<Outcome | DrsError>>
 }
 
-export async function daemonTarget ({ directory, signer, grant, timeoutMs, signal }: TargetOptions): Promise<Target> {
+export async function daemonTarget (options: TargetOptions): Promise<Target> {
+  const { directory, signer, grant, strict, timeoutMs, signal } = options
   const client = await connect(directory, signal)
   // Said once, rather than for every row.
   if (signer != null) await new (await import('../../node/directory/keyring.js')).Keyring(directory).get(signer)
   return {
-    publish: async rows => (await client.publishMany(rows.map(row => ({ ...row, signer, grant, timeoutMs }))))
+    publish: async rows => (await client.publishMany(rows.map(row => ({ ...row, signer, grant, strict, timeoutMs }))))
       .map(({ error }) => error == null ? 'stored' : hasCode(error, 'ERR_SUPERSEDED') ? 'stale' : error),
     async import (bundles) {
-      const results = await client.importMany(bundles, { timeoutMs })
+      const results = await client.importMany(bundles, { strict, timeoutMs })
       return results.map(result => result.error ?? result.outcome)
     }
   }

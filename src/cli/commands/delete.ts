@@ -1,6 +1,6 @@
 import { connect } from '../connect.js'
 import { readBundle } from '../input.js'
-import { commonOptions, examples, timeoutOption } from '../options.js'
+import { commonOptions, examples, strictOption, timeoutOption } from '../options.js'
 import { printReceipt } from '../records.js'
 import { addSlotOptions, ifVersionOption } from '../write-options.js'
 import type { SlotFlags } from '../write-options.js'
@@ -8,6 +8,7 @@ import type { Command } from 'commander'
 
 interface Flags extends SlotFlags {
   ifVersion?: number
+  strict?: boolean
   timeout?: number
 }
 
@@ -17,6 +18,7 @@ export function define (command: Command): void {
     .argument('<key>')
   addSlotOptions(command)
     .addOption(ifVersionOption())
+    .addOption(strictOption())
     .addOption(timeoutOption())
     .addHelpText('after', examples('drs delete greeting', 'drs delete services --id web-1 --signer deploy'))
     .action(run)
@@ -24,8 +26,9 @@ export function define (command: Command): void {
 
 async function run (key: string, flags: Flags, command: Command): Promise<void> {
   const { directory, json } = commonOptions(command)
-  const { id, signer, version, ifVersion, timeout: timeoutMs } = flags
+  const { id, signer, version, ifVersion, strict, timeout: timeoutMs } = flags
   const grant = flags.grant == null ? undefined : await readBundle(flags.grant)
   const client = await connect(directory)
-  await printReceipt(await client.delete({ key, id, signer, version, ifVersion, grant, timeoutMs }), 'Deleted', json)
+  const receipt = await client.delete({ key, id, signer, version, ifVersion, grant, strict, timeoutMs })
+  await printReceipt(receipt, 'Deleted', json)
 }

@@ -4,13 +4,14 @@ import { Progress } from '../bulk/progress.js'
 import { connect } from '../connect.js'
 import { carDestination, save } from '../destination.js'
 import { nothingFound, stopSignal } from '../exit.js'
-import { commonOptions, examples, timeoutOption } from '../options.js'
+import { commonOptions, examples, strictOption, timeoutOption } from '../options.js'
 import { counted, note, print, printJson } from '../output.js'
 import type { Bundle } from '../../record/blocks.js'
 import type { Command } from 'commander'
 
 interface Flags {
   output?: string
+  strict?: boolean
   timeout?: number
 }
 
@@ -22,6 +23,7 @@ export function define (command: Command): void {
     )
     .argument('[key]')
     .option('-o, --output <file>', 'the CAR file (default: standard output)')
+    .addOption(strictOption())
     .addOption(timeoutOption())
     .addHelpText('after', examples(
       'drs export -o backup.car',
@@ -31,14 +33,15 @@ export function define (command: Command): void {
     .action(run)
 }
 
-async function run (key: string | undefined, { output, timeout: timeoutMs }: Flags, command: Command): Promise<void> {
+async function run (key: string | undefined, flags: Flags, command: Command): Promise<void> {
+  const { output, strict, timeout: timeoutMs } = flags
   const { directory, json } = commonOptions(command)
   const file = carDestination(output, json)
   const signal = stopSignal()
   const progress = new Progress()
   let records = 0
   try {
-    const bundles = (await connect(directory, signal)).export({ key, timeoutMs })
+    const bundles = (await connect(directory, signal)).export({ key, strict, timeoutMs })
     const first = await bundles.next()
     if (first.done === true && key != null) {
       const hint = /\.car$/i.test(key) ? '; to name the file, use --output' : ''

@@ -3,7 +3,7 @@ import { quote } from '../../common/errors.js'
 import { usageError } from '../../files/errors.js'
 import { connect } from '../connect.js'
 import { nothingFound } from '../exit.js'
-import { commonOptions, examples, timeoutOption } from '../options.js'
+import { commonOptions, examples, strictOption, timeoutOption } from '../options.js'
 import { addQueryOptions, filterOf, filtersOf, peerIdsFor } from '../read-options.js'
 import { printRawValue, printRecordTable, printRecords } from '../records.js'
 import type { AdminClient } from '../../http/admin-client.js'
@@ -15,6 +15,7 @@ interface Flags extends QueryFlags {
   id?: string
   local?: boolean
   raw?: boolean
+  strict?: boolean
   timeout?: number
 }
 
@@ -29,6 +30,7 @@ export function define (command: Command): void {
     .addOption(new Option('--raw', "print only the first record's value, byte for byte").conflicts('keysOnly'))
     .option('--id <id>', 'only records with this id')
   addQueryOptions(command)
+    .addOption(strictOption().conflicts('local'))
     .addOption(timeoutOption())
     .addHelpText('after', examples(
       'drs get greeting',
@@ -56,15 +58,15 @@ async function run (key: string, flags: Flags, command: Command): Promise<void> 
 }
 
 function read (client: AdminClient, key: string, flags: Flags): AsyncIterable<RecordReply> {
-  const { id, local, raw, signer, prefix, where, offset, limit, keysOnly, timeout: timeoutMs } = flags
+  const { id, local, raw, signer, prefix, where, offset, limit, keysOnly, strict, timeout: timeoutMs } = flags
   const isQuery = [prefix, where, flags.order, offset, limit, keysOnly].some(flag => flag != null)
-  if (!isQuery) return client.get(key, { id, local, signer, timeoutMs })
+  if (!isQuery) return client.get(key, { id, local, signer, strict, timeoutMs })
   const filters = filtersOf({ where, id })
   // A query streams in no useful order, so a part of it would otherwise be any part.
   const isPartial = raw === true || offset != null || limit != null
   const order = flags.order ?? (isPartial ? ['-version', 'signer', 'id'] : undefined)
   const query = { signer, order, offset, limit, keysOnly, timeoutMs }
-  if (local !== true) return client.query(key, { ...query, prefix, where: filters })
+  if (local !== true) return client.query(key, { ...query, prefix, where: filters, strict })
   // The prefix of a listing would match the key's own path too.
   const parent = prefix?.replace(/\/?$/, '/') ?? '/'
   const below = parent === '/' ? [] : [filterOf('id', '^=', parent), filterOf('id', '!=', parent)]

@@ -3,7 +3,7 @@ import { usageError } from '../../files/errors.js'
 import { parseCount } from '../../files/units.js'
 import { connect } from '../connect.js'
 import { nothingFound } from '../exit.js'
-import { commonOptions, examples, parsed, timeoutOption } from '../options.js'
+import { commonOptions, examples, parsed, strictOption, timeoutOption } from '../options.js'
 import { print, printJson } from '../output.js'
 import { peerIdFor } from '../read-options.js'
 import { printRawValue, printRecords } from '../records.js'
@@ -15,6 +15,7 @@ interface Flags {
   version?: number
   cid?: string
   raw?: boolean
+  strict?: boolean
   timeout?: number
 }
 
@@ -33,6 +34,7 @@ export function define (command: Command): void {
     .addOption(parsed('--version <n>', 'only this version', parseCount))
     .option('--cid <cid>', 'only this record')
     .option('--raw', "print only the first record's value, byte for byte")
+    .addOption(strictOption())
     .addOption(timeoutOption())
     .addHelpText('after', examples(
       'drs put config v2 --scheme chain',
@@ -42,12 +44,13 @@ export function define (command: Command): void {
     .action(run)
 }
 
-async function run (key: string, { signer, id, version, cid, raw, timeout }: Flags, command: Command): Promise<void> {
+async function run (key: string, flags: Flags, command: Command): Promise<void> {
+  const { signer, id, version, cid, raw, strict, timeout: timeoutMs } = flags
   const { directory, json } = commonOptions(command)
   if (json && raw === true) throw usageError('Give --raw or --json, not both')
   const client = await connect(directory)
   const peerId = signer == null ? undefined : await peerIdFor(directory, signer)
-  const { records, forks } = await client.history(key, { signer: peerId, id, version, cid, timeoutMs: timeout })
+  const { records, forks } = await client.history(key, { signer: peerId, id, version, cid, strict, timeoutMs })
   const [first] = [...records, ...forks]
   if (first == null) {
     const wanted = version == null && cid == null ? 'history' : 'such version'

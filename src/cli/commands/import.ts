@@ -10,7 +10,7 @@ import { sourceOf } from '../bulk/source.js'
 import { daemonTarget } from '../bulk/target.js'
 import { EXIT, nothingFound, stopSignal } from '../exit.js'
 import { openInput, readBundle } from '../input.js'
-import { commonOptions, examples, parsed, timeoutOption } from '../options.js'
+import { commonOptions, examples, parsed, strictOption, timeoutOption } from '../options.js'
 import type { RowFlags } from '../bulk/load.js'
 import type { Command } from 'commander'
 
@@ -18,6 +18,7 @@ interface Flags extends RowFlags {
   dryRun?: boolean
   signer?: string
   grant?: string
+  strict?: boolean
   timeout?: number
 }
 
@@ -36,6 +37,7 @@ export function define (command: Command): void {
       '--dry-run',
       'check everything and store nothing; needs no daemon. With --json, print each row as it was read'
     )
+    .addOption(strictOption())
     .addOption(timeoutOption())
     .optionsGroup('For rows:')
     .option('--signer <name>', "a key from drs key list (default: self, the node's own)")
@@ -62,7 +64,7 @@ export function define (command: Command): void {
 
 async function run (path: string, flags: Flags, command: Command): Promise<void> {
   const { directory, json } = commonOptions(command)
-  const { dryRun = false, signer, timeout: timeoutMs } = flags
+  const { dryRun = false, signer, strict, timeout: timeoutMs } = flags
   const input = await openInput(path)
   const grant = flags.grant == null ? undefined : await readBundle(flags.grant)
   const signal = stopSignal()
@@ -70,7 +72,7 @@ async function run (path: string, flags: Flags, command: Command): Promise<void>
   const report = new Report(source.name, json, dryRun)
   try {
     const openTarget = dryRun ? (await import('../bulk/dry-run.js')).dryTarget : daemonTarget
-    const target = await openTarget({ directory, signer, grant, timeoutMs, signal })
+    const target = await openTarget({ directory, signer, grant, strict, timeoutMs, signal })
     if (/\.car$/i.test(path) || await isCar(source.bytes)) {
       const extra = ROW_FLAGS.find(name => flags[name] != null)
       if (extra != null) {

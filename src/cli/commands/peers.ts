@@ -6,12 +6,15 @@ import type { Command } from 'commander'
 export function define (command: Command): void {
   command
     .description('List the servers that the daemon has spoken to, nearest first, each up, down or banned.')
-    .option('--forget', 'with the daemon stopped, remove the peers that it remembers, so that it can go on alone')
+    .option('--forget [peer...]', 'stop waiting for these peers, or for all that are down, since they will not return')
     .addHelpText('after', examples('drs peers', 'drs peers --json', 'drs peers --forget'))
-    .action(async ({ forget }: { forget?: boolean }) => {
+    .action(async ({ forget }: { forget?: true | string[] }) => {
       const { directory, json } = commonOptions(command)
-      // Listing must not wait for the store's code to load.
-      if (forget === true) return (await import('../forget-peers.js')).forgetPeers(directory, json)
+      if (forget != null) {
+        // Listing must not wait for the store's code to load.
+        const { forgetPeers } = await import('../forget-peers.js')
+        return forgetPeers(directory, forget === true ? [] : forget, json)
+      }
       const peers = await (await connect(directory)).peers()
       if (json) {
         for (const peer of peers) await printJson(peer)

@@ -2,7 +2,7 @@ import { flagOf } from '../../daemon/config-table.js'
 import { usageError } from '../../files/errors.js'
 import { connect } from '../connect.js'
 import { readBundle } from '../input.js'
-import { commonOptions, examples, timeoutOption } from '../options.js'
+import { commonOptions, examples, strictOption, timeoutOption } from '../options.js'
 import { printReceipt } from '../records.js'
 import { addRecordOptions, ifVersionOption, signOptionsOf, valueOf } from '../write-options.js'
 import type { ReceiptReply } from '../../http/admin-types.js'
@@ -13,6 +13,7 @@ interface Flags extends RecordFlags {
   ifVersion?: number
   keepAlive?: boolean
   bundle?: string
+  strict?: boolean
   timeout?: number
 }
 
@@ -26,6 +27,7 @@ export function define (command: Command): void {
     .addOption(ifVersionOption())
     .option('--keep-alive', 'sign it again before it expires, until it is replaced or deleted')
     .option('--bundle <file>', 'publish a record from drs sign, as it is')
+    .addOption(strictOption())
     .addOption(timeoutOption())
     .addHelpText('after', examples(
       'drs put greeting "hello, world"',
@@ -47,9 +49,9 @@ async function publish (
   flags: Flags
 ): Promise<ReceiptReply> {
   if (key == null) throw usageError('There is no key; write drs put KEY VALUE')
-  const { signer, ifVersion, keepAlive, timeout: timeoutMs } = flags
+  const { signer, ifVersion, keepAlive, strict, timeout: timeoutMs } = flags
   const record = { ...await signOptionsOf(directory, flags), value: await valueOf(argument, flags) }
-  return (await connect(directory)).publish({ ...record, key, signer, ifVersion, keepAlive, timeoutMs })
+  return (await connect(directory)).publish({ ...record, key, signer, ifVersion, keepAlive, strict, timeoutMs })
 }
 
 async function putBundle (
@@ -58,11 +60,11 @@ async function putBundle (
   argument: string | undefined,
   flags: Flags
 ): Promise<ReceiptReply> {
-  const extra = Object.keys(flags).find(name => !['bundle', 'timeout', 'dir', 'json'].includes(name))
+  const extra = Object.keys(flags).find(name => !['bundle', 'strict', 'timeout', 'dir', 'json'].includes(name))
   if (argument != null || extra != null) {
     const unwanted = extra == null ? 'the value' : flagOf(extra)
     throw usageError(`A bundle is signed already, so nothing in it can change; leave out ${unwanted}`)
   }
   const bundle = await readBundle(flags.bundle as string)
-  return (await connect(directory)).put(bundle, { key, timeoutMs: flags.timeout })
+  return (await connect(directory)).put(bundle, { key, strict: flags.strict, timeoutMs: flags.timeout })
 }

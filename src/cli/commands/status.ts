@@ -8,12 +8,20 @@ import { counted, fieldLines, print, printJson } from '../output.js'
 import type { StatusReply } from '../../http/admin-types.js'
 import type { Command } from 'commander'
 
+const LEAVING = { server: 'it is handing its records over', client: 'it has left' }
+
 export function define (command: Command): void {
   command
     .description("Show the daemon's identity, peers and store.")
     .option('--ready', 'fail unless it can serve: not joining, cut off or unable to write')
-    .addHelpText('after', examples('drs status', 'drs status --json', 'drs status --ready > /dev/null && echo up'))
-    .action(async ({ ready }: { ready?: boolean }) => {
+    .option('--safe', 'fail unless it can be stopped without costing any zone its majority')
+    .addHelpText('after', examples(
+      'drs status',
+      'drs status --json',
+      'drs status --ready > /dev/null && echo up',
+      'until drs status --safe > /dev/null; do sleep 1; done'
+    ))
+    .action(async ({ ready, safe }: { ready?: boolean, safe?: boolean }) => {
       const { directory, json } = commonOptions(command)
       finishWithoutReader()
       const client = await connect(directory)
@@ -21,6 +29,10 @@ export function define (command: Command): void {
       await (json ? printJson(status) : print(...linesOf(status)))
       if (ready === true) {
         await client.ready().catch(error => { throw hasCode(error, 'ERR_NOT_READY') ? notReady(status) : error })
+      }
+      if (safe === true && !await client.canStop()) {
+        const fault = 'Stopping this node now would leave a zone without a majority of current owners'
+        throw new DrsError('ERR_NOT_SAFE', `${fault}; wait for the other servers, or hand over with drs leave`)
       }
     })
 }
@@ -41,9 +53,17 @@ function trafficOf ({ puts, gets, bytesSent, bytesReceived }: StatusReply['count
   return `${operations}, ${formatSize(bytesSent)} sent, ${formatSize(bytesReceived)} received`
 }
 
+function zonesOf ({ owned, short, inDoubt }: StatusReply['zones']): string[] {
+  if (short + inDoubt === 0) return [`${owned}, all at full strength`]
+  const counts = `${owned}, of which ${short} short of copies and ${inDoubt} in doubt`
+  return inDoubt === 0 ? [counts] : [counts, 'If the servers that are down will not return, run drs peers --forget']
+}
+
 function linesOf (status: StatusReply): string[] {
   const { peerId, addresses, network, replicas, mode, state, peers } = status
   const { records, bytes, writable, undelivered, repairBacklog, counters } = status
+  // A released daemon has neither.
+  const { zones = { owned: 0, short: 0, inDoubt: 0 }, owed = 0 } = status
   const states = {
     joining: 'joining',
     connected: `connected to ${counted(peers, 'peer')}`,
@@ -56,9 +76,12 @@ function linesOf (status: StatusReply): string[] {
     network: `${network}, with ${counted(replicas, 'replica')} a record`,
     state: states[state],
     mode: mode === 'server' ? mode : 'client: it holds no replicas',
+    leaving: status.leaving === true ? LEAVING[mode] : undefined,
     store: `${counted(records, 'record')} in ${formatSize(bytes)}, counting any deletions`,
     disk: writable ? undefined : 'failing: new records are refused; free some space, or check the disk',
     undelivered: undelivered === 0 ? undefined : `${counted(undelivered, 'write')} still short of a majority`,
+    zones: zones.owned === 0 ? undefined : zonesOf(zones),
+    owed: owed === 0 ? undefined : `${counted(owed, 'record')} still to hand on to other servers`,
     repair: repairBacklog === 0 ? undefined : `${counted(repairBacklog, 'zone')} to mend`,
     traffic: trafficOf(counters)
   })

@@ -1,7 +1,7 @@
 import { inert } from '../../common/errors.js'
 import { connect } from '../connect.js'
 import { stopSignal } from '../exit.js'
-import { commonOptions, examples } from '../options.js'
+import { commonOptions, examples, strictOption } from '../options.js'
 import { note, printJson, write } from '../output.js'
 import { addSelectionOptions, filtersOf, peerIdsFor } from '../read-options.js'
 import { valueText } from '../records.js'
@@ -11,7 +11,10 @@ import type { Command } from 'commander'
 
 interface Flags extends SelectionFlags {
   id?: string
+  strict?: boolean
 }
+
+const UNCONFIRMED = "Unconfirmed: too few of the key's owners answered. "
 
 export function define (command: Command): void {
   command
@@ -23,19 +26,20 @@ export function define (command: Command): void {
     .argument('<key>')
     .option('--id <id>', 'only records with this id')
   addSelectionOptions(command)
+    .addOption(strictOption())
     .addHelpText('after', examples('drs watch greeting', "drs watch services --where 'value.region=eu' --json"))
     .action(run)
 }
 
-async function run (key: string, { id, signer, prefix, where }: Flags, command: Command): Promise<void> {
+async function run (key: string, { id, signer, prefix, where, strict }: Flags, command: Command): Promise<void> {
   const { directory, json } = commonOptions(command)
   const signal = stopSignal()
-  const request = { signer: await peerIdsFor(directory, signer), prefix, where: filtersOf({ where, id }) }
+  const request = { signer: await peerIdsFor(directory, signer), prefix, where: filtersOf({ where, id }), strict }
   try {
     for await (const event of (await connect(directory, signal)).watch(key, request)) {
       if (json) await printJson(event)
-      else if (event.type === 'caught-up') note('Watching for changes; Ctrl-C stops.')
-      else await write(lineOf(event.type, event.record))
+      else if (event.type !== 'caught-up') await write(lineOf(event.type, event.record))
+      else note(`${event.unconfirmed === true ? UNCONFIRMED : ''}Watching for changes; Ctrl-C stops.`)
     }
   } catch (error) {
     if (!signal.aborted) throw error
@@ -44,5 +48,6 @@ async function run (key: string, { id, signer, prefix, where }: Flags, command: 
 
 function lineOf (type: string, record: RecordReply): string {
   const cells = [type, record.signer, record.id, String(record.version), valueText(record)]
+  if (record.unconfirmed === true) cells.push('unconfirmed')
   return `${cells.map(inert).join('\t')}\n`
 }

@@ -1,19 +1,22 @@
 import { isCount } from '../../common/cbor.js'
+import { NETWORK } from '../../common/defaults.js'
+import { hasCode } from '../../common/errors.js'
 import { toHex } from '../../common/platform.js'
-import { withTimeout } from '../../common/tasks.js'
+import { pause, withTimeout } from '../../common/tasks.js'
 import { cidOf } from '../../record/blocks.js'
 import { bundleOf, unpack } from '../../record/bundle.js'
 import { base58, parseKey, peerMultihash } from '../../record/key.js'
 import { checkId } from '../../record/parse.js'
 import { Matcher } from '../../record/query.js'
 import { QuorumError } from '../../record/record-store.js'
+import { isStrictIn } from '../../service/operation.js'
 import { Presenter } from '../../service/read/presenter.js'
 import { Winners } from '../../service/read/winners.js'
 import { Link } from '../json.js'
 import { JSON_TYPE, LINES_TYPE } from '../wire.js'
 import { Remote } from './remote.js'
 import { watchRemote } from './watch.js'
-import type { Client, ClientGetOptions, ClientOptions, ClientWatchOptions } from './interface.js'
+import type { Client, ClientGetOptions, ClientOptions, ClientPutOptions, ClientWatchOptions } from './interface.js'
 import type { Bundle } from '../../record/blocks.js'
 import type { KeyInput, RecordKey } from '../../record/key.js'
 import type { Receipt } from '../../record/record-store.js'
@@ -30,21 +33,22 @@ export function createClient (options: ClientOptions): Client {
 class HttpClient implements Client {
   constructor (private readonly remote: Remote) {}
 
-  async put (input: KeyInput, bundle: Bundle, options: AbortOptions = {}): Promise<Receipt> {
+  async put (input: KeyInput, bundle: Bundle, options: ClientPutOptions = {}): Promise<Receipt> {
     const { remote, remote: { clock, limits, verifier } } = this
     const record = await verifier.verifyBundle(bundle, clock.now(), parseKey(input, limits.maxKeyBytes))
     // Only the count of copies is the server's word.
     const receiptOf = (reply: unknown): Receipt => {
-      const { cid: named, replicas, changed } = reply as Record<string, unknown>
+      const { cid: named, replicas, changed, unconfirmed } = reply as Record<string, unknown>
       const cid = cidOf(record.hash)
       const isOurs = named instanceof Link && named.toString() === cid.toString()
       if (!isOurs || !isCount(replicas) || typeof changed !== 'boolean') throw remote.brokenAnswer()
-      return { cid, version: record.version, replicas, changed }
+      return { cid, version: record.version, replicas, changed, ...unconfirmed === true ? { unconfirmed } : {} }
     }
     return withTimeout(clock, remote.timeoutMs, options.signal, async signal => {
       const body = bundleOf(unpack(record.packed))
       const maxBytes = remote.maxResponseBytes
-      const answer = remote.lines({ path: '/v1/records', parameters: {}, body, accept: JSON_TYPE, maxBytes, signal })
+      const parameters = { strict: isStrictIn(options) || undefined }
+      const answer = remote.lines({ path: '/v1/records', parameters, body, accept: JSON_TYPE, maxBytes, signal })
       for await (const line of answer) return receiptOf(remote.read(line))
       throw remote.brokenAnswer()
     }).catch(error => {
@@ -91,6 +95,30 @@ class HttpClient implements Client {
     return watchRemote(this.remote, { ...options, key, presenter, matcher, parameters: narrowed })
   }
 
+  async ready ({ signal }: AbortOptions = {}): Promise<void> {
+    const { clock, timeoutMs } = this.remote
+    for (;;) {
+      try {
+        return await withTimeout(clock, timeoutMs, signal, async deadline => this.call('GET', '/v1/ready', deadline))
+      } catch (error) {
+        if (!hasCode(error, 'ERR_NOT_READY', 'ERR_NOT_STARTED', 'ERR_CONNECTION', 'ERR_TIMEOUT')) throw error
+      }
+      await pause(clock, NETWORK.minRetryMs, signal)
+    }
+  }
+
+  async leave ({ signal = new AbortController().signal }: AbortOptions = {}): Promise<void> {
+    await this.call('POST', '/v1/leave', signal)
+  }
+
+  private async call (method: string, path: string, signal: AbortSignal): Promise<void> {
+    const { remote, remote: { maxResponseBytes: maxBytes } } = this
+    for await (const line of remote.lines({ path, parameters: {}, method, accept: JSON_TYPE, maxBytes, signal })) {
+      if (remote.read(line).ok === true) return
+    }
+    throw remote.brokenAnswer()
+  }
+
   private prepare (
     input: KeyInput,
     options: ClientGetOptions
@@ -98,6 +126,8 @@ class HttpClient implements Client {
     const key = parseKey(input, this.remote.limits.maxKeyBytes)
     const presenter = new Presenter(this.remote, options, async () => [])
     const signer = options.signers?.map(peer => base58(peerMultihash(peer)))
-    return { key, presenter, parameters: { multihash: toHex(key.bytes), bundle: true, signer } }
+    // Left out unless it is asked for, since a released server refuses what it does not know.
+    const strict = isStrictIn(options) || undefined
+    return { key, presenter, parameters: { multihash: toHex(key.bytes), bundle: true, signer, strict } }
   }
 }

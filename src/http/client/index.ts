@@ -5,4 +5,4 @@ export { createRecord } from '../../record/offline.js'
 export { QuorumError } from '../../record/record-store.js'
 export { createClient } from './client.js'
 
-export type { Client, ClientGetOptions, ClientOptions, ClientWatchOptions } from './interface.js'
+export type { Client, ClientGetOptions, ClientOptions, ClientPutOptions, ClientWatchOptions } from './interface.js'

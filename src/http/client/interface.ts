@@ -1,9 +1,11 @@
 import type { Clock } from '../../common/clock.js'
+import type { Bundle } from '../../record/blocks.js'
 import type { KeyInput } from '../../record/key.js'
-import type { RecordStore } from '../../record/record-store.js'
+import type { Receipt, RecordStore } from '../../record/record-store.js'
 import type { DrsRecord } from '../../record/result.js'
 import type { RuleOptions } from '../../record/verifier.js'
-import type { GetOptions, WatchEvent, WatchOptions } from '../../service/interface.js'
+import type { GetOptions, PutOptions, WatchEvent, WatchOptions } from '../../service/interface.js'
+import type { AbortOptions } from '@libp2p/interface'
 
 export interface ClientOptions extends RuleOptions {
   /** Of a gateway, or of a daemon's admin API. */
@@ -17,19 +19,25 @@ export interface ClientOptions extends RuleOptions {
   clock?: Clock
 }
 
-export type ClientGetOptions = Pick<GetOptions, 'id' | 'signers' | 'decryptWith' | 'signal'>
+export type ClientPutOptions = Pick<PutOptions, 'strict' | 'signal'>
+export type ClientGetOptions = Pick<GetOptions, 'id' | 'signers' | 'decryptWith' | 'strict' | 'signal'>
 export type ClientWatchOptions =
-  Pick<WatchOptions, 'prefix' | 'filters' | 'signers' | 'decryptWith' | 'onCaughtUp' | 'signal'>
+  Pick<WatchOptions, 'prefix' | 'filters' | 'signers' | 'decryptWith' | 'onCaughtUp' | 'strict' | 'signal'>
 
 /**
  * A record store over HTTP. It checks every record itself and drops what fails, so a server cannot forge one. A
  * server can still withhold a record, or serve an older one that has not expired.
  */
 export interface Client extends RecordStore {
+  put(key: KeyInput, record: Bundle, options?: ClientPutOptions): Promise<Receipt>
   /** Every valid record under the key, best first. */
   get(key: KeyInput, options?: ClientGetOptions): Promise<DrsRecord[]>
   /** The first of `get`. */
   resolve(key: KeyInput, options?: ClientGetOptions): Promise<DrsRecord | undefined>
   /** The current records, then each change. Once it has connected, it reconnects and catches up by itself. */
   watch(key: KeyInput, options?: ClientWatchOptions): AsyncIterable<WatchEvent>
+  /** Resolves once the server says that it is ready. It waits for one that is not, or is not listening yet. */
+  ready(options?: AbortOptions): Promise<void>
+  /** Has a daemon hand its records over and say goodbye. Only the admin API does this. */
+  leave(options?: AbortOptions): Promise<void>
 }

@@ -19,7 +19,8 @@ import type { QueryParameters } from '../wire.js'
 interface Exchange {
   path: string
   parameters: QueryParameters
-  /** Makes it a PUT. */
+  /** By default GET, or with a body PUT. */
+  method?: string
   body?: object
   /** The type of a good answer. */
   accept: string
@@ -61,11 +62,11 @@ export class Remote {
   }
 
   /** The lines of a good answer. Any other is thrown as its error. */
-  async* lines ({ path, parameters, body, accept, maxBytes, signal }: Exchange): AsyncGenerator<string> {
+  async* lines ({ path, parameters, method, body, accept, maxBytes, signal }: Exchange): AsyncGenerator<string> {
     const headers: Record<string, string> = { accept }
     if (this.token != null) headers.authorization = `Bearer ${this.token}`
     if (body != null) headers['content-type'] = JSON_TYPE
-    const sending = body == null ? {} : { method: 'PUT', body: stringifyJson(body) }
+    const sending = body == null ? { method } : { method: 'PUT', body: stringifyJson(body) }
     try {
       const url = this.base + path + queryString(parameters)
       const response = await fetch(url, { ...sending, headers, signal, redirect: 'error', credentials: 'omit' })
@@ -98,12 +99,13 @@ export class Remote {
   }
 
   /**
-   * Undefined unless the reply's bundle is a correct record of `key`. Its other fields can only shorten a time to live.
+   * Undefined unless the reply's bundle is a correct record of `key`. Its other fields can only shorten a time to live,
+   * or cast doubt.
    */
   async verify (reply: unknown, key: RecordKey): Promise<HeldRecord | undefined> {
     const now = this.clock.now()
     try {
-      const { bundle: { cid, blocks }, expires } = reply as Required<RecordReply>
+      const { bundle: { cid, blocks }, expires, unconfirmed } = reply as Required<RecordReply>
       const bundle = {
         cid: decodeCid(String(cid)),
         blocks: blocks.map(({ cid, bytes }) => ({ cid: decodeCid(String(cid)), bytes }))
@@ -112,7 +114,8 @@ export class Remote {
       record.checkClock(now)
       const { liveUntil } = justReceived(record, now)
       const claimed = record.ttlMs === Infinity ? NaN : Date.parse(expires ?? '')
-      return { record, liveUntil: claimed < liveUntil ? claimed : liveUntil }
+      const doubt = unconfirmed === true ? { unconfirmed } : {}
+      return { record, liveUntil: claimed < liveUntil ? claimed : liveUntil, ...doubt }
     } catch {
       return undefined
     }

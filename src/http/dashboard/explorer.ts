@@ -41,14 +41,15 @@ class Row {
   }
 
   show (record: RecordReply, placement?: PlacementReply): void {
-    const { id, signer, scheme, version, sealed, value, expires, cid } = record
+    const { id, signer, scheme, version, sealed, value, expires, cid, unconfirmed } = record
     if (record !== this.record) {
       this.record = record
       const facts = `${shorten(String(scheme))} · v${version}${sealed === true ? ' · sealed' : ''}`
       this.title.replaceChildren(
         html('bdi', { class: id === '' ? 'muted' : 'id' }, id === '' ? 'No id' : inert(id)),
         html('span', { class: 'muted' }, 'by ', html('code', { title: signer }, shorten(signer))),
-        html('span', { class: 'muted' }, facts)
+        html('span', { class: 'muted' }, facts),
+        ...unconfirmed === true ? [html('span', { class: 'pill warn' }, 'Unconfirmed')] : []
       )
       setText(this.value, value === undefined ? 'Sealed to other keys' : formatValue(value, PREVIEW_CHARACTERS))
       void this.showDag()
@@ -82,6 +83,7 @@ export class Exploration {
   private readonly rows = new Map<string, Row>()
   private records = new Map<string, RecordReply>()
   private isLive = false
+  private isUnconfirmed = false
   private problem?: string
   private locateAt = Infinity
   private isLocating = false
@@ -125,7 +127,7 @@ export class Exploration {
     const { size } = this.records
     const count = size === 0 ? 'No records yet' : formatCount(size, 'record')
     const shown = size > MAX_ROWS ? `, of which ${MAX_ROWS} are shown` : ''
-    return `${count}${shown} · live`
+    return `${count}${shown} · ${this.isUnconfirmed ? 'unconfirmed' : 'live'}`
   }
 
   private async follow (): Promise<void> {
@@ -149,6 +151,7 @@ export class Exploration {
     if (event.type === 'caught-up') {
       this.records = records
       this.isLive = true
+      this.isUnconfirmed = event.unconfirmed === true
       this.problem = undefined
     } else {
       const { key, owner, signer, id } = event.record

@@ -9,8 +9,9 @@ const field = (name: string): string => byId<HTMLInputElement>(`write-${name}`).
 
 /** Resolves with how many replicas confirmed it, in words. */
 async function send (path: string, body: object): Promise<string> {
-  const { replicas } = await call<ReceiptReply>(path, { body })
-  return formatCount(replicas, 'replica')
+  const strict = byId<HTMLInputElement>('write-strict').checked
+  const { replicas, unconfirmed } = await call<ReceiptReply>(path, { body: { ...body, strict } })
+  return formatCount(replicas, 'replica') + (unconfirmed === true ? ", but not confirmed by the key's owners" : '')
 }
 
 async function write (isDeletion: boolean): Promise<string> {
@@ -20,6 +21,19 @@ async function write (isDeletion: boolean): Promise<string> {
   const value = field('format') === 'json' ? parseJson(field('value')) : field('value')
   const life = field('life') === 'never' ? { expires: 'never' } : { expiresInMs: Number(field('life')) }
   return `Published to ${await send('publish', { ...slot, ...life, value })}.`
+}
+
+export function bindLeave (): void {
+  const result = byId('leave-result')
+  byId('leave').addEventListener('click', () => {
+    if (!confirm("Hand this node's records over to the other servers, and leave the network?")) return
+    setText(result, 'Handing over…', 'muted')
+    // It takes as long as the records do.
+    call('leave', { body: {}, signal: new AbortController().signal }).then(
+      () => setText(result, 'It has left, and can be stopped.', ''),
+      error => setText(result, messageOf(error), 'problem')
+    )
+  })
 }
 
 export function bindForm (onWritten: (key: string) => void): void {

@@ -11,6 +11,7 @@ const STATES: Record<StatusReply['state'], [label: string, tone: string]> = {
   'cut-off': ['Cut off', 'bad']
 }
 const CUT_OFF = "None of this node's peers answers. Its writes are kept, and delivered when they return."
+const IN_DOUBT = 'Some zones have no majority of current owners, so answers there are unconfirmed.'
 const DISK_FAILING = 'The last write to disk failed. Free some space, or check the disk.'
 
 function addTile (title: string, below: Element): HTMLElement {
@@ -67,6 +68,12 @@ const tiles = [
     ({ records }) => formatNumber(records),
     ({ bytes, undelivered }) => `${formatBytes(bytes)} · ${formatNumber(undelivered)} undelivered`
   ),
+  levelTile(
+    'Zones',
+    ({ zones }) => formatNumber(zones.owned),
+    ({ zones: { short, inDoubt }, owed }) =>
+      `${formatNumber(short)} short · ${formatNumber(inDoubt)} in doubt · ${formatNumber(owed)} owed`
+  ),
   rateTile('Gets', ({ gets }) => gets),
   rateTile('Puts', ({ puts }) => puts),
   rateTile('Requests served', ({ requestsServed }) => requestsServed),
@@ -82,9 +89,12 @@ function showState (label: string, tone: string, warning = ''): void {
 
 export function showStatus (status: StatusReply): void {
   if (!status.writable) showState('Cannot write', 'bad', DISK_FAILING)
+  else if (status.leaving === true) showState(status.mode === 'server' ? 'Leaving' : 'Left', 'warn')
+  else if (status.state === 'connected' && status.zones.inDoubt > 0) showState('In doubt', 'warn', IN_DOUBT)
   else showState(...STATES[status.state], status.state === 'cut-off' ? CUT_OFF : '')
   setText(byId('about'), `Network ${status.network} · ${status.mode} · ${formatCount(status.replicas, 'replica')}`)
   setText(byId('peer-id'), status.peerId)
+  byId('leave').hidden = status.mode !== 'server' || status.peers === 0
   for (const update of tiles) update(status)
 }
 

@@ -2,7 +2,7 @@ import { hasCode, messageOf } from '../../common/errors.js'
 import { call, hasSession, signIn } from './api.js'
 import { byId, setText } from './dom.js'
 import { Exploration, suggestKeys } from './explorer.js'
-import { bindForm } from './form.js'
+import { bindForm, bindLeave } from './form.js'
 import { showOffline, showStatus } from './health.js'
 import { showKeyspace } from './keyspace.js'
 import type { PeerReply, StatusReply } from '../admin-types.js'
@@ -71,6 +71,7 @@ byId('explore').addEventListener('submit', event => {
   event.preventDefault()
   explore(byId<HTMLInputElement>('explore-key').value)
 })
+bindLeave()
 bindForm(key => { if (key !== exploration?.key) explore(key) })
 // A new link in the same tab changes only the fragment.
 addEventListener('hashchange', () => location.reload())

@@ -6,6 +6,7 @@ import { DrsError, quote } from '../../common/errors.js'
 import { sha256Hex } from '../../common/platform.js'
 import { createRecord } from '../../record/offline.js'
 import { route } from '../route.js'
+import { UNCONFIRMED_HEADER } from '../wire.js'
 import type { Clock } from '../../common/clock.js'
 import type { Drs } from '../../service/interface.js'
 import type { Route } from '../route.js'
@@ -61,7 +62,12 @@ export function ipnsRoutes (store: Drs, carrier: PrivateKey, clock: Clock): Rout
             `Only IPNS records are served here; retry with Accept: ${RECORD_TYPE}`
           )
         }
-        const found = await store.resolve(keyOf(request), { decryptWith: [], signal })
+        let isUnconfirmed = false
+        const onProgress = ({ type }: { type: string }): void => { isUnconfirmed ||= type === 'drs:unconfirmed' }
+        const found = await store.resolve(keyOf(request), { decryptWith: [], signal, onProgress })
+        if (found == null && isUnconfirmed) {
+          throw new DrsError('ERR_UNREACHABLE', "Too few of the name's owners answer to say that it has no record")
+        }
         if (found?.expires == null) {
           reply.type('text/plain; charset=utf-8')
           reply.header('cache-control', `public, max-age=${GATEWAY.ipnsAbsenceSeconds}`)
@@ -70,6 +76,8 @@ export function ipnsRoutes (store: Drs, carrier: PrivateKey, clock: Clock): Rout
         const record = found.value as Uint8Array
         const headers = cacheHeadersOf(record, found.expires, clock.now())
         reply.headers(headers)
+        // A cache must not go on serving it once the owners are back with a newer one.
+        if (isUnconfirmed) reply.headers({ 'cache-control': 'no-store', [UNCONFIRMED_HEADER]: 'true' })
         if (!known.split(',').some(tag => ['*', headers.etag, `W/${headers.etag}`].includes(tag.trim()))) return record
         reply.code(304)
         return undefined

@@ -68,6 +68,10 @@ export function nodeRoutes (store: Drs, metrics?: NodeMetrics): Route[] {
         writable: z.boolean(),
         undelivered: count,
         repairBacklog: count,
+        zones: z.object({ owned: count, short: count, inDoubt: count })
+          .describe('Those that it should own, those with an owner away or not current, and those without a majority.'),
+        owed: count.describe('Records that it has yet to hand on to their owners.'),
+        leaving: z.literal(true).optional().describe('From the start of a leave. After it, mode is client.'),
         counters: z.record(z.string(), count).describe('Totals since the start.'),
         position
       }),
@@ -83,6 +87,34 @@ export function nodeRoutes (store: Drs, metrics?: NodeMetrics): Route[] {
       summary: 'The servers that this node has spoken to, nearest first',
       reply: json({ peers: z.array(peer) }),
       handle: () => ({ peers: store.peers() })
+    }),
+    route({
+      name: 'forget',
+      method: 'DELETE',
+      path: '/v1/peers',
+      summary: 'Stops waiting for peers that will not return',
+      query: z.strictObject({ peer: schemas.repeated(peerId).describe('By default, all that are away.') }),
+      reply: json({ forgotten: z.array(peerId) }),
+      handle: async ({ query, signal }) => ({ forgotten: await store.forget(query.peer, { signal }) })
+    }),
+    route({
+      name: 'canStop',
+      method: 'GET',
+      path: '/v1/safe',
+      summary: "Whether each of this node's zones would keep its majority if the node stopped",
+      reply: json({ safe: z.boolean() }),
+      handle: async ({ signal }) => ({ safe: await store.canStop({ signal }) })
+    }),
+    route({
+      name: 'leave',
+      method: 'POST',
+      path: '/v1/leave',
+      summary: 'Hands every record over and says goodbye. If the caller goes away first, the node serves on',
+      reply: json({ ok: z.literal(true) }),
+      async handle ({ signal }) {
+        await store.leave({ signal })
+        return { ok: true }
+      }
     }),
     route({
       name: 'locate',

@@ -6,17 +6,19 @@ import { formatKey } from '../../record/key.js'
 import { parseJson } from '../json.js'
 import { route } from '../route.js'
 import * as schemas from '../schemas.js'
-import { EVENTS_TYPE, JSON_TYPE, LINES_TYPE } from '../wire.js'
+import { EVENTS_TYPE, JSON_TYPE, LINES_TYPE, UNCONFIRMED_HEADER } from '../wire.js'
 import type { Filter, Query, RecordSummary } from '../../record/query.js'
 import type { DrsRecord } from '../../record/result.js'
-import type { Drs, ReadOptions, WatchEvent, WatchOptions } from '../../service/interface.js'
+import type { Drs, OperationOptions, ReadOptions, WatchEvent, WatchOptions } from '../../service/interface.js'
 import type { Route } from '../route.js'
+import type { FastifyReply } from 'fastify'
 
 const { count, flag, keyFields, keyIn, numeric, repeated } = schemas
 
 const common = {
   signer: repeated(schemas.peerId).describe('Only records signed by these peers, or under their grants.'),
   bundle: flag.describe("Adds each record's signed blocks."),
+  strict: schemas.strictParameter,
   timeoutMs: schemas.timeoutParameter
 }
 const selection = {
@@ -35,14 +37,23 @@ const records = { type: LINES_TYPE, schema: schemas.record }
 const event = z.object({
   type: z.enum(['add', 'update', 'delete', 'expire', 'unmatch', 'caught-up'])
     .describe('caught-up comes once, after the records that were there at the start.'),
-  record: schemas.record.optional()
+  record: schemas.record.optional(),
+  unconfirmed: z.literal(true).optional().describe("With caught-up: no majority of the key's owners has answered.")
 }).meta({ id: 'Event' })
 
 function present (record: DrsRecord | RecordSummary, withBundle = false): object {
   const fields = record as DrsRecord & RecordSummary
   const { key, cid, signer, owner, id, version, scheme, value, expires = null, sealed, parent, size } = fields
   const bundle = withBundle ? fields.bundle : undefined
-  return { key: formatKey(key), cid, signer, owner, id, version, scheme, value, expires, sealed, parent, size, bundle }
+  const always = { key: formatKey(key), cid, signer, owner, id, version, scheme, value, expires }
+  return { ...always, sealed, parent, unconfirmed: fields.unconfirmed, size, bundle }
+}
+
+/** A reply's headers wait for its first line, or for its end. */
+function noteDoubtIn (reply: FastifyReply): OperationOptions['onProgress'] {
+  return ({ type }) => {
+    if (type === 'drs:unconfirmed') void reply.header(UNCONFIRMED_HEADER, 'true')
+  }
 }
 
 async function* presentAll (
@@ -71,11 +82,13 @@ function parseCid (text: string): CID {
 
 /** Puts `caught-up` among the events. The watch is opened at once, so that bad arguments still get a status. */
 function eventsOf (
-  open: (options: Pick<WatchOptions, 'onCaughtUp'>) => AsyncIterable<WatchEvent>,
+  open: (options: Pick<WatchOptions, 'onCaughtUp' | 'onProgress'>) => AsyncIterable<WatchEvent>,
   withBundle?: boolean
 ): AsyncIterable<object> {
   const { promise, resolve } = Promise.withResolvers<void>()
-  const watch = open({ onCaughtUp: resolve })[Symbol.asyncIterator]()
+  let unconfirmed: true | undefined
+  const onProgress = ({ type }: { type: string }): void => { unconfirmed = type === 'drs:unconfirmed' || unconfirmed }
+  const watch = open({ onCaughtUp: resolve, onProgress })[Symbol.asyncIterator]()
   return (async function* () {
     let caughtUp: Promise<void> | undefined = promise
     try {
@@ -83,7 +96,7 @@ function eventsOf (
         const next = watch.next()
         if (caughtUp != null && await Promise.race([caughtUp, next]) === undefined) {
           caughtUp = undefined
-          yield { type: 'caught-up' }
+          yield { type: 'caught-up', unconfirmed }
         }
         const { done, value } = await next
         if (done === true) throw new DrsError('ERR_NOT_STARTED', 'The node has stopped; watch again when it is back')
@@ -110,8 +123,9 @@ export function readRoutes (store: Drs, rules: ReadOptions = {}): Route[] {
         ...common
       }),
       reply: records,
-      async handle ({ query, query: { id, local, signer, timeoutMs }, signal }) {
-        const found = await store.get(keyIn(query), { id, local, signers: signer, timeoutMs, signal, ...rules })
+      async handle ({ query, query: { id, local, signer, strict, timeoutMs }, reply, signal }) {
+        const asked = { id, local, signers: signer, strict, timeoutMs, signal, onProgress: noteDoubtIn(reply) }
+        const found = await store.get(keyIn(query), { ...asked, ...rules })
         return presentAll(found, query.bundle)
       }
     }),
@@ -122,8 +136,9 @@ export function readRoutes (store: Drs, rules: ReadOptions = {}): Route[] {
       summary: "Some of a key's records: prefix, filters, orders, offset and limit, in that order",
       query: z.strictObject({ ...keyFields, ...querying.shape }),
       reply: records,
-      handle ({ query, query: { signer, timeoutMs }, signal }) {
-        const found = store.query(keyIn(query), queryOf(query), { signers: signer, timeoutMs, signal, ...rules })
+      handle ({ query, query: { signer, strict, timeoutMs }, reply, signal }) {
+        const asked = { signers: signer, strict, timeoutMs, signal, onProgress: noteDoubtIn(reply) }
+        const found = store.query(keyIn(query), queryOf(query), { ...asked, ...rules })
         return presentAll(found, query.bundle)
       }
     }),
@@ -132,11 +147,11 @@ export function readRoutes (store: Drs, rules: ReadOptions = {}): Route[] {
       method: 'GET',
       path: '/v1/watch',
       summary: "A key's records, then each change, as server-sent events",
-      query: z.strictObject({ ...keyFields, ...selection, signer: common.signer, bundle: common.bundle }),
+      query: z.strictObject({ ...keyFields, ...selection, ...common }).omit({ timeoutMs: true }),
       reply: { type: EVENTS_TYPE, schema: event },
-      handle ({ query, query: { prefix, where, signer }, signal }) {
+      handle ({ query, query: { prefix, where, signer, strict }, signal }) {
         const key = keyIn(query)
-        const asked = { prefix, filters: filtersOf(where), signers: signer, signal }
+        const asked = { prefix, filters: filtersOf(where), signers: signer, strict, signal }
         return eventsOf(options => store.watch(key, { ...asked, ...options, ...rules }), query.bundle)
       }
     }),
@@ -158,10 +173,10 @@ export function readRoutes (store: Drs, rules: ReadOptions = {}): Route[] {
         type: JSON_TYPE,
         schema: z.object({ records: z.array(schemas.record), forks: z.array(schemas.record) })
       },
-      async handle ({ query, query: { signer, id, version, cid, bundle, timeoutMs }, signal }) {
+      async handle ({ query, query: { signer, id, version, cid, bundle, strict, timeoutMs }, reply, signal }) {
         const key = keyIn(query)
-        const asked = { signer, id, version, cid: cid == null ? undefined : parseCid(cid), timeoutMs, signal }
-        const { records, forks } = await store.history(key, { ...asked, ...rules })
+        const asked = { signer, id, version, cid: cid == null ? undefined : parseCid(cid), strict, timeoutMs, signal }
+        const { records, forks } = await store.history(key, { ...asked, onProgress: noteDoubtIn(reply), ...rules })
         return {
           records: records.map(record => present(record, bundle)),
           forks: forks.map(record => present(record, bundle))
@@ -179,7 +194,7 @@ export function holdingsRoutes (store: Drs): Route[] {
       method: 'GET',
       path: '/v1/list',
       summary: 'A query over all that this node holds',
-      query: querying,
+      query: querying.omit({ strict: true }),
       reply: records,
       handle ({ query, query: { signer, timeoutMs }, signal }) {
         return presentAll(store.list(queryOf(query), { signers: signer, timeoutMs, signal }), query.bundle)
@@ -190,10 +205,11 @@ export function holdingsRoutes (store: Drs): Route[] {
       method: 'GET',
       path: '/v1/export',
       summary: "Signed records for a backup: all that this node holds, or one key's from the network",
-      query: schemas.keyAndTimeout,
+      query: schemas.keyAndTimeout.extend({ strict: common.strict }),
       reply: { type: LINES_TYPE, schema: schemas.bundle },
-      handle ({ query, signal }) {
-        return store.export({ key: schemas.optionalKeyIn(query), timeoutMs: query.timeoutMs, signal })
+      handle ({ query, query: { strict, timeoutMs }, reply, signal }) {
+        const key = schemas.optionalKeyIn(query)
+        return store.export({ key, strict, timeoutMs, signal, onProgress: noteDoubtIn(reply) })
       }
     })
   ]

@@ -30,6 +30,7 @@ const deletion = z.strictObject({
   signer: z.string().max(HTTP.maxSignerNameCharacters).optional()
     .describe("The name of one of the daemon's keys. Its identity by default."),
   grant: schemas.bundle.optional(),
+  strict: z.boolean().optional().describe(schemas.STRICT),
   timeoutMs: schemas.timeoutMs.optional()
 })
 
@@ -65,12 +66,12 @@ export function putRoute (store: Drs, limits: Limits, rules: PutOptions = {}): R
     method: 'PUT',
     path: '/v1/records',
     summary: 'Puts a record that was signed elsewhere. If a key is given, it must be the one that was signed',
-    query: schemas.keyAndTimeout,
+    query: schemas.keyAndTimeout.extend({ strict: schemas.strictParameter }),
     body: { type: JSON_TYPE, schema: schemas.bundle },
     reply: receipt,
     async handle ({ query, body, signal }) {
       const key = schemas.optionalKeyIn(query) ?? parseBundle(body, limits).key.bytes
-      return store.put(key, body, { timeoutMs: query.timeoutMs, signal, ...rules })
+      return store.put(key, body, { strict: query.strict, timeoutMs: query.timeoutMs, signal, ...rules })
     }
   })
 }
@@ -156,12 +157,15 @@ export function writeRoutes (store: Drs, limits: Limits, findSigner: FindSigner)
       method: 'POST',
       path: '/v1/batch/import',
       summary: 'Imports each line of an export. Doing it again changes nothing',
-      query: z.strictObject({ timeoutMs: schemas.timeoutParameter.describe('For each line.') }),
+      query: z.strictObject({
+        strict: schemas.strictParameter,
+        timeoutMs: schemas.timeoutParameter.describe('For each line.')
+      }),
       body: { type: LINES_TYPE, schema: schemas.bundle },
       reply: resultsOf(z.object({ outcome: z.enum(['stored', 'unchanged', 'stale', 'expired']) })),
       handle: async call => runBatch(call, schemas.bundle, bundle => {
         const { key, envelope, id } = parseBundle(bundle, limits)
-        const options = { timeoutMs: call.query.timeoutMs, signal: call.signal }
+        const options = { ...call.query, signal: call.signal }
         return {
           lane: key.position + slotOf(key, envelope.signer, id),
           run: async () => ({ outcome: await store.import(bundle, options) })

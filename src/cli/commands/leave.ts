@@ -1,0 +1,20 @@
+import { connect } from '../connect.js'
+import { finishWithoutReader } from '../exit.js'
+import { commonOptions, examples } from '../options.js'
+import { print, printJson } from '../output.js'
+import type { Command } from 'commander'
+
+export function define (command: Command): void {
+  command
+    .description(
+      "Hand all of the daemon's records over to other servers, and say goodbye, so that nobody waits for it. " +
+      'It then runs on as a client until you stop it. Ctrl-C gives up, and the daemon serves on.'
+    )
+    .addHelpText('after', examples('drs leave'))
+    .action(async () => {
+      const { directory, json } = commonOptions(command)
+      finishWithoutReader()
+      await (await connect(directory)).leave()
+      await (json ? printJson({ left: true }) : print('The node has left its network, and can be stopped.'))
+    })
+}
