@@ -12,6 +12,7 @@ import { checkNetwork } from './released/network.js'
 import { RELEASES } from './released/releases.js'
 import { announceNoSqlite, findSqliteNode } from './released/sqlite-node.js'
 import { onStage } from './released/stage.js'
+import { checkUpgrade } from './released/upgrade.js'
 import { versionIn } from './released/version.js'
 import { forAll } from './support/run.js'
 import { step, trial } from './support/trial.js'
@@ -32,6 +33,8 @@ async function checkRelease (release: Version, today: Version, scratch: string, 
   await forAll([[release, today], [today, release]], async ([asking, answering]) => {
     await onStage(scratch, async stage => checkNetwork(stage, asking, answering))
   })
+
+  await onStage(scratch, async stage => checkUpgrade(stage, release, today))
 
   const datastores = [{ datastore: 'level', node: process.execPath }]
   if (sqliteNode != null) datastores.push({ datastore: 'sqlite', node: sqliteNode })

@@ -5,9 +5,9 @@ import { setTimeout as sleep } from 'node:timers/promises'
 import { formatKey } from '../../src/record/key.js'
 import { figure, percentile, range, timeEach, timeMs } from '../support/figures.js'
 import { nearestFirst } from '../support/placement.js'
-import { Random } from '../support/random.js'
 import { eventually } from '../support/trial.js'
 import { holdingsOf, seenBy } from './history.js'
+import { tallyOf, workersOf } from './owners.js'
 import { meanwhile } from './stage.js'
 import type { Member } from './cluster.js'
 import type { Stage, Trial } from './stage.js'
@@ -38,6 +38,8 @@ export function replaceAll (size: number, records: number, replicas: number, pac
           await cluster.add()
           await cluster.kill(original)
           history.noteFault('replaced', original)
+          // With two copies one death is a lost majority, which only an operator can end in good time.
+          if (replicas === 2) await cluster.forgetTheDead()
         }
       })
       const lastChange = performance.now()
@@ -69,10 +71,16 @@ export const freezeQuarter: Trial = {
     await cluster.grow(24)
     for (const member of random.some(cluster.members, 6)) cluster.setFrozen(member, true)
     const users = random.some(cluster.awake, 6)
-    const measure = async (name: string, count: number): Promise<number[][]> => [
-      await timeEach(count, 2, async index => history.write(users[index % users.length], `${name} ${index}`)),
-      await timeEach(count, 2, async index => history.read(users[(index + 1) % users.length], `${name} ${index}`))
-    ]
+    const hasMajority = (key: string): boolean =>
+      nearestFirst(key, cluster.members).slice(0, DEFAULT_REPLICAS).filter(({ isFrozen }) => !isFrozen).length > DEFAULT_REPLICAS / 2
+    // Where half of the owners are frozen, a read waits for them, as it should.
+    const measure = async (name: string, count: number): Promise<number[][]> => {
+      const keys = range(20 * count).map(index => `${name} ${index}`).filter(hasMajority)
+      return [
+        await timeEach(count, 2, async index => history.write(users[index % users.length], keys[index])),
+        await timeEach(count, 2, async index => history.read(users[(index + 1) % users.length], keys[index]))
+      ]
+    }
     const first = (await measure('first', 60)).flat()
     const [puts, gets] = await measure('later', 600)
     const [putMs, getMs, longestMs] = [percentile(puts, 0.95), percentile(gets, 0.95), Math.max(...first, ...puts, ...gets)]
@@ -120,7 +128,8 @@ async function viewOf ({ client, peerId }: Member): Promise<string> {
 export function mixed (size: number, faults: number): Trial {
   return {
     flags: ['--replicas', '3'],
-    async run ({ cluster, history, random }) {
+    async run (stage) {
+      const { cluster, history, random } = stage
       await cluster.grow(size)
       const settled = async (): Promise<unknown> => eventually(async () => {
         const statuses = await Promise.all(cluster.members.map(async ({ client }) => client.status()))
@@ -129,24 +138,14 @@ export function mixed (size: number, faults: number): Trial {
       })
       const FAULTS: Record<string, (victim: Member) => Promise<unknown>> = {
         crash: async victim => cluster.kill(victim).then(async () => cluster.restart(victim)),
-        replace: async victim => cluster.kill(victim).then(async () => cluster.add()),
+        replace: async victim => cluster.kill(victim).then(async () => cluster.add()).then(async () => cluster.forgetTheDead()),
         async freeze (victim) {
           cluster.setFrozen(victim, true)
           await sleep(1_000 + random.below(5_000))
           cluster.setFrozen(victim, false)
         }
       }
-      const workers = range(3).map(worker => {
-        const choices = new Random(`${random.below(2 ** 32)}`)
-        return async () => {
-          const key = `key ${worker}/${choices.below(40)}`
-          await history.write(choices.pick(cluster.awake), key, choices.below(5) === 0 ? 'delete' : 'put')
-          await history.read(choices.pick(cluster.awake), choices.pick([key, choices.pick(history.keys)]))
-          // Leaves the daemons time for their own work on a small machine.
-          await sleep(20)
-        }
-      })
-      await meanwhile(workers, async () => {
+      await meanwhile(workersOf(stage, () => cluster.awake), async () => {
         const names = Object.keys(FAULTS)
         for (const name of range(faults).map(index => index < names.length ? names[index] : random.pick(names))) {
           const victim = random.pick(cluster.members)
@@ -157,8 +156,7 @@ export function mixed (size: number, faults: number): Trial {
       })
       await eventually(async () => history.expectFullStrength(cluster.members, 3), 60_000)
       await history.audit(cluster.members)
-      const { acknowledged, unacknowledged, reads, failedReads } = history.counts
-      return `${faults} faults; ${acknowledged} writes acknowledged and ${unacknowledged} not; ${reads - failedReads} reads answered, none of them stale, and ${failedReads} not`
+      return `${faults} faults; ${tallyOf(stage)}`
     }
   }
 }

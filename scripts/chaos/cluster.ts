@@ -3,7 +3,7 @@ import { generateKeyPair } from '@libp2p/crypto/keys'
 import { connect } from '../../src/cli/connect.js'
 import { Keyring } from '../../src/node/directory/keyring.js'
 import { startDaemon } from '../../test/support/daemon.js'
-import { interrupted } from '../support/trial.js'
+import { eventually, interrupted } from '../support/trial.js'
 import type { AdminClient } from '../../src/http/admin-client.js'
 import type { Daemon } from '../../test/support/daemon.js'
 
@@ -26,6 +26,7 @@ export interface Member extends Daemon {
 /** Real daemon processes, and the faults that can befall them. */
 export class Cluster {
   readonly members: Member[] = []
+  private readonly killed: string[] = []
   private founded = 0
 
   constructor (private readonly root: string, private readonly flags: string[]) {}
@@ -51,7 +52,14 @@ export class Cluster {
 
   async kill (...victims: Member[]): Promise<void> {
     for (const victim of victims) this.members.splice(this.members.indexOf(victim), 1)
+    this.killed.push(...victims.map(({ peerId }) => peerId))
     await Promise.all(victims.map(async victim => victim.stop('SIGKILL')))
+  }
+
+  /** As an operator does it, at one daemon, once that one has noticed. */
+  async forgetTheDead (): Promise<void> {
+    const dead = this.killed.splice(0).filter(peerId => !this.members.some(member => member.peerId === peerId))
+    await eventually(async () => this.awake[0].client.forget(dead))
   }
 
   setFrozen (member: Member, isFrozen: boolean): void {

@@ -6,6 +6,8 @@ import { timeEach } from '../support/figures.js'
 import { nearestFirst } from '../support/placement.js'
 import { WRITER } from './cluster.js'
 import type { Member } from './cluster.js'
+import type { RecordReply } from '../../src/http/admin-types.js'
+import type { Found } from '../checker/checker.js'
 import type { Violation } from '../checker/journal.js'
 import type { Sighting } from '../checker/slot-history.js'
 
@@ -96,13 +98,15 @@ export class History {
     const holdings = await holdingsOf(members)
     const holds = (member: Member, key: string): boolean =>
       checker.allowsNow(checker.historyOf(key, SLOT), holdings.get(member)?.get(formatKey(key)))
+    // Once the faults are over, an unconfirmed write must reach its owners like any other.
+    this.checker.noteMended()
     const weak = keys.filter(key => !nearestFirst(key, members).slice(0, replicas).every(member => holds(member, key)))
     if (weak.length > 0) throw new Error(`${weak.length} of ${keys.length} keys are not on all of their replicas, such as ${weak[0]}`)
   }
 }
 
-function sightingOf ({ value, version }: { value?: unknown, version: number }): Sighting {
-  return { place: (value as number[])[0], version }
+function sightingOf ({ value, version, unconfirmed }: RecordReply): Omit<Found, 'slot'> {
+  return { place: (value as number[])[0], version, unconfirmed }
 }
 
 /** A read that nothing judges. */

@@ -14,6 +14,7 @@ import { Cluster } from './cluster.js'
 import { fullDisk, killDuringWrites } from './disk.js'
 import { BrokenPromise, History } from './history.js'
 import { flood, idleTraffic } from './load.js'
+import { pauses, scaleOut, shortAbsence } from './owners.js'
 import { partition } from './partition.js'
 import type { Stage, Trial } from './stage.js'
 
@@ -47,6 +48,9 @@ const TRIALS: Record<string, Trial> = options.short === true
       'without-repair': withoutRepair,
       'kill-third': killThird,
       freeze: freezeQuarter,
+      pauses: pauses(6, 10),
+      'short-absence': shortAbsence,
+      'scale-out': scaleOut,
       partition,
       'old-disk': oldDisk,
       flood,

@@ -19,6 +19,7 @@ export interface Read {
   slots?: string[]
   /** Where it asks for only the records with this tag. */
   tag?: string
+  isStrict?: boolean
   startedAt: number
 }
 
@@ -31,6 +32,8 @@ interface Destruction {
 
 export class Checker {
   readonly counts = { acknowledged: 0, refused: 0, unacknowledged: 0, reads: 0, failedReads: 0, wrongReads: 0 }
+  /** Whether servers may have been away for so long that an empty answer need not be sure. Set by who makes faults. */
+  mayGoOnWithSurvivors = (): boolean => false
   private readonly byKey = new Map<string, Map<string, SlotHistory>>()
   private readonly destructions = new Map<SlotHistory, Destruction[]>()
 
@@ -72,6 +75,7 @@ export class Checker {
     const outcome = receipt.unconfirmed === true ? 'unconfirmed' : 'acknowledged'
     this.counts.acknowledged++
     this.endWrite(write, outcome, receipt.version, `${outcome} by ${receipt.replicas} as version ${receipt.version}`)
+    if (outcome === 'unconfirmed' && (write.isStrict === true || write.ifVersion != null)) this.reportUnsure(write)
     if (outcome === 'acknowledged') write.owedFrom = write.endedAt
     // Its copies may have been destroyed while the receipt was on its way.
     for (const destruction of this.destructions.get(history) ?? []) excuse(write, destruction)
@@ -112,10 +116,13 @@ export class Checker {
     this.journal.noteInPassing(`${by}: ${call} failed with ${code}`, key)
   }
 
-  endRead (read: Read, found: Found[]): void {
+  /** `isWarned` is for a read that has said that it is unconfirmed, which an empty one cannot show in its records. */
+  endRead (read: Read, found: Found[], isWarned = false): void {
     const { key, by, call, slots } = read
     this.journal.noteInPassing(`${by}: ${call} gave ${JSON.stringify(found)}`, key)
-    const claimsToBeSure = !found.some(({ unconfirmed }) => unconfirmed === true)
+    const isMarked = found.some(({ unconfirmed }) => unconfirmed === true)
+    if (isMarked && read.isStrict === true) this.reportUnsure(read)
+    const claimsToBeSure = read.isStrict === true || !(isMarked || (isWarned && this.mayGoOnWithSurvivors()))
     const shown = found.map(record => this.isGenuine(read, record) && (!claimsToBeSure || this.isFresh(read, record)))
     const absent = this.slotsOf(key)
       .filter(({ slot }) => claimsToBeSure && (slots?.includes(slot) ?? true) && !found.some(one => one.slot === slot))
@@ -139,6 +146,11 @@ export class Checker {
   allowsNow (history: SlotHistory, sighting: Sighting | undefined): boolean {
     if (sighting == null) return history.mayBeAbsent({ startedAt: Infinity, endedAt: this.journal.now() })
     return mayHaveBeenPut(history.writes[sighting.place]) && history.replacerOf(sighting, Infinity) == null
+  }
+
+  private reportUnsure ({ key, by, startedAt }: Pick<Read, 'key' | 'by' | 'startedAt'>): void {
+    const message = `${by}'s strict call, begun at ${formatMoment(startedAt)}, was unconfirmed and did not fail`
+    this.journal.report({ kind: 'not-strict', key, message, since: startedAt })
   }
 
   private endWrite (write: Write, outcome: Write['outcome'], version: number, result: string): void {

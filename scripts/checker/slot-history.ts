@@ -7,6 +7,7 @@ export interface Intent {
   by: string
   kind: 'put' | 'delete'
   ifVersion?: number
+  isStrict?: boolean
   /** What a query can select it by. */
   tag?: string
   /** For a kept-alive record: the earliest moment at which it could have expired, were it never renewed. */

@@ -27,8 +27,7 @@ export class Audit {
   }
 
   private async canRead (node: SimulatedNode, key: string): Promise<boolean> {
-    const found = await this.calls.get(node, key)
-    return found != null && !found.some(({ unconfirmed }) => unconfirmed === true)
+    return await this.calls.get(node, key, { strict: true }) != null
   }
 
   private async canWrite (node: SimulatedNode, slot: Slot): Promise<boolean> {

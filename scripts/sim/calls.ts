@@ -4,7 +4,7 @@ import { EPOCH, SECOND } from './world/time.js'
 import type { SimulatedNode } from './node.js'
 import type { Scene } from './scene.js'
 import type { Slot, Value } from './slots.js'
-import type { Drs, DrsRecord, QuorumError } from '../../dist/index.js'
+import type { Drs, DrsRecord, GetOptions, QuorumError } from '../../dist/index.js'
 import type { Found, Read } from '../checker/checker.js'
 import type { Write } from '../checker/slot-history.js'
 
@@ -14,7 +14,10 @@ export interface WriteOptions {
   ifVersion?: number
   /** The life of a kept-alive record. */
   keepAliveMs?: number
+  strict?: boolean
 }
+
+type Listener = (event: { type: string }) => void
 
 /** How long one `get` took, and whether it had to wait for a lookup. */
 export interface Timing {
@@ -28,13 +31,15 @@ export class Calls {
 
   constructor (private readonly scene: Scene) {}
 
-  async write (node: SimulatedNode, slot: Slot, { tag, ifVersion, keepAliveMs }: WriteOptions): Promise<Write> {
+  async write (node: SimulatedNode, slot: Slot, given: WriteOptions): Promise<Write> {
+    const { tag, ifVersion, keepAliveMs, strict } = given
     const { checker } = this.scene
     const { key, id, signer } = slot
     const mayExpireAt = keepAliveMs == null ? undefined : this.earliestEndOf(keepAliveMs)
     const kind = tag == null ? 'delete' : 'put'
-    const write = checker.startWrite({ key, slot: slot.name, by: node.name, kind, tag, ifVersion, mayExpireAt })
-    const options = { id, signer, ifVersion }
+    const intent = { key, slot: slot.name, by: node.name, tag, ifVersion, mayExpireAt, isStrict: strict }
+    const write = checker.startWrite({ ...intent, kind })
+    const options = { id, signer, ifVersion, strict }
     const onFailure = (error: unknown): void =>
       checker.fail(write, this.codeOf(error), (error as QuorumError).receipt?.version ?? this.highestVersionYet())
     await node.call(async store => {
@@ -46,22 +51,28 @@ export class Calls {
   }
 
   /** With `id`, only the slots that have it. Undefined if the read failed. */
-  async get (node: SimulatedNode, key: string, id?: string): Promise<Found[] | undefined> {
+  async get (node: SimulatedNode, key: string, { id, strict }: GetOptions = {}): Promise<Found[] | undefined> {
     const { time } = this.scene
     const asked = id == null ? undefined : this.scene.slots.under(key).filter(slot => slot.id === id)
     const slots = asked?.map(({ name }) => name)
     const startedAt = time.now
     let isCold = false
-    const onProgress = ({ type }: { type: string }): void => { isCold ||= type === 'drs:lookup' }
-    const found = await this.read(node, { key, call: 'get', slots }, async store => store.get(key, { id, onProgress }))
+    const found = await this.read(node, { key, call: 'get', slots, isStrict: strict }, async (store, onEvent) => {
+      const onProgress: Listener = event => {
+        isCold ||= event.type === 'drs:lookup'
+        onEvent(event)
+      }
+      return store.get(key, { id, strict, onProgress })
+    })
     if (found != null) this.timings.push({ ms: time.now - startedAt, isCold })
     return found
   }
 
   async query (node: SimulatedNode, key: string, tag: string): Promise<Found[] | undefined> {
-    return this.read(node, { key, call: `query for ${tag}`, tag }, async store => {
+    return this.read(node, { key, call: `query for ${tag}`, tag }, async (store, onProgress) => {
       const records = []
-      for await (const record of store.query(key, { filters: [`value.tag=${tag}`] })) records.push(record)
+      const filters = [`value.tag=${tag}`]
+      for await (const record of store.query(key, { filters }, { onProgress })) records.push(record)
       return records
     })
   }
@@ -77,14 +88,17 @@ export class Calls {
   private async read (
     node: SimulatedNode,
     what: Omit<Read, 'by' | 'startedAt'>,
-    call: (store: Drs) => Promise<DrsRecord[]>
+    call: (store: Drs, onProgress: Listener) => Promise<DrsRecord[]>
   ): Promise<Found[] | undefined> {
     const { checker, slots } = this.scene
     const read = checker.startRead({ ...what, by: node.name })
-    const records = await node.call(call).catch(error => checker.failRead(read, this.codeOf(error)))
+    let isWarned = false
+    const onProgress: Listener = ({ type }) => { isWarned ||= type === 'drs:unconfirmed' }
+    const records = await node.call(async store => call(store, onProgress))
+      .catch(error => checker.failRead(read, this.codeOf(error)))
     if (records == null) return undefined
     const found = records.map(record => slots.foundOf(record))
-    checker.endRead(read, found)
+    checker.endRead(read, found, isWarned)
     return found
   }
 

@@ -1,3 +1,4 @@
+import { DEFAULT_LIMITS } from '../../dist/index.js'
 import { range } from '../support/figures.js'
 import { newKey } from './cluster.js'
 import { namesOf } from './copies.js'
@@ -11,10 +12,16 @@ import type { Rows } from './world/disk.js'
 import type { Cut } from './world/links.js'
 import type { Connection } from './world/transport.js'
 import type { Random } from '../support/random.js'
+import type { PeerId } from '@libp2p/interface'
 
 const LOOKUP_MISS_RATE = 0.3
 // A server that is left alone cannot know that it is, and stays cut off until an operator tells it.
 const MIN_SERVERS_LEFT = 2
+const MAX_FORGOTTEN = 100
+const LEAVING_PATIENCE_MS = MINUTE
+
+// A peer that is back may not be tried again for this long.
+const RETURN_UNNOTICED_MS = 25 * SECOND
 
 const seconds = (ms: number): string => `${(ms / SECOND).toFixed(1)} s`
 
@@ -27,9 +34,15 @@ export class Faults {
   /** Nodes that a fault is starting or stopping, or whose clock it has moved. No other may do the same. */
   private readonly taken = new Set<SimulatedNode>()
   private readonly backups = new Map<SimulatedNode, Rows>()
+  /** The identities that have gone for good, and that no operator has forgotten yet. */
+  private readonly gone: PeerId[] = []
+  /** The last stretch of time in which some fault was always under way. */
+  private readonly trouble = { since: 0, until: -Infinity, faults: 0 }
 
   constructor (private readonly scene: Scene, private readonly copies: Copies, private readonly random: Random) {
     if (scene.mix.faults.includes('bad-lookups')) scene.links.lookupMissRate = LOOKUP_MISS_RATE
+    scene.checker.mayGoOnWithSurvivors = () =>
+      this.isTroubled && scene.time.now - this.trouble.since >= DEFAULT_LIMITS.awayMs
   }
 
   /** Adds a node, with a skewed clock where the mix has those, and starts it. */
@@ -54,11 +67,43 @@ export class Faults {
       await time.sleep(this.random.between(0, lengthMs))
       if (this.free.length === 0) return
       this.strikeListeners.forEach(listener => listener())
-      await this.strikes[this.random.pick(kinds)]()
+      await this.troubling(this.strikes[this.random.pick(kinds)])
     })
     await Promise.all([time.sleep(lengthMs), ...struck])
     const orphans = cluster.nodes.filter(node => cluster.isOrphan(node))
     if (orphans.length > 0) await this.reboot(orphans, 'given new bootstrap peers', async node => node.stop())
+    await this.forgetTheGone()
+  }
+
+  private get isTroubled (): boolean {
+    const { faults, until } = this.trouble
+    return faults > 0 || this.gone.length > 0 || this.scene.time.now < until + RETURN_UNNOTICED_MS
+  }
+
+  private async troubling (strike: () => Promise<unknown>): Promise<void> {
+    const { trouble, scene: { time } } = this
+    if (!this.isTroubled) trouble.since = time.now
+    trouble.faults++
+    await strike()
+    trouble.faults--
+    trouble.until = time.now
+  }
+
+  /** As an operator does it: at one server, and again while that one still takes any of them to be running. */
+  private async forgetTheGone (): Promise<void> {
+    const { cluster, journal, time } = this.scene
+    while (this.gone.length > 0) {
+      const inTouch = cluster.servers.filter(({ life }) => life?.service.status().state === 'connected')
+      const node = this.random.pick(inTouch.length > 0 ? inTouch : cluster.servers)
+      const peers = this.gone.slice(0, MAX_FORGOTTEN)
+      if (await node.call(async store => store.forget(peers)).then(() => true, () => false)) {
+        journal.noteFault(`${node.name} is told to forget the ${peers.length} that will not return`)
+        this.gone.splice(0, peers.length)
+        this.trouble.until = time.now
+      } else {
+        await time.sleep(2 * SECOND)
+      }
+    }
   }
 
   private readonly strikes: Record<Strike, () => Promise<unknown>> = {
@@ -119,7 +164,9 @@ export class Faults {
       await this.reboot([this.anyNode()], `lost its disk${identity == null ? '' : ' and its identity'}`, node => {
         node.crash(false)
         this.replaceDisk(node, new Map())
-        if (identity != null) node.changeIdentity(identity)
+        if (identity == null) return
+        this.gone.push(node.peerId)
+        node.changeIdentity(identity)
       })
     },
 
@@ -239,11 +286,13 @@ export class Faults {
     const servers = this.free.filter(({ isClient }) => !isClient)
     if (servers.length <= MIN_SERVERS_LEFT) return
     const node = this.random.chance(0.5) ? servers[0] : this.random.pick(servers)
-    const how = this.random.pick(['stops', 'is killed', 'loses power'])
+    const how = this.random.pick(['leaves', 'stops', 'is killed', 'loses power'])
     journal.noteFault(`${node.name} ${how}, and never returns`)
     this.taken.add(node)
-    if (how === 'stops') await node.stop()
+    const hasLeft = how === 'leaves' && await node.leave(LEAVING_PATIENCE_MS)
+    if (how === 'leaves' || how === 'stops') await node.stop()
     else node.crash(how === 'loses power')
+    if (!hasLeft) this.gone.push(node.peerId)
     this.copies.whileDestroying(node, () => cluster.remove(node))
   }
 }

@@ -1,6 +1,6 @@
 // The command line of npm run sim.
 import { Command, InvalidArgumentError } from 'commander'
-import { FAULTS, MAX_SERVERS } from './mix.js'
+import { FAULTS, MAX_SERVERS, TOLERATED } from './mix.js'
 import type { Fault, MixOptions } from './mix.js'
 
 export interface Flags extends MixOptions {
@@ -21,10 +21,11 @@ function wholeNumberFrom (least: number): (text: string) => number {
 }
 
 function faultsIn (text: string): Fault[] {
+  if (text === 'tolerated') return TOLERATED
   const names = text === 'none' ? [] : text.split(',').map(name => name.trim())
   const unknown = names.find(name => !FAULTS.includes(name as Fault))
   if (unknown == null) return FAULTS.filter(fault => names.includes(fault))
-  throw new InvalidArgumentError(`There is no fault "${unknown}"; give none, or some of ${FAULTS.join()}.`)
+  throw new InvalidArgumentError(`There is no fault "${unknown}"; give none, tolerated, or some of ${FAULTS.join()}.`)
 }
 
 export function parseFlags (): Flags {
@@ -33,7 +34,7 @@ export function parseFlags (): Flags {
     .option('--seed <N>', 'the first seed', wholeNumberFrom(0), 1)
     .option('--runs <N>', 'how many seeds to run, from that one upwards', wholeNumberFrom(1), 1)
     .option('--nodes <N>', `the servers at the start; above ${MAX_SERVERS}, ten minutes of churn`, wholeNumberFrom(1))
-    .option('--faults <KINDS>', `draw only from these, or none: ${FAULTS.join(', ')}`, faultsIn)
+    .option('--faults <KINDS>', `none, tolerated, or some of: ${FAULTS.join(', ')}`, faultsIn)
     .option('--json', 'print one line of JSON for each run')
     .option('--verbose', 'print every call, fault and logged error to standard error')
     .exitOverride(({ exitCode }) => process.exit(exitCode === 0 ? 0 : USAGE_STATUS))
@@ -45,6 +46,6 @@ export function parseFlags (): Flags {
 export function replayOf (seed: number, { nodes, faults }: MixOptions): string {
   const words = [COMMAND, '--seed', seed]
   if (nodes != null) words.push('--nodes', nodes)
-  if (faults != null) words.push('--faults', faults.join() || 'none')
+  if (faults != null) words.push('--faults', faults.join() === TOLERATED.join() ? 'tolerated' : faults.join() || 'none')
   return words.join(' ')
 }

@@ -59,11 +59,15 @@ export class Watcher {
   private async follow (store: Drs, isFirst: boolean): Promise<void> {
     const { checker } = this.scene
     const read = isFirst ? checker.startRead({ key: this.key, by: this.node.name, call: 'watch' }) : undefined
+    let isWarned = false
+    const onProgress = ({ type }: { type: string }): void => { isWarned ||= type === 'drs:unconfirmed' }
     const onCaughtUp = (): void => {
       this.isCaughtUp = true
-      if (read != null) checker.endRead(read, [...this.view.values()])
+      // A write that was passed on in doubt stays marked, but catching up vouches for all that has been shown.
+      const shown = [...this.view.values()].map(found => ({ ...found, unconfirmed: false }))
+      if (read != null) checker.endRead(read, shown, isWarned)
     }
-    const events = this.events = store.watch(this.key, { onCaughtUp })[Symbol.asyncIterator]()
+    const events = this.events = store.watch(this.key, { onCaughtUp, onProgress })[Symbol.asyncIterator]()
     for (let next = await events.next(); next.done !== true; next = await events.next()) this.take(next.value)
   }
 

@@ -21,6 +21,7 @@ interface Pin {
 
 const MAX_WATCHERS = 4
 const MAX_PINS = 3
+const STRICT_SHARE = 0.2
 const SEEDING_GAP_MS = 50
 const BURST_MS = 3 * SECOND
 // In a large network, a few nodes make most calls, so that some calls find their key's region known.
@@ -122,7 +123,8 @@ export class Work {
     },
     get: async () => {
       const id = this.random.chance(0.2) ? this.random.pick(IDS) : undefined
-      return this.calls.get(this.caller(), this.anySlot(0.4).key, id)
+      const strict = this.random.chance(STRICT_SHARE)
+      return this.calls.get(this.caller(), this.anySlot(0.4).key, { id, strict })
     },
     query: async () => this.calls.query(this.caller(), this.anySlot(0.2).key, this.random.pick(TAGS)),
     watch: async () => {
@@ -154,7 +156,8 @@ export class Work {
   }
 
   private async put (slot: Slot): Promise<Write> {
-    return this.calls.write(this.caller(), slot, { tag: this.random.pick(TAGS) })
+    const { random } = this
+    return this.calls.write(this.caller(), slot, { tag: random.pick(TAGS), strict: random.chance(STRICT_SHARE) })
   }
 
   /** Up to three writers start from one read, some at once and some seconds later. */
