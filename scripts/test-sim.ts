@@ -1,6 +1,7 @@
 // npm run test:sim: the simulator replays exactly, the mixes that the service passes still pass, and each check can fail.
 import '../dist/common/polyfill.js'
 import { deepEqual, equal, ok } from 'node:assert/strict'
+import { randomInt } from 'node:crypto'
 import { fileURLToPath } from 'node:url'
 import { replayOf } from './sim/flags.js'
 import { TOLERATED } from './sim/mix.js'
@@ -16,14 +17,17 @@ import type { Outcome } from './sim/simulate.js'
 
 const MAIN = fileURLToPath(new URL('sim/main.ts', import.meta.url))
 const REPLAYED_SEEDS = range(6).map(index => 15 + index)
-const SEEDS_A_MIX = 6
+const FRESH_SEEDS = 4
 const MOST_SEEDS_A_BUG = 25
 
 /** docs/reliability.md lists what the service fails in other mixes. */
-const PASSING_MIXES: MixOptions[] = [
-  { faults: [] },
-  { nodes: 5, faults: ['delay', 'bad-lookups', 'clock-skew'] },
-  { nodes: 5, faults: ['reset', 'full-disk'] }
+const ALL_TOLERATED: MixOptions = { nodes: 5, faults: TOLERATED }
+
+const FIXED_SEEDS: Array<{ seeds: number[], mix: MixOptions }> = [
+  { seeds: [1, 2], mix: { faults: [] } },
+  { seeds: [1, 2], mix: { nodes: 5, faults: ['delay', 'bad-lookups', 'clock-skew'] } },
+  // In 19, a node with a full disk forgets what it has yet to hand on.
+  { seeds: [19], mix: ALL_TOLERATED }
 ]
 
 /** The lines that a process of its own prints for some seeds. */
@@ -47,14 +51,12 @@ async function expectReplay (): Promise<void> {
   equal(new Set(traces).size, traces.length, 'Two seeds have one trace')
 }
 
-async function expectPassing (mix: MixOptions): Promise<void> {
-  for (let seed = 1; seed <= SEEDS_A_MIX; seed++) {
-    interrupted.throwIfAborted()
-    const startedAt = performance.now()
-    const outcome = await simulate(seed, mix)
-    ok(outcome.violations.length === 0, textOf(outcome, performance.now() - startedAt, replayOf(seed, mix)))
-    ok(outcome.counts.acknowledged > 0 && outcome.counts.reads > outcome.counts.failedReads, 'No work was done')
-  }
+async function expectPassing (seed: number, mix: MixOptions): Promise<void> {
+  interrupted.throwIfAborted()
+  const startedAt = performance.now()
+  const outcome = await simulate(seed, mix)
+  ok(outcome.violations.length === 0, textOf(outcome, performance.now() - startedAt, replayOf(seed, mix)))
+  ok(outcome.counts.acknowledged > 0 && outcome.counts.reads > outcome.counts.failedReads, 'No work was done')
 }
 
 async function kindsIn (seed: number, mix: MixOptions): Promise<Set<string>> {
@@ -78,8 +80,9 @@ async function expectFound ({ kinds, mix, plant }: PlantedBug): Promise<void> {
 
 await trial('simulator', async () => {
   await check('the same seed gives the same trace in another process', expectReplay)
-  for (const mix of PASSING_MIXES) {
-    await check(`${replayOf(1, mix)} --runs ${SEEDS_A_MIX} passes`, async () => expectPassing(mix))
+  const fresh = { seeds: range(FRESH_SEEDS).map(() => randomInt(2 ** 31)), mix: ALL_TOLERATED }
+  for (const { seeds, mix } of [...FIXED_SEEDS, fresh]) {
+    for (const seed of seeds) await check(`${replayOf(seed, mix)} passes`, async () => expectPassing(seed, mix))
   }
   for (const bug of PLANTED_BUGS) {
     await check(`if ${bug.what}, it reports ${bug.kinds.join(', ')}`, async () => expectFound(bug))

@@ -121,16 +121,16 @@ export class HandOff implements CommitListener {
   }
 
   private async handOffTo (owners: Peer[], entries: Entry[]): Promise<void> {
-    const { book, onError } = this.parts
+    const { book, onError, store } = this.parts
     const canDeliver = owners.length > 0 && !owners.some(peer => peer === book.self || isAway(peer))
     if (!canDeliver) return entries.forEach(entry => this.strays.remember(entry))
     const lacking = await this.lackedBy(owners, entries)
     await Promise.all(entries.map(async entry => {
       const handingOff = lacking.has(fingerprintOf(entry)) ? this.send(entry) : this.letGo(entry)
-      await handingOff.catch(error => {
-        this.strays.remember(entry)
-        onError(error)
-      })
+      await handingOff.catch(onError)
+      // Whatever the reason, a stray that is still here must be tried again.
+      const left = await store.entry(entry).catch(() => entry)
+      if (left != null && this.strays.includes(left)) this.strays.remember(left)
     }))
   }
 
@@ -157,8 +157,8 @@ export class HandOff implements CommitListener {
     if (delivery == null) return
     const { tally: { answers }, winner } = delivery
     counters.repairBytes += answers.size * entry.size
-    if (!this.hasArrived(delivery)) this.strays.remember(entry)
-    else if (winner != null && (entry.flags & Flag.published) !== 0) await ownRecords.giveWayTo(winner)
+    if (!this.hasArrived(delivery)) return
+    if (winner != null && (entry.flags & Flag.published) !== 0) await ownRecords.giveWayTo(winner)
     else await this.letGo(entry)
   }
 
@@ -176,9 +176,8 @@ export class HandOff implements CommitListener {
     const { seats, store } = this.parts
     // A seat that was given up must not come back with a restart, once its records are gone.
     await seats.saved()
-    if (!this.strays.includes(entry)) return
     // A server that has turned client passes its records on, but stays on the roster until it is replaced.
-    if (seats.holds(seats.map.at(headOf(entry.position)))) this.strays.remember(entry)
-    else await store.clearFlags(entry, Flag.replica)
+    const isOnRoster = seats.holds(seats.map.at(headOf(entry.position)))
+    if (this.strays.includes(entry) && !isOnRoster) await store.clearFlags(entry, Flag.replica)
   }
 }
