@@ -5,7 +5,7 @@ import { lookUpIn } from './kad-dht.js'
 import { isUnsupportedProtocol } from './transport.js'
 import type { Dht } from './kad-dht.js'
 import type { ByteStream, LookupEvent, OutboundStream, Transport, TransportListener } from './transport.js'
-import type { Connection, IdentifyResult, Libp2pEvents, PeerId, TypedEventTarget } from '@libp2p/interface'
+import type { Connection, IdentifyResult, Libp2pEvents, PeerId, PeerInfo, TypedEventTarget } from '@libp2p/interface'
 import type { AddressManager, ConnectionManager, Registrar } from '@libp2p/interface-internal'
 import type { Multiaddr } from '@multiformats/multiaddr'
 
@@ -116,6 +116,7 @@ export class Libp2pTransport implements Transport {
 
   subscribe (listener: TransportListener): () => void {
     const { events } = this.components
+    const onDiscovery = ({ detail }: CustomEvent<PeerInfo>): void => listener.onDiscovered(detail.id)
     const onConnection = ({ detail }: CustomEvent<Connection>): void => {
       if (detail.direction === 'outbound') listener.onDialled(detail.remotePeer)
     }
@@ -125,12 +126,14 @@ export class Libp2pTransport implements Transport {
     const onDisconnect = ({ detail }: CustomEvent<PeerId>): void => listener.onDisconnected(detail)
     const onAddresses = (): void => listener.onOwnAddressesChanged()
 
+    events.addEventListener('peer:discovery', onDiscovery)
     events.addEventListener('connection:open', onConnection)
     events.addEventListener('peer:identify', onIdentify)
     events.addEventListener('peer:disconnect', onDisconnect)
     events.addEventListener('self:peer:update', onAddresses)
     events.addEventListener('transport:listening', onAddresses)
     return () => {
+      events.removeEventListener('peer:discovery', onDiscovery)
       events.removeEventListener('connection:open', onConnection)
       events.removeEventListener('peer:identify', onIdentify)
       events.removeEventListener('peer:disconnect', onDisconnect)

@@ -20,6 +20,8 @@ export type LookupEvent =
   | { type: 'failed', from: PeerId }
 
 export interface TransportListener {
+  /** libp2p has heard of a peer for the first time, and has its addresses. */
+  onDiscovered(peer: PeerId): void
   /** This node has opened a connection, for any reason. */
   onDialled(peer: PeerId): void
   /** The peer has listed its protocols, on a connection that could carry ours. */

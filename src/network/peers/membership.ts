@@ -26,6 +26,8 @@ interface Parts extends Uses<'book' | 'clock' | 'log' | 'replicas' | 'signal' | 
 const PROMPT_MS = 10
 // Each answer may name nearer neighbours still, so a newcomer asks this many times.
 const GREETING_ROUNDS = 4
+// An app's discovery may name thousands of peers that have nothing to do with this network.
+const DISCOVERED_PEERS_TRIED = 32
 
 /** Joins the network, and then runs the rounds of upkeep that keep this node in it. */
 export class Membership {
@@ -36,6 +38,7 @@ export class Membership {
   private reconnecting?: Promise<void>
   private reconnectedAt = -Infinity
   private needsLookup = true
+  private discoveredPeersTried = 0
 
   constructor (private readonly parts: Parts) {
     const { clock, log } = parts
@@ -54,6 +57,7 @@ export class Membership {
   start (): void {
     const { book, log, role, signal, transport } = this.parts
     this.unsubscribe = transport.subscribe({
+      onDiscovered: id => this.onDiscovered(id),
       onDialled: id => this.onDialled(id),
       onIdentified: (id, speaksOurProtocol) => this.onIdentified(id, speaksOurProtocol),
       onDisconnected: id => this.onDisconnected(id),
@@ -160,6 +164,15 @@ export class Membership {
   private async waitFor (work: Promise<unknown>, patienceMs: number): Promise<void> {
     const { clock, signal } = this.parts
     await withTimeout(clock, patienceMs, signal, async () => work).catch(() => signal.throwIfAborted())
+  }
+
+  /** Most kinds of discovery, such as mDNS, only name peers. Unless one is dialled, this node would seem alone. */
+  private onDiscovered (id: PeerId): void {
+    const { book, pings, transport } = this.parts
+    const isLookingForPeers = this.joining != null && book.othersUp === 0 && transport.hasPeerDiscovery()
+    if (!isLookingForPeers || this.discoveredPeersTried >= DISCOVERED_PEERS_TRIED) return
+    this.discoveredPeersTried++
+    void pings.ping(book.add(nameOf(id)))
   }
 
   /** An operation that follows an app's own first dial must not take the node to be alone while identify runs. */

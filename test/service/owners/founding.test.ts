@@ -1,0 +1,31 @@
+import { expect, it, onTestFinished } from 'vitest'
+import { coded, startNode, tempDirectory, valuesOf } from '../../support/fixtures.js'
+import { lastingTestnet, settled } from './support.js'
+
+it('a node that finds its peers by discovery does not take itself for a network of one meanwhile', async () => {
+  const { nodes, stores } = await lastingTestnet({ size: 3 })
+  await stores[0].publish('config', 'real')
+
+  const discovery = new EventTarget()
+  const detail = { id: nodes[0].peerId, multiaddrs: nodes[0].getMultiaddrs() }
+  // Like mDNS, it names the peer a while after the start, and leaves the dialling to others.
+  const timer = setInterval(() => discovery.dispatchEvent(new CustomEvent('peer', { detail })), 1_000)
+  onTestFinished(() => clearInterval(timer))
+  const store = (await startNode({ libp2p: { peerDiscovery: [() => discovery as any] } })).services.drs
+  expect(valuesOf(await store.get('config'))).toEqual(['real'])
+})
+
+it('a first node that is replaced by an empty one is found by the others, and gets their records', async () => {
+  const first = await startNode({ directory: await tempDirectory() })
+  const address = first.getMultiaddrs()[0].decapsulateCode(421)
+  const join = async () => startNode({ directory: await tempDirectory(), bootstrap: [address] })
+  const others = [await join(), await join()]
+  await settled([first, ...others])
+  await others[0].services.drs.publish('k', 'real')
+  await first.stop()
+
+  const store = (await startNode({ directory: await tempDirectory(), listen: [address] })).services.drs
+  await expect.poll(() => store.status().peers, { timeout: 10_000 }).toBeGreaterThan(0)
+  expect(valuesOf(await store.get('k'))).toEqual(['real'])
+  await expect(others[0].services.drs.publish('k', 'again', { ifVersion: 0 })).rejects.toMatchObject(coded('ERR_CONFLICT'))
+})
