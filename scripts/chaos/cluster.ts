@@ -74,6 +74,8 @@ export class Cluster {
       await daemon.stop('SIGKILL')
       throw error
     })
+    // The history has the marks, so the command's own warning would only be noise.
+    client.onUnconfirmed = () => {}
     const member = { ...daemon, launch, isFrozen: false, client }
     this.members.push(member)
     return member

@@ -20,6 +20,8 @@ export interface RecordDatastoreOptions {
   name: string
   /** The node's own key by default. */
   signer?: PrivateKey
+  /** Fails where a result would be unconfirmed, which a datastore has no way to say. */
+  strict?: boolean
 }
 
 /**
@@ -33,13 +35,18 @@ export function recordDatastore (store: Drs, options: RecordDatastoreOptions): D
       "Give the datastore a name, as in recordDatastore(store, { name: 'settings' })"
     )
   }
-  return new RecordDatastore(store, options.name, options.signer)
+  return new RecordDatastore(store, options.name, options.signer, options.strict)
 }
 
 class RecordDatastore extends BaseDatastore {
   private ownedKey?: MultihashDigest
 
-  constructor (private readonly store: Drs, private readonly name: string, private readonly signer?: PrivateKey) {
+  constructor (
+    private readonly store: Drs,
+    private readonly name: string,
+    private readonly signer?: PrivateKey,
+    private readonly strict?: boolean
+  ) {
     super()
   }
 
@@ -99,7 +106,8 @@ class RecordDatastore extends BaseDatastore {
     signal?.throwIfAborted()
     // A datastore's prefix is the start of the text, where a query's own would go by whole segments.
     const hasPrefix: Comparison = { field: 'id', op: '^=', value: prefix === '' ? '/' : prefix }
-    for await (const { id, value } of this.store.query(this.key, { filters: [hasPrefix] }, { signal })) {
+    const records = this.store.query(this.key, { filters: [hasPrefix] }, { strict: this.strict, signal })
+    for await (const { id, value } of records) {
       signal?.throwIfAborted()
       const key = new Key(id)
       if (value instanceof Uint8Array && key.toString() === id) yield { key, value }
@@ -111,12 +119,13 @@ class RecordDatastore extends BaseDatastore {
   }
 
   private async read (key: Key, options?: AbortOptions): Promise<Uint8Array | undefined> {
-    const record = await this.store.resolve(this.key, { id: key.toString(), signal: options?.signal })
+    const read = { id: key.toString(), strict: this.strict, signal: options?.signal }
+    const record = await this.store.resolve(this.key, read)
     return record?.value instanceof Uint8Array ? record.value : undefined
   }
 
   private async write (id: string, value: Uint8Array | undefined, options?: AbortOptions): Promise<void> {
-    const write = { id, signer: this.signer, signal: options?.signal }
+    const write = { id, signer: this.signer, strict: this.strict, signal: options?.signal }
     try {
       if (value == null) await this.store.delete(this.key, write)
       else await this.store.publish(this.key, value, { ...write, expiresInMs: Infinity })

@@ -1,7 +1,7 @@
 import { readFileSync } from 'node:fs'
 import { expect, it } from 'vitest'
 import { createMetrics } from '../../src/http/metrics.js'
-import { startNode } from '../support/fixtures.js'
+import { startNode, tempDirectory } from '../support/fixtures.js'
 import { AUTHORIZED, send, serveAdmin } from './support.js'
 
 it('serves metrics that move, each of them documented', async () => {
@@ -18,7 +18,7 @@ it('serves metrics that move, each of them documented', async () => {
   await api.publish({ key: 'k', value: 1 })
   await node.services.drs.get('k')
   await api.publish({ key: 'k', value: 2, ifVersion: 0 }).catch(() => {})
-  const peer = await startNode({ bootstrap: node.getMultiaddrs() })
+  const peer = await startNode({ directory: await tempDirectory(), bootstrap: node.getMultiaddrs() })
   await peer.services.drs.publish('other', 'unwanted').catch(() => {})
   await expect.poll(scrape).toMatchObject({
     drs_records: 1,

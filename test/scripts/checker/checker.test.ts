@@ -36,6 +36,13 @@ const CASES: Array<[string, string[], (history: History) => unknown]> = [
   ['a record that nobody put', ['phantom'], ({ read }) => read(SECOND)],
   ['a replaced record', ['stale-read'], ({ write, read }) => [write('put', 20), read(FIRST)]],
   ['a replaced record that is marked as unconfirmed', [], ({ write, read }) => [write('put', 20), read({ ...FIRST, unconfirmed: true })]],
+  ['a strict read that is marked', ['not-strict'], ({ startRead, endRead }) => endRead(startRead({ isStrict: true }), { ...FIRST, unconfirmed: true })],
+  ['a conditional write that is marked', ['not-strict'], ({ start, acknowledge }) => acknowledge(start('put', { ifVersion: 10 }), 20, { unconfirmed: true })],
+  ['an empty read that warns too soon', ['false-empty'], ({ checker, startRead }) => checker.endRead(startRead(), [], true)],
+  ['an empty read that warns after a long absence', [], ({ checker, startRead }) => {
+    checker.mayGoOnWithSurvivors = () => true
+    checker.endRead(startRead(), [], true)
+  }],
   ['a record replaced by a write with a lower version', ['stale-read'], ({ write, read }) => [write('put', 5), read(FIRST)]],
   ['a deleted record', ['deleted-returned'], ({ write, read }) => [write('delete', 20), read(FIRST)]],
   ['an empty read after a deletion', [], ({ write, read }) => [write('delete', 20), read()]],

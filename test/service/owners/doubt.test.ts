@@ -1,4 +1,6 @@
+import { Key } from 'interface-datastore'
 import { describe, expect, it } from 'vitest'
+import { recordDatastore } from '../../../src/adapters/datastore.js'
 import { all, coded, newSigner, startNode, valuesOf } from '../../support/fixtures.js'
 import { byDistance, heldBy } from '../../support/network.js'
 import { lastingTestnet, settled, zonesOf } from './support.js'
@@ -35,6 +37,18 @@ describe('with most of the owners away', () => {
 
     await nodes[2].start()
     await expect.poll(async () => store.get('plain', { strict: true }).then(valuesOf, error => error.code)).toEqual(['w'])
+  })
+
+  it('a strict datastore fails, since it cannot mark a result', async () => {
+    const { nodes, stores: [store] } = await lastingTestnet({ size: 4 })
+    const [plain, strict] = [false, true].map(strict => recordDatastore(store, { name: 'settings', strict }))
+    const [key, value] = [new Key('/theme'), Uint8Array.of(1)]
+    await strict.put(key, value)
+    await stop(nodes.slice(2))
+    expect(await plain.get(key)).toEqual(value)
+    await expect(strict.get(key)).rejects.toMatchObject(coded('ERR_UNREACHABLE'))
+    await expect(all(strict.query({}) as any)).rejects.toMatchObject(coded('ERR_UNREACHABLE'))
+    await expect(strict.put(key, value)).rejects.toMatchObject(coded('ERR_QUORUM'))
   })
 
   it('a watch passes on new writes, and catches up only when they return', async () => {
