@@ -110,6 +110,10 @@ export class SimulatedTransport implements Interface.Transport {
     return false
   }
 
+  async peersHeardOf (): Promise<PeerId[]> {
+    return []
+  }
+
   answersLookups (): boolean {
     return !this.init.isClient
   }

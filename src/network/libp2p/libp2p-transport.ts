@@ -5,7 +5,15 @@ import { lookUpIn } from './kad-dht.js'
 import { isUnsupportedProtocol } from './transport.js'
 import type { Dht } from './kad-dht.js'
 import type { ByteStream, LookupEvent, OutboundStream, Transport, TransportListener } from './transport.js'
-import type { Connection, IdentifyResult, Libp2pEvents, PeerId, PeerInfo, TypedEventTarget } from '@libp2p/interface'
+import type {
+  Connection,
+  IdentifyResult,
+  Libp2pEvents,
+  PeerId,
+  PeerInfo,
+  PeerStore,
+  TypedEventTarget
+} from '@libp2p/interface'
 import type { AddressManager, ConnectionManager, Registrar } from '@libp2p/interface-internal'
 import type { Multiaddr } from '@multiformats/multiaddr'
 
@@ -13,6 +21,7 @@ export interface NetworkComponents {
   peerId: PeerId
   addressManager: AddressManager
   connectionManager: ConnectionManager
+  peerStore: PeerStore
   registrar: Registrar
   events: TypedEventTarget<Libp2pEvents>
 }
@@ -100,6 +109,11 @@ export class Libp2pTransport implements Transport {
 
   hasPeerDiscovery (): boolean {
     return hasPeerDiscovery(this.components)
+  }
+
+  async peersHeardOf (limit: number): Promise<PeerId[]> {
+    const peers = await this.components.peerStore.all({ limit })
+    return peers.map(({ id }) => id).filter(id => !id.equals(this.peerId))
   }
 
   answersLookups (): boolean {

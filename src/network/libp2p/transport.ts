@@ -48,6 +48,8 @@ export interface Transport {
 
   /** Whether the node has been given a way to discover peers by itself, besides kad-dht. */
   hasPeerDiscovery(): boolean
+  /** Some of the peers that libp2p has heard of so far. `onDiscovered` tells only of later ones. */
+  peersHeardOf(limit: number): Promise<PeerId[]>
   /** Whether others' lookups can find this node. */
   answersLookups(): boolean
   /** Walks towards the peers nearest to the SHA-256 of `key`. */

@@ -2,6 +2,7 @@ import { elapsedMs } from '../../common/clock.js'
 import { NETWORK } from '../../common/defaults.js'
 import { Routine, withTimeout } from '../../common/tasks.js'
 import { nearest } from '../routing/keyspace.js'
+import { Discovery } from './discovery.js'
 import { nameOf } from './peer-book.js'
 import { CLIENT_NEIGHBOURS } from './roll-call.js'
 import type { Bootstrap } from './bootstrap.js'
@@ -26,8 +27,6 @@ interface Parts extends Uses<'book' | 'clock' | 'log' | 'replicas' | 'signal' | 
 const PROMPT_MS = 10
 // Each answer may name nearer neighbours still, so a newcomer asks this many times.
 const GREETING_ROUNDS = 4
-// An app's discovery may name thousands of peers that have nothing to do with this network.
-const DISCOVERED_PEERS_TRIED = 32
 
 /** Joins the network, and then runs the rounds of upkeep that keep this node in it. */
 export class Membership {
@@ -38,26 +37,27 @@ export class Membership {
   private reconnecting?: Promise<void>
   private reconnectedAt = -Infinity
   private needsLookup = true
-  private discoveredPeersTried = 0
+  private readonly discovery: Discovery
 
   constructor (private readonly parts: Parts) {
     const { clock, log } = parts
     const onError = (error: unknown): void => log.error('upkeep failed - %e', error)
+    this.discovery = new Discovery(parts)
     this.upkeep = new Routine(clock, NETWORK.upkeepMs, async () => this.keepUp(), onError)
   }
 
   /** Whether this node has been given peers or has met any, so that finding none means being cut off. */
   get hasPeers (): boolean {
     const { book, bootstrap } = this.parts
-    // The servers that a client knew may all have left, and handed over to others that it has not met.
-    const isBereft = !book.isServer && book.departures.size > 0
+    // The servers that a client knew may all have left, itself too, and handed over to others that it has not met.
+    const isBereft = !book.isServer && (book.departures.size > 0 || book.self.isLeaving)
     return !bootstrap.isEmpty || book.known.length > 0 || isBereft
   }
 
   start (): void {
     const { book, log, role, signal, transport } = this.parts
     this.unsubscribe = transport.subscribe({
-      onDiscovered: id => this.onDiscovered(id),
+      onDiscovered: id => this.discovery.onDiscovered(id),
       onDialled: id => this.onDialled(id),
       onIdentified: (id, speaksOurProtocol) => this.onIdentified(id, speaksOurProtocol),
       onDisconnected: id => this.onDisconnected(id),
@@ -97,6 +97,7 @@ export class Membership {
 
   private async join (): Promise<void> {
     const { book, survey, transport } = this.parts
+    void this.discovery.tryEarlierPeers()
     await this.findPeer(NETWORK.joinPatienceMs)
     await this.takePlace()
     if (!this.hasPeers && transport.hasPeerDiscovery()) {
@@ -114,6 +115,7 @@ export class Membership {
   private async keepUp (): Promise<void> {
     const { bootstrap, pings, rollCall, survey } = this.parts
     pings.nextRound()
+    this.discovery.tryWaitingPeers()
     void Promise.all([...bootstrap.dialDue(), ...survey.ask()])
     rollCall.run()
     await this.takePlace()
@@ -164,15 +166,6 @@ export class Membership {
   private async waitFor (work: Promise<unknown>, patienceMs: number): Promise<void> {
     const { clock, signal } = this.parts
     await withTimeout(clock, patienceMs, signal, async () => work).catch(() => signal.throwIfAborted())
-  }
-
-  /** Most kinds of discovery, such as mDNS, only name peers. Unless one is dialled, this node would seem alone. */
-  private onDiscovered (id: PeerId): void {
-    const { book, pings, transport } = this.parts
-    const isLookingForPeers = this.joining != null && book.othersUp === 0 && transport.hasPeerDiscovery()
-    if (!isLookingForPeers || this.discoveredPeersTried >= DISCOVERED_PEERS_TRIED) return
-    this.discoveredPeersTried++
-    void pings.ping(book.add(nameOf(id)))
   }
 
   /** An operation that follows an app's own first dial must not take the node to be alone while identify runs. */

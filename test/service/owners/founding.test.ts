@@ -1,5 +1,6 @@
 import { expect, it, onTestFinished } from 'vitest'
-import { coded, startNode, tempDirectory, valuesOf } from '../../support/fixtures.js'
+import { SECOND, TestClock } from '../../support/clock.js'
+import { coded, newSigner, startNode, tempDirectory, valuesOf } from '../../support/fixtures.js'
 import { lastingTestnet, settled } from './support.js'
 
 it('a node that finds its peers by discovery does not take itself for a network of one meanwhile', async () => {
@@ -13,6 +14,37 @@ it('a node that finds its peers by discovery does not take itself for a network 
   onTestFinished(() => clearInterval(timer))
   const store = (await startNode({ libp2p: { peerDiscovery: [() => discovery as any] } })).services.drs
   expect(valuesOf(await store.get('config'))).toEqual(['real'])
+})
+
+it('a peer that discovery names before the service has begun to listen is dialled too', async () => {
+  const { nodes, stores } = await lastingTestnet({ size: 3 })
+  await stores[0].publish('config', 'real')
+
+  const early = ({ peerStore }) => Object.assign(new EventTarget(), {
+    start: async () => peerStore.merge(nodes[0].peerId, { multiaddrs: nodes[0].getMultiaddrs() }),
+    stop () {}
+  })
+  const node = await startNode({ libp2p: { peerDiscovery: [early as any] } })
+  expect(valuesOf(await node.services.drs.get('config'))).toEqual(['real'])
+})
+
+it('a node that has taken itself to be alone joins when discovery names a peer, however many strangers came first', async () => {
+  const discovery = new EventTarget()
+  const announce = detail => discovery.dispatchEvent(new CustomEvent('peer', { detail }))
+  const { nodes, stores } = await lastingTestnet({ size: 3 })
+  await stores[0].publish('config', 'real')
+  const clock = new TestClock()
+  const starting = startNode({ clock, libp2p: { peerDiscovery: [() => discovery as any] } })
+  const hurry = setInterval(() => clock.advance(SECOND), 50)
+  const node = await starting.finally(() => clearInterval(hurry))
+  expect(node.services.drs.status().state).toBe('alone')
+
+  for (let count = 0; count < 40; count++) announce({ id: (await newSigner()).id, multiaddrs: [] })
+  announce({ id: nodes[0].peerId, multiaddrs: nodes[0].getMultiaddrs() })
+  await expect.poll(async () => node.peerStore.has(nodes[0].peerId)).toBe(true)
+  clock.advance(10 * SECOND)
+  await expect.poll(() => node.services.drs.status().peers).toBeGreaterThan(0)
+  expect(valuesOf(await node.services.drs.get('config'))).toEqual(['real'])
 })
 
 it('a first node that is replaced by an empty one is found by the others, and gets their records', async () => {

@@ -93,6 +93,12 @@ describe('leaving', () => {
     expect(await stores[1].publish('later', 'v', { ifVersion: 0 })).toMatchObject({ replicas: 1 })
   })
 
+  it('does not make a lone node a network of one again', async () => {
+    const store = (await startNode()).services.drs
+    await store.leave()
+    await expect(store.publish('k', 'v')).rejects.toMatchObject(coded('ERR_QUORUM'))
+  })
+
   it('of all its servers does not make a client a network of one', async () => {
     const server = await startNode()
     const client = (await startNode({ listen: [], bootstrap: server.getMultiaddrs() })).services.drs
