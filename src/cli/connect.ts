@@ -3,7 +3,7 @@ import { AdminClient } from '../http/admin-client.js'
 import { proofOf } from '../http/proof.js'
 import { quotePath } from '../files/errors.js'
 import { readApiUrl, readToken } from '../daemon/api-files.js'
-import { note } from './output.js'
+import { noteUnconfirmed } from './exit.js'
 
 // An import would read every export, and so load much that is not needed.
 const http = process.getBuiltinModule('node:http')
@@ -25,7 +25,7 @@ export async function connect (directory: string, signal?: AbortSignal): Promise
     )
   }
   const client = new AdminClient({ url, token, signal })
-  client.onUnconfirmed = () => note("Unconfirmed: too few of the key's owners answered, so this may be out of date.")
+  client.onUnconfirmed = noteUnconfirmed
   return client
 }
 

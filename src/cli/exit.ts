@@ -1,6 +1,6 @@
 // How a command ends: with an exit code, and on failure one line.
 import { DrsError, inert, messageOf } from '../common/errors.js'
-import { jsonOf } from './output.js'
+import { jsonOf, note } from './output.js'
 
 export const EXIT = { done: 0, failed: 1, usage: 2, nothingFound: 3 } as const
 
@@ -9,6 +9,16 @@ const USAGE_CODES = ['ERR_INVALID_ARGUMENT', 'ERR_INVALID_KEY']
 const ECHO_MS = 1_000
 
 let needsReader = true
+let unconfirmed: true | undefined
+
+/** Read from the arguments, since an error may be that they do not parse. */
+const wantsJson = (): boolean => process.argv.includes('--json')
+
+/** The daemon is not sure of its answer. In JSON the result says so itself, or else "nothing found" does. */
+export function noteUnconfirmed (): void {
+  unconfirmed = true
+  if (!wantsJson()) note("Unconfirmed: too few of the key's owners answered, so this may be out of date.")
+}
 
 export function nothingFound (message: string): void {
   report('ERR_NOT_FOUND', message)
@@ -30,9 +40,8 @@ export function fail (error: unknown): void {
 function report (code: string, message: string, error?: unknown): void {
   // A write that missed its majority says what it did store.
   const { receipt, queued } = (error ?? {}) as { receipt?: unknown, queued?: boolean }
-  // Read from the arguments, since the error may be that they do not parse.
-  const line = process.argv.includes('--json')
-    ? jsonOf({ error: { code, message, receipt, queued } })
+  const line = wantsJson()
+    ? jsonOf({ error: { code, message, receipt, queued, unconfirmed } })
     : `drs: ${inert(message)} (${code})`
   process.stderr.write(`${line}\n`)
 }

@@ -36,8 +36,8 @@ export function repeated (flags: string, help: string): Option {
   return new Option(flags, description).argParser((text, earlier: string[] = []) => [...earlier, text])
 }
 
-export function strictOption (): Option {
-  return new Option('--strict', "fail unless a majority of the key's owners confirms the result")
+export function strictOption (help = "fail unless a majority of the key's owners confirms the result"): Option {
+  return new Option('--strict', help)
 }
 
 export function timeoutOption (): Option {

@@ -2,6 +2,8 @@
 import { inert } from '../common/errors.js'
 import { stringifyJson } from '../http/json.js'
 
+const SLOW_MS = 3_000
+
 /** Waits while the reader is behind. It never rejects: exit.ts decides what broken output means. */
 export async function write (data: string | Uint8Array): Promise<void> {
   await new Promise<void>(resolve => {
@@ -17,6 +19,12 @@ export async function print (...lines: string[]): Promise<void> {
 /** Advice and progress, on standard error. */
 export function note (line: string): void {
   process.stderr.write(`${inert(line)}\n`)
+}
+
+/** Explains a wait that has gone on for a few seconds. Call the result when the wait has ended. */
+export function noteIfSlow (line: string): () => void {
+  const timer = setTimeout(() => note(line), SLOW_MS)
+  return () => clearTimeout(timer)
 }
 
 /** The escapes of `inert` are JSON's own, so the meaning stays the same. */

@@ -1,4 +1,6 @@
+import { UNCONFIRMED_HEADER } from './wire.js'
 import type { ErrorCode } from '../common/errors.js'
+import type { OperationOptions } from '../service/interface.js'
 import type { FastifyBaseLogger, FastifyReply, FastifyRequest } from 'fastify'
 import type { z } from 'zod'
 
@@ -43,4 +45,11 @@ export interface Route<Query = unknown, Body = unknown> {
 /** Infers the handler's types from the schemas. */
 export function route<Query, Body> (definition: Route<Query, Body>): Route {
   return definition
+}
+
+/** Marks the reply if the call is unconfirmed. Its headers wait for its first line, or for its end. */
+export function noteDoubtIn (reply: FastifyReply): OperationOptions['onProgress'] {
+  return ({ type }) => {
+    if (type === 'drs:unconfirmed') void reply.header(UNCONFIRMED_HEADER, 'true')
+  }
 }

@@ -230,7 +230,10 @@ export interface Drs extends RecordStore {
   /** Puts a record that was signed elsewhere: its bundle, or the CID or multihash of a Signature given to `dag.put`. */
   put(key: KeyInput, record: Bundle | CID | MultihashDigest | Uint8Array, options?: PutOptions): Promise<Receipt>
 
-  /** Every valid record under the key, best first. `ERR_UNREACHABLE` if it finds none, and cannot be sure of that. */
+  /**
+   * Every valid record under the key, best first. If it finds none and cannot be sure of that, it fails with
+   * `ERR_UNREACHABLE`, or once the owners have been away for `awayMs`, gives `[]` after a `drs:unconfirmed` event.
+   */
   get(key: KeyInput, options?: GetOptions): Promise<DrsRecord[]>
   /** The first of `get`. */
   resolve(key: KeyInput, options?: GetOptions): Promise<DrsRecord | undefined>
@@ -245,7 +248,10 @@ export interface Drs extends RecordStore {
   /** Walks back along a slot's chain. Outside the chain scheme there is only the current record. */
   history(key: KeyInput, options?: HistoryOptions): Promise<History>
 
-  /** Keeps, follows and republishes all of a key's records, across restarts. Resolves with how many are visible now. */
+  /**
+   * Keeps, follows and republishes all of a key's records, across restarts. Resolves with how many are visible now, or
+   * after a `drs:unconfirmed` event, with how many this node holds.
+   */
   pin(key: KeyInput, options?: OperationOptions): Promise<number>
   /** Resolves with whether the key was pinned. */
   unpin(key: KeyInput, options?: AbortOptions): Promise<boolean>

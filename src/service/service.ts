@@ -184,7 +184,7 @@ export class DrsService implements Drs, Startable {
   }
 
   async pin (key: KeyInput, options: OperationOptions = {}): Promise<number> {
-    return this.run('pin', options, async ({ pins }, { signal }) => pins.pin(this.keyOf(key), signal))
+    return this.run('pin', options, async ({ pins }, operation) => pins.pin(this.keyOf(key), operation))
   }
 
   async unpin (key: KeyInput, options: OperationOptions = {}): Promise<boolean> {

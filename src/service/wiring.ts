@@ -106,6 +106,7 @@ export function buildParts (shared: Shared, dispatcher: Dispatcher, settings: Se
 
   const canvass = new Canvass({ ...shared, seats })
   const owning = { ...shared, canvass, chainReader, intake, seats }
+  const localReader = new LocalReader({ ...shared, ownRecords })
   const catchUp = new CatchUp(owning)
   const handOff = new HandOff({ ...shared, copyQueue, ownRecords, seats })
   dispatcher.standings = new OwnStandings(owning)
@@ -118,11 +119,11 @@ export function buildParts (shared: Shared, dispatcher: Dispatcher, settings: Se
     keepAlive: new KeepAlive({ ...shared, keepAlivePlans, publisher, reader }),
     keepAlivePlans,
     reader,
-    localReader: new LocalReader({ ...shared, ownRecords }),
+    localReader,
     chainReader,
     coalescer: new Coalescer(),
     feeds,
-    pins: new Pins({ ...shared, feeds }),
+    pins: new Pins({ ...shared, feeds, localReader }),
     copyQueue,
     repair: new Repair(owning),
     handOff,

@@ -1,8 +1,11 @@
 import { connect } from '../connect.js'
 import { finishWithoutReader } from '../exit.js'
 import { commonOptions, examples } from '../options.js'
-import { print, printJson } from '../output.js'
+import { noteIfSlow, print, printJson } from '../output.js'
 import type { Command } from 'commander'
+
+const WAITING = 'Still handing over. A zone in doubt cannot be handed over until its owners return, ' +
+  'or drs peers --forget gives them up; see drs status.'
 
 export function define (command: Command): void {
   command
@@ -14,7 +17,9 @@ export function define (command: Command): void {
     .action(async () => {
       const { directory, json } = commonOptions(command)
       finishWithoutReader()
-      await (await connect(directory)).leave()
+      const client = await connect(directory)
+      const endWait = json ? undefined : noteIfSlow(WAITING)
+      await client.leave().finally(endWait)
       await (json ? printJson({ left: true }) : print('The node has left its network, and can be stopped.'))
     })
 }

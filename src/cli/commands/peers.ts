@@ -3,6 +3,10 @@ import { commonOptions, examples } from '../options.js'
 import { note, printJson, printTable } from '../output.js'
 import type { Command } from 'commander'
 
+const ALONE = 'No peers yet; start the daemon with --bootstrap to join some.'
+const UNANSWERED = 'No peer has answered; check that a server runs at one of the bootstrap addresses, ' +
+  'or start the daemon with none to go on alone.'
+
 export function define (command: Command): void {
   command
     .description('List the servers that the daemon has spoken to, nearest first, each up, down or banned.')
@@ -15,11 +19,12 @@ export function define (command: Command): void {
         const { forgetPeers } = await import('../forget-peers.js')
         return forgetPeers(directory, forget === true ? [] : forget, json)
       }
-      const peers = await (await connect(directory)).peers()
+      const client = await connect(directory)
+      const peers = await client.peers()
       if (json) {
         for (const peer of peers) await printJson(peer)
       } else if (peers.length === 0) {
-        note('No peers yet; start the daemon with --bootstrap to join some.')
+        note((await client.status()).state === 'alone' ? ALONE : UNANSWERED)
       } else {
         const rows = peers.map(({ peerId, state, addresses }) => [peerId, state, addresses.join(' ')])
         await printTable(['PEER ID', 'STATE', 'ADDRESSES'], rows)

@@ -18,9 +18,13 @@ export function define (command: Command): void {
       const { directory, json } = commonOptions(command)
       const client = await connect(directory)
       if (key != null) {
+        let unconfirmed: true | undefined
+        client.onUnconfirmed = () => { unconfirmed = true }
         const records = await client.pin(key, { timeoutMs: timeout })
-        if (json) return printJson({ key, records })
-        return print(`Pinned ${quotePath(key)}, which has ${counted(records, 'record')} now`)
+        if (json) return printJson({ key, records, unconfirmed })
+        const count = counted(records, 'record')
+        if (unconfirmed == null) return print(`Pinned ${quotePath(key)}, which has ${count} now`)
+        return print(`Pinned ${quotePath(key)}. Too few of its owners answered; this node holds ${count} so far`)
       }
       const keys = await client.pins()
       for (const key of keys) await (json ? printJson({ key }) : print(key))

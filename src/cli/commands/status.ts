@@ -32,7 +32,8 @@ export function define (command: Command): void {
       }
       if (safe === true && !await client.canStop()) {
         const fault = 'Stopping this node now would leave a zone without a majority of current owners'
-        throw new DrsError('ERR_NOT_SAFE', `${fault}; wait for the other servers, or hand over with drs leave`)
+        const advice = 'wait for the other servers (it takes three or more), or hand over with drs leave'
+        throw new DrsError('ERR_NOT_SAFE', `${fault}; ${advice}`)
       }
     })
 }

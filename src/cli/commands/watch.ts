@@ -2,7 +2,7 @@ import { inert } from '../../common/errors.js'
 import { connect } from '../connect.js'
 import { stopSignal } from '../exit.js'
 import { commonOptions, examples, strictOption } from '../options.js'
-import { note, printJson, write } from '../output.js'
+import { note, noteIfSlow, printJson, write } from '../output.js'
 import { addSelectionOptions, filtersOf, peerIdsFor } from '../read-options.js'
 import { valueText } from '../records.js'
 import type { RecordReply } from '../../http/admin-types.js'
@@ -15,6 +15,7 @@ interface Flags extends SelectionFlags {
 }
 
 const UNCONFIRMED = "Unconfirmed: too few of the key's owners answered. "
+const WAITING = "Not caught up yet: waiting for a majority of the key's owners; see drs status and drs peers."
 
 export function define (command: Command): void {
   command
@@ -26,7 +27,7 @@ export function define (command: Command): void {
     .argument('<key>')
     .option('--id <id>', 'only records with this id')
   addSelectionOptions(command)
-    .addOption(strictOption())
+    .addOption(strictOption("wait for a majority of the key's owners before catching up, however long they are away"))
     .addHelpText('after', examples('drs watch greeting', "drs watch services --where 'value.region=eu' --json"))
     .action(run)
 }
@@ -35,14 +36,20 @@ async function run (key: string, { id, signer, prefix, where, strict }: Flags, c
   const { directory, json } = commonOptions(command)
   const signal = stopSignal()
   const request = { signer: await peerIdsFor(directory, signer), prefix, where: filtersOf({ where, id }), strict }
+  let endWait = (): void => {}
   try {
-    for await (const event of (await connect(directory, signal)).watch(key, request)) {
+    const client = await connect(directory, signal)
+    if (!json) endWait = noteIfSlow(WAITING)
+    for await (const event of client.watch(key, request)) {
+      endWait()
       if (json) await printJson(event)
       else if (event.type !== 'caught-up') await write(lineOf(event.type, event.record))
       else note(`${event.unconfirmed === true ? UNCONFIRMED : ''}Watching for changes; Ctrl-C stops.`)
     }
   } catch (error) {
     if (!signal.aborted) throw error
+  } finally {
+    endWait()
   }
 }
 

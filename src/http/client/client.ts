@@ -63,13 +63,15 @@ class HttpClient implements Client {
     const { key, presenter, parameters } = this.prepare(input, options)
     if (id != null) checkId(id, remote.limits)
     const winners = new Winners()
+    let isUnconfirmed = false
     await withTimeout(remote.clock, remote.timeoutMs, options.signal, async signal => {
       const answer = remote.lines({
         path: '/v1/records',
         parameters: { ...parameters, id },
         accept: LINES_TYPE,
         maxBytes: remote.maxResponseBytes,
-        signal
+        signal,
+        onUnconfirmed: () => { isUnconfirmed = true }
       })
       for await (const line of answer) {
         signal.throwIfAborted()
@@ -77,6 +79,7 @@ class HttpClient implements Client {
         if (held != null && (id == null || held.record.id === id)) winners.add({ ...held, guardUntil: 0 })
       }
     })
+    if (isUnconfirmed) options.onProgress?.(new CustomEvent('drs:unconfirmed') as never)
     return presenter.presentAll([...winners.values()])
   }
 

@@ -20,7 +20,7 @@ export interface ClientOptions extends RuleOptions {
 }
 
 export type ClientPutOptions = Pick<PutOptions, 'strict' | 'signal'>
-export type ClientGetOptions = Pick<GetOptions, 'id' | 'signers' | 'decryptWith' | 'strict' | 'signal'>
+export type ClientGetOptions = Pick<GetOptions, 'id' | 'signers' | 'decryptWith' | 'strict' | 'onProgress' | 'signal'>
 export type ClientWatchOptions =
   Pick<WatchOptions, 'prefix' | 'filters' | 'signers' | 'decryptWith' | 'onCaughtUp' | 'strict' | 'signal'>
 

@@ -7,7 +7,7 @@ import { Verifier } from '../../record/verifier.js'
 import { checkTimeout } from '../../service/operation.js'
 import { decodeCid } from '../decode.js'
 import { stringifyJson } from '../json.js'
-import { JSON_TYPE, checkToken, chunksOf, linesOf, parseReply, queryString } from '../wire.js'
+import { JSON_TYPE, UNCONFIRMED_HEADER, checkToken, chunksOf, linesOf, parseReply, queryString } from '../wire.js'
 import type { ClientOptions } from './interface.js'
 import type { Clock } from '../../common/clock.js'
 import type { Limits } from '../../common/defaults.js'
@@ -26,6 +26,8 @@ interface Exchange {
   accept: string
   maxBytes: number
   signal: AbortSignal
+  /** Called before the first line, if the server says that its answer is unconfirmed. */
+  onUnconfirmed?(): void
 }
 
 // A list of empty byte strings takes 19 characters for each byte, and a bundle has room for two values.
@@ -62,7 +64,8 @@ export class Remote {
   }
 
   /** The lines of a good answer. Any other is thrown as its error. */
-  async* lines ({ path, parameters, method, body, accept, maxBytes, signal }: Exchange): AsyncGenerator<string> {
+  async* lines (exchange: Exchange): AsyncGenerator<string> {
+    const { path, parameters, method, body, accept, maxBytes, signal, onUnconfirmed } = exchange
     const headers: Record<string, string> = { accept }
     if (this.token != null) headers.authorization = `Bearer ${this.token}`
     if (body != null) headers['content-type'] = JSON_TYPE
@@ -71,6 +74,7 @@ export class Remote {
       const url = this.base + path + queryString(parameters)
       const response = await fetch(url, { ...sending, headers, signal, redirect: 'error', credentials: 'omit' })
       const isGood = response.ok && response.headers.get('content-type')?.startsWith(accept) === true
+      if (isGood && response.headers.has(UNCONFIRMED_HEADER)) onUnconfirmed?.()
       const chunks = bounded(chunksOf(response), isGood ? maxBytes : this.maxResponseBytes)
       for await (const line of linesOf(chunks, MAX_CHARACTERS_PER_BYTE * maxBundleBytes(this.limits))) {
         if (!isGood) {

@@ -1,7 +1,7 @@
 import { z } from 'zod'
 import { DrsError } from '../../common/errors.js'
 import { formatKey, parseKey } from '../../record/key.js'
-import { route } from '../route.js'
+import { noteDoubtIn, route } from '../route.js'
 import * as schemas from '../schemas.js'
 import { JSON_TYPE } from '../wire.js'
 import type { Drs } from '../../service/interface.js'
@@ -140,8 +140,9 @@ export function nodeRoutes (store: Drs, metrics?: NodeMetrics): Route[] {
       summary: "Keeps, follows and republishes all of a key's records",
       query: schemas.keyAndTimeout,
       reply: json({ records: count.describe('How many are visible now.') }),
-      async handle ({ query, signal }) {
-        return { records: await store.pin(keyIn(query), { timeoutMs: query.timeoutMs, signal }) }
+      async handle ({ query, reply, signal }) {
+        const options = { timeoutMs: query.timeoutMs, signal, onProgress: noteDoubtIn(reply) }
+        return { records: await store.pin(keyIn(query), options) }
       }
     }),
     route({

@@ -4,14 +4,13 @@ import { HTTP } from '../../common/defaults.js'
 import { DrsError, quote } from '../../common/errors.js'
 import { formatKey } from '../../record/key.js'
 import { parseJson } from '../json.js'
-import { route } from '../route.js'
+import { noteDoubtIn, route } from '../route.js'
 import * as schemas from '../schemas.js'
-import { EVENTS_TYPE, JSON_TYPE, LINES_TYPE, UNCONFIRMED_HEADER } from '../wire.js'
+import { EVENTS_TYPE, JSON_TYPE, LINES_TYPE } from '../wire.js'
 import type { Filter, Query, RecordSummary } from '../../record/query.js'
 import type { DrsRecord } from '../../record/result.js'
-import type { Drs, OperationOptions, ReadOptions, WatchEvent, WatchOptions } from '../../service/interface.js'
+import type { Drs, ReadOptions, WatchEvent, WatchOptions } from '../../service/interface.js'
 import type { Route } from '../route.js'
-import type { FastifyReply } from 'fastify'
 
 const { count, flag, keyFields, keyIn, numeric, repeated } = schemas
 
@@ -47,13 +46,6 @@ function present (record: DrsRecord | RecordSummary, withBundle = false): object
   const bundle = withBundle ? fields.bundle : undefined
   const always = { key: formatKey(key), cid, signer, owner, id, version, scheme, value, expires }
   return { ...always, sealed, parent, unconfirmed: fields.unconfirmed, size, bundle }
-}
-
-/** A reply's headers wait for its first line, or for its end. */
-function noteDoubtIn (reply: FastifyReply): OperationOptions['onProgress'] {
-  return ({ type }) => {
-    if (type === 'drs:unconfirmed') void reply.header(UNCONFIRMED_HEADER, 'true')
-  }
 }
 
 async function* presentAll (

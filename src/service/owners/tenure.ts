@@ -56,7 +56,7 @@ export class Tenure {
       }
       const isOnlyClient = !book.isServer && holdsNothing()
       if (!isEmptyHanded() && !isOnlyClient && (store.usage.records > 0 || membership.hasPeers)) {
-        const fault = 'No other server answers, so there is nobody to hand the records to'
+        const fault = 'No other server answers, or each is leaving too, so there is nobody to hand the records to'
         throw new DrsError('ERR_UNREACHABLE', `${fault}; add one first, or just stop this node`)
       }
     } catch (error) {

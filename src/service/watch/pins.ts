@@ -7,12 +7,15 @@ import { Flag, GUESTS, PINS, addressOfRecord } from '../../store/layout.js'
 import { remainingOf } from '../items.js'
 import type { Feed, Follower } from './feed.js'
 import type { Feeds } from './feeds.js'
+import type { Operation } from '../operation.js'
+import type { LocalReader } from '../read/local-reader.js'
 import type { RecordKey } from '../../record/key.js'
 import type { Slot } from '../../record/verified.js'
 import type { Uses } from '../shared.js'
 
 interface Parts extends Uses<'clock' | 'onError' | 'store'> {
   feeds: Feeds
+  localReader: LocalReader
 }
 
 /** Stores each winner of one key as it changes. The republisher does the rest. */
@@ -31,11 +34,20 @@ class Pin implements Follower {
   }
 
   /** Resolves, once the first read has ended and is stored, with how many records are visible. */
-  async settled (): Promise<number> {
-    const { slots } = this.feed
+  async settled ({ onProgress, signal }: Operation): Promise<number> {
+    const { clock, localReader } = this.parts
     await this.firstRead.promise
     await Promise.all(this.writes)
-    return slots.all().filter(copy => isVisible(copy, this.parts.clock.now())).length
+    const { certainty, slots } = this.feed
+    if (certainty === 'sure') return slots.all().filter(copy => isVisible(copy, clock.now())).length
+
+    // The feed passes over what few servers have said, so all that can be counted is what this node holds.
+    let held = 0
+    for await (const page of localReader.pagesOf(this.key, signal)) {
+      held += page.filter(copy => isVisible(copy, clock.now())).length
+    }
+    onProgress?.(new CustomEvent('drs:unconfirmed') as never)
+    return held
   }
 
   async stop (): Promise<void> {
@@ -96,12 +108,12 @@ export class Pins {
   }
 
   /** The pin stands even if the replicas cannot be read now. */
-  async pin (key: RecordKey, signal: AbortSignal): Promise<number> {
+  async pin (key: RecordKey, operation: Operation): Promise<number> {
     if (!this.pins.has(key.position) && this.pins.size >= SERVICE.maxPins) {
       throw new DrsError('ERR_BUSY', `A node can pin ${SERVICE.maxPins} keys; unpin one first`)
     }
     await this.parts.store.setNote(PINS + key.position, key.bytes)
-    return unlessAborted(this.follow(key).settled(), signal)
+    return unlessAborted(this.follow(key).settled(operation), operation.signal)
   }
 
   async unpin ({ position }: RecordKey): Promise<boolean> {

@@ -33,6 +33,9 @@ it('a gateway and its client pass doubt on, and no IPNS name is reported as abse
   // Once the owners have been away for their time, an empty answer is given, but still not as a fact.
   await expect.poll(async () => send(url, '/v1/records?key=unknown'))
     .toMatchObject({ status: 200, text: '', headers: { 'drs-unconfirmed': 'true' } })
+  const events: string[] = []
+  expect(await client.get('unknown', { onProgress: ({ type }) => events.push(type) })).toEqual([])
+  expect(events).toEqual(['drs:unconfirmed'])
   expect(await ipns(unnamed)).toMatchObject({ status: 503, code: 'ERR_UNREACHABLE' })
 })
 

@@ -70,6 +70,15 @@ describe('with most of the owners away', () => {
     await events.return?.()
   })
 
+  it('a pin says that it is unconfirmed, and does not count a key that this node holds as empty', async () => {
+    const { nodes, stores: [store] } = await lastingTestnet({ size: 4 })
+    await store.publish('k', 'v')
+    await stop(nodes.slice(2))
+    const events: string[] = []
+    expect(await store.pin('k', { onProgress: ({ type }) => events.push(type) })).toBe(1)
+    expect(events).toEqual(['drs:unconfirmed'])
+  })
+
   it('default reads go on once they have been away for their time, and strict ones when they are forgotten', async () => {
     const { nodes, stores: [store] } = await lastingTestnet({ size: 4, limits: { awayMs: 1_500 } })
     await store.publish('k', 'v')
@@ -96,15 +105,18 @@ describe('with most of the owners away', () => {
 
   it('a stand-in owes what it took, across its own restart, until the owners are back', async () => {
     const { nodes } = await lastingTestnet({ size: 3, replicas: 1 })
-    const [owner, standIn, third] = byDistance(nodes, 'k')
+    // A key that has always been the first node's. A former owner keeps its zone for a while, and owes nothing there.
+    let key = 'k'
+    for (let count = 0; byDistance(nodes, key)[0] !== nodes[0]; count++) key = `k${count}`
+    const [owner, standIn, third] = byDistance(nodes, key)
     await owner.stop()
     const writer = await startNode({ listen: [], replicas: 1, bootstrap: third.getMultiaddrs() })
-    expect(await writer.services.drs.publish('k', 'v')).toMatchObject({ unconfirmed: true })
+    expect(await writer.services.drs.publish(key, 'v')).toMatchObject({ unconfirmed: true })
     await writer.stop()
     await expect.poll(() => standIn.services.drs.status().owed).toBe(1)
     await standIn.stop()
     await Promise.all([standIn.start(), owner.start()])
-    await expect.poll(async () => heldBy([owner, standIn], 'k')).toEqual([['v'], []])
+    await expect.poll(async () => heldBy([owner, standIn], key)).toEqual([['v'], []])
     expect(standIn.services.drs.status().owed).toBe(0)
   })
 })
