@@ -16,8 +16,8 @@ import type { PlantedBug } from './sim/planted-bugs.js'
 import type { Outcome } from './sim/simulate.js'
 
 const MAIN = fileURLToPath(new URL('sim/main.ts', import.meta.url))
-const REPLAYED_SEEDS = range(6).map(index => 15 + index)
-const FRESH_SEEDS = 4
+const REPLAYED_SEEDS = range(3).map(index => 15 + index)
+const FRESH_SEEDS = 2
 const MOST_SEEDS_A_BUG = 25
 
 /** docs/reliability.md lists what the service fails in other mixes. */

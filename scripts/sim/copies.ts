@@ -28,7 +28,8 @@ export class Copies {
   /** The newest record of the slot that any server holds as a replica. */
   newest (slot: Slot): Holding | undefined {
     const held = this.scene.cluster.servers.map(({ disk }) => holdingOf(disk, slot))
-    return held.filter((holding): holding is Holding => holding?.isReplica === true).sort((a, b) => byVersion(b, a)).at(0)
+    const replicas = held.filter((holding): holding is Holding => holding?.isReplica === true)
+    return replicas.sort((a, b) => byVersion(b, a)).at(0)
   }
 
   /** The put that a reader should see once the network has mended, if any. */

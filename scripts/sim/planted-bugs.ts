@@ -6,6 +6,7 @@ import { Reservations } from '../../dist/service/replica/reservations.js'
 import { DrsService } from '../../dist/service/service.js'
 import { HandOff } from '../../dist/service/upkeep/hand-off.js'
 import { Repair } from '../../dist/service/upkeep/repair.js'
+import { ZoneExchange } from '../../dist/service/upkeep/zone-exchange.js'
 import { Feeds } from '../../dist/service/watch/feeds.js'
 import { LiveSlots } from '../../dist/service/watch/live-slots.js'
 import { Pins } from '../../dist/service/watch/pins.js'
@@ -142,6 +143,7 @@ export const PLANTED_BUGS: PlantedBug[] = [
     plant () {
       mock.method(Repair.prototype, 'start', nothing)
       mock.method(HandOff.prototype, 'start', nothing)
+      mock.method(ZoneExchange.prototype, 'pullAll', async () => {})
     }
   },
   {
