@@ -1,8 +1,10 @@
 import { rm } from 'node:fs/promises'
 import { join } from 'node:path'
 import { describe, expect, it } from 'vitest'
+import { DrsError } from '../../../src/index.js'
+import { SECOND, TestClock } from '../../support/clock.js'
 import { coded, startNode, startTestnet, tempDirectory, valuesOf } from '../../support/fixtures.js'
-import { byDistance, countersOf, misbehave, never } from '../../support/network.js'
+import { byDistance, countersOf, misbehave } from '../../support/network.js'
 import { lastingTestnet, settled } from './support.js'
 
 const keys = Array.from({ length: 20 }, (_, index) => `key ${index}`)
@@ -15,16 +17,21 @@ async function writeAll (server, replicas) {
 }
 
 describe('a newcomer', () => {
-  it('does not answer for a zone until it has pulled it, and the old owner serves on meanwhile', async () => {
-    const { nodes: [old], add } = await startTestnet({ size: 1, replicas: 1 })
-    await writeAll(old, 1)
-    const restore = misbehave(old, 'pull', never)
+  it('does not answer for a zone until it has pulled it, and the old owners serve on meanwhile', async () => {
+    const clock = new TestClock()
+    const { nodes, add } = await startTestnet({ size: 2, replicas: 1, clock })
+    const old = [...nodes]
+    await settled(old)
+    await writeAll(old[0], 1)
+    const restores = old.map(node => misbehave(node, 'pull', () => { throw new DrsError('ERR_BUSY', 'Not now') }))
     const newcomers = await Promise.all([add(), add(), add()])
     expect(await readAll(newcomers[0].services.drs, { strict: true })).toEqual(keys)
-    restore()
-    await settled([old, ...newcomers])
-    const expected = keys.filter(key => byDistance([old, ...newcomers], key)[0] === old).length
-    await expect.poll(() => old.services.drs.status().records).toBe(expected)
+    for (const restore of restores) restore()
+    clock.advance(10 * SECOND)
+    const all = [...old, ...newcomers]
+    await settled(all)
+    const expected = all.map(node => keys.filter(key => byDistance(all, key)[0] === node).length)
+    await expect.poll(() => all.map(node => node.services.drs.status().records)).toEqual(expected)
     expect(await readAll(newcomers[1].services.drs, { strict: true })).toEqual(keys)
   })
 
