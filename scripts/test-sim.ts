@@ -27,7 +27,9 @@ const FIXED_SEEDS: Array<{ seeds: number[], mix: MixOptions }> = [
   { seeds: [1, 2], mix: { faults: [] } },
   { seeds: [1, 2], mix: { nodes: 5, faults: ['delay', 'bad-lookups', 'clock-skew'] } },
   // In 19, a node with a full disk forgets what it has yet to hand on.
-  { seeds: [19], mix: ALL_TOLERATED }
+  { seeds: [19], mix: ALL_TOLERATED },
+  // In 112, a former author learns of a newer record, and its watchers hear of it as expired.
+  { seeds: [112], mix: { faults: TOLERATED } }
 ]
 
 /** The lines that a process of its own prints for some seeds. */

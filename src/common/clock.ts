@@ -34,3 +34,8 @@ export function elapsedMs (clock: Clock, time: number): number {
 export function formatTime (ms: number): string {
   return Math.abs(ms) <= 8.64e15 ? new Date(ms).toISOString() : 'the end of time'
 }
+
+/** A whole number that can travel, even for a time that never comes. */
+export function remainingMs (until: number, now: number): number {
+  return Math.min(Math.max(0, Math.floor(until - now)), Number.MAX_SAFE_INTEGER)
+}

@@ -1,4 +1,5 @@
 // Records as they travel in replies and pushes.
+import { remainingMs } from '../common/clock.js'
 import { sha256Hex } from '../common/platform.js'
 import { Flag, HALF_HASH_DIGITS, isLiveEntry } from '../store/layout.js'
 import type { Item } from '../network/wire/shapes.js'
@@ -16,10 +17,6 @@ export interface Copy extends HeldRecord {
 export interface Remaining {
   liveMs: number
   guardMs: number
-}
-
-function remainingMs (until: number, now: number): number {
-  return Math.min(Math.max(0, Math.floor(until - now)), Number.MAX_SAFE_INTEGER)
 }
 
 export function remainingOf ({ liveUntil, guardUntil }: Omit<Copy, 'record'>, now: number): Remaining {

@@ -1,5 +1,6 @@
 // What a record does to its slot. The outcome is the same in whatever order records arrive, and however often.
 import { compareText } from '../common/bytes.js'
+import { remainingMs } from '../common/clock.js'
 import { RECORDS, STORE } from '../common/defaults.js'
 import { isForgery } from '../common/errors.js'
 import { chainScheme } from '../record/schemes/chain.js'
@@ -30,8 +31,8 @@ export type Outcome =
   /** `other` is the record that it replaced, when its own signed guard does not cover that one. */
   | { status: 'stored', other?: Packed }
   | { status: 'held', other?: undefined }
-  /** `other` is the slot's winner. */
-  | { status: 'stale', other: Packed }
+  /** `other` is the slot's winner, and `live` the milliseconds of life that it has left here. */
+  | { status: 'stale', other: Packed, live: number }
 
 export async function merge (
   transaction: Transaction,
@@ -47,7 +48,7 @@ export async function merge (
     if (deadlineOf(held) > now && isIntact(packed, held)) {
       const order = await rank(record, held, packed, verifier, now)
       if (order === 0) return renew(transaction, held, offered, offer, packed, now)
-      if (order < 0) return lose(transaction, held, offered, record, packed, verifier)
+      if (order < 0) return lose(transaction, held, offered, record, packed, verifier, now)
       if (order > 0) return win(transaction, held, offered, record, packed, verifier, now)
     }
     // It is over, damaged or forged, but what it replaced must still stay out.
@@ -134,7 +135,8 @@ async function lose (
   offered: Entry,
   record: VerifiedRecord,
   packed: Packed,
-  verifier: Verifier
+  verifier: Verifier,
+  now: number
 ): Promise<Outcome> {
   const after = { ...held, guardUntil: Math.max(held.guardUntil, record.horizon), history: historyOf(held, offered) }
   const isIn = ({ history }: Entry): boolean => history.some(({ hash }) => hash === record.hash)
@@ -145,7 +147,7 @@ async function lose (
   } else if (after.guardUntil !== held.guardUntil) {
     await amendEntry(transaction, held, { guardUntil: after.guardUntil })
   }
-  return { status: 'stale', other: packed }
+  return { status: 'stale', other: packed, live: isLiveEntry(held, now) ? remainingMs(held.liveUntil, now) : 0 }
 }
 
 async function win (

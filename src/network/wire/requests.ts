@@ -69,7 +69,7 @@ export const REQUESTS = {
     isKeyed: true,
     isRead: false,
     request: { bundle: bytes, live: optional(count), guard: optional(count), once: flag, token: optional(hash) },
-    reply: { status: oneOf('stored', 'held', 'stale'), other: optional(bytes) }
+    reply: { status: oneOf('stored', 'held', 'stale'), other: optional(bytes), live: optional(count) }
   },
   fetch: {
     isKeyed: true,

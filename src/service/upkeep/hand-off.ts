@@ -158,7 +158,7 @@ export class HandOff implements CommitListener {
     const { tally: { answers }, winner } = delivery
     counters.repairBytes += answers.size * entry.size
     if (!this.hasArrived(delivery)) return
-    if (winner != null && (entry.flags & Flag.published) !== 0) await ownRecords.giveWayTo(winner)
+    if (winner != null && (entry.flags & Flag.published) !== 0) await ownRecords.giveWay(delivery)
     else await this.letGo(entry)
   }
 

@@ -97,7 +97,7 @@ export class Republisher {
     const { copyQueue, ownRecords, store } = this.parts
     const delivery = await copyQueue.copyToAll(entry)
     if (delivery == null) return
-    if (delivery.winner != null) return ownRecords.giveWayTo(delivery.winner)
+    if (delivery.winner != null) return ownRecords.giveWay(delivery)
     const isSettled = delivery.hasMajority || delivery.isRefused
     if (isSettled && (entry.flags & Flag.undelivered) !== 0) await store.clearFlags(entry, Flag.undelivered)
   }

@@ -4,6 +4,8 @@ import { DrsError } from '../../common/errors.js'
 import { Routine } from '../../common/tasks.js'
 import { pointOf } from '../../network/peers/peer-book.js'
 import { writeRequest } from '../../network/wire/requests.js'
+import { isLive, isVisible } from '../../record/result.js'
+import { compareRecords } from '../../record/verified.js'
 import { copyOf } from '../items.js'
 import { leastCertain } from '../read/reading.js'
 import { LiveSlots } from './live-slots.js'
@@ -12,6 +14,7 @@ import type { Certainty, Poll } from '../../network/routing/poll.js'
 import type { Item } from '../../network/wire/shapes.js'
 import type { RecordKey } from '../../record/key.js'
 import type { Slot } from '../../record/verified.js'
+import type { Copy } from '../items.js'
 import type { Reader } from '../read/reader.js'
 import type { Uses } from '../shared.js'
 
@@ -82,7 +85,22 @@ export class Feed {
   async onItem (item: Item): Promise<void> {
     const { clock, policy } = this.parts
     const receivedAt = clock.now()
-    this.slots.offer(copyOf(await policy.admit(item[0], this.key), item, receivedAt))
+    const copy = copyOf(await policy.admit(item[0], this.key), item, receivedAt)
+    if (!this.isDoubtfulMarker(copy)) return this.slots.offer(copy)
+    this.needsRead = true
+    this.refreshing.soon(SERVICE.watchRetryMs)
+  }
+
+  /**
+   * A server may hold as a marker what is alive on the owners, as when a released replica has shown it the record
+   * without its life. So one server's word does not take a slot out of view.
+   */
+  private isDoubtfulMarker (copy: Copy): boolean {
+    const { record } = copy
+    const now = this.parts.clock.now()
+    const shown = this.slots.get(record.slot)
+    if (shown == null || record.isTombstone || isLive(copy, now)) return false
+    return isVisible(shown, now) && compareRecords(record, shown.record) > 0
   }
 
   /** Subscribing comes before reading, so that no change can fall between the two. */

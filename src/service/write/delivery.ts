@@ -15,6 +15,8 @@ import type { Outcome } from '../../store/merge.js'
 export interface Answer {
   status: Outcome['status']
   other?: VerifiedRecord
+  /** The life that a winner has left at that replica. A released one does not say. */
+  liveMs?: number
 }
 
 /** How a record fared with its replicas. */
@@ -45,6 +47,13 @@ export class Delivery {
   /** The best record that beat this one. */
   get winner (): VerifiedRecord | undefined {
     return this.others('stale').sort(compareRecords).at(-1)
+  }
+
+  /** The most life that any replica gives the winner. */
+  get winnerLiveMs (): number {
+    const { winner, tally: { answers } } = this
+    const ofWinner = [...answers.values()].filter(({ other }) => other?.identity === winner?.identity)
+    return Math.max(0, ...ofWinner.map(({ liveMs = 0 }) => liveMs))
   }
 
   /** The latest horizon among the records that this one replaced without guarding them. 0 when there are none. */

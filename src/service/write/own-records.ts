@@ -55,13 +55,14 @@ export class OwnRecords {
   }
 
   /** Lets a newer record replace what this node holds in its slot, so that the old one is not served or put again. */
-  async giveWayTo (winner: VerifiedRecord): Promise<void> {
+  async giveWay ({ winner, winnerLiveMs }: Delivery): Promise<void> {
+    if (winner == null) return
     const { onError, store } = this.parts
     const entry = await store.entry(addressOfRecord(winner))
     if (entry == null || entry.hash === winner.hash) return
     try {
-      // Nobody has said how much life it has left, so it comes as a marker. Repair revives it, or hands it on.
-      await store.put({ record: winner, source: entry.source, liveMs: 0, flags: Flag.replica })
+      // With its life, since as a marker it would hide the slot from this node's readers and watchers.
+      await store.put({ record: winner, source: entry.source, liveMs: winnerLiveMs, flags: Flag.replica })
     } catch (error) {
       if (!hasCode(error, 'ERR_EXPIRED')) onError(error)
     }

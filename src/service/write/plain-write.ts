@@ -124,7 +124,7 @@ export class PlainWrite {
     const delivery = await sender.write(record, sending, ticket.operation)
     const { winner, tally } = delivery
     if (winner != null) {
-      await ownRecords.giveWayTo(winner)
+      await ownRecords.giveWay(delivery)
     } else if (ticket.operation.isStrict === true ? delivery.certainty === 'sure' : delivery.hasMajority) {
       if (keep) ownRecords.keep(delivery, writing)
       ticket.noteAcknowledged(record)

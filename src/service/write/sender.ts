@@ -102,6 +102,6 @@ export class Sender {
     const claimedOrder = reply.status === 'stale' ? 1 : -1
     const isAsClaimed = other.slot === record.slot && Math.sign(compareRecords(other, record)) === claimedOrder
     if (!isAsClaimed) throw malformed('other')
-    return { status: reply.status, other }
+    return { status: reply.status, other, liveMs: reply.live }
   }
 }

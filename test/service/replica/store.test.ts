@@ -14,7 +14,7 @@ describe('store', () => {
     const [older, newer] = [await sign('k'), await sign('k', { version: 2 })]
     expect(await send(store('k', newer))).toEqual({ status: 'stored' })
     expect(await send(store('k', newer))).toEqual({ status: 'held' })
-    expect(await send(store('k', older))).toEqual({ status: 'stale', other: packed(newer) })
+    expect(await send(store('k', older))).toEqual({ status: 'stale', other: packed(newer), live: about(HOUR) })
   })
 
   it('shows the record that it replaced only if that one would outlast the new', async () => {

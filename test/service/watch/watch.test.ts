@@ -1,8 +1,11 @@
 import { describe, expect, it, onTestFinished } from 'vitest'
 import { createRecord } from '../../../src/index.js'
+import { Subscriptions } from '../../../src/service/watch/subscriptions.js'
+import { Flag, OWN } from '../../../src/store/layout.js'
 import { HOUR, MINUTE, SECOND, TestClock } from '../../support/clock.js'
 import { newSigner, startNode, startTestnet } from '../../support/fixtures.js'
-import { byDistance, heldBy, misbehave, plant, sharedTestnet } from '../../support/network.js'
+import { packOf } from '../../support/forge.js'
+import { byDistance, heldBy, misbehave, plant, runtimeOf, sharedTestnet } from '../../support/network.js'
 
 const alice = await newSigner()
 
@@ -49,6 +52,22 @@ describe('a watch', () => {
     await expect.poll(() => events).toHaveLength(1)
     await writer.publish('filtered', { up: false })
     await expect.poll(() => events).toEqual([['add', { up: true }], ['unmatch', { up: true }]])
+  })
+
+  it("does not take one server's marker for the end of a record that is alive on the others", async () => {
+    const [first, ...others] = byDistance(nodes, 'marked').slice(0, 3)
+    const version = async number => createRecord(alice.key, { key: 'marked', value: number, version: number, clock })
+    await plant([first, ...others], await version(1))
+    const events = await follow(outsiders('marked')[0], 'marked')
+    const { policy, store } = runtimeOf(first).parts
+    const second = await version(2)
+    // The others take it without a word, so that the marker is the first news.
+    for (const node of others) runtimeOf(node).parts.committer.listeners.forEach((listener, _, all) => {
+      if (listener instanceof Subscriptions && all.delete(listener)) onTestFinished(() => { all.add(listener) })
+    })
+    await plant(others, second)
+    await store.put({ record: await policy.admit(packOf(second)), source: OWN, flags: Flag.replica, liveMs: 0, guardMs: HOUR })
+    await expect.poll(() => events).toEqual([['add', 1], ['update', 2]])
   })
 
   it('does not go back when a stale replica pushes an old version', async () => {

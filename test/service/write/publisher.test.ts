@@ -1,6 +1,7 @@
 import { describe, expect, it } from 'vitest'
+import { createRecord } from '../../../src/index.js'
 import { coded, isAbout, newSigner, valuesOf } from '../../support/fixtures.js'
-import { misbehave, never, sharedTestnet } from '../../support/network.js'
+import { misbehave, never, plant, sharedTestnet } from '../../support/network.js'
 import { rolesAmong } from '../support.js'
 
 const alice = await newSigner()
@@ -16,6 +17,15 @@ describe('a network', () => {
     expect(await writer.publish('ahead', 'now', { signer: alice.key })).toMatchObject({ version: 2 ** 50 + 1 })
     expect(valuesOf(await stores[0].get('ahead'))).toEqual(['now'])
     await expect(writer.publish('ahead', 'explicit', { signer: alice.key, version: 5 })).rejects.toMatchObject(coded('ERR_STALE'))
+  })
+
+  it('holds the record that has beaten its own as alive, and not as a marker', async () => {
+    const { replicas, writer } = rolesFor('beaten')
+    const version = async number => createRecord(alice.key, { key: 'beaten', value: number, version: number })
+    await writer.put('beaten', await version(1))
+    await plant(replicas, await version(3))
+    await expect(writer.put('beaten', await version(2))).rejects.toMatchObject(coded('ERR_STALE'))
+    expect(await writer.get('beaten', { local: true })).toMatchObject([{ value: 3 }])
   })
 
   it('counts only real copies, and fails below a majority by its deadline', async () => {
