@@ -29,7 +29,8 @@ const FIXED_SEEDS: Array<{ seeds: number[], mix: MixOptions }> = [
   // In 19, a node with a full disk forgets what it has yet to hand on.
   { seeds: [19], mix: ALL_TOLERATED },
   // In 112, a former author learns of a newer record, and its watchers hear of it as expired.
-  { seeds: [112], mix: { faults: TOLERATED } }
+  // In 123, a server is told to forget a peer that it has not missed yet.
+  { seeds: [112, 123], mix: { faults: TOLERATED } }
 ]
 
 /** The lines that a process of its own prints for some seeds. */

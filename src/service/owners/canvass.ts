@@ -15,7 +15,7 @@ import type { Chart, Roster, Seat } from '../../network/wire/chart.js'
 import type { RequestOf } from '../../network/wire/requests.js'
 import type { Uses } from '../shared.js'
 
-interface Parts extends Uses<'book' | 'bootstrap' | 'channels' | 'clock' | 'limits' | 'log' | 'offenders'> {
+interface Parts extends Uses<'book' | 'bootstrap' | 'channels' | 'clock' | 'limits' | 'log' | 'offenders' | 'pings'> {
   seats: Seats
 }
 

@@ -11,11 +11,18 @@ export function departuresOf ({ book, clock, limits }: Uses<'book' | 'clock' | '
   return departures.filter(({ agoMs }) => agoMs < limits.doubtMs)
 }
 
-/** It is believed only of a peer that this node has not heard from since. */
-export function takeDepartures ({ book, clock }: Uses<'book' | 'clock'>, departures: Departures): void {
+/** It is believed only of a peer that does not answer this node either, and has not been heard from since. */
+export function takeDepartures (parts: Uses<'book' | 'clock' | 'pings'>, departures: Departures): void {
+  const { book, clock, pings } = parts
   for (const { position, agoMs } of departures) {
     const peer = book.find(pointOf({ position }))
     const at = clock.now() - agoMs
-    if (peer == null || (peer.state !== 'up' && peer.heardAt <= at)) book.noteDeparture({ position }, at)
+    const noteIfGone = (): void => {
+      if (peer == null || (peer.state !== 'up' && peer.heardAt <= at)) book.noteDeparture({ position }, at)
+    }
+    noteIfGone()
+    // The word may have come before this node has missed the peer, and it may not come again.
+    const isUntried = peer?.state === 'up' && peer !== book.self && peer.heardAt <= at
+    if (isUntried) void pings.ping(peer).then(noteIfGone)
   }
 }

@@ -89,7 +89,9 @@ export class Succession extends Chore {
     const formerHolders = roster != null && hasLostMajority(this.parts, roster) ? roster.sources : []
     const audience = [...this.peersAt(piece), ...formerHolders.map(member => seats.peerOf(member))]
     if (isWide) return [...audience, ...serversAround(this.parts, zone)]
-    return roster == null ? [...audience, ...serversAround(this.parts, zone, replicas + 2)] : audience
+    // Neighbours may know the roster, or that the owners who are missed have been forgotten.
+    const needsNeighbours = roster == null || this.isStuck(piece)
+    return needsNeighbours ? [...audience, ...serversAround(this.parts, zone, replicas + 2)] : audience
   }
 
   private delayFor ({ seat, planned = [] }: Piece): number {
