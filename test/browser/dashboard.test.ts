@@ -103,7 +103,7 @@ describeInChromium('the dashboard', () => {
     await page.keyboard.press('ArrowDown')
     await tabTo('[value=publish]')
     await page.keyboard.press('Enter')
-    await texts(page, 'output').toEqual([expect.stringContaining('That is not JSON')])
+    await texts(page, '#write-result').toEqual([expect.stringContaining('That is not JSON')])
 
     await tabTo('#write-value')
     await page.keyboard.press('End')
