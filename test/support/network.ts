@@ -7,6 +7,7 @@ import { toKey } from '../../src/index.js'
 import { createTestnet } from '../../src/node/testnet.js'
 import { Flag, OWN } from '../../src/store/layout.js'
 import { startNode } from './fixtures.js'
+import { settled } from './zones.js'
 import type { Drs, DrsNode } from '../../src/index.js'
 import type { TestnetOptions } from '../../src/node/testnet.js'
 import type { Runtime } from '../../src/service/runtime.js'
@@ -17,6 +18,7 @@ export function sharedTestnet (options: TestnetOptions) {
   let testnet
   beforeAll(async () => {
     testnet = await createTestnet(options)
+    await settled(testnet.nodes)
     shared.nodes.push(...testnet.nodes)
     shared.stores.push(...testnet.nodes.map(node => node.services.drs))
   })

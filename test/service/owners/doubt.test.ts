@@ -3,7 +3,8 @@ import { describe, expect, it } from 'vitest'
 import { recordDatastore } from '../../../src/adapters/datastore.js'
 import { all, coded, newSigner, startNode, valuesOf } from '../../support/fixtures.js'
 import { byDistance, heldBy } from '../../support/network.js'
-import { lastingTestnet, settled, zonesOf } from './support.js'
+import { settled, zonesOf } from '../../support/zones.js'
+import { lastingTestnet } from './support.js'
 
 const { key: signer } = await newSigner()
 const stop = async nodes => Promise.all(nodes.map(async node => node.stop()))

@@ -1,7 +1,8 @@
 import { expect, it, onTestFinished } from 'vitest'
 import { SECOND, TestClock } from '../../support/clock.js'
 import { coded, newSigner, startNode, tempDirectory, valuesOf } from '../../support/fixtures.js'
-import { lastingTestnet, settled } from './support.js'
+import { settled } from '../../support/zones.js'
+import { lastingTestnet } from './support.js'
 
 it('a node that finds its peers by discovery does not take itself for a network of one meanwhile', async () => {
   const { nodes, stores } = await lastingTestnet({ size: 3 })

@@ -5,7 +5,8 @@ import { DrsError } from '../../../src/index.js'
 import { SECOND, TestClock } from '../../support/clock.js'
 import { coded, startNode, startTestnet, tempDirectory, valuesOf } from '../../support/fixtures.js'
 import { byDistance, countersOf, misbehave } from '../../support/network.js'
-import { lastingTestnet, settled } from './support.js'
+import { settled } from '../../support/zones.js'
+import { lastingTestnet } from './support.js'
 
 const keys = Array.from({ length: 20 }, (_, index) => `key ${index}`)
 const readAll = async (store, options = {}) => (await Promise.all(keys.map(async key => store.get(key, options)))).flatMap(valuesOf)

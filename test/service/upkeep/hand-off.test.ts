@@ -3,6 +3,7 @@ import { createRecord } from '../../../src/index.js'
 import { SECOND, TestClock } from '../../support/clock.js'
 import { newSigner, startTestnet } from '../../support/fixtures.js'
 import { byDistance, misbehave, plant } from '../../support/network.js'
+import { settled } from '../../support/zones.js'
 import { placement } from '../support.js'
 
 const alice = await newSigner()
@@ -11,6 +12,7 @@ describe('repair', () => {
   it('lets go of a record only once its true replicas have confirmed it', async () => {
     const clock = new TestClock()
     const { nodes } = await startTestnet({ size: 3, replicas: 2, clock })
+    await settled(nodes)
     const ordered = byDistance(nodes, 'stray')
     let attempts = 0
     const restore = misbehave(ordered[0], 'store', () => ++attempts && { error: 'ERR_STORAGE' })

@@ -4,6 +4,7 @@ import { DAY, HOUR, SECOND, TestClock } from '../../support/clock.js'
 import { advanceBetweenDials } from '../../support/dials.js'
 import { newSigner, startNode, startTestnet, tempDirectory, valuesOf } from '../../support/fixtures.js'
 import { byDistance, countersOf, heldBy, misbehave, plant } from '../../support/network.js'
+import { settled } from '../../support/zones.js'
 import { partition } from '../../support/partition.js'
 import { placement } from '../support.js'
 
@@ -39,6 +40,7 @@ describe('repair', () => {
   it('pulls a record again that it had pulled before and handed off', async () => {
     const clock = new TestClock()
     const { nodes } = await startTestnet({ size: 3, replicas: 2, clock })
+    await settled(nodes)
     const [, flapping, standIn] = byDistance(nodes, 'k')
     await plant(byDistance(nodes, 'k').slice(0, 2), await createRecord(alice.key, { key: 'k', value: 'v' }))
     const held = async () => clock.advance(SECOND / 4) ?? heldBy([standIn], 'k')
