@@ -20,7 +20,7 @@ const REPLAYED_SEEDS = range(3).map(index => 15 + index)
 const FRESH_SEEDS = 2
 const MOST_SEEDS_A_BUG = 25
 
-/** docs/reliability.md lists what the service fails in other mixes. */
+/** docs/reliability.md says what the service fails in other mixes. */
 const ALL_TOLERATED: MixOptions = { nodes: 5, faults: TOLERATED }
 
 const FIXED_SEEDS: Array<{ seeds: number[], mix: MixOptions }> = [
@@ -30,7 +30,8 @@ const FIXED_SEEDS: Array<{ seeds: number[], mix: MixOptions }> = [
   { seeds: [19], mix: ALL_TOLERATED },
   // In 112, a former author learns of a newer record, and its watchers hear of it as expired.
   // In 123, a server is told to forget a peer that it has not missed yet.
-  { seeds: [112, 123], mix: { faults: TOLERATED } }
+  // In 625, a lone server is restored from a backup that it made under another identity.
+  { seeds: [112, 123, 625], mix: { faults: TOLERATED } }
 ]
 
 /** The lines that a process of its own prints for some seeds. */

@@ -64,6 +64,7 @@ export class Seats {
     const { disk, isInherited, chart } = await this.file.load()
     book.self.disk = disk
     this.isInherited = isInherited
+    this.giveUpFormerIdentities(chart)
     for (const [zone, seat] of chart) {
       this.map = this.map.with(zone, { ...seat, isWarm: false, isChecked: false })
       if (seat.roster != null) this.enterMembers(seat.roster, this.holds(seat))
@@ -194,6 +195,15 @@ export class Seats {
 
   private isPlausible (term: number): boolean {
     return term <= TERM_MARGIN + this.parts.clock.now()
+  }
+
+  /** A store that is opened under a new identity would otherwise wait for its former self to return. */
+  private giveUpFormerIdentities (chart: Chart): void {
+    const { book } = this.parts
+    const members = chart.flatMap(([, { roster }]) => roster == null ? [] : [...roster.owners, ...roster.sources])
+    for (const member of members) {
+      if (member.disk === book.self.disk) book.noteDeparture(member)
+    }
   }
 
   private enterMembers ({ owners, sources }: Roster, areOwnersMissed: boolean): void {

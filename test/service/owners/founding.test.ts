@@ -62,3 +62,19 @@ it('a first node that is replaced by an empty one is found by the others, and ge
   expect(valuesOf(await store.get('k'))).toEqual(['real'])
   await expect(others[0].services.drs.publish('k', 'again', { ifVersion: 0 })).rejects.toMatchObject(coded('ERR_CONFLICT'))
 })
+
+it.each([1, 2])('a store that is opened under a new identity does not wait for its former one, among %i', async size => {
+  const directory = await tempDirectory()
+  const others = size === 1 ? [] : (await lastingTestnet({ size: size - 1 })).nodes
+  const open = async () => startNode({ directory, privateKey: (await newSigner()).key, bootstrap: others.flatMap(node => node.getMultiaddrs()) })
+  const before = await open()
+  await settled([before, ...others])
+  await before.services.drs.publish('config', 'kept', { strict: true })
+  await before.stop()
+
+  const after = await open()
+  await settled([after, ...others])
+  const store = after.services.drs
+  expect(valuesOf(await store.get('config', { strict: true }))).toEqual(['kept'])
+  expect(await store.publish('lock', 'mine', { ifVersion: 0 })).toMatchObject({ replicas: size })
+})
