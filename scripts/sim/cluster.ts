@@ -57,10 +57,11 @@ export class Cluster {
     const others = node === this.founder ? [] : this.servers.filter(server => server !== node)
     const running = others.filter(({ life }) => life?.isReady === true)
     const entrances = this.random.some(running.length > 0 ? running : others, ENTRANCES)
+    // Nobody else may have its address by now, and it dials no one.
+    const unfound = others.find(server => this.isUnfound(server))
+    if (unfound != null && !entrances.includes(unfound)) entrances.push(unfound)
     this.entrances.set(node, entrances)
-    // An emptied first node cannot tell that it is not founding a network, so it gets no calls until it is found.
-    const mustBeFound = node === this.founder && this.servers.length > 1 && !knowsPeers(node.disk)
-    await node.start(entrances, mustBeFound)
+    await node.start(entrances, this.isUnfound(node))
   }
 
   /** Whether all of its bootstrap peers have left for good, and it is in touch with no other server. */
@@ -68,5 +69,10 @@ export class Cluster {
     const entrances = this.entrances.get(node) ?? []
     if (entrances.length === 0 || entrances.some(entrance => this.nodes.includes(entrance))) return false
     return !this.servers.some(server => node.life?.transport.isConnectedTo(server.peerId))
+  }
+
+  /** An emptied first node cannot tell that it is not founding a network, so it gets no calls until it is found. */
+  private isUnfound (node: SimulatedNode): boolean {
+    return node === this.founder && this.servers.length > 1 && !knowsPeers(node.disk)
   }
 }

@@ -102,14 +102,14 @@ export class Copies {
   whileDestroying (node: SimulatedNode, destroy: () => void): void {
     const { checker, journal, slots } = this.scene
     const before = slots.all.map(slot => this.newest(slot))
-    const wasHeld = slots.all.map(slot => holdingOf(node.disk, slot)?.isReplica === true)
+    const held = slots.all.map(slot => holdingOf(node.disk, slot))
     destroy()
     slots.all.forEach((slot, index) => {
       const cover: Cover = this.covers.get(slot) ?? { version: -1, due: [], destroyed: 0 }
-      if (wasHeld[index] || cover.due.includes(node)) cover.destroyed++
+      if (held[index]?.isReplica === true || cover.due.includes(node)) cover.destroyed++
       const last = before[index]
       const survivor = this.newest(slot)?.version ?? -1
-      if (last == null || last.version <= survivor) return
+      if (last == null || last.version <= survivor) return this.excuseIfOnlyOvertaken(slot, held[index], cover)
 
       const history = checker.historyOf(slot.key, slot.name)
       const wasCovered = cover.version > survivor && cover.destroyed < cover.due.length && !this.hasExpired(last)
@@ -137,6 +137,27 @@ export class Copies {
       return [...byHolding].map(([name, holders]) => `${name} on ${namesOf(holders)}`).join('; ')
     }
     return `Owners: ${list(owners)}.${others.length === 0 ? '' : ` Others: ${list(others)}.`}`
+  }
+
+  /**
+   * The last copy of a write is gone just the same if all that is newer lies with stand-ins, and was never confirmed.
+   * Reads need not show that before the next calm, and from then on they must.
+   */
+  private excuseIfOnlyOvertaken (slot: Slot, destroyed: Holding | undefined, cover: Cover): void {
+    const { checker, cluster, time } = this.scene
+    const history = checker.historyOf(slot.key, slot.name)
+    const owed = history.lastOwed(time.now)
+    const wasCovered = destroyed != null && destroyed.version <= cover.version && cover.destroyed < cover.due.length
+    if (destroyed?.isReplica !== true || owed?.version !== destroyed.version || wasCovered) return
+    const owners = this.ownersOf(slot.key)
+    const versions = cluster.servers.flatMap(server => {
+      const holding = holdingOf(server.disk, slot)
+      if (holding?.isReplica !== true) return []
+      const isUnconfirmed = holding.version > owed.version && holding.place !== owed.place
+      return isUnconfirmed && !owners.includes(server) ? [] : [holding.version]
+    })
+    const survivor = Math.max(-1, ...versions)
+    if (survivor < owed.version) checker.excuseLoss(history, survivor, owed.version)
   }
 
   private hasExpired ({ end }: Holding): boolean {
