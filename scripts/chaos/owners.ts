@@ -65,19 +65,28 @@ export const scaleOut: Trial = {
       grownMs = await timeMs(async () => {
         // By sixes, since more daemons than that cannot start at once on a small machine.
         for (let wave = 0; wave < 3; wave++) await Promise.all(range(6).map(async () => cluster.add()))
-        await eventually(async () => expectSettled(cluster.members), 180_000)
+        await eventually(async () => expectWholeZones(cluster.members), 180_000)
       })
     })
+    // Only now: a caller whose own copy has been replaced owes the newer record for a moment.
+    await eventually(async () => expectNothingOwed(cluster.members), 60_000)
     await eventually(async () => history.expectFullStrength(cluster.members, 8), 60_000)
     await history.audit(cluster.members)
     return `6 nodes grew to 24, and every zone had settled, in ${figure(grownMs / 1_000)} s; ${tallyOf(stage)}`
   }
 }
 
-async function expectSettled (members: Member[]): Promise<void> {
+async function expectWholeZones (members: Member[]): Promise<void> {
   for (const { client, peerId } of members) {
-    const { mode, zones, owed } = await client.status()
-    ok(mode === 'server' && zones.short + zones.inDoubt + owed === 0, `${peerId} is a ${mode} with ${JSON.stringify({ zones, owed })}`)
+    const { mode, zones } = await client.status()
+    ok(mode === 'server' && zones.short + zones.inDoubt === 0, `${peerId} is a ${mode} with ${JSON.stringify(zones)}`)
+  }
+}
+
+async function expectNothingOwed (members: Member[]): Promise<void> {
+  for (const { client, peerId } of members) {
+    const { owed } = await client.status()
+    equal(owed, 0, `${peerId} owes ${owed} records`)
   }
 }
 
@@ -92,7 +101,8 @@ export const shortAbsence: Trial = {
       sum(await Promise.all(members.map(async ({ client }) => (await client.status()).counters.recordsRepaired)))
     const settle = async (): Promise<unknown> => eventually(async () => {
       await history.expectFullStrength(cluster.members, 3)
-      await expectSettled(cluster.members)
+      await expectWholeZones(cluster.members)
+      await expectNothingOwed(cluster.members)
     })
     const writeMeanwhile = async (name: string): Promise<unknown> => Promise.all([
       sleep(ABSENCE_MS),
