@@ -1,4 +1,4 @@
-import { isAway, isOverdue } from '../peers/absence.js'
+import { isAway, isLost, isOverdue } from '../peers/absence.js'
 import { isMajority, majorityOf } from './majority.js'
 import { UNFOUNDED, compareStamps } from './stamp.js'
 import type { Point } from './keyspace.js'
@@ -83,7 +83,9 @@ export class Poll {
     if (isMajority(set, peer => this.standings.get(peer)?.abandoned === true)) return 'abandoned'
     const owners = this.likeliestOwners()
     const isHere = (peer: Peer): boolean => (peer === book.self || !isAway(peer)) && !hasRefused(peer)
-    if (book.othersUp > 0 && isMajority(owners, isHere)) return 'soon'
+    // Nobody waits for an owner that is lost, so the survivors are about to make a new roster.
+    const isStartingAfresh = owners.some(isLost) && owners.every(peer => isHere(peer) || isLost(peer))
+    if (book.othersUp > 0 && (isMajority(owners, isHere) || isStartingAfresh)) return 'soon'
     const isSilent = (peer: Peer): boolean => peer.state === 'down' && !peer.isRefusing && !isOverdue(peer)
     return owners.some(isSilent) && isMajority(owners, peer => isHere(peer) || isSilent(peer)) ? 'silent' : 'futile'
   }

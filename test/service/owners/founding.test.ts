@@ -72,9 +72,7 @@ it.each([1, 2])('a store that is opened under a new identity does not wait for i
   await before.services.drs.publish('config', 'kept', { strict: true })
   await before.stop()
 
-  const after = await open()
-  await settled([after, ...others])
-  const store = after.services.drs
+  const store = (await open()).services.drs
   expect(valuesOf(await store.get('config', { strict: true }))).toEqual(['kept'])
   expect(await store.publish('lock', 'mine', { ifVersion: 0 })).toMatchObject({ replicas: size })
 })
