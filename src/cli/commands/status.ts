@@ -32,7 +32,9 @@ export function define (command: Command): void {
       }
       if (safe === true && !await client.canStop()) {
         const fault = 'Stopping this node now would leave a zone without a majority of current owners'
-        const advice = 'wait for the other servers (it takes three or more), or hand over with drs leave'
+        const advice = status.state === 'alone'
+          ? 'it is the only server, so its records are out of reach until it starts again'
+          : 'wait for the other servers (it takes three or more), or hand over with drs leave'
         throw new DrsError('ERR_NOT_SAFE', `${fault}; ${advice}`)
       }
     })
