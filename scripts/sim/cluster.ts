@@ -15,7 +15,7 @@ export async function newKey (random: Random): Promise<PrivateKey> {
 /** The machines of a run. A machine that is down is still among them, and one that has left for good is not. */
 export class Cluster {
   readonly nodes: SimulatedNode[] = []
-  private readonly made = { server: 0, client: 0 }
+  readonly made = { server: 0, client: 0 }
   private readonly entrances = new Map<SimulatedNode, SimulatedNode[]>()
   private founder?: SimulatedNode
 

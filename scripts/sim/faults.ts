@@ -2,7 +2,7 @@ import { DEFAULT_LIMITS } from '../../dist/index.js'
 import { range } from '../support/figures.js'
 import { newKey } from './cluster.js'
 import { namesOf } from './copies.js'
-import { MAX_JUMP_MS, MAX_SERVERS, MAX_SKEW_MS, STRIKES } from './mix.js'
+import { MAX_JUMP_MS, MAX_SERVERS, MAX_SKEW_MS, STRIKES, counted } from './mix.js'
 import { MINUTE, SECOND } from './world/time.js'
 import type { Copies } from './copies.js'
 import type { Storm, Strike } from './mix.js'
@@ -97,7 +97,7 @@ export class Faults {
       const node = this.random.pick(inTouch.length > 0 ? inTouch : cluster.servers)
       const peers = this.gone.slice(0, MAX_FORGOTTEN)
       if (await node.call(async store => store.forget(peers)).then(() => true, () => false)) {
-        journal.noteFault(`${node.name} is told to forget the ${peers.length} that will not return`)
+        journal.noteFault(`${node.name} is told to forget ${counted(peers.length, 'peer')} that will not return`)
         this.gone.splice(0, peers.length)
         this.trouble.until = time.now
       } else {
@@ -275,9 +275,10 @@ export class Faults {
     const room = mix.servers > MAX_SERVERS ? Infinity : most - cluster.servers.length
     const count = Math.min(wanted, room)
     if (count <= 0) return
-    const joining = Promise.all(range(count).map(async () => this.addNode('server')))
-    journal.noteFault(`${count} ${count === 1 ? 'server joins' : 'servers join'} the ${cluster.servers.length}`)
-    await joining
+    const first = cluster.made.server + 1
+    const newcomersJoin = count === 1 ? `s${first} joins` : `s${first} to s${first + count - 1} join`
+    journal.noteFault(`${newcomersJoin} ${counted(cluster.servers.length, 'server')}`)
+    await Promise.all(range(count).map(async () => this.addNode('server')))
   }
 
   /** Older servers go first more often than not, as they do in a rolling replacement. */

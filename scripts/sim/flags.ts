@@ -12,6 +12,7 @@ export interface Flags extends MixOptions {
 
 const COMMAND = 'npm run sim --'
 const USAGE_STATUS = 2
+const CHOICES = `Give only "none", only "tolerated", or some of ${FAULTS.join()}.`
 
 function wholeNumberFrom (least: number): (text: string) => number {
   return text => {
@@ -25,7 +26,7 @@ function faultsIn (text: string): Fault[] {
   const names = text === 'none' ? [] : text.split(',').map(name => name.trim())
   const unknown = names.find(name => !FAULTS.includes(name as Fault))
   if (unknown == null) return FAULTS.filter(fault => names.includes(fault))
-  throw new InvalidArgumentError(`There is no fault "${unknown}"; give none, tolerated, or some of ${FAULTS.join()}.`)
+  throw new InvalidArgumentError(`There is no fault "${unknown}". ${CHOICES}`)
 }
 
 export function parseFlags (): Flags {

@@ -129,6 +129,12 @@ export function clockErrorOf ({ faults }: Mix): number {
   return (faults.includes('clock-skew') ? MAX_SKEW_MS : 0) + (faults.includes('clock-jump') ? MAX_JUMP_MS : 0)
 }
 
-export function describeMix ({ servers, clients, replicas, faults }: Mix): string {
-  return `${servers} servers, ${clients} clients, ${replicas} replicas; faults: ${faults.join(', ') || 'none'}`
+export function counted (count: number, noun: string): string {
+  return `${count} ${noun}${count === 1 ? '' : 's'}`
+}
+
+export function describeMix ({ servers, clients, replicas, limits, faults }: Mix): string {
+  const sizes = [counted(servers, 'server'), counted(clients, 'client'), counted(replicas, 'replica')]
+  const quotas = Object.entries(limits).map(([name, value]) => `${name} ${value}`)
+  return `${[...sizes, ...quotas].join(', ')}; faults: ${faults.join(', ') || 'none'}`
 }

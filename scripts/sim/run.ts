@@ -80,7 +80,8 @@ export class Run {
   }
 
   private async weather (storm: Storm): Promise<void> {
-    const { mix } = this.scene
+    const { journal, mix } = this.scene
+    journal.noteFault('storm: calls and faults begin')
     const meter = mix.servers > MAX_SERVERS ? new Meter(this.scene, this.work.calls) : undefined
     await this.work.keepCalling(this.faults.rage(storm))
     this.figures = meter?.read()
