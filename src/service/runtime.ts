@@ -3,6 +3,7 @@ import { DrsError } from '../common/errors.js'
 import { Network } from '../network/network.js'
 import { LocalStore } from '../store/local-store.js'
 import { Operations } from './operation.js'
+import { goOnAloneAfterLastGoodbye } from './owners/departures.js'
 import { forgetAsNoted } from './owners/forget.js'
 import { newCounters } from './status.js'
 import { buildParts } from './wiring.js'
@@ -76,6 +77,7 @@ export class Runtime {
     await seats.load()
     await knownPeers.load()
     await forgetAsNoted(this.parts)
+    goOnAloneAfterLastGoodbye(this.parts)
     await keepAlivePlans.load()
     await republisher.load()
     await this.network.listen()

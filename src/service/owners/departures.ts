@@ -1,6 +1,10 @@
 // Word of the peers that will not return, which spreads with each canvass.
 import { elapsedMs } from '../../common/clock.js'
+import { isOverdue } from '../../network/peers/absence.js'
 import { pointOf } from '../../network/peers/peer-book.js'
+import { UNFOUNDED } from '../../network/routing/stamp.js'
+import { isOn } from './pieces.js'
+import type { OwnSeat, Seats } from './seats.js'
 import type { Uses } from '../shared.js'
 
 type Departures = Array<{ position: string, agoMs: number }>
@@ -25,4 +29,22 @@ export function takeDepartures (parts: Uses<'book' | 'clock' | 'pings'>, departu
     const isUntried = peer?.state === 'up' && peer !== book.self && peer.heardAt <= at
     if (isUntried) void pings.ping(peer).then(noteIfGone)
   }
+}
+
+/**
+ * When its last live peer leaves, a server would count as cut off from those that died earlier. If the rosters have
+ * given it every zone, those are owners of nothing, so it stops waiting for them and goes on alone.
+ */
+export function goOnAloneAfterLastGoodbye ({ book, seats }: Uses<'book'> & { seats: Seats }): void {
+  const isOnlyMine = (seat: OwnSeat): boolean => {
+    const { roster } = seat
+    return roster?.size === 1 && roster.origin !== UNFOUNDED && isOn(roster, book.self) && seats.isCurrent(seat)
+  }
+  book.listeners.add(({ position, state }) => {
+    const hasSaidGoodbye = state === 'client' && book.departures.has(position)
+    if (!hasSaidGoodbye || !book.isServer || book.othersUp > 0) return
+    const ownsAll = seats.map.entries().every(([, seat]) => isOnlyMine(seat))
+    const missed = book.known
+    if (ownsAll && missed.every(isOverdue)) missed.forEach(peer => book.noteDeparture(peer))
+  })
 }

@@ -93,6 +93,20 @@ describe('leaving', () => {
     expect(stores[2].status()).toMatchObject({ mode: 'server', records: keys.length })
   })
 
+  it('does not cut the last server off from one that died earlier', async () => {
+    const { nodes, stores } = await lastingTestnet({ size: 3, limits: { awayMs: 500 } })
+    const { version } = await stores[0].publish('k', 'v')
+    await nodes[2].stop()
+    await stores[1].leave()
+    await nodes[1].stop()
+    expect(stores[0].status().state).toBe('alone')
+    expect(await stores[0].publish('k', 'w', { ifVersion: version })).toMatchObject({ replicas: 1 })
+
+    await nodes[2].start()
+    await settled(nodes)
+    expect(valuesOf(await stores[2].get('k', { strict: true }))).toEqual(['w'])
+  })
+
   it('is what a node with no directory does when it stops', async () => {
     const { nodes, stores } = await startTestnet({ size: 2, replicas: 1 })
     await writeAll(nodes[0], 1)
