@@ -24,8 +24,11 @@ export interface FeedParts
 }
 
 export interface Follower {
-  /** The slot's winner has changed, has gained life, or has come into or gone out of view. */
-  onChange(slot: Slot): void
+  /**
+   * The slot's winner has changed, has gained life, or has come into or gone out of view. `isSurmised` says that
+   * this comes from a read that had to do without the owners.
+   */
+  onChange(slot: Slot, isSurmised: boolean): void
   /** A refresh has ended, well or badly. The first has a full read in it, and one follows at least every 30 s. */
   onRead?(): void
 }
@@ -46,10 +49,13 @@ export class Feed {
   private readonly refreshing: Routine
   private needsRead = true
   private readAt = 0
+  private isSurmising = false
 
   constructor (private readonly parts: FeedParts, readonly key: RecordKey) {
     const { clock, log } = parts
-    this.slots = new LiveSlots(parts, slot => this.followers.forEach(follower => follower.onChange(slot)))
+    this.slots = new LiveSlots(parts, slot => {
+      for (const follower of this.followers) follower.onChange(slot, this.isSurmising)
+    })
     this.refreshing = new Routine(clock, SERVICE.watchRefreshMs, async () => this.refresh(), error => {
       log('following a key failed - %e', error)
       this.refreshing.soon(SERVICE.watchRetryMs)
@@ -150,7 +156,9 @@ export class Feed {
       if (certainty !== 'sure') this.certainty = certainty
       // What few servers have said may be old, and this node's own copy oldest of all.
       const isOfUse = certainty === 'sure' || certainty === 'abandoned'
+      this.isSurmising = certainty === 'abandoned'
       for (const copy of isOfUse ? page.copies : []) this.slots.offer(copy)
+      this.isSurmising = false
     }
     this.readAt = clock.now()
     this.noteRead(certainty)

@@ -32,7 +32,7 @@ export class Watch implements AsyncIterableIterator<WatchEvent>, Follower {
   private readonly isStrict: boolean
   /** The feed's first read that began after this watch did. */
   private firstRead = 0
-  /** The slots that have been written since this watch began. */
+  /** Those of the changed slots that were written since this watch began, and may be told without the owners. */
   private readonly written = new Set<Slot>()
 
   constructor (private readonly parts: Parts, private readonly key: RecordKey, private readonly options: WatchOptions) {
@@ -60,9 +60,9 @@ export class Watch implements AsyncIterableIterator<WatchEvent>, Follower {
     return { done: true, value: undefined }
   }
 
-  onChange (slot: Slot): void {
+  onChange (slot: Slot, isSurmised: boolean): void {
     this.changed.add(slot)
-    if (!this.hasCaughtUp) this.written.add(slot)
+    if (!isSurmised) this.written.add(slot)
     this.wakeUp?.()
   }
 
@@ -100,9 +100,10 @@ export class Watch implements AsyncIterableIterator<WatchEvent>, Follower {
 
   /** Until the owners have been read, what the feed has may be old. While they cannot be, new writes are passed on. */
   private slotsToTell (feed: Feed): Iterable<Slot> {
-    if (this.hasCaughtUp || this.mayCatchUp(feed)) return this.changed
-    const isInDoubt = feed.reads.ended >= this.firstRead && feed.certainty !== 'abandoned'
-    return isInDoubt ? this.written : []
+    if (feed.reads.ended < this.firstRead) return []
+    const isAbreast = this.hasCaughtUp || this.mayCatchUp(feed)
+    const awaitsOwners = this.isStrict && feed.certainty !== 'sure'
+    return isAbreast && !awaitsOwners ? this.changed : this.written
   }
 
   private begin (): Feed {
