@@ -1,7 +1,9 @@
 import { serviceCapabilities, serviceDependencies } from '@libp2p/interface'
+import { DrsError } from '../common/errors.js'
 import { unlessAborted } from '../common/tasks.js'
 import { parseKey, toKey } from '../record/key.js'
 import { signerOf } from '../record/signature.js'
+import { isStrictIn } from './operation.js'
 import { forget } from './owners/forget.js'
 import { canStop } from './owners/safety.js'
 import { exportHeld, exportKey } from './read/export.js'
@@ -198,6 +200,10 @@ export class DrsService implements Drs, Startable {
 
   async* export (options: ExportOptions = {}): AsyncIterable<Bundle> {
     const { key, signal } = options
+    if (key == null && isStrictIn(options)) {
+      const fault = "A strict export asks a key's owners, and without a key it has only what this node holds"
+      throw new DrsError('ERR_INVALID_ARGUMENT', `${fault}; give a key, or leave out strict`)
+    }
     yield* key == null ? exportHeld(this.parts(), signal) : exportKey(this.parts(), this.keyOf(key), options)
   }
 

@@ -37,18 +37,19 @@ export function newCounters (): Counters {
 
 export function statusOf (parts: Parts, network: string): Status {
   const { book, committer, counters, handOff, repair, replicas, store, transport, verifier, warmUp } = parts
+  const state = stateOf(parts)
   return {
     peerId: transport.peerId,
     addresses: transport.ownAddresses(),
     network,
     replicas,
     mode: book.isServer ? 'server' : 'client',
-    state: stateOf(parts),
+    state,
     peers: book.othersUp,
     ...store.usage,
     writable: committer.isWritable,
     repairBacklog: repair.backlog + warmUp.backlog,
-    zones: countZones(parts),
+    zones: countZones(parts, state === 'cut-off'),
     owed: handOff.owed,
     ...book.self.isLeaving ? { leaving: true } : {},
     counters: { ...counters, recordsChecked: verifier.checked }

@@ -4,8 +4,8 @@ import { commonOptions, examples } from '../options.js'
 import { noteIfSlow, print, printJson } from '../output.js'
 import type { Command } from 'commander'
 
-const WAITING = 'Still handing over. A zone in doubt cannot be handed over until its owners return, ' +
-  'or drs peers --forget gives them up; see drs status.'
+const WAITING = 'Still handing over. A server that is down holds this up for a minute, or for an hour if it leaves ' +
+  'a zone in doubt; see drs status. If it will not return, run drs peers --forget.'
 
 export function define (command: Command): void {
   command

@@ -11,7 +11,7 @@ import type { ZoneCounts } from '../interface.js'
 const isMixed = ({ planned = [] }: Piece): boolean => planned.some(({ isReleased }) => isReleased)
 
 /** Whether too few of its owners are here for a sure answer. */
-export function isInDoubt (parts: PieceParts, piece: Piece): boolean {
+function isInDoubt (parts: PieceParts, piece: Piece): boolean {
   const { seat: { roster }, planned = [] } = piece
   const goesByBook = isMixed(piece) || (roster == null && parts.seats.isInherited)
   if (goesByBook) return !isMajority(planned, peer => !isAway(peer))
@@ -24,16 +24,22 @@ function isShort (parts: PieceParts, piece: Piece): boolean {
 }
 
 /** By what this node knows. It asks nobody. */
-export function countZones (parts: PieceParts): ZoneCounts {
-  const { owners: { plan }, seats } = parts
-  const counts = { owned: 0, short: 0, inDoubt: 0 }
-  for (const [duty, planned] of plan.entries().filter(([, planned]) => planned != null)) {
-    const pieces = seats.map.entries(duty).map(([zone, seat]) => ({ zone, seat, planned }))
-    counts.owned++
-    counts.short += Number(pieces.some(piece => isShort(parts, piece)))
-    counts.inDoubt += Number(pieces.some(piece => isInDoubt(parts, piece)))
+export function countZones (parts: PieceParts, isCutOff: boolean): ZoneCounts {
+  const zones = ownZones(parts)
+  return {
+    owned: zones.length,
+    short: zones.filter(pieces => pieces.some(piece => isShort(parts, piece))).length,
+    // A node that hears nobody gives no sure answer, even where it is the only owner.
+    inDoubt: zones.filter(pieces => isCutOff || pieces.some(piece => isInDoubt(parts, piece))).length
   }
-  return counts
+}
+
+/** The pieces of each. A node that is leaving is in no plan, so its zones are those that it has yet to hand over. */
+function ownZones (parts: PieceParts): Piece[][] {
+  const { book, owners: { plan }, seats } = parts
+  if (book.self.isLeaving) return piecesOf(parts).map(piece => [piece])
+  const duties = plan.entries().filter(([, planned]) => planned != null)
+  return duties.map(([duty, planned]) => seats.map.entries(duty).map(([zone, seat]) => ({ zone, seat, planned })))
 }
 
 /** Whether, in each zone that this node has a part in, a majority of the owners says just now that it is current. */

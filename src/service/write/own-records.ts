@@ -50,7 +50,7 @@ export class OwnRecords {
     } catch (error) {
       return isHeldNowhere && error instanceof DrsError ? error : notQueued
     }
-    const promise = 'the record is kept here, and will be delivered when replicas answer'
+    const promise = 'the record is kept here, and will be delivered when more servers answer'
     return new QuorumError(`${shortfall}; ${promise}`, receipt, true)
   }
 

@@ -71,6 +71,46 @@ describe('with most of the owners away', () => {
     await events.return?.()
   })
 
+  it('a strict watch passes on new writes however long they are away, and nothing that the survivors held', async () => {
+    const { nodes, stores: [store, other] } = await lastingTestnet({ size: 4, limits: { awayMs: 500 } })
+    await store.publish('k', 'before', { id: 'a' })
+    await stop(nodes.slice(2))
+    await expect.poll(async () => store.get('unknown').catch(error => error.code)).toEqual([])
+    const [strict, plain] = [true, false].map(strict => store.watch('k', { strict })[Symbol.asyncIterator]())
+    const firstOfStrict = strict.next()
+    expect((await plain.next()).value.record).toMatchObject({ value: 'before', unconfirmed: true })
+    await other.publish('k', 'new', { id: 'b' })
+    expect((await firstOfStrict).value.record).toMatchObject({ value: 'new', unconfirmed: true })
+
+    await nodes[2].start()
+    expect((await strict.next()).value.record).toEqual(expect.not.objectContaining({ unconfirmed: true }))
+    await Promise.all([strict.return?.(), plain.return?.()])
+  })
+
+  it('a node that is leaving still shows the zone that it waits for', async () => {
+    const { nodes, stores: [store] } = await lastingTestnet({ size: 4 })
+    await stop(nodes.slice(2))
+    const controller = new AbortController()
+    const leaving = store.leave({ signal: controller.signal })
+    await expect.poll(() => store.status()).toMatchObject({ leaving: true, zones: { owned: 1, short: 1, inDoubt: 1 } })
+    controller.abort()
+    await expect(leaving).rejects.toMatchObject({ name: 'AbortError' })
+  })
+
+  it('a node that is cut off counts even a zone that it owns alone as in doubt', async () => {
+    const { nodes, stores: [store] } = await lastingTestnet({ size: 2, replicas: 1 })
+    await nodes[1].stop()
+    await expect.poll(() => store.status().state).toBe('cut-off')
+    const { owned, inDoubt } = zonesOf(nodes[0])
+    expect(inDoubt).toBe(owned)
+    expect(owned).toBeGreaterThan(0)
+  })
+
+  it('an export of all that a node holds refuses to be strict', async () => {
+    const store = (await startNode()).services.drs
+    await expect(all(store.export({ strict: true }))).rejects.toMatchObject(coded('ERR_INVALID_ARGUMENT'))
+  })
+
   it('a pin says that it is unconfirmed, and does not count a key that this node holds as empty', async () => {
     const { nodes, stores: [store] } = await lastingTestnet({ size: 4 })
     await store.publish('k', 'v')
