@@ -1,4 +1,4 @@
-// npm run test:docker [-- --build-arg NAME=VALUE]: builds docker/Dockerfile, starts docker/compose.yaml and tries the testnet.
+// npm run test:docker [-- --short --build-arg NAME=VALUE]: builds docker/Dockerfile, starts docker/compose.yaml and tries the testnet.
 import { fileURLToPath } from 'node:url'
 import { parseArgs } from 'node:util'
 import { checkTestnet } from './docker/checks.js'
@@ -10,21 +10,26 @@ import { Skip, interrupted, messageOf, step, trial } from './support/trial.js'
 
 const root = fileURLToPath(new URL('..', import.meta.url))
 
-async function tryTestnet (compose: Compose, buildArgs: string[]): Promise<void> {
+interface Flags {
+  buildArgs: string[]
+  isShort: boolean
+}
+
+async function tryTestnet (compose: Compose, { buildArgs, isShort }: Flags): Promise<void> {
   console.log(`Docker ${await engineVersion()}, with ${compose.program.join(' ')} ${await compose.run('version', '--short')}`)
   await step('build the image', async () => compose.build(buildArgs))
   try {
-    await checkTestnet(compose)
+    await checkTestnet(compose, { isShort })
   } catch (error) {
     if (!interrupted.aborted) console.log(await compose.logs().catch(messageOf))
     throw error
   }
 }
 
-async function onRunningEngine (buildArgs: string[]): Promise<undefined> {
+async function onRunningEngine (flags: Flags): Promise<undefined> {
   const compose = await Compose.find(root)
   try {
-    await tryTestnet(compose, buildArgs)
+    await tryTestnet(compose, flags)
   } finally {
     // A failure here must not hide the trial's own.
     await step('clean up', async () => compose.remove()).catch(error => {
@@ -34,17 +39,18 @@ async function onRunningEngine (buildArgs: string[]): Promise<undefined> {
 }
 
 /** Nothing needs cleaning up, since the engine and all that it holds end with the namespaces. */
-async function onOwnEngine (buildArgs: string[]): Promise<undefined> {
+async function onOwnEngine ({ buildArgs, isShort }: Flags): Promise<undefined> {
   const scratch = await enter()
   await step('start the engine', async () => startEngine(scratch))
   const standIns = await step('import the stand-in base images', async () => importStandIns(scratch))
-  await tryTestnet(await Compose.find(root), [...standIns, ...buildArgs])
+  await tryTestnet(await Compose.find(root), { buildArgs: [...standIns, ...buildArgs], isShort })
 }
 
 await trial('docker', async () => {
-  const { values: { 'build-arg': buildArgs = [] } } = parseArgs({ options: { 'build-arg': { type: 'string', multiple: true } } })
-  if (isIsolated()) return onOwnEngine(buildArgs)
-  if (await engineVersion() != null) return onRunningEngine(buildArgs)
+  const { values } = parseArgs({ options: { 'build-arg': { type: 'string', multiple: true }, short: { type: 'boolean' } } })
+  const flags = { buildArgs: values['build-arg'] ?? [], isShort: values.short === true }
+  if (isIsolated()) return onOwnEngine(flags)
+  if (await engineVersion() != null) return onRunningEngine(flags)
 
   if (process.platform !== 'linux' || process.getuid?.() !== 0) {
     throw new Skip('No Docker engine answers this user. Start one, or run this as root on Linux, where it starts its own.')

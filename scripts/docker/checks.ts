@@ -14,7 +14,8 @@ const names = (nodes: Node[]): string[] => nodes.map(({ name }) => name)
 const identities = (nodes: Node[]): string[] => nodes.map(({ name, peerId }) => `${name} ${peerId}`)
 const megabytes = (bytes: number): string => `${Math.round(bytes / 1e6)} MB`
 
-export async function checkTestnet (compose: Compose): Promise<void> {
+/** The short form leaves out the faults, the restart and the scaling. */
+export async function checkTestnet (compose: Compose, { isShort }: { isShort: boolean }): Promise<void> {
   const testnet = new Testnet(compose)
   let nodes: Node[] = []
 
@@ -53,6 +54,7 @@ export async function checkTestnet (compose: Compose): Promise<void> {
     await forAll(nodes.filter(node => node !== author), async (node, index) => assert.equal(await drs(node, 'get', `key-${index}`, '--raw'), `value ${index}`))
     await testnet.assertReadable(nodes)
   })
+  if (isShort) return
 
   await check('killing the bootstrap node and the author loses nothing, and the rest make up the copies', async () => {
     const survivors = nodes.slice(2)
