@@ -92,7 +92,7 @@ describe('IPNS routing', () => {
   it('refuses with the statuses of the specification', async () => {
     const [{ name, sign }, other] = [await newName(), await newName()]
     const record = await sign(1)
-    for (const bytes of [await other.sign(1), await sign(1, -MINUTE), new Uint8Array(), record.subarray(1), new Uint8Array(11_000)]) expect((await put(first, name, bytes)).status).toBe(400)
+    for (const bytes of [await other.sign(1), await sign(1, -MINUTE), new Uint8Array(), record.subarray(0, -1), new Uint8Array(11_000)]) expect((await put(first, name, bytes)).status).toBe(400)
     for (const text of ['example.com', 'bafkqaaa', 'k'.repeat(300), '%zz']) expect([(await put(first, text, record)).status, (await get(first, text)).status], text).toEqual([400, 400])
     for (const type of ['application/json', 'record']) expect(await put(first, name, record, type), type).toMatchObject({ status: 406, text: expect.stringContaining(`Content-Type: ${TYPE}`) })
     for (const headers of [{}, { accept: 'application/json' }, { accept: `${TYPE};q=0` }]) {
