@@ -2,6 +2,7 @@
 import { ok } from 'node:assert'
 import { cp, rename, rm } from 'node:fs/promises'
 import { setTimeout as sleep } from 'node:timers/promises'
+import { DEFAULT_LIMITS } from '../../src/common/defaults.js'
 import { formatKey } from '../../src/record/key.js'
 import { figure, percentile, range, timeEach, timeMs } from '../support/figures.js'
 import { nearestFirst } from '../support/placement.js'
@@ -14,6 +15,8 @@ import type { Stage, Trial } from './stage.js'
 
 const DEFAULT_REPLICAS = 8
 const DEADLINE_MS = 10_000
+// The last node to die keeps its place for the away time, and only then does its successor's minute begin.
+const HEALING_MS = DEFAULT_LIMITS.awayMs + 60_000
 
 /** Writes through a client that then goes for good, so that nothing is republished. */
 async function seed ({ cluster, history }: Stage, records: number, replicas: number): Promise<void> {
@@ -44,7 +47,7 @@ export function replaceAll (size: number, records: number, replicas: number, pac
       })
       const lastChange = performance.now()
       await history.audit(cluster.members, random.some(history.keys, Math.min(50, records)))
-      await eventually(async () => history.expectFullStrength(cluster.members, replicas), 60_000 - (performance.now() - lastChange))
+      await eventually(async () => history.expectFullStrength(cluster.members, replicas), HEALING_MS - (performance.now() - lastChange))
       const healedMs = performance.now() - lastChange
       await history.audit(cluster.members)
       return `${size} nodes replaced in ${figure(churnMs / 1_000)} s; none of ${records} lost or returned; full strength ${figure(healedMs / 1_000)} s after the last change`
