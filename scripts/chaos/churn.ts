@@ -2,7 +2,7 @@
 import { ok } from 'node:assert'
 import { cp, rename, rm } from 'node:fs/promises'
 import { setTimeout as sleep } from 'node:timers/promises'
-import { DEFAULT_LIMITS } from '../../src/common/defaults.js'
+import { DEFAULT_LIMITS, DEFAULT_REPLICAS } from '../../src/common/defaults.js'
 import { formatKey } from '../../src/record/key.js'
 import { figure, percentile, range, timeEach, timeMs } from '../support/figures.js'
 import { nearestFirst } from '../support/placement.js'
@@ -13,7 +13,6 @@ import { meanwhile } from './stage.js'
 import type { Member } from './cluster.js'
 import type { Stage, Trial } from './stage.js'
 
-const DEFAULT_REPLICAS = 8
 const DEADLINE_MS = 10_000
 // The last node to die keeps its place for the away time, and only then does its successor's minute begin.
 const HEALING_MS = DEFAULT_LIMITS.awayMs + 60_000

@@ -14,6 +14,7 @@ import { Cluster } from './cluster.js'
 import { fullDisk, killDuringWrites } from './disk.js'
 import { BrokenPromise, History } from './history.js'
 import { flood, idleTraffic } from './load.js'
+import { overload } from './overload.js'
 import { pauses, scaleOut, shortAbsence } from './owners.js'
 import { partition } from './partition.js'
 import type { Stage, Trial } from './stage.js'
@@ -51,6 +52,7 @@ const TRIALS: Record<string, Trial> = options.short === true
       pauses: pauses(6, 10),
       'short-absence': shortAbsence,
       'scale-out': scaleOut,
+      overload,
       partition,
       'old-disk': oldDisk,
       flood,

@@ -22,7 +22,7 @@ export type Fault = typeof FAULTS[number]
 export type Call = typeof CALLS[number]
 
 /** The faults under which the service keeps all of its promises. */
-export const TOLERATED = FAULTS.filter(fault => !['quota', 'clock-skew', 'clock-jump'].includes(fault))
+export const TOLERATED = FAULTS.filter(fault => !['clock-skew', 'clock-jump'].includes(fault))
 
 /** A stretch of work under faults. A calm follows each, in which the network must mend. */
 export interface Storm {
@@ -54,6 +54,8 @@ export interface MixOptions {
   nodes?: number
   /** The kinds of fault to draw from. */
   faults?: Fault[]
+  /** Kinds that every mix has, whatever it draws. */
+  with?: Fault[]
 }
 
 /** A network beyond this size gets steady churn instead of a drawn mix. */
@@ -71,13 +73,15 @@ export function drawMix (random: Random, options: MixOptions): Mix {
   // Drawn even when it is given, so that --nodes changes nothing else.
   const drawnServers = random.scaled(1, MAX_SERVERS)
   const { nodes: servers = drawnServers, faults: allowed = FAULTS } = options
-  if (servers > MAX_SERVERS) return churnMix(random, servers, options.faults ?? ['replace'])
+  const churn: Fault[] = [...options.faults ?? ['replace'], ...options.with ?? []]
+  if (servers > MAX_SERVERS) return churnMix(random, servers, churn)
 
   const replicas = random.chance(0.25) ? 8 : random.scaled(1, 20)
   const [hotKeys, coldKeys] = [random.scaled(1, 4), random.scaled(8, 40)]
   const delayMs = random.scaled(1, 400) / 10
   // Few kinds at once reach further into each than all kinds do, so most runs have few.
-  const faults = random.some(allowed, random.chance(0.1) ? allowed.length : random.scaled(2, 6))
+  const drawn = random.some(allowed, random.chance(0.1) ? allowed.length : random.scaled(2, 6))
+  const faults = [...drawn, ...options.with ?? []]
   const records = hotKeys * SLOTS_A_HOT_KEY + coldKeys
   return {
     servers,

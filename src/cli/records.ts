@@ -91,4 +91,5 @@ export async function printReceipt (receipt: ReceiptReply, verb: string, json: b
   const { cid, version, replicas, changed } = receipt
   await print(`${changed ? verb : 'Already'} on ${counted(replicas, 'replica')}: version ${version}, ${cid.toString()}`)
   if (receipt.unconfirmed === true) note("Unconfirmed: too few of the key's owners have it yet, so a read may miss it.")
+  if (receipt.unkept === true) note("This node's store is full, so it has kept no copy; raise --max-store-bytes.")
 }

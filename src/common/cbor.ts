@@ -18,6 +18,8 @@ export interface Decoded {
   value: unknown
   /** The encoded size of each value of a top-level map, in order. */
   fieldSizes: number[]
+  /** How many values it has in all, nested ones included. */
+  items: number
 }
 
 const enum Major { Bytes = 2, Text = 3, List = 4, Map = 5, Tag = 6, Simple = 7 }
@@ -34,7 +36,7 @@ export function decodeCanonical (bytes: Uint8Array, bounds: CborBounds): Decoded
   try {
     const scanner = new Scanner(bytes, bounds)
     scanner.item(0)
-    return { value: dagCbor.decode(bytes), fieldSizes: scanner.fieldSizes }
+    return { value: dagCbor.decode(bytes), fieldSizes: scanner.fieldSizes, items: scanner.items }
   } catch (error) {
     throw coded(error, bounds.code, 'Not canonical dag-cbor')
   }
@@ -55,8 +57,8 @@ export function isCount (value: unknown): value is number {
 
 class Scanner {
   readonly fieldSizes: number[] = []
+  items = 0
   private offset = 0
-  private items = 0
 
   constructor (private readonly bytes: Uint8Array, private readonly bounds: CborBounds) {}
 

@@ -18,11 +18,12 @@ export interface Limits {
   maxIdBytes: number
   /** The same on every node, since a larger frame resets the stream. */
   maxFrameBytes: number
+  /** Tombstones and markers do not count, here or for a signer. */
   maxSlotsPerKey: number
   /** Under one key where anyone may write. */
   maxSlotsPerSigner: number
   maxStoreBytes: number
-  /** The part of `maxStoreBytes` that one remote peer may fill, from 0 to 1. */
+  /** The part of `maxStoreBytes` that one peer's writes may fill, up to 1. In a private network, 1 by default. */
   maxPeerShare: number
   /** How long a record is held after its last explicit put. */
   leaseMs: number
@@ -100,6 +101,14 @@ export const STORE = {
   /** A copy must outlast ours by this much to extend it, or time in transit would add up. */
   renewalSlackMs: 2 * SECOND,
   rememberedZones: 2_048,
+  /** The occupied slots of large keys that are listed in memory, at about 200 bytes each. */
+  indexedSlots: 100_000,
+  /** A key with no more slots than this is simply read. */
+  unindexedSlots: 16,
+  /** How far updates, and the records that an owner needs to become current, may pass a limit on bytes. */
+  margin: 1.25,
+  /** Each record that was acknowledged is on most replicas, so together they take under twice the slots of one. */
+  slotsForCopies: 2,
   /** Bounds the resident size, as LevelDB maps each open table into memory: 100 tables of 2 MB, and 10 other files. */
   levelOpenFiles: 110,
   /** Free space that LevelDB needs to recover its log after a failed write. */
@@ -164,8 +173,23 @@ export const NETWORK = {
   unreadTimeoutMs: 10 * SECOND,
   maxUnansweredRequests: 128,
   maxUnansweredBytes: 2 * MIB,
+  /** What may wait to be sent to one peer, in each lane. */
   maxQueuedRequests: 16_384,
-  maxReadsInFlight: 4,
+  maxQueuedBytes: 32 * MIB,
+  /** Beyond these, the copies that no writer waits for are left to repair. */
+  maxSpareRequests: 2_048,
+  maxSpareBytes: 4 * MIB,
+  /** Of one peer's requests, what a server reads ahead so as to find the pressing ones. */
+  maxWaitingRequests: 384,
+  maxWaitingBytes: 3 * MIB,
+  /** A request that has waited this long at a server is refused, while its sender still listens. */
+  maxServerWaitMs: 3 * SECOND,
+  /** What a server starts in one turn of the event loop, and the least that one stream gets of that. */
+  requestsATurn: 64,
+  leastShareOfTurn: 8,
+  /** For all peers together. */
+  maxWritesServed: 1_024,
+  maxWriteBytesServed: 32 * MIB,
   maxStreamsPerPeer: 4,
   /** How many turns of the event loop requests may wait for more to share their frames. */
   maxGatheringTurns: 3,
@@ -227,6 +251,28 @@ export const NETWORK = {
   rememberedOffenders: 4_096
 } as const
 
+export const LOAD = {
+  /** How many calls of one kind a node has under way. */
+  firstWindow: 64,
+  minWindow: 4,
+  maxWindow: 256,
+  /** Calls that spend longer than this in queues narrow the window. */
+  slowMs: SECOND,
+  /** A call that has had to wait starts only with this long left, or half of its time if that is less. */
+  leastTimeLeftMs: 500,
+  /** Under lasting overload, the queue is kept to this part of a call's time. */
+  overloadedQueueShare: 0.1,
+  maxWaitingBytes: 256 * MIB,
+  /** Between the tries of a write whose replicas are busy. */
+  busyPauseMs: 200,
+  /** What a writer's own disk may fall behind by, before its calls wait for it. */
+  maxUnkeptBytes: 8 * MIB,
+  /** Once a user has waited this long, background work pauses before each step, for a while. */
+  noticedWaitMs: 100,
+  pressureLifeMs: SECOND,
+  giveWayMs: 100
+} as const
+
 export const SERVICE = {
   maxSigningAttempts: 5,
   reservationMs: 5 * SECOND,
@@ -254,12 +300,15 @@ export const SERVICE = {
   zoneSplitEntries: 128,
   /** How long a difference that yielded nothing, such as refused records, is left alone. */
   fruitlessPullMs: 10 * MINUTE,
+  /** A full node compares slot by slot only to find updates, and so rests this long for each record that it holds. */
+  fullRestMsARecord: 1,
   /** The time that one neighbour gets in a round of repair. */
   repairTurnMs: MINUTE,
   maxFingerprints: 16_384,
   maxRememberedStrays: 4_096,
-  maxQueuedCopies: 16_384,
+  maxQueuedCopyBytes: 16 * MIB,
   copiesInFlight: 32,
+  renewalsInFlight: 64,
   republishIntervalMs: 4 * HOUR,
   /** Each step republishes one of this many regions of the keyspace. */
   republishRegions: 64,
@@ -269,6 +318,8 @@ export const SERVICE = {
   /** A watched key is read in full this often, though pushes should have left nothing to find. */
   watchRereadMs: 5 * MINUTE,
   watchRetryMs: SECOND,
+  /** A watch reads and remembers this many of a key's deletions. With more, it checks each new slot by a read. */
+  followedDeletions: 1_000,
   maxWatches: 65_536,
   maxPins: 1_024,
   maxFilters: 32,

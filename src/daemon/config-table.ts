@@ -88,7 +88,11 @@ const table = {
   maxSlotsPerKey: limit('maxSlotsPerKey', 'count', 'records under one key'),
   maxSlotsPerSigner: limit('maxSlotsPerSigner', 'count', "one signer's, under an open key"),
   maxStoreBytes: limit('maxStoreBytes', 'size', 'all that the node holds'),
-  maxPeerShare: limit('maxPeerShare', 'share', 'the part of it that one peer may fill'),
+  maxPeerShare: {
+    kind: 'share',
+    help: `the part of it that one peer may fill (default: ${DEFAULT_LIMITS.maxPeerShare}, or 1 in a private network)`,
+    limit: 'maxPeerShare'
+  },
   lease: limit('leaseMs', 'duration', 'how long a record is held after a put'),
   maxRequestsPerSecond: limit('maxRequestsPerSecond', 'count', 'from one peer'),
   maxRequestsInFlight: limit('maxRequestsInFlight', 'count', 'from one peer'),

@@ -84,8 +84,11 @@ export async function ruleOptionsOf (config: Config): Promise<RuleOptions> {
 /** Reads the files that the settings name. */
 export async function nodeOptionsOf (config: Config): Promise<NodeOptions> {
   const { bootstrap = [], bootstrapFile, swarmKeyFile } = config
+  const rules = await ruleOptionsOf(config)
   return {
-    ...await ruleOptionsOf(config),
+    ...rules,
+    // Left open, it depends on whether the network is private.
+    limits: { ...rules.limits, maxPeerShare: config.maxPeerShare },
     listen: config.listen,
     announce: config.announce,
     bootstrap: [...new Set([...bootstrap, ...bootstrapFile == null ? [] : await readPeerList(bootstrapFile)])],

@@ -20,7 +20,7 @@ const NOT_DIALLED =
   'Peers cannot dial this node, so it is a client and holds no replicas; check --listen, --announce and the firewall'
 const IN_DOUBT = 'Some zones have no majority of current owners, so their answers are unconfirmed; see drs peers'
 const DISK_FAILING = 'Writes to disk fail, so this node refuses new records; free some space, or check the disk'
-const NEARLY_FULL = 'The store is 95% full, and when full it refuses new records; raise --max-store-bytes'
+const NEARLY_FULL = 'The store is full or nearly so, and when full it refuses new records; raise --max-store-bytes'
 
 /** Returns a function that ends the logging. */
 export function logStateChanges (
@@ -64,6 +64,7 @@ function* changes (last: Status | undefined, now: Status, { isClient, maxStoreBy
   const isInDoubt = (status?: Status): boolean => status?.state === 'connected' && status.zones.inDoubt > 0
   if (isInDoubt(now) && !isInDoubt(last)) yield ['warn', 'in-doubt', IN_DOUBT]
   if (isInDoubt(last) && now.zones.inDoubt === 0) yield ['info', 'sure', 'Every zone has its majority again']
-  const isNearlyFull = (status?: Status): boolean => (status?.bytes ?? 0) >= 0.95 * maxStoreBytes
+  const isNearlyFull = (status?: Status): boolean =>
+    status?.full === true || (status?.bytes ?? 0) >= 0.95 * maxStoreBytes
   if (isNearlyFull(now) && !isNearlyFull(last)) yield ['warn', 'store-full', NEARLY_FULL]
 }

@@ -74,6 +74,7 @@ export interface ReceiptReply {
   replicas: number
   changed: boolean
   unconfirmed?: true
+  unkept?: true
 }
 
 export interface RecordReply {

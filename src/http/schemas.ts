@@ -39,7 +39,8 @@ export const receipt = z.object({
   version: count,
   replicas: count.describe('Copies confirmed on disk when the write returned.'),
   changed: z.boolean().describe('False when each of those held the record already.'),
-  unconfirmed: z.literal(true).optional().describe("No majority of the key's owners has it yet.")
+  unconfirmed: z.literal(true).optional().describe("No majority of the key's owners has it yet."),
+  unkept: z.literal(true).optional().describe("This node's store is full, so it has kept no copy of its own.")
 }).meta({ id: 'Receipt' })
 
 export const failure = z.object({

@@ -18,7 +18,8 @@ import type { PeerName } from './peers/peer-book.js'
 import type { Uses } from './shared.js'
 import type { Multiaddr } from '@multiformats/multiaddr'
 
-type Parts = Uses<'clock' | 'counters' | 'limits' | 'log' | 'random' | 'replicas' | 'signal' | 'transport'>
+type Parts =
+  Uses<'clock' | 'counters' | 'limits' | 'log' | 'pressure' | 'random' | 'replicas' | 'signal' | 'transport'>
 
 export interface NetworkInit {
   bootstrap: Multiaddr[]

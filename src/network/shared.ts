@@ -4,6 +4,7 @@ import type { PeerBook } from './peers/peer-book.js'
 import type { Traffic } from './wire/frames.js'
 import type { Clock } from '../common/clock.js'
 import type { Limits } from '../common/defaults.js'
+import type { Pressure } from '../common/pressure.js'
 import type { Randomness } from '../common/random.js'
 import type { Logger } from '@libp2p/interface'
 
@@ -23,6 +24,7 @@ interface Shared {
   limits: Limits
   clock: Clock
   random: Randomness
+  pressure: Pressure
   log: Logger
   counters: NetworkCounters
   /** Aborts when the node stops. */

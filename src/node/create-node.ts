@@ -10,7 +10,7 @@ import { hostOf } from '../network/libp2p/host.js'
 import { isInMemory, listenFailureOf } from '../network/libp2p/internals.js'
 import { parseAddress } from '../network/peers/contacts.js'
 import { DrsService } from '../service/service.js'
-import { resolveSettings } from '../service/settings.js'
+import { forPrivateNetwork, resolveSettings } from '../service/settings.js'
 import { openEnvironment } from './environment.js'
 import { withLazyWindowUpdates } from './tuning/packets.js'
 import { PeerDatastore } from './peer-datastore.js'
@@ -26,7 +26,8 @@ const NODE_OPTIONS = ['directory', 'listen', 'announce', 'privateKey', 'swarmKey
 /** A started libp2p node with the record store as `services.drs`. It has tried its peers by the time it returns. */
 export async function createNode (options: NodeOptions = {}): Promise<DrsNode> {
   const { directory, listen, announce, privateKey, swarmKey, mdns, libp2p, ...init } = options
-  const settings = resolveSettings(init, NODE_OPTIONS)
+  const isPrivate = swarmKey != null || libp2p?.connectionProtector != null
+  const settings = resolveSettings(isPrivate ? forPrivateNetwork(init) : init, NODE_OPTIONS)
   const givenListen = listen == null ? undefined : textOfAddresses(listen, 'listen')
   const announced = textOfAddresses(announce ?? [], 'announce')
   const connectionProtector = swarmKey == null ? undefined : await protectorFor(swarmKey)

@@ -15,6 +15,8 @@ export interface Receipt {
   changed: boolean
   /** Present when no majority of the key's owners has it yet, so that a read may miss it until they do. */
   unconfirmed?: true
+  /** Present when this node's own store is full, so that it has kept no copy to put again if the replicas lose it. */
+  unkept?: true
 }
 
 /** A write reached fewer than a majority of its replicas. It may still be read, so it is not a refusal. */

@@ -21,7 +21,11 @@ const EMPTY_ID = sha256Hex('').slice(0, 32)
 /** Under an owned key the owner's delegates write in the owner's slots, and an IPNS key has one slot in all. */
 export function slotOf (key: RecordKey, signer: string, id: string): Slot {
   const writer = key.rule.kind === 'open' ? sha256Hex(fromHex(signer)).slice(0, WRITER_DIGITS) : SOLE_WRITER
-  return writer + (id === '' ? EMPTY_ID : sha256Hex(id).slice(0, 32))
+  return writer + idHalfOf(id)
+}
+
+export function idHalfOf (id: string): string {
+  return id === '' ? EMPTY_ID : sha256Hex(id).slice(0, 32)
 }
 
 /** A correct record: signed, authorised and sound by its scheme. Whether it is valid now is a question of time. */

@@ -22,7 +22,6 @@ import type { ParsedRecord } from './parse.js'
 import type { ValidityScheme, ValidityWindow } from './scheme.js'
 import type { DrandChain } from './schemes/fresh.js'
 import type { Domain } from './signature.js'
-import type { Slot } from './verified.js'
 import type { Limits } from '../common/defaults.js'
 
 /** The rules that records are judged by. */
@@ -34,6 +33,10 @@ export interface RuleOptions {
   limits?: Partial<Limits>
 }
 
+/** Who signed a record, and for which slot. */
+export type SignedHead = Pick<VerifiedRecord, 'key' | 'slot' | 'id' | 'signer' | 'version'>
+
+const ANY_SENSIBLE_DEPTH = 256
 // What a remembered record takes on the heap besides its bytes.
 const CACHE_OVERHEAD_BYTES = 1_400
 
@@ -110,15 +113,15 @@ export class Verifier {
     return record
   }
 
-  /** The slot of a record that was really signed for `key`, whatever this node makes of its scheme or its times. */
-  async signedSlotOf (packed: Packed, key: RecordKey): Promise<Slot | undefined> {
-    try {
-      const record = parseRecord(BlockSet.fromPacked(packed), this.limits)
-      await checkWriter(record, 'record')
-      return record.key.position === key.position ? slotOf(key, record.envelope.signer, record.id) : undefined
-    } catch {
-      return undefined
-    }
+  /** Of a record that was really signed for `key`, whatever this node makes of its size, its scheme or its times. */
+  async signedHeadOf (packed: Packed, key: RecordKey): Promise<SignedHead> {
+    const bytes = packed.byteLength
+    const lenient = { ...this.limits, maxValueBytes: bytes, maxIdBytes: bytes, maxValueDepth: ANY_SENSIBLE_DEPTH }
+    const record = parseRecord(BlockSet.fromPacked(packed), lenient)
+    await checkWriter(record, 'record')
+    if (record.key.position !== key.position) throw new DrsError('ERR_WRONG_KEY', 'The record is for another key')
+    const { id, version, envelope: { signer } } = record
+    return { key, slot: slotOf(key, signer, id), id, signer, version }
   }
 
   /** A reservation has a record's form, so that the same people may make one, but can never pass for a record. */

@@ -1,11 +1,14 @@
 import { hostOf } from '../network/libp2p/host.js'
 import { DrsService } from './service.js'
-import { resolveSettings } from './settings.js'
+import { forPrivateNetwork, resolveSettings } from './settings.js'
 import type { Drs, DrsInit } from './interface.js'
 import type { DrsComponents } from '../network/libp2p/host.js'
 
 /** The record store as a libp2p service. The node also needs identify and a kad-dht. */
 export function drs (init: DrsInit = {}): (components: DrsComponents) => Drs {
   const settings = resolveSettings(init)
-  return components => new DrsService(hostOf(components, settings), settings)
+  return components => {
+    const host = hostOf(components, settings)
+    return new DrsService(host, host.isPrivate === true ? resolveSettings(forPrivateNetwork(init)) : settings)
+  }
 }

@@ -150,11 +150,13 @@ export interface Status {
   writable: boolean
   /** Writes of this node that have not reached a majority yet. */
   undelivered: number
-  /** Parts of the keyspace that the round of repair under way has found to differ, and has yet to mend. */
+  /** Parts of the keyspace that repair has found to differ, and has yet to mend or has no room to mend. */
   repairBacklog: number
   zones: ZoneCounts
   /** Records that it took for owners that were away, or has ceased to own, and has yet to hand on. */
   owed: number
+  /** Present while its store has no room for a new record like the last that it refused. */
+  full?: true
   /** Present from the start of a `leave`. When that has ended, `mode` is `client`. */
   leaving?: true
   /** Totals since the start. */
@@ -165,7 +167,7 @@ export interface Status {
 export interface ZoneCounts {
   /** Those that this node should own. */
   owned: number
-  /** Of those, the ones with an owner that is away or not current yet. */
+  /** Of those, the ones with an owner that is away or not current yet, or for which this node lacks room. */
   short: number
   /** And the ones without a majority of current owners, in which answers are unconfirmed. */
   inDoubt: number

@@ -1,16 +1,42 @@
 import { setMaxListeners } from '@libp2p/interface'
 import { DrsError } from '../common/errors.js'
+import { Admission } from './calls/admission.js'
+import { weightOf } from './calls/weight.js'
+import type { Pass } from './calls/admission.js'
 import type { OperationOptions, StrictOptions } from './interface.js'
 import type { Clock } from '../common/clock.js'
+import type { Pressure } from '../common/pressure.js'
 
 /** A call in progress: its signal carries the caller's abort, the deadline and the node's stop. */
 export interface Operation extends Pick<OperationOptions, 'onProgress'> {
   signal: AbortSignal
   isStrict?: boolean
+  /** Call when it begins to wait for owners, a lock or another call, so that it holds up no other. */
+  onWaiting?(): void
+  /** Call when replicas have no time for it. */
+  onBusy?(): void
 }
 
 export interface AbortableOperation extends Operation {
   abort(reason: Error): void
+}
+
+/** Calls wait only behind others of their kind. */
+export type Lane = 'read' | 'scan' | 'write'
+
+/** A user's call, of which any number may come at once. */
+export interface Demand {
+  lane: Lane
+  /** What it holds in memory while it waits. */
+  value?: unknown
+}
+
+type Work<T> = (operation: AbortableOperation) => Promise<T>
+
+interface Parts {
+  clock: Clock
+  pressure: Pressure
+  signal: AbortSignal
 }
 
 export function checkTimeout (timeoutMs: unknown): asserts timeoutMs is number {
@@ -29,33 +55,60 @@ function deadlineError (timeoutMs: number): DrsError {
   return new DrsError('ERR_TIMEOUT', `${fault}; try again, or allow longer`)
 }
 
-/** Runs work under a deadline, and no longer than the node. */
+/** Runs work under a deadline, in its turn, and no longer than the node. */
 export class Operations {
-  constructor (
-    private readonly clock: Clock,
-    private readonly stopped: AbortSignal,
-    private readonly defaultTimeoutMs: number
-  ) {}
+  private readonly lanes: Record<Lane, Admission>
+  private readonly underWay = new Set<AbortController>()
 
-  /** `work` answers the signal itself, so that a write can still say what it stored when its deadline comes. */
-  async run<T> (options: StrictOptions, work: (operation: AbortableOperation) => Promise<T>): Promise<T> {
-    const { timeoutMs = this.defaultTimeoutMs, onProgress, signal } = options
-    const isStrict = isStrictIn(options)
+  constructor (private readonly parts: Parts, private readonly defaultTimeoutMs: number) {
+    const { clock, pressure, signal } = parts
+    const [read, scan, write] = Array.from({ length: 3 }, () => new Admission(clock, pressure))
+    this.lanes = { read, scan, write }
+    // One listener for all, since adding one takes time for each that is there already.
+    signal.addEventListener('abort', () => {
+      for (const lane of [read, scan, write]) lane.stop(signal.reason)
+      for (const controller of this.underWay) controller.abort(signal.reason)
+    })
+  }
+
+  /**
+   * `work` answers the signal itself, so that a write can still say what it stored when its deadline comes.
+   * Without a `demand` it starts at once, as the node's own work does, which comes only a little at a time.
+   */
+  async run<T> (options: StrictOptions, work: Work<T>, demand?: Demand): Promise<T> {
+    const { timeoutMs = this.defaultTimeoutMs, signal } = options
+    isStrictIn(options)
     checkTimeout(timeoutMs)
-    const parents = signal == null ? [this.stopped] : [signal, this.stopped]
-    for (const parent of parents) parent.throwIfAborted()
+    signal?.throwIfAborted()
+    this.parts.signal.throwIfAborted()
+    if (signal != null) setMaxListeners(Infinity, signal)
+    if (demand == null) return this.perform(options, work)
 
+    return new Promise((resolve, reject) => this.lanes[demand.lane].apply({
+      timeoutMs,
+      signal,
+      weigh: () => weightOf(demand.value),
+      start: (pass, waitedMs) => resolve(this.perform(options, work, pass, waitedMs)),
+      reject
+    }))
+  }
+
+  private async perform<T> (options: StrictOptions, work: Work<T>, pass?: Pass, waitedMs = 0): Promise<T> {
+    const { timeoutMs = this.defaultTimeoutMs, onProgress, signal, strict } = options
     const controller = new AbortController()
     const abort = (reason: Error): void => controller.abort(reason)
-    const onAbort = (event: Event): void => abort((event.target as AbortSignal).reason)
-    if (signal != null) setMaxListeners(Infinity, signal)
-    for (const parent of parents) parent.addEventListener('abort', onAbort)
-    const cancel = this.clock.after(timeoutMs, () => abort(deadlineError(timeoutMs)))
+    const onAbort = (): void => abort(signal?.reason)
+    this.underWay.add(controller)
+    signal?.addEventListener('abort', onAbort)
+    const cancel = this.parts.clock.after(timeoutMs - waitedMs, () => abort(deadlineError(timeoutMs)))
     try {
-      return await work({ signal: controller.signal, abort, onProgress, isStrict })
+      const [onWaiting, onBusy] = [pass?.stepAside, pass?.noteBusy]
+      return await work({ signal: controller.signal, abort, onProgress, isStrict: strict === true, onWaiting, onBusy })
     } finally {
       cancel()
-      for (const parent of parents) parent.removeEventListener('abort', onAbort)
+      signal?.removeEventListener('abort', onAbort)
+      this.underWay.delete(controller)
+      pass?.end()
     }
   }
 }

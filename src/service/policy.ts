@@ -7,11 +7,11 @@ import type { Clock } from '../common/clock.js'
 import type { Packed } from '../record/bundle.js'
 import type { RecordKey } from '../record/key.js'
 import type { VerifiedRecord } from '../record/verified.js'
-import type { Verifier } from '../record/verifier.js'
+import type { SignedHead, Verifier } from '../record/verifier.js'
 import type { PeerId } from '@libp2p/interface'
 
 /** A test for records signed by one of `peers`, or under a grant of theirs. Without a list, all pass. */
-export function signedBy (peers: Array<PeerId | string> | undefined): (record: VerifiedRecord) => boolean {
+export function signedBy (peers: Array<PeerId | string> | undefined): (record: SignedHead) => boolean {
   if (peers == null) return () => true
   if (!Array.isArray(peers)) throw new DrsError('ERR_INVALID_ARGUMENT', 'Give the signers as a list of peer IDs')
   const wanted = new Set(peers.map(peer => toHex(peerMultihash(peer))))
@@ -23,7 +23,7 @@ export function signedBy (peers: Array<PeerId | string> | undefined): (record: V
 
 /** Which correct records this node has anything to do with. */
 export class Policy {
-  readonly allows: (record: VerifiedRecord) => boolean
+  readonly allows: (record: SignedHead) => boolean
 
   constructor (
     private readonly init: Pick<DrsInit, 'accept' | 'allowSigners'>,

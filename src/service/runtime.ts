@@ -1,5 +1,6 @@
 import { setMaxListeners } from '@libp2p/interface'
 import { DrsError } from '../common/errors.js'
+import { Pressure } from '../common/pressure.js'
 import { Network } from '../network/network.js'
 import { LocalStore } from '../store/local-store.js'
 import { Operations } from './operation.js'
@@ -34,7 +35,8 @@ export class Runtime {
       if (!signal.aborted) log.error('background work failed - %e', error)
     }
     const counters = newCounters()
-    const basics = { clock, counters, limits: verifier.limits, log, random, replicas, signal }
+    const pressure = new Pressure(clock)
+    const basics = { clock, counters, limits: verifier.limits, log, pressure, random, replicas, signal }
 
     const transport = host.openTransport()
     const networkInit = { bootstrap: settings.bootstrap, isClient: settings.client === true }
@@ -64,7 +66,7 @@ export class Runtime {
       policy,
       repairs: settings.repair !== false,
       ownKeys: async (): Promise<PrivateKey[]> => [host.privateKey, ...await settings.keys?.() ?? []],
-      operations: new Operations(clock, signal, settings.timeoutMs),
+      operations: new Operations(basics, settings.timeoutMs),
       onError
     }
     this.parts = { ...shared, ...buildParts(shared, dispatcher, settings), transport }

@@ -38,7 +38,7 @@ import type {
   WatchOptions,
   WriteOptions
 } from './interface.js'
-import type { AbortableOperation } from './operation.js'
+import type { AbortableOperation, Demand } from './operation.js'
 import type { Settings } from './settings.js'
 import type { RecordInput } from './write/dag.js'
 import type { Publication } from './write/signing.js'
@@ -55,6 +55,8 @@ import type { MultihashDigest } from 'multiformats/hashes/interface'
 type Parts = Runtime['parts']
 type Work<T> = (parts: Parts, operation: AbortableOperation) => Promise<T>
 
+const READ: Demand = { lane: 'read' }
+const writing = (value?: unknown): Demand => ({ lane: 'write', value })
 const withoutDeadline = ({ signal }: AbortOptions): OperationOptions => ({ signal, timeoutMs: Infinity })
 
 /** The libp2p service. It reads arguments, sets deadlines, and leaves the work to the parts of its `Runtime`. */
@@ -141,24 +143,26 @@ export class DrsService implements Drs, Startable {
       const signer = this.signerFor(options)
       if (options.keepAlive === true) return keepAlive.publish(signer, publication, operation)
       return publisher.publish(signer, publication, operation)
-    })
+    }, writing(value))
   }
 
   async delete (key: KeyInput, options: DeleteOptions = {}): Promise<Receipt> {
     const { id, version, grant, ifVersion } = options
-    return this.run('delete', options, async ({ publisher }, operation) =>
-      publisher.publish(this.signerFor(options), { key: this.keyOf(key), id, version, grant, ifVersion }, operation))
+    return this.run('delete', options, async ({ publisher }, operation) => {
+      const publication = { key: this.keyOf(key), id, version, grant, ifVersion }
+      return publisher.publish(this.signerFor(options), publication, operation)
+    }, writing())
   }
 
   async put (key: KeyInput, record: RecordInput, options: PutOptions = {}): Promise<Receipt> {
     return this.run('put', options, async (parts, operation) => {
       const verified = await recordFrom(parts, this.keyOf(key), record)
       return parts.publisher.put(verified, { keep: options.keep !== false }, operation)
-    })
+    }, writing(record))
   }
 
   async get (key: KeyInput, options: GetOptions = {}): Promise<DrsRecord[]> {
-    return this.run('get', options, async (parts, operation) => get(parts, this.keyOf(key), options, operation))
+    return this.run('get', options, async (parts, operation) => get(parts, this.keyOf(key), options, operation), READ)
   }
 
   async resolve (key: KeyInput, options?: GetOptions): Promise<DrsRecord | undefined> {
@@ -182,7 +186,8 @@ export class DrsService implements Drs, Startable {
   }
 
   async history (key: KeyInput, options: HistoryOptions = {}): Promise<History> {
-    return this.run('history', options, async (parts, operation) => history(parts, this.keyOf(key), options, operation))
+    const work: Work<History> = async (parts, operation) => history(parts, this.keyOf(key), options, operation)
+    return this.run('history', options, work, READ)
   }
 
   async pin (key: KeyInput, options: OperationOptions = {}): Promise<number> {
@@ -208,11 +213,12 @@ export class DrsService implements Drs, Startable {
   }
 
   async import (record: Bundle, options: StrictOptions = {}): Promise<ImportOutcome> {
-    return this.run('import', options, async (parts, operation) => importRecord(parts, record, operation))
+    const work: Work<ImportOutcome> = async (parts, operation) => importRecord(parts, record, operation)
+    return this.run('import', options, work, writing(record))
   }
 
   async locate (key: KeyInput, options: OperationOptions = {}): Promise<Placement> {
-    return this.run('locate', options, async (parts, operation) => locate(parts, this.keyOf(key), operation))
+    return this.run('locate', options, async (parts, operation) => locate(parts, this.keyOf(key), operation), READ)
   }
 
   status (): Status {
@@ -241,9 +247,9 @@ export class DrsService implements Drs, Startable {
     return signerOf(signer ?? this.host.privateKey)
   }
 
-  private async run<T> (name: string, options: OperationOptions, work: Work<T>): Promise<T> {
+  private async run<T> (name: string, options: OperationOptions, work: Work<T>, demand?: Demand): Promise<T> {
     const parts = this.parts()
-    return this.telemetry.timed(name, async () => parts.operations.run(options, operation => work(parts, operation)))
+    return this.telemetry.timed(name, () => parts.operations.run(options, operation => work(parts, operation), demand))
   }
 }
 

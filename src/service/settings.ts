@@ -42,6 +42,11 @@ const OPTIONS: Record<keyof DrsInit, true> = {
 
 const invalid = (message: string): DrsError => new DrsError('ERR_INVALID_ARGUMENT', message)
 
+/** Where no stranger can write, there is nobody to keep room from, and one importer or gateway may bring everything. */
+export function forPrivateNetwork (init: DrsInit): DrsInit {
+  return { ...init, limits: { ...init.limits, maxPeerShare: init.limits?.maxPeerShare ?? 1 } }
+}
+
 /** Fills in the defaults, and refuses what is misspelt or senseless before anything has started. */
 export function resolveSettings (init: DrsInit, otherOptions: string[] = []): Settings {
   const { network = DEFAULT_NETWORK, replicas = DEFAULT_REPLICAS, timeoutMs = DEFAULT_TIMEOUT_MS } = init
@@ -60,7 +65,7 @@ export function resolveSettings (init: DrsInit, otherOptions: string[] = []): Se
   if (!Array.isArray(bootstrap)) throw invalid('Give bootstrap as a list of multiaddrs')
   checkTimeout(timeoutMs)
   if (init.drandUrl != null) checkDrandUrl(init.drandUrl)
-  const verifier = new Verifier(init)
+  const verifier = new Verifier(init.allowSigners == null ? init : forPrivateNetwork(init))
   const policy = new Policy(init, verifier, clock)
   return { ...init, network, replicas, timeoutMs, bootstrap: bootstrap.map(parseAddress), clock, verifier, policy }
 }

@@ -3,6 +3,7 @@ import type { Operations } from './operation.js'
 import type { Policy } from './policy.js'
 import type { Clock } from '../common/clock.js'
 import type { Limits } from '../common/defaults.js'
+import type { Pressure } from '../common/pressure.js'
 import type { Randomness } from '../common/random.js'
 import type { Bootstrap } from '../network/peers/bootstrap.js'
 import type { Membership } from '../network/peers/membership.js'
@@ -46,6 +47,7 @@ export interface Shared {
   operations: Operations
   clock: Clock
   random: Randomness
+  pressure: Pressure
   counters: Counters
   log: Logger
   /** Aborts when the node stops. */

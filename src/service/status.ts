@@ -49,8 +49,9 @@ export function statusOf (parts: Parts, network: string): Status {
     ...store.usage,
     writable: committer.isWritable,
     repairBacklog: repair.backlog + warmUp.backlog,
-    zones: countZones(parts, state === 'cut-off'),
+    zones: countZones(parts, state === 'cut-off', repair.zonesLackingRoom),
     owed: handOff.owed,
+    ...store.isFull() ? { full: true } : {},
     ...book.self.isLeaving ? { leaving: true } : {},
     counters: { ...counters, recordsChecked: verifier.checked }
   }

@@ -42,6 +42,7 @@ export class Telemetry {
     gauge('drs_zones_short', 'Those with an owner that is away or not current yet', ({ zones }) => zones.short)
     gauge('drs_zones_in_doubt', 'Those without a majority of current owners', ({ zones }) => zones.inDoubt)
     gauge('drs_owed_records', 'Records held for other servers, and not handed on yet', ({ owed }) => owed)
+    gauge('drs_store_full', '1 while the store has no room for new records', ({ full }) => Number(full === true))
     gauge('drs_store_writable', '0 from a failed write to disk until one succeeds', ({ writable }) => Number(writable))
   }
 

@@ -109,6 +109,7 @@ export function buildParts (shared: Shared, dispatcher: Dispatcher, settings: Se
   const localReader = new LocalReader({ ...shared, ownRecords })
   const catchUp = new CatchUp(owning)
   const handOff = new HandOff({ ...shared, copyQueue, ownRecords, seats })
+  const retirement = new Retirement(owning)
   dispatcher.standings = new OwnStandings(owning)
   dispatcher.handle('canvass', canvassHandler({ ...owning, catchUp }))
   dispatcher.handle('vote', voteHandler(owning))
@@ -134,7 +135,7 @@ export function buildParts (shared: Shared, dispatcher: Dispatcher, settings: Se
     warmUp: new WarmUp(owning),
     succession: new Succession({ ...owning, catchUp }),
     catchUp,
-    retirement: new Retirement(owning),
-    tenure: new Tenure({ ...owning, handOff })
+    retirement,
+    tenure: new Tenure({ ...owning, handOff, retirement })
   }
 }

@@ -27,6 +27,7 @@ export const REPUBLISHED = '/drs/s/republished'
 
 /** Whom an entry's bytes are charged to: 16 hex digits. Remote peers go by the start of their position. */
 export type Source = string
+/** No peer is charged: for this node's own records, and for the copies that servers make among themselves. */
 export const OWN: Source = '0'.repeat(16)
 /** Strangers whose records this node passes on. */
 export const GUESTS: Source = 'f'.repeat(16)
@@ -102,7 +103,7 @@ export function isLiveEntry (entry: Entry, now: number): boolean {
   return (entry.flags & Flag.lapsed) === 0 && now < entry.liveUntil
 }
 
-export function bytesOf (entry: Entry): number {
+export function bytesOf (entry: Pick<Entry, 'size' | 'history'>): number {
   return entry.history.reduce((sum, { size }) => sum + size, entry.size + INDEX_BYTES)
 }
 

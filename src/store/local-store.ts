@@ -1,5 +1,5 @@
 import { STORE } from '../common/defaults.js'
-import { DrsError, hasCode, isForgery } from '../common/errors.js'
+import { DrsError, isForgery } from '../common/errors.js'
 import { Routine } from '../common/tasks.js'
 import { headOf, inZone, nextInZone } from '../common/zone.js'
 import { Committer, storageError } from './committer.js'
@@ -26,13 +26,16 @@ import {
   rangeOfZones
 } from './layout.js'
 import { tableOf } from './level-table.js'
+import { LiveIndex } from './live-index.js'
 import { decodeLooseBlock, putLooseBlock } from './loose-blocks.js'
 import { merge } from './merge.js'
-import { pagesOf, under } from './table.js'
+import { Quotas, isForLackOfRoom } from './quotas.js'
+import { pagesOf, under, yielding } from './table.js'
 import { ZoneDigests } from './zone-digests.js'
 import type { EntryChange, Transaction } from './committer.js'
 import type { Address, Entry, StoredBundle, Usage } from './layout.js'
 import type { Offer, Outcome } from './merge.js'
+import type { Allowance } from './quotas.js'
 import type { Row, Table } from './table.js'
 import type { Clock } from '../common/clock.js'
 import type { Zone } from '../common/zone.js'
@@ -60,6 +63,8 @@ export interface EntryPage {
 export class LocalStore {
   readonly committer: Committer
   readonly digests: ZoneDigests
+  readonly live: LiveIndex
+  readonly quotas: Quotas
   usage: Usage = decodeUsage(undefined)
   private readonly table: Table
   private readonly sweeper: Routine
@@ -71,9 +76,12 @@ export class LocalStore {
     private readonly clock: Clock,
     private readonly onError: (error: unknown) => void
   ) {
-    this.table = tableOf(datastore)
+    this.table = yielding(tableOf(datastore))
     this.committer = new Committer(this.table)
     this.digests = new ZoneDigests(this.table, this.committer)
+    this.live = new LiveIndex(this.table, verifier.limits)
+    this.quotas = new Quotas(verifier.limits, this.live)
+    this.committer.listeners.add(this.live)
     this.sweeper = new Routine(clock, STORE.sweepIntervalMs, async () => { await this.sweep() }, onError)
     this.committer.listeners.add({ committed: changes => this.count(changes) })
   }
@@ -101,11 +109,15 @@ export class LocalStore {
     try {
       return await this.commitOffer(offer)
     } catch (error) {
-      const lacksRoom = hasCode(error, 'ERR_STORE_FULL', 'ERR_PEER_QUOTA', 'ERR_KEY_FULL', 'ERR_SIGNER_FULL')
       // What has expired since the last sweep still takes up room.
-      if (lacksRoom && await this.sweep() > 0) return this.commitOffer(offer)
+      if (isForLackOfRoom(error) && await this.sweep() > 0) return this.commitOffer(offer)
       throw error
     }
+  }
+
+  /** Whether it has no room for a new record like the last that it refused. */
+  isFull (allowance?: Allowance): boolean {
+    return this.quotas.isFullAt(this.usage.bytes, allowance)
   }
 
   async sweep (): Promise<number> {
@@ -118,6 +130,12 @@ export class LocalStore {
   async entry (address: Address): Promise<Entry | undefined> {
     const row = await this.table.get(ENTRIES + pathOf(address))
     return row == null ? undefined : this.current(address, row)
+  }
+
+  /** Counting tombstones and markers. Infinity if the count is damaged. */
+  async slotCount (position: string): Promise<number> {
+    const row = await this.table.get(HEADERS + position)
+    return row == null ? 0 : decodeHeader(row)?.count ?? Infinity
   }
 
   /** A page of a key's entries, in slot order. */
@@ -190,7 +208,8 @@ export class LocalStore {
     return successor == null ? undefined : this.load(successor)
   }
 
-  async read (entry: Entry): Promise<HeldRecord | undefined> {
+  /** `onRefused` is told why a record that is no forgery has been left out. */
+  async read (entry: Entry, onRefused?: (error: unknown) => void): Promise<HeldRecord | undefined> {
     const stored = await this.load(entry)
     if (stored == null) return undefined
     const now = this.clock.now()
@@ -203,6 +222,7 @@ export class LocalStore {
     } catch (error) {
       // A record that only today's settings refuse, such as one of a scheme no longer registered, stays on disk.
       if (isForgery(error)) await this.amend(stored.entry, () => undefined).catch(this.onError)
+      else onRefused?.(error)
       return undefined
     }
   }
@@ -255,8 +275,7 @@ export class LocalStore {
   }
 
   async putLoose (hash: Hash, bytes: Uint8Array): Promise<void> {
-    const { limits } = this.verifier
-    await this.commit(async transaction => putLooseBlock(transaction, hash, bytes, limits, this.clock.now()))
+    await this.commit(async transaction => putLooseBlock(transaction, hash, bytes, this.quotas, this.clock.now()))
   }
 
   async getLoose (hash: Hash): Promise<Uint8Array | undefined> {
@@ -283,7 +302,7 @@ export class LocalStore {
   }
 
   private commitOffer (offer: Offer): Promise<Outcome> {
-    return this.commit(transaction => merge(transaction, offer, this.verifier, this.clock.now()))
+    return this.commit(transaction => merge(transaction, offer, this, this.clock.now()))
   }
 
   /** Changes the entry, or with undefined removes it, if it still holds the same record. */

@@ -3,9 +3,8 @@ import { STORE } from '../common/defaults.js'
 import { sha256Hex } from '../common/platform.js'
 import { NO_VALUE, addUsage } from './entries.js'
 import { LOOSE_BLOCKS, OWN, TOTAL, expiryPrefix } from './layout.js'
-import { checkByteRoom } from './quotas.js'
 import type { Transaction } from './committer.js'
-import type { Limits } from '../common/defaults.js'
+import type { Quotas } from './quotas.js'
 import type { Hash } from '../record/blocks.js'
 
 const TIME_BYTES = 8
@@ -29,14 +28,14 @@ export async function putLooseBlock (
   transaction: Transaction,
   hash: Hash,
   bytes: Uint8Array,
-  limits: Limits,
+  quotas: Quotas,
   now: number
 ): Promise<void> {
   const until = now + STORE.looseBlockLifeMs
   const row = new Uint8Array(TIME_BYTES + bytes.byteLength)
   new DataView(row.buffer).setFloat64(0, until)
   row.set(bytes, TIME_BYTES)
-  await checkByteRoom(transaction, row.byteLength, OWN, limits)
+  await quotas.checkNew(transaction, row.byteLength, OWN)
   await dropLooseBlock(transaction, hash, Infinity)
   await charge(transaction, row.byteLength)
   transaction.set(looseIndexKey(hash, until), NO_VALUE)

@@ -7,9 +7,10 @@ import { chainScheme } from '../record/schemes/chain.js'
 import { compareRecords } from '../record/verified.js'
 import { amendEntry, changeEntry, removeEntry, takeEntry } from './entries.js'
 import { BUNDLES, Flag, HALF_HASH_DIGITS, KEPT_FLAGS, deadlineOf, isIntact, isLiveEntry } from './layout.js'
-import { checkEntryRoom, checkSlotRoom } from './quotas.js'
+import { isOccupied } from './live-index.js'
 import type { Transaction } from './committer.js'
 import type { Entry, Source, StoredBundle } from './layout.js'
+import type { Allowance, Quotas } from './quotas.js'
 import type { Packed } from '../record/bundle.js'
 import type { VerifiedRecord } from '../record/verified.js'
 import type { Verifier } from '../record/verifier.js'
@@ -17,6 +18,7 @@ import type { Verifier } from '../record/verifier.js'
 export interface Offer {
   record: VerifiedRecord
   source: Source
+  allowance?: Allowance
   /** Makes it a copy, which brings only the life that its holder has left. */
   liveMs?: number
   /** How much longer that holder guards the slot. */
@@ -34,22 +36,33 @@ export type Outcome =
   /** `other` is the slot's winner, and `live` the milliseconds of life that it has left here. */
   | { status: 'stale', other: Packed, live: number }
 
+/** One offer, as it meets the slot's winner. */
+interface Contest {
+  transaction: Transaction
+  offer: Offer
+  offered: Entry
+  verifier: Verifier
+  quotas: Quotas
+  now: number
+}
+
 export async function merge (
   transaction: Transaction,
   offer: Offer,
-  verifier: Verifier,
+  { verifier, quotas }: Pick<Contest, 'verifier' | 'quotas'>,
   now: number
 ): Promise<Outcome> {
   const { record } = offer
   const offered = entryOf(offer, verifier, now)
+  const contest = { transaction, offer, offered, verifier, quotas, now }
   const held = await takeEntry(transaction, offered)
   if (held != null) {
     const packed = await transaction.get(BUNDLES + held.hash)
     if (deadlineOf(held) > now && isIntact(packed, held)) {
       const order = await rank(record, held, packed, verifier, now)
-      if (order === 0) return renew(transaction, held, offered, offer, packed, now)
-      if (order < 0) return lose(transaction, held, offered, record, packed, verifier, now)
-      if (order > 0) return win(transaction, held, offered, record, packed, verifier, now)
+      if (order === 0) return renew(contest, held, packed)
+      if (order < 0) return lose(contest, held, packed)
+      if (order > 0) return win(contest, held, packed)
     }
     // It is over, damaged or forged, but what it replaced must still stay out.
     offered.guardUntil = Math.max(offered.guardUntil, held.guardUntil)
@@ -57,8 +70,7 @@ export async function merge (
   }
 
   if (deadlineOf(offered) <= now) throw record.expiredError(now)
-  await checkSlotRoom(transaction, offered, record.key.rule.kind === 'open', verifier.limits)
-  await write(transaction, undefined, offered, record, verifier)
+  await write(contest, undefined, offered)
   return { status: 'stored' }
 }
 
@@ -109,39 +121,27 @@ async function rank (
   }
 }
 
-async function renew (
-  transaction: Transaction,
-  held: Entry,
-  offered: Entry,
-  offer: Offer,
-  packed: Packed,
-  now: number
-): Promise<Outcome> {
+async function renew (contest: Contest, held: Entry, packed: Packed): Promise<Outcome> {
+  const { transaction, offer, offered, now } = contest
   const slackMs = offer.liveMs == null ? 0 : STORE.renewalSlackMs
   const heldUntil = isLiveEntry(held, now) ? held.liveUntil : Math.min(held.liveUntil, now)
   const isLonger = offer.once !== true && offered.liveUntil > now && offered.liveUntil > heldUntil + slackMs
   const liveUntil = isLonger ? offered.liveUntil : held.liveUntil
   const guardUntil = offered.guardUntil > held.guardUntil + slackMs ? offered.guardUntil : held.guardUntil
   const flags = (held.flags | (offer.flags ?? 0)) & ~(isLonger ? Flag.lapsed : 0)
+  if (!isOccupied(held) && isOccupied({ ...held, flags })) await checkSlots(contest)
   if (isLonger || guardUntil !== held.guardUntil || flags !== held.flags) {
     await amendEntry(transaction, held, { liveUntil, guardUntil, flags }, isLonger ? packed : undefined)
   }
   return { status: 'held' }
 }
 
-async function lose (
-  transaction: Transaction,
-  held: Entry,
-  offered: Entry,
-  record: VerifiedRecord,
-  packed: Packed,
-  verifier: Verifier,
-  now: number
-): Promise<Outcome> {
+async function lose (contest: Contest, held: Entry, packed: Packed): Promise<Outcome> {
+  const { transaction, offer: { record, allowance }, offered, quotas, now } = contest
   const after = { ...held, guardUntil: Math.max(held.guardUntil, record.horizon), history: historyOf(held, offered) }
   const isIn = ({ history }: Entry): boolean => history.some(({ hash }) => hash === record.hash)
   if (isIn(after) && !isIn(held)) {
-    await checkEntryRoom(transaction, held, after, verifier.limits)
+    await quotas.checkEntry(transaction, held, after, allowance)
     await amendEntry(transaction, held, after)
     transaction.set(BUNDLES + record.hash, record.packed)
   } else if (after.guardUntil !== held.guardUntil) {
@@ -150,41 +150,34 @@ async function lose (
   return { status: 'stale', other: packed, live: isLiveEntry(held, now) ? remainingMs(held.liveUntil, now) : 0 }
 }
 
-async function win (
-  transaction: Transaction,
-  held: Entry,
-  offered: Entry,
-  record: VerifiedRecord,
-  packed: Packed,
-  verifier: Verifier,
-  now: number
-): Promise<Outcome> {
+async function win (contest: Contest, held: Entry, packed: Packed): Promise<Outcome> {
+  const { offer: { record }, offered, verifier, now } = contest
   const isCarried = record.key.rule.kind === 'ipns'
   // Whoever carries an IPNS record is a stranger to it, and must not be able to cut the name's life short.
   const liveUntil = isCarried ? Math.min(record.end, Math.max(offered.liveUntil, held.liveUntil)) : offered.liveUntil
-  await write(transaction, held, {
+  await write(contest, held, {
     ...offered,
     liveUntil,
     guardUntil: Math.max(offered.guardUntil, held.guardUntil, held.horizon),
     flags: (offered.flags | (held.flags & (Flag.pinned | Flag.replica))) & ~(liveUntil > now ? Flag.lapsed : 0),
     history: historyOf(offered, held)
-  }, record, verifier)
+  })
   // What the winner keeps out by itself, on a replica that never saw the loser.
   const coveredUntil = Math.max(now, record.guard, Math.min(liveUntil, now + verifier.limits.leaseMs))
   const isGuarded = isCarried || held.horizon <= coveredUntil
   return { status: 'stored', other: isGuarded ? undefined : packed }
 }
 
-async function write (
-  transaction: Transaction,
-  before: Entry | undefined,
-  after: Entry,
-  { hash, packed }: VerifiedRecord,
-  { limits }: Verifier
-): Promise<void> {
-  await checkEntryRoom(transaction, before, after, limits)
+async function write (contest: Contest, before: Entry | undefined, after: Entry): Promise<void> {
+  const { transaction, offer: { record: { hash, packed }, allowance }, quotas } = contest
+  if (isOccupied(after) && !isOccupied(before)) await checkSlots(contest)
+  await quotas.checkEntry(transaction, before, after, allowance)
   await changeEntry(transaction, { position: after.position, slot: after.slot, before, after, packed })
   transaction.set(BUNDLES + hash, packed)
+}
+
+function checkSlots ({ transaction, offer: { record, allowance }, offered, quotas }: Contest): Promise<void> {
+  return quotas.checkSlots(transaction, offered, record.key.rule.kind === 'open', allowance)
 }
 
 /** A chain's winner keeps the newest of the chain records that it beat. */

@@ -1,5 +1,6 @@
 import { Key } from 'interface-datastore'
 import { compareText } from '../common/bytes.js'
+import { breathe } from '../common/tasks.js'
 import type { Datastore } from 'interface-datastore'
 
 export type Row = [key: string, value: Uint8Array]
@@ -42,6 +43,24 @@ export async function* pagesOf (table: Pick<Table, 'scan'>, range: KeyRange, pag
   }
 }
 
+// How many rows a scan reads, and how many keys it passes over, before other work gets a turn.
+const ROWS_A_TURN = 128
+const KEYS_A_TURN = 4_096
+
+/** A table in memory answers without leaving the event loop, so a long scan of it would hold up all else. */
+export function yielding (table: Table): Table {
+  return {
+    get: key => table.get(key),
+    write: writes => table.write(writes),
+    prepare: table.prepare?.bind(table),
+    async scan (range, limit) {
+      const rows = await table.scan(range, limit)
+      if (rows.length >= ROWS_A_TURN) await breathe()
+      return rows
+    }
+  }
+}
+
 /** Works on any datastore, as it relies on neither sorted queries nor atomic batches. A scan costs its whole folder. */
 export class DatastoreTable implements Table {
   constructor (private readonly datastore: Datastore) {}
@@ -60,7 +79,9 @@ export class DatastoreTable implements Table {
     while (shared < gt.length && gt[shared] === lt[shared]) shared++
     const keys: string[] = []
     const keepFirst = (): unknown => keys.sort(compareText).splice(limit)
+    let passed = 0
     for await (const found of this.datastore.queryKeys({ prefix: gt.slice(0, gt.lastIndexOf('/', shared - 1)) })) {
+      if (++passed % KEYS_A_TURN === 0) await breathe()
       const key = found.toString()
       if (key > gt && key < lt && keys.push(key) > 2 * limit) keepFirst()
     }

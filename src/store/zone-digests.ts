@@ -1,10 +1,11 @@
 import PQueue from 'p-queue'
 import { STORE } from '../common/defaults.js'
+import { fromHex, sha256Hex } from '../common/platform.js'
 import { WHOLE_KEYSPACE, headOf, inZone, nameOfZone } from '../common/zone.js'
 import { DigestGrid, fitsGrid } from './digest-grid.js'
 import { ENTRIES, Flag, addressOf, decodeEntry, pathOf, rangeOfZones } from './layout.js'
 import type { CommitListener, Committer, EntryChange } from './committer.js'
-import type { Entry } from './layout.js'
+import type { Address, Entry } from './layout.js'
 import type { Table } from './table.js'
 import type { Zone } from '../common/zone.js'
 
@@ -29,6 +30,11 @@ export function fingerprintOf ({ mark, history, flags }: Entry): bigint {
   // Each slot flips its own bits when it lapses, so that two lapses cannot cancel out.
   const own = (flags & Flag.lapsed) === 0 ? winner : bits(mark.slice(16))
   return history.reduce((sum, { hash }) => sum ^ bits(hash), own)
+}
+
+/** 64 bits that stand for a slot, whatever it holds. */
+export function tagOf ({ position, slot }: Address): bigint {
+  return BigInt(`0x${sha256Hex(fromHex(position + slot)).slice(0, 16)}`)
 }
 
 /** Digests of zones. They are scanned once and then follow the writes, so that a comparison reads nothing. */
@@ -117,12 +123,20 @@ export class ZoneDigests implements CommitListener {
       if (scanning.isSpoilt) return
       this.grid ??= grid
       for (const tally of tallies) this.known.set(nameOfZone(tally), tally)
-      // Every write updates them, so those of past replica sets must not pile up.
-      for (const name of [...this.known.keys()].slice(0, -STORE.rememberedZones)) this.known.delete(name)
+      if (this.known.size > STORE.rememberedZones) this.forgetSmallest()
       this.byFirstDigit.clear()
     } finally {
       this.scanning = undefined
     }
+  }
+
+  /**
+   * Every write updates the tallies, so they must not pile up. The smallest cost least to scan again, and are mostly
+   * the parts into which one round of repair split a zone. Among equals the newest stay.
+   */
+  private forgetSmallest (): void {
+    const smallestFirst = [...this.known].sort(([, a], [, b]) => a.count - b.count)
+    for (const [name] of smallestFirst.slice(0, -STORE.rememberedZones / 2)) this.known.delete(name)
   }
 }
 

@@ -81,6 +81,7 @@ function linesOf (status: StatusReply): string[] {
     mode: mode === 'server' ? mode : 'client: it holds no replicas',
     leaving: status.leaving === true ? LEAVING[mode] : undefined,
     store: `${counted(records, 'record')} in ${formatSize(bytes)}, counting any deletions`,
+    full: status.full === true ? 'new records are refused, and repair brings none; raise --max-store-bytes' : undefined,
     disk: writable ? undefined : 'failing: new records are refused; free some space, or check the disk',
     undelivered: undelivered === 0 ? undefined : `${counted(undelivered, 'write')} still short of a majority`,
     zones: zones.owned === 0 ? undefined : zonesOf(zones),

@@ -71,6 +71,7 @@ export function nodeRoutes (store: Drs, metrics?: NodeMetrics): Route[] {
         zones: z.object({ owned: count, short: count, inDoubt: count })
           .describe('Those that it should own, those with an owner away or not current, and those without a majority.'),
         owed: count.describe('Records that it has yet to hand on to their owners.'),
+        full: z.literal(true).optional().describe('While its store has no room for new records.'),
         leaving: z.literal(true).optional().describe('From the start of a leave. After it, mode is client.'),
         counters: z.record(z.string(), count).describe('Totals since the start.'),
         position

@@ -1,5 +1,5 @@
 import { systemRandomness } from '../../common/random.js'
-import { isInMemory } from './internals.js'
+import { hasPreSharedKey, isInMemory } from './internals.js'
 import { findDht } from './kad-dht.js'
 import { Libp2pTransport } from './libp2p-transport.js'
 import type { NetworkComponents } from './libp2p-transport.js'
@@ -24,6 +24,8 @@ export interface Host {
   random: Randomness
   /** Its records or its identity end with its process, so it leaves when it stops. */
   isTransient: boolean
+  /** Only peers that have its pre-shared key can connect. */
+  isPrivate?: boolean
   /** Called at each start, since a libp2p node may build its kad-dht after this service. */
   openTransport(): Transport
 }
@@ -44,6 +46,7 @@ export function hostOf (components: DrsComponents, { network, dht = 'dht', datas
     metrics: components.metrics,
     random: systemRandomness,
     isTransient: isInMemory(datastore ?? components.datastore),
+    isPrivate: hasPreSharedKey(components),
     openTransport: () => new Libp2pTransport(components, findDht(components, dht), `/${network}/records/1.0.0`)
   }
 }

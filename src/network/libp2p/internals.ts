@@ -4,6 +4,7 @@
 // Relied on in this file:
 //   libp2p    A service can reach another through its components, under that one's key. A missing one throws.
 //   libp2p    The entries of `peerDiscovery` are components too, named peer-discovery-0 and so on.
+//   libp2p    A pre-shared key is the component connectionProtector, which is undefined without one.
 //   libp2p    A node that was given no datastore has one whose class is named MemoryDatastore.
 //   libp2p    A dial that leads to the node itself fails with an InvalidPeerIdError that says "self".
 //   libp2p    A failed listen is an UnsupportedListenAddress… error, with a line of "address: cause" for each.
@@ -30,6 +31,10 @@ export function serviceIn (components: object, key: string): unknown {
 
 export function hasPeerDiscovery (components: object): boolean {
   return serviceIn(components, 'peer-discovery-0') != null
+}
+
+export function hasPreSharedKey (components: object): boolean {
+  return serviceIn(components, 'connectionProtector') != null
 }
 
 /** By name, since the app's copy of the class need not be ours. */

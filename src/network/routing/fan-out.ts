@@ -191,6 +191,7 @@ export class FanOut<T> {
     this.stopGrace()
     signal.removeEventListener('abort', this.onAbort)
     const { set, answers, failures, end, audience: { poll } } = this
+    poll.isDecided = true
     this.outcome.resolve({ set, poll, answers: new Map(answers), failures: new Map(failures), finished: end.promise })
   }
 

@@ -15,13 +15,15 @@ interface Waiting {
   patience: Patience
   /** The first attempt asks who the owners are by itself. */
   knowsOwners?: boolean
+  /** Called before each pause. */
+  onWaiting?(): void
 }
 
 const FIRST_PAUSE_MS = 10
 
 /** Each attempt but the first should ask the servers who the owners are. */
 export async function untilSure<Answer extends { certainty: Certainty }> (
-  { clock, signal, patience, knowsOwners = false }: Waiting,
+  { clock, signal, patience, knowsOwners = false, onWaiting }: Waiting,
   attempt: (isRetry: boolean) => Promise<Answer>
 ): Promise<Answer> {
   let answer = await attempt(false)
@@ -35,7 +37,10 @@ export async function untilSure<Answer extends { certainty: Certainty }> (
       // The first retry goes at once, since the owners that it learns of may be all that was missing.
       if (retries > 0 && !isWorthWaiting(answer)) break
       const pauseMs = retries === 0 ? 0 : Math.min(FIRST_PAUSE_MS * 2 ** retries, NETWORK.maxRepeatMs)
-      if (pauseMs > 0) await pause(clock, pauseMs, signal)
+      if (pauseMs > 0) {
+        onWaiting?.()
+        await pause(clock, pauseMs, signal)
+      }
       waitedMs += pauseMs
       const next = await attempt(true)
       // An attempt that the deadline cut short has heard less than the one before.

@@ -16,6 +16,8 @@ export interface Standing {
   owners?: Peer[]
   /** Too many of the owners have been away for too long to wait for them. */
   abandoned?: boolean
+  /** It has no room to become current. */
+  full?: boolean
 }
 
 /**
@@ -38,6 +40,8 @@ const isFromRelease = ({ term, behind }: Standing): boolean => term == null && b
 export class Poll {
   /** Stands for the replica set as this node sees it. */
   sum?: number
+  /** The caller has had its tally, and waits for no more answers. */
+  isDecided = false
   /** Owners that replies have named. They are asked too. */
   readonly named: Set<Peer>
   private readonly standings = new Map<Peer, Standing>()
@@ -82,7 +86,8 @@ export class Poll {
     const { book } = this.parts
     if (isMajority(set, peer => this.standings.get(peer)?.abandoned === true)) return 'abandoned'
     const owners = this.likeliestOwners()
-    const isHere = (peer: Peer): boolean => (peer === book.self || !isAway(peer)) && !hasRefused(peer)
+    const isOfNoUse = (peer: Peer): boolean => hasRefused(peer) || this.standings.get(peer)?.full === true
+    const isHere = (peer: Peer): boolean => (peer === book.self || !isAway(peer)) && !isOfNoUse(peer)
     // Nobody waits for an owner that is lost, so the survivors are about to make a new roster.
     const isStartingAfresh = owners.some(isLost) && owners.every(peer => isHere(peer) || isLost(peer))
     if (book.othersUp > 0 && (isMajority(owners, isHere) || isStartingAfresh)) return 'soon'

@@ -131,7 +131,8 @@ export class Router {
     try {
       reply = await channels.send(peer, this.encodeFor(peer, key, request, poll), signal)
     } catch (error) {
-      const mayBeGone = !(error instanceof Refusal) && !signal.aborted && !stopped.aborted
+      const isTurnedAway = error instanceof Refusal || hasCode(error, 'ERR_BUSY')
+      const mayBeGone = !isTurnedAway && !signal.aborted && !stopped.aborted
       if (mayBeGone) lookups.refresh(targetOf(key))
       throw error
     }
@@ -157,6 +158,7 @@ export class Router {
     if (last == null || !isSame || last.peers.includes(peer)) {
       const keyed = writeFields(KEYED.request, { key: key.bytes, sum, who: poll?.asksForOwners || undefined })
       const encoded = this.parts.channels.encode(request, keyed)
+      if (request.op === 'store') encoded.outcome = poll
       last = this.lastAsked = { request, key, sum, poll, peers: [], encoded }
     }
     last.peers.push(peer)
@@ -165,13 +167,13 @@ export class Router {
 
   private takeStanding (from: Peer, reply: Message, poll: Poll): void {
     const { book, pings } = this.parts
-    const { term, behind, owners: contacts, abandoned } = readFields(KEYED.standing, reply)
+    const { term, behind, owners: contacts, abandoned, full } = readFields(KEYED.standing, reply)
     const isCredible = poll.asksForOwners && from.falseRumours < NETWORK.maxFalseRumours
     const owners = isCredible ? contacts?.map(contact => enterContact(contact, book, from)) : undefined
     for (const owner of owners ?? []) {
       if (owner !== book.self && owner.state !== 'up') pings.doubt(owner)
     }
-    poll.note(from, { term, behind, owners, abandoned })
+    poll.note(from, { term, behind, owners, abandoned, full })
   }
 
   /** Malformed hints are an offence, but the rest of the reply stands. */

@@ -1,8 +1,12 @@
 import { NETWORK } from '../../common/defaults.js'
 import { DrsError, coded } from '../../common/errors.js'
+import { Backlog } from './backlog.js'
 import { FrameReader, FrameWriter } from './frames.js'
+import { LANES, WIDTHS, perLane } from './lanes.js'
 import { refusalOf } from './message.js'
+import type { Waiting } from './backlog.js'
 import type { Traffic } from './frames.js'
+import type { Lane } from './lanes.js'
 import type { Message } from './message.js'
 import type { Outbox } from './outbox.js'
 import type { OutboundStream } from '../libp2p/transport.js'
@@ -27,14 +31,13 @@ export interface ChannelHost {
 export interface EncodedRequest {
   number: number
   bytes: Uint8Array
+  lane: Lane
+  outcome?: Waiting['outcome']
 }
 
-interface Pending extends EncodedRequest {
-  signal?: AbortSignal
-  ticks: number
+interface Pending extends EncodedRequest, Waiting {
   isRetry: boolean
   resolve(reply: Message): void
-  reject(error: unknown): void
 }
 
 interface Link extends OutboundStream {
@@ -42,6 +45,8 @@ interface Link extends OutboundStream {
 }
 
 const TIMEOUT_TICKS = NETWORK.requestTimeoutMs / NETWORK.tickMs
+
+const nothingSent = (): { count: number, bytes: number } => ({ count: 0, bytes: 0 })
 
 function timeout (): DrsError {
   return new DrsError('ERR_TIMEOUT', `The peer did not answer within ${NETWORK.requestTimeoutMs} ms`)
@@ -52,25 +57,22 @@ export class Channel {
   private link?: Link
   private isOpening = false
   private isClosed = false
-  private queued: Pending[] = []
+  private readonly queued = perLane(() => new Backlog<Pending>())
   private readonly unanswered = new Map<number, Pending>()
-  private unansweredBytes = 0
+  private sent = perLane(nothingSent)
   private silentTicks = 0
 
   constructor (private readonly host: ChannelHost) {}
 
   get isBusy (): boolean {
-    return this.unanswered.size + this.queued.length > 0
+    return this.unanswered.size > 0 || this.hasQueued
   }
 
   /** `signal` withdraws the request only while it has not been sent. */
-  request ({ number, bytes }: EncodedRequest, signal?: AbortSignal): Promise<Message> {
+  request ({ number, bytes, lane, outcome }: EncodedRequest, signal?: AbortSignal): Promise<Message> {
     return new Promise((resolve, reject) => {
       if (this.isClosed) throw new DrsError('ERR_UNREACHABLE', 'The channel to the peer is closed')
-      if (this.queued.length >= NETWORK.maxQueuedRequests) {
-        throw new DrsError('ERR_BUSY', 'Too many requests are waiting for this peer; slow down')
-      }
-      this.queued.push({ number, bytes, signal, ticks: 0, isRetry: false, resolve, reject })
+      this.queued[lane].push({ number, bytes, lane, outcome, signal, ticks: 0, isRetry: false, resolve, reject })
       this.pump()
     })
   }
@@ -89,6 +91,7 @@ export class Channel {
     for (const request of this.unanswered.values()) {
       if (++request.ticks > TIMEOUT_TICKS) this.take(request.number)?.reject(timeout())
     }
+    for (const lane of LANES) this.queued[lane].tick()
     this.pump()
   }
 
@@ -97,25 +100,34 @@ export class Channel {
     this.fail(error)
   }
 
-  private pump (): void {
-    if (this.queued.length === 0) return
-    if (this.link == null) return void this.open()
-    let sent = 0
-    while (sent < this.queued.length && this.hasRoomToSend()) {
-      const request = this.queued[sent++]
-      if (request.signal?.aborted === true) {
-        request.reject(request.signal.reason)
-        continue
-      }
-      this.unanswered.set(request.number, request)
-      this.unansweredBytes += request.bytes.byteLength
-      this.link.writer.send(request.bytes)
-    }
-    this.queued.splice(0, sent)
+  private get hasQueued (): boolean {
+    return LANES.some(lane => this.queued[lane].size > 0)
   }
 
-  private hasRoomToSend (): boolean {
-    return this.unanswered.size < NETWORK.maxUnansweredRequests && this.unansweredBytes < NETWORK.maxUnansweredBytes
+  private pump (): void {
+    if (!this.hasQueued) return
+    const { link } = this
+    if (link == null) return void this.open()
+    for (const lane of LANES) {
+      const [queued, sent] = [this.queued[lane], this.sent[lane]]
+      while (queued.size > 0 && sent.count < WIDTHS[lane].sent && sent.bytes < NETWORK.maxUnansweredBytes) {
+        const request = queued.shift() as Pending
+        if (request.signal?.aborted === true) {
+          request.reject(request.signal.reason)
+          continue
+        }
+        request.ticks = 0
+        this.unanswered.set(request.number, request)
+        sent.count++
+        sent.bytes += request.bytes.byteLength
+        link.writer.send(request.bytes)
+        if (this.link !== link) return
+      }
+    }
+  }
+
+  private takeQueued (): Pending[] {
+    return LANES.flatMap(lane => this.queued[lane].takeAll())
   }
 
   private async open (): Promise<void> {
@@ -171,8 +183,10 @@ export class Channel {
 
   private take (number: number): Pending | undefined {
     const request = this.unanswered.get(number)
+    if (request == null) return undefined
     this.unanswered.delete(number)
-    this.unansweredBytes -= request?.bytes.byteLength ?? 0
+    this.sent[request.lane].count--
+    this.sent[request.lane].bytes -= request.bytes.byteLength
     return request
   }
 
@@ -183,16 +197,16 @@ export class Channel {
     const lost = this.detach(error)
     if (lost.some(({ isRetry }) => isRetry)) {
       this.host.onUnreachable(error)
-      for (const request of [...lost, ...this.queued.splice(0)]) request.reject(error)
+      for (const request of [...lost, ...this.takeQueued()]) request.reject(error)
       return
     }
-    this.queued = lost.map(request => ({ ...request, ticks: 0, isRetry: true })).concat(this.queued)
+    for (const request of lost.reverse()) this.queued[request.lane].unshift({ ...request, ticks: 0, isRetry: true })
     // A connection's streams close before it is marked closed, and it must not be picked again.
     queueMicrotask(() => this.pump())
   }
 
   private fail (error: Error): void {
-    for (const request of [...this.detach(error), ...this.queued.splice(0)]) request.reject(error)
+    for (const request of [...this.detach(error), ...this.takeQueued()]) request.reject(error)
   }
 
   private detach (error: Error): Pending[] {
@@ -200,7 +214,7 @@ export class Channel {
     const lost = [...this.unanswered.values()]
     this.link = undefined
     this.unanswered.clear()
-    this.unansweredBytes = 0
+    this.sent = perLane(nothingSent)
     this.silentTicks = 0
     if (link != null) {
       link.stream.abort(error)

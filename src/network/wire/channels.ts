@@ -6,6 +6,7 @@ import { isUnsupportedProtocol } from '../libp2p/transport.js'
 import { isAway } from '../peers/absence.js'
 import { Channel } from './channel.js'
 import { encodeMessage } from './frames.js'
+import { laneOf } from './lanes.js'
 import { Refusal } from './message.js'
 import { Outbox } from './outbox.js'
 import { readReply } from './requests.js'
@@ -54,7 +55,8 @@ export class Channels {
   encode (request: Message, moreFields?: Message): EncodedRequest {
     const { maxFrameBytes } = this.parts.limits
     const number = this.nextNumber++
-    return { number, bytes: encodeMessage(Object.assign({ n: number }, request, moreFields), maxFrameBytes) }
+    const bytes = encodeMessage(Object.assign({ n: number }, request, moreFields), maxFrameBytes)
+    return { number, bytes, lane: laneOf(request), outcome: undefined }
   }
 
   /** Resolves with the reply as it came. */

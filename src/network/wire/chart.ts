@@ -41,6 +41,8 @@ export interface Seat {
   held: number
   /** It has nearly all of the zone's records, so that it could become current quickly. */
   isWarm: boolean
+  /** It has tried to copy them, and its store is too small. */
+  lacksRoom: boolean
   /** The highest ballot that it has promised to follow, in the vote on the next roster. */
   promised: number
   accepted?: Proposal
@@ -119,6 +121,7 @@ function readSeat (value: unknown, rosters: Roster[]): Chart[number] {
     roster: roster === null ? undefined : elementOf(rosters, roster),
     held: count.read(held, NAME),
     isWarm: isWarm === true,
+    lacksRoom: isWarm === null,
     promised: count.read(promised, NAME),
     accepted: ballot === undefined ? undefined : proposal()
   }]
@@ -143,8 +146,9 @@ export function writeChart (seats: Chart, contactOf: (member: Member) => Contact
   const members = new Listing<Member>(numberOf, member => [...contactOf(member), member.disk])
   const rosters = new Listing<Roster>(({ name }) => name, ({ origin, term, owners, sourceTerm, sources }) =>
     [origin, term, joinIndexes(owners.map(members.indexOf)), sourceTerm, joinIndexes(sources.map(members.indexOf))])
-  const rows = seats.map(([{ mask, value }, { roster, held, isWarm, promised, accepted }]) => {
-    const row = [[mask, value], roster == null ? null : rosters.indexOf(roster), held, isWarm, promised]
+  const rows = seats.map(([{ mask, value }, { roster, held, isWarm, lacksRoom, promised, accepted }]) => {
+    const warmth = lacksRoom ? null : isWarm
+    const row = [[mask, value], roster == null ? null : rosters.indexOf(roster), held, warmth, promised]
     return accepted == null ? row : [...row, accepted.ballot, rosters.indexOf(accepted.roster)]
   })
   return [members.rows, rosters.rows, rows]

@@ -29,7 +29,6 @@ export interface Standings {
 
 interface Route {
   isKeyed: boolean
-  isRead: boolean
   answer(request: Message, caller: Caller, key?: RecordKey): Promise<Message>
 }
 
@@ -44,14 +43,10 @@ export class Dispatcher {
   constructor (private readonly parts: Uses<'book' | 'counters' | 'limits' | 'log' | 'offenders' | 'replicas'>) {}
 
   handle<O extends Op> (op: O, handler: Handler<O>): void {
-    const { isKeyed, isRead } = REQUESTS[op]
+    const { isKeyed } = REQUESTS[op]
     const answer: Route['answer'] = async (message, caller, key) =>
       writeReply(op, await handler(readRequest(op, message), caller, key as KeyOf<O>))
-    this.routes.set(op, { isKeyed, isRead, answer })
-  }
-
-  isRead ({ op }: Message): boolean {
-    return this.routes.get(op)?.isRead === true
+    this.routes.set(op, { isKeyed, answer })
   }
 
   async answerPeer (request: Message, caller: Caller): Promise<Message> {
@@ -67,8 +62,8 @@ export class Dispatcher {
 
       const before = this.standingAt(key)
       const reply = await route.answer(request, caller, key)
-      const { term, behind, owners, abandoned } = this.standingSince(before, key, who)
-      writeFields(KEYED.standing, { term, behind, owners: owners?.map(contactOf), abandoned }, reply)
+      const { term, behind, owners, abandoned, full } = this.standingSince(before, key, who)
+      writeFields(KEYED.standing, { term, behind, owners: owners?.map(contactOf), abandoned, full }, reply)
       this.addHints(reply, key, sum)
       return reply
     } catch (error) {

@@ -19,6 +19,7 @@ const MAX_PREFIX_BYTES = 5
 const MAX_LIST_HEAD_BYTES = 2
 // What a list head of two bytes can count.
 const MAX_MESSAGES_SENT = 255
+const DECODED_ITEM_BYTES = 64
 const BOUNDS = { code: 'ERR_PROTOCOL', maxDepth: NETWORK.maxFrameDepth, maxItems: NETWORK.maxItemsPerFrame } as const
 
 function tooLarge (maxFrameBytes: number): DrsError {
@@ -40,6 +41,8 @@ export class FrameReader {
   private buffer: Uint8Array = EMPTY
   private start = 0
   private end = 0
+  /** Roughly the memory that the last frame takes, now that it is decoded. */
+  lastFrameWeight = 0
 
   constructor (private readonly maxFrameBytes: number, private readonly traffic: Traffic) {}
 
@@ -83,7 +86,8 @@ export class FrameReader {
     this.start = body + length
     if (this.bufferedBytes === 0) this.buffer = EMPTY
 
-    const { value } = decodeCanonical(frame, BOUNDS)
+    const { value, items } = decodeCanonical(frame, BOUNDS)
+    this.lastFrameWeight = length + DECODED_ITEM_BYTES * items
     if (!isMessageList(value)) {
       throw new DrsError('ERR_PROTOCOL', `A frame must be a list of 1 to ${NETWORK.maxMessagesPerFrame} maps`)
     }

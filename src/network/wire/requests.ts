@@ -17,13 +17,13 @@ import {
 } from './fields.js'
 import { addresses, comparison, contact, cursor, fingerprints, item, peerAgo, stamp, sum, zone } from './shapes.js'
 import type { Fields, Values } from './fields.js'
+import type { Lane } from './lanes.js'
 import type { Message } from './message.js'
 
 interface Declaration {
   /** It is about one key, and so has the fields of `KEYED` too. */
   isKeyed: boolean
-  /** Its reply may be as large as a frame. */
-  isRead: boolean
+  lane: Lane
   request: Fields
   reply: Fields
 }
@@ -49,91 +49,98 @@ export const KEYED = {
   request: { key: bytes, sum: optional(sum), who: flag },
   reply: { peers },
   /** In the reply too: the server's standing at the key. */
-  standing: { term: optional(stamp), behind: flag, owners: peers, abandoned: flag }
+  standing: { term: optional(stamp), behind: flag, owners: peers, abandoned: flag, full: flag }
 }
 
 export const REQUESTS = {
   ping: {
     isKeyed: false,
-    isRead: false,
+    lane: 'ping',
     request: { ...introduction, near: optional(hash), sum: optional(sum) },
     reply: { ...introduction, peers }
   },
   reach: {
     isKeyed: false,
-    isRead: false,
+    lane: 'control',
     request: { addresses },
     reply: { reached: flag }
   },
   store: {
     isKeyed: true,
-    isRead: false,
+    lane: 'write',
     request: { bundle: bytes, live: optional(count), guard: optional(count), once: flag, token: optional(hash) },
     reply: { status: oneOf('stored', 'held', 'stale'), other: optional(bytes), live: optional(count) }
   },
   fetch: {
     isKeyed: true,
-    isRead: true,
+    lane: 'read',
     request: {
       after: optional(hash),
       slots: optional(listOf(hash, NETWORK.pageEntries)),
       prefix: optional(text),
       where: optionalList(listOf(comparison, SERVICE.maxFilters)),
+      dead: optional(count),
       most: optional(count)
     },
-    reply: { items: optional(items), digest: optional(hash), last: optional(hash) }
+    reply: { items: optional(items), digest: optional(hash), last: optional(hash), partial: flag }
   },
   history: {
     isKeyed: true,
-    isRead: true,
+    lane: 'read',
     request: { slot: hash, want: optionalList(listOf(hash, MAX_EARLIER_RECORDS)) },
     reply: { hashes: listOf(hash, MAX_EARLIER_RECORDS), bundles: optional(listOf(bytes, MAX_EARLIER_RECORDS)) }
   },
   reserve: {
     isKeyed: true,
-    isRead: false,
+    lane: 'write',
     request: { claim: bytes },
     reply: { granted: flag, item: optional(item) }
   },
   release: {
     isKeyed: true,
-    isRead: false,
+    lane: 'ping',
     request: { slot: hash, token: hash },
     reply: {}
   },
   watch: {
     isKeyed: true,
-    isRead: false,
+    lane: 'read',
     request: {},
     reply: { renewed: flag }
   },
   unwatch: {
     isKeyed: true,
-    isRead: false,
+    lane: 'read',
     request: {},
     reply: {}
   },
   compare: {
     isKeyed: false,
-    isRead: true,
+    lane: 'upkeep',
     request: { zones: listOf(zone, SERVICE.maxZones) },
     reply: { sums: fingerprints, terms: optional(count) }
   },
   pull: {
     isKeyed: false,
-    isRead: true,
-    request: { zone, have: fingerprints, after: optional(cursor) },
-    reply: { items, last: optional(cursor) }
+    lane: 'upkeep',
+    request: {
+      zone,
+      have: fingerprints,
+      after: optional(cursor),
+      until: optional(cursor),
+      only: optional(fingerprints)
+    },
+    reply: { items, last: optional(cursor), partial: flag }
   },
   offer: {
     isKeyed: false,
-    isRead: true,
+    lane: 'upkeep',
     request: { zone, have: fingerprints, from: hash, to: hash },
     reply: { lacks: fingerprints }
   },
   canvass: {
     isKeyed: false,
-    isRead: false,
+    lane: 'control',
     request: { chart, departed, away: departed, wide: flag },
     reply: {
       chart,
@@ -146,7 +153,7 @@ export const REQUESTS = {
   },
   vote: {
     isKeyed: false,
-    isRead: false,
+    lane: 'control',
     request: { chart, ballot: count },
     reply: { chart, disk: count, granted: listOf(flag, SERVICE.maxSeats) }
   }

@@ -4,12 +4,16 @@ import { defer } from '../../common/platform.js'
 import { TokenBucket } from '../../common/token-bucket.js'
 import { count } from './fields.js'
 import { FrameReader, FrameWriter, encodeMessage } from './frames.js'
+import { LANES, WIDTHS, laneOf, perLane } from './lanes.js'
 import { errorReply } from './message.js'
 import type { Traffic } from './frames.js'
+import type { Lane } from './lanes.js'
 import type { Message } from './message.js'
+import type { Turns } from './turns.js'
 import type { PeerName } from '../peers/peer-book.js'
 import type { Clock } from '../../common/clock.js'
 import type { Limits } from '../../common/defaults.js'
+import type { Pressure } from '../../common/pressure.js'
 import type { ByteStream } from '../libp2p/transport.js'
 
 /** Who is asking, and the way back to them. */
@@ -25,40 +29,51 @@ export interface Caller {
 export interface ResponderHost {
   clock: Clock
   limits: Limits
+  pressure: Pressure
   traffic: Traffic
+  turns: Turns
   answer(request: Message, caller: Caller): Promise<Message>
-  /** Whether the reply may be as large as a frame. */
-  isRead(request: Message): boolean
   onMalformed(peer: PeerName, error: unknown): void
 }
 
-// Requests started before other peers get a turn.
-const TURN_REQUESTS = 64
+interface Waiting {
+  request: Message
+  number: number
+  since: number
+  bytes: number
+}
+
 // A large reply counts against the rate as one request for each this many bytes.
 const BYTES_PER_REQUEST = 4_096
 // A blocked stream is paused only past this, since resuming costs a packet.
 const PAUSE_BYTES = 65_536
+const TOO_LATE = errorReply(new DrsError('ERR_BUSY', 'The replica has too much to do, and has not begun this request'))
 
 /** What one peer may have under way, over all of its streams. */
 export class Budget {
   readonly responders = new Set<Responder>()
   readonly rate: TokenBucket
+  readonly underWay = perLane(() => 0)
   inFlight = 0
-  reads = 0
 
   constructor ({ maxRequestsPerSecond }: Limits) {
     this.rate = new TokenBucket(maxRequestsPerSecond, maxRequestsPerSecond)
   }
 }
 
-/** Answers the requests on one stream. A peer that asks too much waits: its bytes stay unread, and none is dropped. */
+/**
+ * Answers the requests on one stream. A peer that asks faster than its rate waits, and its bytes stay unread. A request
+ * is refused only if the server itself has no time for it before its sender gives up.
+ */
 export class Responder implements Caller {
   private readonly controller = new AbortController()
   readonly signal = this.controller.signal
   private readonly reader: FrameReader
   private readonly writer: FrameWriter
-  private waiting: Message[] = []
-  private turn = 0
+  private waiting = perLane((): Waiting[] => [])
+  private waitingCount = 0
+  private waitingBytes = 0
+  private slowedUntil = 0
   private cancelWakeUp?: () => void
   private progress = 0
   private checked = { progress: -1, unsentBytes: 0 }
@@ -77,7 +92,7 @@ export class Responder implements Caller {
       this.pump()
     })
     stream.addEventListener('idle', () => {
-      if (this.waiting.length > 0) queueMicrotask(this.pump)
+      if (this.waitingCount > 0) queueMicrotask(this.pump)
     })
     stream.addEventListener('remoteCloseWrite', this.pump)
     stream.addEventListener('close', () => this.close(new Error('The stream has closed')))
@@ -98,7 +113,7 @@ export class Responder implements Caller {
   /** Called every `NETWORK.unreadTimeoutMs`. Ends a stream that holds bytes in either direction and has not moved. */
   checkProgress (): void {
     const { unsentBytes } = this.writer
-    const hasPartOfFrame = this.reader.bufferedBytes > 0 && this.waiting.length === 0
+    const hasPartOfFrame = this.reader.bufferedBytes > 0 && this.waitingCount === 0
     const isHolding = unsentBytes > 0 || hasPartOfFrame
     const hasServed = this.progress !== this.checked.progress
     const isBeingRead = unsentBytes > 0 && unsentBytes !== this.checked.unsentBytes
@@ -110,28 +125,54 @@ export class Responder implements Caller {
     if (this.signal.aborted) return
     this.controller.abort(error)
     this.cancelWakeUp?.()
-    this.waiting = []
+    this.waiting = perLane(() => [])
     this.budget.responders.delete(this)
     this.stream.abort(error)
   }
 
-  private readonly pump = (): void => {
+  private readonly pump = (): void => this.resume(this.host.turns.isContended ? 0 : Infinity)
+
+  /** Starts what may start. Pings need no turn, and of the rest it starts at most `most`. */
+  private readonly resume = (most: number): void => {
+    let left = most
     try {
       while (!this.signal.aborted) {
-        if (this.waiting.length === 0) this.waiting = this.reader.next()?.reverse() ?? []
-        const request = this.waiting.at(-1)
-        if (request == null) return this.awaitInput()
-        if (!this.mayStart(request)) {
-          if (this.reader.bufferedBytes > PAUSE_BYTES && this.stream.readStatus === 'readable') this.stream.pause()
-          return
-        }
-        this.waiting.pop()
-        void this.serve(request, count.read(request.n, 'n'))
+        this.readAhead()
+        if (this.waitingCount === 0) return this.awaitInput()
+        const lane = this.mayStartAny() ? LANES.find(lane => this.mayStartIn(lane, left > 0)) : undefined
+        if (lane == null) return this.regulateInput()
+        if (lane !== 'ping') left--
+        this.start(lane)
       }
     } catch (error) {
       if (error instanceof DrsError) this.host.onMalformed(this.peer, error)
       this.close(error as Error)
     }
+  }
+
+  private get hasRoomToRead (): boolean {
+    return this.waitingCount < NETWORK.maxWaitingRequests && this.waitingBytes < NETWORK.maxWaitingBytes
+  }
+
+  private readAhead (): void {
+    while (this.hasRoomToRead) {
+      const requests = this.reader.next()
+      if (requests == null) return
+      const since = this.host.clock.now()
+      const bytes = Math.ceil(this.reader.lastFrameWeight / requests.length)
+      for (const request of requests) {
+        this.waiting[laneOf(request)].push({ request, number: count.read(request.n, 'n'), since, bytes })
+        this.waitingCount++
+        this.waitingBytes += bytes
+      }
+    }
+  }
+
+  private regulateInput (): void {
+    const { reader, stream } = this
+    const isSwamped = !this.hasRoomToRead && reader.bufferedBytes > PAUSE_BYTES
+    if (this.hasRoomToRead && stream.readStatus === 'paused') stream.resume()
+    else if (isSwamped && stream.readStatus === 'readable') stream.pause()
   }
 
   private awaitInput (): void {
@@ -142,46 +183,71 @@ export class Responder implements Caller {
     if (isFinished) defer(() => void stream.close().catch(error => this.close(error)))
   }
 
-  private mayStart (request: Message): boolean {
+  /** Whether the peer is reading its replies, and is within its rate. */
+  private mayStartAny (): boolean {
     const { budget, host: { clock, limits } } = this
-    const isResting = this.cancelWakeUp != null || this.turn >= TURN_REQUESTS
-    if (isResting || budget.inFlight >= limits.maxRequestsInFlight) return false
-    if (budget.reads >= NETWORK.maxReadsInFlight && this.host.isRead(request)) return false
+    if (this.cancelWakeUp != null) return false
     let unsentBytes = 0
     for (const { writer } of budget.responders) unsentBytes += writer.unsentBytes
     if (unsentBytes >= limits.maxUnsentBytes) return false
 
     const waitMs = budget.rate.waitMs(clock.now())
-    if (waitMs > 0) {
-      this.cancelWakeUp = clock.after(waitMs, () => {
-        this.cancelWakeUp = undefined
-        this.pump()
-      })
-      return false
-    }
-    budget.rate.take()
-    if (++this.turn === TURN_REQUESTS) {
-      defer(() => {
-        this.turn = 0
-        this.pump()
-      })
-    }
-    return true
+    if (waitMs === 0) return true
+    this.cancelWakeUp = clock.after(waitMs, () => {
+      this.cancelWakeUp = undefined
+      this.slowedUntil = clock.now()
+      this.pump()
+    })
+    return false
   }
 
-  private async serve (request: Message, number: number): Promise<void> {
-    const reads = Number(this.host.isRead(request))
+  private mayStartIn (lane: Lane, hasShare: boolean): boolean {
+    const { budget, host: { limits, turns } } = this
+    const [first] = this.waiting[lane]
+    if (first == null) return false
+    if (lane !== 'ping' && this.isOverdue(first)) return true
+    if (budget.underWay[lane] >= Math.min(WIDTHS[lane].served, limits.maxRequestsInFlight)) return false
+    if (lane === 'ping' || (hasShare && turns.hasTurn && (lane !== 'write' || turns.hasRoomToWrite))) return true
+    turns.wait(this.resume)
+    return false
+  }
+
+  /** The wait that a peer's own rate has cost it does not count. */
+  private waitOf ({ since }: Waiting): number {
+    return this.host.clock.now() - Math.max(since, this.slowedUntil)
+  }
+
+  private isOverdue (waiting: Waiting): boolean {
+    return this.waitOf(waiting) > NETWORK.maxServerWaitMs
+  }
+
+  private start (lane: Lane): void {
+    const { pressure, turns } = this.host
+    const waiting = this.waiting[lane].shift() as Waiting
+    this.waitingCount--
+    this.waitingBytes -= waiting.bytes
     this.progress++
-    this.budget.inFlight++
-    this.budget.reads += reads
+    this.budget.rate.take()
+    if (lane === 'read' || lane === 'write') pressure.noteWait(this.waitOf(waiting))
+    if (lane !== 'ping' && this.isOverdue(waiting)) return this.send({ ...TOO_LATE, n: waiting.number })
+    if (lane !== 'ping') turns.take()
+    void this.serve(lane, waiting)
+  }
+
+  private async serve (lane: Lane, { request, number, bytes }: Waiting): Promise<void> {
+    const { budget, host: { turns } } = this
+    budget.inFlight++
+    budget.underWay[lane]++
+    if (lane === 'write') turns.startWrite(bytes)
     try {
       this.send(Object.assign(await this.host.answer(request, this), { n: number }))
     } catch (error) {
       this.send({ ...errorReply(error), n: number })
     }
-    this.budget.inFlight--
-    this.budget.reads -= reads
-    for (const responder of this.budget.responders) responder.pump()
+    budget.inFlight--
+    budget.underWay[lane]--
+    if (lane === 'write') turns.endWrite(bytes)
+    for (const responder of budget.responders) responder.pump()
   }
 
   private send (message: Message): void {

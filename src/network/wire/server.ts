@@ -4,6 +4,7 @@ import { DrsError } from '../../common/errors.js'
 import { Routine } from '../../common/tasks.js'
 import { nameOf } from '../peers/peer-book.js'
 import { Budget, Responder } from './responder.js'
+import { Turns } from './turns.js'
 import type { Dispatcher } from './dispatcher.js'
 import type { ResponderHost } from './responder.js'
 import type { ByteStream } from '../libp2p/transport.js'
@@ -11,7 +12,8 @@ import type { PeerName } from '../peers/peer-book.js'
 import type { Uses } from '../shared.js'
 import type { PeerId } from '@libp2p/interface'
 
-interface Parts extends Uses<'clock' | 'counters' | 'limits' | 'log' | 'offenders' | 'signal' | 'transport'> {
+interface Parts
+  extends Uses<'clock' | 'counters' | 'limits' | 'log' | 'offenders' | 'pressure' | 'signal' | 'transport'> {
   dispatcher: Dispatcher
 }
 
@@ -24,16 +26,17 @@ export class Server {
   private readonly responderHost: ResponderHost
 
   constructor (private readonly parts: Parts) {
-    const { clock, counters, dispatcher, limits, log, offenders } = parts
+    const { clock, counters, dispatcher, limits, log, offenders, pressure } = parts
     const inspect = (): void => this.responders.forEach(responder => responder.checkProgress())
     const onError = (error: unknown): void => log.error('inspecting streams failed - %e', error)
     this.inspector = new Routine(clock, NETWORK.unreadTimeoutMs, inspect, onError)
     this.responderHost = {
       clock,
       limits,
+      pressure,
       traffic: counters,
+      turns: new Turns(),
       answer: (request, caller) => dispatcher.answerPeer(request, caller),
-      isRead: request => dispatcher.isRead(request),
       onMalformed: (peer, error) => offenders.blame(peer, error)
     }
   }

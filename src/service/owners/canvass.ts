@@ -47,6 +47,11 @@ export function isCurrentIn (report: Report | undefined, zone: Zone, roster: Ros
   return report != null && report.seats.values(zone).every(isCurrent)
 }
 
+/** Whether the server has found its store too small for any part of the zone. */
+export function lacksRoomIn (report: Report | undefined, zone: Zone): boolean {
+  return report != null && report.seats.values(zone).some(({ lacksRoom }) => lacksRoom)
+}
+
 /** Asks servers about their seats, and for their votes. Each side learns the other's newer rosters by it. */
 export class Canvass {
   constructor (private readonly parts: Parts) {}

@@ -28,6 +28,12 @@ interface Lag extends Task {
   sponsor?: Peer
 }
 
+interface Haul {
+  /** The peers of which this node now has everything that it asked for and has room for. */
+  pulled: Set<Peer>
+  unfit: Map<Peer, Zone[]>
+}
+
 // The node that led a change catches up first, and then each other owner needs only to compare with it.
 const HEAD_START_MS = 1_000
 const TURN_MS = 200
@@ -75,13 +81,18 @@ export class CatchUp extends Chore<Lag> {
     // This is the fence: whoever answers has the new roster on disk, and acknowledges no more under the old one.
     const reports = await canvass.ask(zonesByPeer(due, lag => this.audienceFor(lag)))
     const wanted = new Map(due.map(lag => [lag, this.sourcesFor(lag, reports)]))
-    const pulled = await this.pullFrom(zonesByPeer(due, lag => wanted.get(lag) ?? []), reports)
+    const { pulled, unfit } = await this.pullFrom(zonesByPeer(due, lag => wanted.get(lag) ?? []), reports)
 
-    const pulledFor = (lag: Lag): Set<Peer> => new Set(wanted.get(lag)?.filter(peer => pulled.has(peer)))
+    const hasGivenAll = (peer: Peer, { zone }: Lag): boolean => pulled.has(peer) && !unfit.get(peer)?.includes(zone)
+    const pulledFor = (lag: Lag): Set<Peer> => new Set(wanted.get(lag)?.filter(peer => hasGivenAll(peer, lag)))
     const caughtUp = due.filter(lag => this.isEnough(lag, reports, pulledFor(lag)))
+    const unfitZones = new Set([...unfit.values()].flat())
+    for (const { zone, roster } of due.filter(lag => unfitZones.has(lag.zone) && !caughtUp.includes(lag))) {
+      seats.update(zone, seat => seat.roster?.name === roster.name ? { isWarm: false, lacksRoom: true } : undefined)
+    }
     await this.adoptOwnRecords(caughtUp.filter(({ seat }) => seat.held === 0).map(({ zone }) => zone))
     for (const { zone, roster } of caughtUp) {
-      const current = { held: roster.term, isChecked: true, isWarm: false }
+      const current = { held: roster.term, isChecked: true, isWarm: false, lacksRoom: false }
       seats.update(zone, seat => seat.roster?.name === roster.name ? current : undefined)
     }
     const news = caughtUp.filter(({ sponsor, seat, roster }) => sponsor == null && seat.held !== roster.term)
@@ -114,15 +125,16 @@ export class CatchUp extends Chore<Lag> {
     return [...new Set(this.audienceFor(lag))].filter(isSource)
   }
 
-  /** Resolves with the peers of which this node now has everything in those zones. */
-  private async pullFrom (sources: Map<Peer, Zone[]>, reports: Reports): Promise<Set<Peer>> {
+  private async pullFrom (sources: Map<Peer, Zone[]>, reports: Reports): Promise<Haul> {
     const { book, channels, clock, log, offenders } = this.parts
     const pulled = new Set([book.self])
+    const unfit = new Map<Peer, Zone[]>()
     await Promise.all([...sources].filter(([peer]) => peer !== book.self).map(async ([peer, zones]) => {
       try {
         await channels.whileUp(peer, async up => withTimeout(clock, SERVICE.repairTurnMs, up, async signal => {
-          const exchange = new ZoneExchange(this.parts, peer, signal)
+          const exchange = new ZoneExchange(this.parts, peer, signal, { allowanceIn: () => 'needed' })
           await exchange.pullAll(await exchange.differences(zones))
+          unfit.set(peer, zones.filter(zone => exchange.lacksRoomIn(zone)))
         }))
         if (peer.isReleased || channels.streamsLost(peer) === reports.get(peer)?.streamsLost) pulled.add(peer)
       } catch (error) {
@@ -130,7 +142,7 @@ export class CatchUp extends Chore<Lag> {
         log('catching up with %p ended early - %e', peer.id, error)
       }
     }))
-    return pulled
+    return { pulled, unfit }
   }
 
   private isEnough (lag: Lag, reports: Reports, pulled: Set<Peer>): boolean {

@@ -13,6 +13,8 @@ export interface Task extends Piece {
   delayMs: number
   /** It waits for servers that are away, so there is no hurry to try again. Their return renames it. */
   isStuck?: boolean
+  /** The least time between tries, where each is costly. */
+  restMs?: number
 }
 
 interface Turn {
@@ -104,7 +106,7 @@ export abstract class Chore<T extends Task = Task> {
         const backOffMs = task.isStuck === true ? Infinity : FIRST_RETRY_MS * 2 ** turn.tries
         turn.tries++
         turn.since = clock.now()
-        turn.waitMs = Math.ceil(spread * Math.min(backOffMs, SERVICE.maxChoreRetryMs))
+        turn.waitMs = Math.max(task.restMs ?? 0, Math.ceil(spread * Math.min(backOffMs, SERVICE.maxChoreRetryMs)))
       }
     }
   }

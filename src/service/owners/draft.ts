@@ -5,8 +5,8 @@ import { contactOf } from '../../network/peers/contacts.js'
 import { firstPointOf, nearest } from '../../network/routing/keyspace.js'
 import { isMajority, majorityOf } from '../../network/routing/majority.js'
 import { UNFOUNDED } from '../../network/routing/stamp.js'
-import { isCurrentIn } from './canvass.js'
-import { hasMajority, isMember, isVoid } from './pieces.js'
+import { isCurrentIn, lacksRoomIn } from './canvass.js'
+import { hasMajority, isMember, isOn, isVoid } from './pieces.js'
 import type { Reports } from './canvass.js'
 import type { Piece, PieceParts } from './pieces.js'
 import type { Zone } from '../../common/zone.js'
@@ -57,7 +57,21 @@ export class Drafter {
     if (!this.isWanted(piece, owners) || !this.areReady(piece, owners)) return undefined
     if (isBlank(this.parts, piece)) return hasLookedAround ? this.freshStart(piece, owners) : undefined
     const known = roster as Roster
-    return hasLostMajority(this.parts, known) ? this.freshStart(piece, owners) : this.succession(piece, known, owners)
+    const needsFreshStart = hasLostMajority(this.parts, known) || this.isHeldUpForRoom(piece.zone, known)
+    return needsFreshStart ? this.freshStart(piece, owners) : this.succession(piece, known, owners)
+  }
+
+  /** Whether too many owners have no room to become current and vote, while the zone's records are all to be had. */
+  private isHeldUpForRoom (zone: Zone, roster: Roster): boolean {
+    const { seats } = this.parts
+    if (hasMajority(seats, roster, peer => !isLost(peer) && !this.lacksRoom(peer, zone))) return false
+    const isCurrent = (member: Member): boolean => isCurrentIn(this.reports.get(seats.peerOf(member)), zone, roster)
+    const sources = roster.sources.map(member => seats.peerOf(member))
+    return roster.owners.some(isCurrent) || sources.every(peer => this.reports.has(peer) || isLost(peer))
+  }
+
+  private lacksRoom (peer: Peer, zone: Zone): boolean {
+    return lacksRoomIn(this.reports.get(peer), zone)
   }
 
   /** The usual way: a majority of the current owners votes. */
@@ -91,7 +105,10 @@ export class Drafter {
     return { ...piece, next: { origin, owners, sources: voters, sourceTerm: 0 }, voters, votesNeeded: voters.length }
   }
 
-  /** A planned owner that is away stays on the roster, but is not put on it: a former owner stays instead. */
+  /**
+   * A planned owner that is away stays on the roster, but is not put on it: a former owner stays instead. One does so
+   * too for a server that has no room, since a roster of servers that lack records would give wrong answers.
+   */
   private chooseOwners ({ zone, seat: { roster }, planned = [] }: Piece): Member[] {
     const { replicas, seats } = this.parts
     const former = roster?.owners ?? []
@@ -101,7 +118,12 @@ export class Drafter {
       .map(member => seats.peerOf(member))
       .filter(peer => !wanted.includes(peer))
       .map(peer => this.memberOf(peer))
-    return [...chosen, ...spare].filter(member => member != null).slice(0, wanted.length)
+    const candidates = [...chosen, ...spare].filter(member => member != null)
+    const able = candidates.filter(member => !this.lacksRoom(seats.peerOf(member), zone))
+    // If none has room, those that are on the roster stay. If none is, they must try with an owner's margin.
+    const staying = candidates.filter(member => isOn(roster, seats.peerOf(member)))
+    const [best] = [able, staying, candidates].filter(members => members.length > 0)
+    return best?.slice(0, wanted.length) ?? []
   }
 
   private isWanted ({ seat: { roster } }: Piece, owners: Member[]): boolean {
@@ -119,7 +141,7 @@ export class Drafter {
   private areReady ({ zone, seat: { roster } }: Piece, owners: Member[]): boolean {
     const { seats } = this.parts
     const isReady = (member: Member): boolean =>
-      this.reports.get(seats.peerOf(member))?.seats.values(zone).every(({ isWarm }) => isWarm) === true
+      this.reports.get(seats.peerOf(member))?.seats.values(zone).every(seat => seat.isWarm || seat.lacksRoom) === true
     const isSound = (member: Member): boolean => isMember(seats.peerOf(member), member) && !isAway(seats.peerOf(member))
     const mayWait = roster?.owners.every(isSound) === true
     const isAwaited = (member: Member): boolean => this.reports.has(seats.peerOf(member)) && !isReady(member)

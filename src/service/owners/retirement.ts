@@ -1,7 +1,7 @@
 import { elapsedMs } from '../../common/clock.js'
 import { isAway } from '../../network/peers/absence.js'
 import { isMajority, majorityOf } from '../../network/routing/majority.js'
-import { isCurrentIn } from './canvass.js'
+import { isCurrentIn, lacksRoomIn } from './canvass.js'
 import { Chore } from './chore.js'
 import { lacksMajority, nameOfPiece, piecesOf, zonesByPeer } from './pieces.js'
 import { EMPTY_SEAT } from './seats.js'
@@ -19,11 +19,20 @@ interface Parts extends Uses<'limits'>, ChoreParts {
 const SUCCESSION_PATIENCE_MS = 5_000
 const CATCH_UP_PATIENCE_MS = 2_000
 const LEAVERS_PATIENCE_MS = 20
+const BLOCKED_MS = 3_000
 
 /** Gives up the seat in a zone that this node no longer owns, once most of its successors are current. */
 export class Retirement extends Chore {
+  /** Since when a server that should take over has had no room. */
+  private blockedSince?: number
+
   constructor (private readonly parts: Parts) {
     super(parts)
+  }
+
+  /** Whether this node has had to stay an owner for a while, for lack of room on its successors. */
+  get isBlocked (): boolean {
+    return this.backlog > 0 && this.blockedSince != null && elapsedMs(this.parts.clock, this.blockedSince) > BLOCKED_MS
   }
 
   protected find (): Task[] {
@@ -40,8 +49,11 @@ export class Retirement extends Chore {
   }
 
   protected async work (due: Task[]): Promise<void> {
-    const { canvass, seats } = this.parts
+    const { canvass, clock, seats } = this.parts
     const reports = await canvass.ask(zonesByPeer(due, task => this.audienceFor(task)))
+    const isBlocked = ({ zone, seat }: Task): boolean =>
+      seats.isOwner(seat.roster) && [...reports.values()].some(report => lacksRoomIn(report, zone))
+    this.blockedSince = due.some(isBlocked) ? this.blockedSince ?? clock.now() : undefined
     for (const piece of due) {
       const changes = this.outcomeFor(piece, reports)
       seats.update(piece.zone, ({ roster }) => roster?.name === piece.seat.roster?.name ? changes : undefined)
@@ -74,9 +86,9 @@ export class Retirement extends Chore {
     for (const [seatZone, seat] of seats.map.entries()) {
       const lastNews = Math.max(seat.roster?.term ?? 0, seat.promised)
       const isOld = lastNews > 0 && elapsedMs(clock, lastNews) > limits.doubtMs
-      if ((!isOld && !seat.isWarm) || seats.holds(seat)) continue
+      if ((!isOld && !seat.isWarm && !seat.lacksRoom) || seats.holds(seat)) continue
       for (const [zone, planned] of plan.entries(seatZone)) {
-        if (planned == null) seats.update(zone, () => isOld ? EMPTY_SEAT : { isWarm: false })
+        if (planned == null) seats.update(zone, () => isOld ? EMPTY_SEAT : { isWarm: false, lacksRoom: false })
       }
     }
   }

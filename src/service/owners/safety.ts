@@ -2,9 +2,10 @@
 import { isAway } from '../../network/peers/absence.js'
 import { isMajority } from '../../network/routing/majority.js'
 import { isCurrentIn } from './canvass.js'
-import { isAsPlanned, isVoid, lacksMajority, piecesOf, zonesByPeer } from './pieces.js'
+import { hasMajority, isAsPlanned, isVoid, lacksMajority, piecesOf, zonesByPeer } from './pieces.js'
 import type { Canvass } from './canvass.js'
 import type { Piece, PieceParts } from './pieces.js'
+import type { ZoneMap } from '../../common/zone-map.js'
 import type { Peer } from '../../network/peers/peer-book.js'
 import type { ZoneCounts } from '../interface.js'
 
@@ -15,7 +16,9 @@ function isInDoubt (parts: PieceParts, piece: Piece): boolean {
   const { seat: { roster }, planned = [] } = piece
   const goesByBook = isMixed(piece) || (roster == null && parts.seats.isInherited)
   if (goesByBook) return !isMajority(planned, peer => !isAway(peer))
-  return roster == null || isVoid(parts, roster) || lacksMajority(parts.seats, roster)
+  if (roster == null || isVoid(parts, roster)) return true
+  const isOfUse = (peer: Peer): boolean => !isAway(peer) && !(peer === parts.book.self && piece.seat.lacksRoom)
+  return lacksMajority(parts.seats, roster) || !hasMajority(parts.seats, roster, isOfUse)
 }
 
 function isShort (parts: PieceParts, piece: Piece): boolean {
@@ -24,11 +27,12 @@ function isShort (parts: PieceParts, piece: Piece): boolean {
 }
 
 /** By what this node knows. It asks nobody. */
-export function countZones (parts: PieceParts, isCutOff: boolean): ZoneCounts {
+export function countZones (parts: PieceParts, isCutOff: boolean, lackingRoom: ZoneMap<boolean>): ZoneCounts {
   const zones = ownZones(parts)
+  const lacksRoom = ({ zone }: Piece): boolean => lackingRoom.values(zone).includes(true)
   return {
     owned: zones.length,
-    short: zones.filter(pieces => pieces.some(piece => isShort(parts, piece))).length,
+    short: zones.filter(pieces => pieces.some(piece => isShort(parts, piece) || lacksRoom(piece))).length,
     // A node that hears nobody gives no sure answer, even where it is the only owner.
     inDoubt: zones.filter(pieces => isCutOff || pieces.some(piece => isInDoubt(parts, piece))).length
   }

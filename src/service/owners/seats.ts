@@ -23,6 +23,7 @@ export const EMPTY_SEAT: OwnSeat = {
   roster: undefined,
   held: 0,
   isWarm: false,
+  lacksRoom: false,
   promised: 0,
   accepted: undefined,
   isChecked: true
@@ -41,7 +42,7 @@ function isSameOnDisk (a: Seat, b: Seat): boolean {
 }
 
 const isSame = (a: OwnSeat, b: OwnSeat): boolean =>
-  isSameOnDisk(a, b) && a.isWarm === b.isWarm && a.isChecked === b.isChecked
+  isSameOnDisk(a, b) && a.isWarm === b.isWarm && a.lacksRoom === b.lacksRoom && a.isChecked === b.isChecked
 
 const outranks = (a: Roster, b: Roster | undefined): boolean =>
   b == null || (compareStamps(a, b) || Number(a.name > b.name)) > 0
@@ -66,7 +67,7 @@ export class Seats {
     this.isInherited = isInherited
     this.giveUpFormerIdentities(chart)
     for (const [zone, seat] of chart) {
-      this.map = this.map.with(zone, { ...seat, isWarm: false, isChecked: false })
+      this.map = this.map.with(zone, { ...seat, isWarm: false, lacksRoom: false, isChecked: false })
       if (seat.roster != null) this.enterMembers(seat.roster, this.holds(seat))
     }
     this.noteOrigin()
@@ -94,7 +95,7 @@ export class Seats {
 
   /** Whether it has nearly all of the zone's records. */
   isReady (seat: Seat): boolean {
-    return seat.isWarm || (seat.held > 0 && this.isOwner(seat.roster))
+    return !seat.lacksRoom && (seat.isWarm || (seat.held > 0 && this.isOwner(seat.roster)))
   }
 
   peerOf (member: Member): Peer {
@@ -114,8 +115,8 @@ export class Seats {
     const map = this.map.changed(zone, seat => {
       const changes = change(seat)
       if (changes == null) return seat
-      const { roster, held, isWarm, promised, accepted, isChecked } = { ...seat, ...changes }
-      const next = { roster, held, isWarm, promised, accepted, isChecked }
+      const { roster, held, isWarm, lacksRoom, promised, accepted, isChecked } = { ...seat, ...changes }
+      const next = { roster, held, isWarm, lacksRoom, promised, accepted, isChecked }
       needsSaving ||= !isSameOnDisk(seat, next)
       isNews ||= !('promised' in changes) || 'roster' in changes
       return next
@@ -137,7 +138,9 @@ export class Seats {
       if (!outranks(roster, seat.roster)) return undefined
       // What was copied before any roster was known may have come from a server that had nothing.
       const isWarm = seat.isWarm && (seat.roster != null || this.isOwner(roster))
-      return { roster, isWarm, promised: 0, accepted: undefined }
+      // An owner may use more room than a newcomer, so it tries again.
+      const lacksRoom = seat.lacksRoom && !this.isOwner(roster)
+      return { roster, isWarm, lacksRoom, promised: 0, accepted: undefined }
     })
     this.noteOrigin()
   }
@@ -169,9 +172,10 @@ export class Seats {
     const chart: Chart = []
     for (const asked of zones) {
       for (const [zone, seat] of this.map.entries(asked)) {
-        const { roster, held, promised, accepted, isChecked } = seat
+        const { roster, held, lacksRoom, promised, accepted, isChecked } = seat
         const isUnchecked = held === roster?.term && !isChecked
-        chart.push([zone, { roster, held: isUnchecked ? 0 : held, isWarm: this.isReady(seat), promised, accepted }])
+        const isWarm = this.isReady(seat)
+        chart.push([zone, { roster, held: isUnchecked ? 0 : held, isWarm, lacksRoom, promised, accepted }])
       }
       if (chart.length > SERVICE.maxSeats) throw tooManyZones()
     }

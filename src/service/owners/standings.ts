@@ -40,7 +40,8 @@ export class OwnStandings implements Standings {
       : (seat.roster?.owners ?? []).map(member => seats.peerOf(member))
     // Only where it should be an owner does it keep what it knows up to date.
     const abandoned = owners.plan.at(point.head) != null && this.isAbandoned(point, seat)
-    return { owners: named.slice(0, NETWORK.bucketSize), abandoned: abandoned || undefined }
+    const full = seat.lacksRoom || undefined
+    return { owners: named.slice(0, NETWORK.bucketSize), abandoned: abandoned || undefined, full }
   }
 
   /** Whether all that keeps the zone in doubt is servers that have been away for too long to wait for. */

@@ -37,7 +37,7 @@ export class Succession extends Chore {
     const { seats } = this.parts
     const planned = piecesOf(this.parts).filter(piece => piece.planned != null)
     if (planned.length > 0 && planned.every(({ seat }) => seats.isCurrent(seat))) seats.endInheritance()
-    const pieces = planned.filter(piece => !isAsPlanned(this.parts, piece))
+    const pieces = planned.filter(piece => !isAsPlanned(this.parts, piece) || piece.seat.lacksRoom)
     this.timeBlanks(pieces)
     return pieces.map(piece => {
       const standings = this.peersAt(piece).map(({ head, absence }) => `${head}${absence}`)
@@ -85,8 +85,9 @@ export class Succession extends Chore {
 
   private audienceFor (piece: Piece, isWide: boolean): Peer[] {
     const { replicas, seats } = this.parts
-    const { zone, seat: { roster } } = piece
-    const formerHolders = roster != null && hasLostMajority(this.parts, roster) ? roster.sources : []
+    const { zone, seat: { roster, lacksRoom } } = piece
+    const mayStartAfresh = roster != null && (lacksRoom || hasLostMajority(this.parts, roster))
+    const formerHolders = mayStartAfresh ? roster.sources : []
     const audience = [...this.peersAt(piece), ...formerHolders.map(member => seats.peerOf(member))]
     if (isWide) return [...audience, ...serversAround(this.parts, zone)]
     // Neighbours may know the roster, or that the owners who are missed have been forgotten.

@@ -3,15 +3,22 @@ import { DrsError, hasCode } from '../../common/errors.js'
 import { pause, unlessAborted, withTimeout } from '../../common/tasks.js'
 import { isAsPlanned, lacksMajority, piecesOf } from './pieces.js'
 import type { Piece, PieceParts } from './pieces.js'
+import type { Retirement } from './retirement.js'
 import type { Uses } from '../shared.js'
 import type { HandOff } from '../upkeep/hand-off.js'
 
 interface Parts
   extends Uses<'clock' | 'log' | 'membership' | 'pings' | 'repairs' | 'role' | 'signal' | 'store'>, PieceParts {
   handOff: HandOff
+  retirement: Retirement
 }
 
 const HAND_OFF_RETRY_MS = 1_000
+
+function noRoomError (): DrsError {
+  const fault = "The servers that should take over have no room for this node's records"
+  return new DrsError('ERR_STORE_FULL', `${fault}; raise their maxStoreBytes, or add servers`)
+}
 
 /** The two ends of a node's time as a server: taking its seats, and leaving them. */
 export class Tenure {
@@ -21,14 +28,14 @@ export class Tenure {
 
   /** Resolves once the first attempt to join has ended, and the node has had a moment to become current. */
   async joined (signal: AbortSignal): Promise<void> {
-    const { book, clock, membership, seats } = this.parts
+    const { book, membership, seats } = this.parts
     await unlessAborted(Promise.resolve(membership.joining), signal)
     const isTaken = (piece: Piece): boolean => isAsPlanned(this.parts, piece) && seats.isCurrent(piece.seat)
-    const isSettled = (piece: Piece): boolean => piece.planned == null || isTaken(piece) || this.isStuck(piece)
+    const isSettled = (piece: Piece): boolean =>
+      piece.planned == null || isTaken(piece) || piece.seat.lacksRoom || this.isStuck(piece)
     const isCutOff = (): boolean => book.othersUp === 0 && membership.hasPeers
     const isSeated = (): boolean => isCutOff() || piecesOf(this.parts).every(isSettled)
-    await withTimeout(clock, SERVICE.seatingPatienceMs, signal, async patience => this.until(isSeated, patience))
-      .catch(() => signal.throwIfAborted())
+    await this.withinMs(SERVICE.seatingPatienceMs, isSeated, signal)
   }
 
   /** Unlike `joined`, it goes on waiting while the node is cut off. */
@@ -41,7 +48,7 @@ export class Tenure {
 
   /** If it is given up, the node serves on. */
   async leave (signal: AbortSignal): Promise<void> {
-    const { book, clock, handOff, membership, repairs, store } = this.parts
+    const { book, clock, handOff, membership, repairs, retirement, store } = this.parts
     await unlessAborted(Promise.resolve(membership.joining), signal)
     const holdsNothing = (): boolean => piecesOf(this.parts).length === 0
     const isEmptyHanded = (): boolean => holdsNothing() && handOff.isDone
@@ -50,8 +57,11 @@ export class Tenure {
     this.setLeaving(1)
     try {
       while (this.hasTakers() && repairs && !isEmptyHanded()) {
-        await this.until(() => holdsNothing() || !this.hasTakers(), signal)
+        await this.withinMs(HAND_OFF_RETRY_MS, () => holdsNothing() || !this.hasTakers(), signal)
+        if (retirement.isBlocked) throw noRoomError()
+        if (!holdsNothing() && this.hasTakers()) continue
         await unlessAborted(handOff.runNow(), signal)
+        if (handOff.lacksRoom) throw noRoomError()
         if (!handOff.isDone) await pause(clock, HAND_OFF_RETRY_MS, signal)
       }
       const isOnlyClient = !book.isServer && holdsNothing()
@@ -103,6 +113,11 @@ export class Tenure {
     await withTimeout(clock, SERVICE.goodbyeMs, signal, async () => role.resign()).catch(error => {
       if (!hasCode(error, 'ERR_TIMEOUT', 'ERR_NOT_STARTED')) throw error
     })
+  }
+
+  private async withinMs (patienceMs: number, condition: () => boolean, signal: AbortSignal): Promise<void> {
+    await withTimeout(this.parts.clock, patienceMs, signal, async patience => this.until(condition, patience))
+      .catch(() => signal.throwIfAborted())
   }
 
   private async until (condition: () => boolean, signal: AbortSignal): Promise<void> {

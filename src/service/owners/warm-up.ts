@@ -3,7 +3,7 @@ import { randomIndex } from '../../common/random.js'
 import { withTimeout } from '../../common/tasks.js'
 import { isAway } from '../../network/peers/absence.js'
 import { UNFOUNDED } from '../../network/routing/stamp.js'
-import { ZoneExchange } from '../upkeep/zone-exchange.js'
+import { ZoneExchange, restWhileFullMs } from '../upkeep/zone-exchange.js'
 import { Chore } from './chore.js'
 import { isMember, nameOfPiece, piecesOf, zonesByPeer } from './pieces.js'
 import type { ChoreParts, Task } from './chore.js'
@@ -11,6 +11,7 @@ import type { Piece } from './pieces.js'
 import type { Zone } from '../../common/zone.js'
 import type { Peer } from '../../network/peers/peer-book.js'
 import type { Member } from '../../network/wire/chart.js'
+import type { Allowance } from '../../store/quotas.js'
 import type { Uses } from '../shared.js'
 import type { ZoneExchangeParts } from '../upkeep/zone-exchange.js'
 
@@ -26,10 +27,14 @@ export class WarmUp extends Chore {
   }
 
   protected find (): Task[] {
-    const { book, seats } = this.parts
+    const { book, seats, store } = this.parts
     const isCold = ({ seat, planned }: Piece): boolean =>
       (planned != null || seats.isOwner(seat.roster)) && !seats.isReady(seat)
     return piecesOf(this.parts).filter(isCold).map(piece => {
+      if (piece.seat.lacksRoom && store.isFull(this.allowanceIn(piece.zone))) {
+        const restMs = restWhileFullMs(store)
+        return { ...piece, name: nameOfPiece(piece, 'full'), delayMs: restMs, restMs }
+      }
       const isRosterExpected = piece.seat.roster == null && book.origin !== UNFOUNDED
       return { ...piece, name: nameOfPiece(piece), delayMs: isRosterExpected ? ROSTER_PATIENCE_MS : 0 }
     })
@@ -39,12 +44,23 @@ export class WarmUp extends Chore {
     const { book: { self }, seats } = this.parts
     const sources = zonesByPeer(due, piece => [this.sourceFor(piece) ?? self])
     await Promise.all([...sources].map(async ([peer, zones]) => {
-      const copied = peer === self ? zones : await this.copy(peer, zones)
+      const { copied, unfit } = peer === self ? { copied: zones, unfit: [] } : await this.copy(peer, zones)
       for (const { zone, seat: before } of due.filter(({ zone }) => copied.includes(zone))) {
-        // What came from a mere neighbour does not count once the real owners are known.
-        seats.update(zone, ({ roster }) => roster != null && before.roster == null ? undefined : { isWarm: true })
+        const lacksRoom = unfit.includes(zone)
+        seats.update(zone, ({ roster }) => {
+          // What came from a mere neighbour does not count once the real owners are known.
+          if (roster != null && before.roster == null) return undefined
+          const isOutdated = lacksRoom && roster?.name !== before.roster?.name
+          return isOutdated ? undefined : { isWarm: !lacksRoom, lacksRoom }
+        })
       }
     }))
+  }
+
+  /** A newcomer that has no room is left off the roster. One that is on it is needed. */
+  private readonly allowanceIn = (zone: Zone): Allowance => {
+    const { seats } = this.parts
+    return seats.isOwner(seats.map.at(zone.value).roster) ? 'needed' : 'copy'
   }
 
   /** At random, so that the load is shared and a source that fails is not the only one tried. */
@@ -62,21 +78,22 @@ export class WarmUp extends Chore {
     return best?.[randomIndex(random, best)]
   }
 
-  /** Resolves with the zones in which this node now has what the peer had. */
-  private async copy (peer: Peer, zones: Zone[]): Promise<Zone[]> {
+  /** Resolves with the zones in which this node now has what the peer had, and those where it had no room for all. */
+  private async copy (peer: Peer, zones: Zone[]): Promise<{ copied: Zone[], unfit: Zone[] }> {
     const { channels, clock, log, offenders, repairs } = this.parts
     try {
       return await channels.whileUp(peer, async up => withTimeout(clock, SERVICE.repairTurnMs, up, async signal => {
-        const exchange = new ZoneExchange(this.parts, peer, signal)
+        const exchange = new ZoneExchange(this.parts, peer, signal, { allowanceIn: this.allowanceIn })
         const differences = await exchange.differences(zones)
-        if (!repairs) return zones.filter(zone => !differences.some(difference => difference.zone === zone))
+        const isSame = (zone: Zone): boolean => !differences.some(difference => difference.zone === zone)
+        if (!repairs) return { copied: zones.filter(isSame), unfit: [] }
         await exchange.pullAll(differences)
-        return zones
+        return { copied: zones, unfit: zones.filter(zone => exchange.lacksRoomIn(zone)) }
       }))
     } catch (error) {
       offenders.blame(peer, error)
       log('copying from %p ended early - %e', peer.id, error)
-      return []
+      return { copied: [], unfit: [] }
     }
   }
 }

@@ -27,7 +27,7 @@ export class Coalescer {
   async read (name: string, operation: Operation, read: Read): Promise<Reading> {
     const ahead = this.latest.get(name)
     const flight = ahead != null && isOpen(ahead) ? ahead : this.plan(name, ahead, read)
-    flight.callers.add(operation)
+    if (flight.callers.add(operation).size > 1) operation.onWaiting?.()
     try {
       return await unlessAborted(flight.result, operation.signal)
     } catch (error) {

@@ -30,7 +30,7 @@ export async function get (
   const { id, local } = options
   const presenter = new Presenter(parts, options, ownKeys)
   const part = partFor(key, options, limits)
-  const verdict = new Verdict(operation)
+  const verdict = new Verdict(operation, head => presenter.isSignerWanted(head) && (id == null || head.id === id))
   let found: HeldRecord[] = []
   if (local === true) {
     if (operation.isStrict === true) {
@@ -49,8 +49,9 @@ export async function get (
 /** Each caller does its own waiting for silent owners, so that it has an answer to give at its own deadline. */
 async function readShared (parts: Parts, key: RecordKey, part: Part, operation: Operation): Promise<Reading> {
   const { clock, coalescer, counters, reader } = parts
-  const name = key.position + (Object.keys(part).length === 0 ? '' : JSON.stringify(part))
-  const waiting = { clock, signal: operation.signal, patience: 'full', knowsOwners: true } as const
+  const name = key.position + JSON.stringify(part)
+  const { signal, onWaiting } = operation
+  const waiting = { clock, signal, onWaiting, patience: 'full', knowsOwners: true } as const
   return untilSure(waiting, async isRetry => coalescer.read(name, operation, async shared => {
     if (!isRetry) counters.gets++
     return reader.read(key, part, shared, 'none')

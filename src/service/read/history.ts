@@ -32,7 +32,7 @@ export async function history (
   const isWanted = testFor(options)
   const signers = signer == null ? undefined : [signer]
   const presenter = new Presenter(parts, { ...options, signers }, ownKeys)
-  const verdict = new Verdict(operation)
+  const verdict = new Verdict(operation, head => head.id === id && presenter.isSignerWanted(head))
   const heads = verdict.admit(await reader.read(key, partFor(key, { id, signers }, limits), operation, 'full'))
   const head = heads.filter(held => held.record.id === id && presenter.shows(held)).sort(bestFirst).at(0)
   if (head == null) {

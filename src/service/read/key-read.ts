@@ -1,6 +1,8 @@
+import { DrsError, hasCode } from '../../common/errors.js'
 import { untilSure } from '../../network/routing/patience.js'
 import { PageRead } from './page-read.js'
 import { unreachableError } from './reading.js'
+import { errorFor } from './refused.js'
 import type { OtherStores } from './other-stores.js'
 import type { PageReadParts } from './page-read.js'
 import type { Part } from './part.js'
@@ -18,6 +20,9 @@ export interface KeyReadParts extends PageReadParts {
   readRepair: ReadRepair
 }
 
+// A key may have far more tombstones and markers than records.
+const DEAD_SLOTS_A_RECORD = 100
+
 interface Attempt extends Pick<Reading, 'copies' | 'certainty'> {
   page: PageRead
   last?: Slot
@@ -26,7 +31,7 @@ interface Attempt extends Pick<Reading, 'copies' | 'certainty'> {
 /** One read of a key, page by page. It merges what the replicas, this node and any further stores hold. */
 export class KeyRead {
   isDone = false
-  /** An empty page counts as one, so that replicas cannot drag a read out for ever. */
+  /** Tombstones and markers count for little, and an empty page as one, so that replicas cannot drag a read out. */
   slotsFound = 0
   private readonly request: RequestOf<'fetch'>
   private readonly isFiltered: boolean
@@ -39,30 +44,32 @@ export class KeyRead {
   constructor (
     private readonly parts: KeyReadParts,
     private readonly key: RecordKey,
-    { slots, prefix = '', comparisons = [] }: Part,
+    { slots, prefix = '', comparisons = [], maxDead }: Part,
     private readonly options: { readsAhead: boolean, patience: Patience }
   ) {
     this.isFiltered = prefix !== '' || comparisons.length > 0
     this.request = {
       slots,
       prefix: prefix === '' ? undefined : prefix,
-      where: comparisons.length === 0 ? undefined : comparisons
+      where: comparisons.length === 0 ? undefined : comparisons,
+      dead: this.isFiltered ? undefined : maxDead
     }
   }
 
   async nextPage (operation: Operation): Promise<Reading> {
     const { clock, otherStores } = this.parts
-    const { signal } = operation
+    const { signal, onWaiting } = operation
     if (!otherStores.isEmpty) this.consulted ??= otherStores.consult(this.key, signal)
-    const waiting = { clock, signal, patience: this.options.patience }
+    const waiting = { clock, signal, onWaiting, patience: this.options.patience }
     const { page, last, copies, certainty } = await untilSure(waiting, isRetry => this.tryPage(operation, isRetry))
     this.checkAnswered(page, signal)
 
     operation.onProgress?.(new CustomEvent('drs:page', { detail: { records: copies.length } }) as never)
-    this.slotsFound += Math.max(copies.length, 1)
+    const dead = copies.filter(({ record, liveUntil }) => record.isTombstone || liveUntil === 0).length
+    this.slotsFound += Math.max(copies.length - dead + dead / DEAD_SLOTS_A_RECORD, 1)
     if (last == null) this.isDone = true
     else this.after = last
-    return { copies, certainty, isAnswered: this.wasAnswered }
+    return { copies, certainty, isAnswered: this.wasAnswered, isPartial: page.omitters.size > 0, refused: page.refused }
   }
 
   private async tryPage (operation: Operation, isRetry: boolean): Promise<Attempt> {
@@ -71,10 +78,16 @@ export class KeyRead {
     const isInPage = ({ record: { slot } }: Copy): boolean => slot > this.after && (last == null || slot <= last)
     const winners = (): Copy[] => [...page.winners.values()].filter(isInPage)
 
+    const confirm = async (): Promise<void> =>
+      page.confirm(winners().map(({ record }) => record.slot), this.isFiltered ? page.views.keys() : page.omitters)
+    const needsConfirming = this.isFiltered || page.omitters.size > 0
+
+    if (needsConfirming) await confirm()
     // A filtered page does not show what a replica lacks.
     if (!this.isFiltered && !isRetry) this.parts.readRepair.mend(page, winners())
-    for (const copy of await this.consulted ?? []) page.winners.add(copy)
-    if (this.isFiltered) await page.confirm(winners().map(({ record }) => record.slot))
+    const consulted = await this.consulted ?? []
+    for (const copy of consulted) page.winners.add(copy)
+    if (needsConfirming && consulted.length > 0) await confirm()
     return { page, last, copies: winners(), certainty: page.certainty }
   }
 
@@ -96,7 +109,10 @@ export class KeyRead {
     return new PageRead(this.parts, this.key, request, operation, asksForOwners)
   }
 
-  private checkAnswered ({ isAnswered, isInDoubt }: PageRead, signal: AbortSignal): void {
+  private checkAnswered (page: PageRead, signal: AbortSignal): void {
+    const { isAnswered, isInDoubt } = page
+    const oversized = isAnswered ? undefined : page.failures.find(error => hasCode(error, 'ERR_FRAME_TOO_LARGE'))
+    if (oversized instanceof DrsError) throw errorFor({ error: oversized, isLive: true })
     // What this node holds can stand in for the whole answer, but not for the rest of one.
     const standsIn = this.after === '' || (!this.wasAnswered && !signal.aborted)
     if (isInDoubt || (!isAnswered && !standsIn)) throw unreachableError()

@@ -3,10 +3,11 @@ import { isForgery } from '../../common/errors.js'
 import { breathe } from '../../common/tasks.js'
 import { malformed } from '../../network/wire/message.js'
 import { copyOf } from '../items.js'
+import { isOwnShortcoming } from './refused.js'
+import type { RefusedBySlot } from './refused.js'
 import type { Winners } from './winners.js'
 import type { Peer } from '../../network/peers/peer-book.js'
 import type { Item } from '../../network/wire/shapes.js'
-import type { Packed } from '../../record/bundle.js'
 import type { RecordKey } from '../../record/key.js'
 import type { Slot } from '../../record/verified.js'
 import type { Copy } from '../items.js'
@@ -19,6 +20,11 @@ export interface SentPage {
   /** Its last slot, when more follow. */
   last?: Slot
   askedAt: number
+}
+
+export interface CheckedPage {
+  copies: Map<Slot, Copy>
+  refused: RefusedBySlot
 }
 
 // A page that is followed by more has at least this many signed entries or bytes, so that it cannot drag a read out.
@@ -35,11 +41,11 @@ export class PageCheck {
   ) {}
 
   /** Adds the page's valid records to the winners. Undefined if no honest replica would have sent the page. */
-  async verify (from: Peer, page: SentPage, after: Slot = ''): Promise<Map<Slot, Copy> | undefined> {
-    const { book, offenders, policy } = this.parts
+  async verify (from: Peer, page: SentPage, after: Slot = ''): Promise<CheckedPage | undefined> {
+    const { book, offenders, policy, store } = this.parts
     const { items = [], last, askedAt } = page
     const isOwn = from === book.self
-    const copies = new Map<Slot, Copy>()
+    const checked: CheckedPage = { copies: new Map(), refused: new Map() }
     const signed = { last: after, entries: 0, bytes: 0 }
     try {
       for (const [index, item] of items.entries()) {
@@ -49,10 +55,12 @@ export class PageCheck {
         try {
           const copy = copyOf(await policy.admit(packed, this.key), item, askedAt)
           slot = copy.record.slot
-          copies.set(slot, copy)
+          checked.copies.set(slot, copy)
           this.winners.add(copy)
         } catch (error) {
-          slot = await this.slotOfRefused(packed, error, isOwn, page)
+          if (!isForgery(error)) slot = await this.noteRefused(item, error, checked.refused)
+          else if (isOwn) await store.purge(this.key.position)
+          else throw error
         }
         if (slot == null || isOwn) continue
         const isInOrder = slot > signed.last && (last == null || slot <= last)
@@ -67,21 +75,21 @@ export class PageCheck {
       return undefined
     }
     const isFullEnough = last == null || signed.entries >= MIN_PAGE_ENTRIES || signed.bytes >= MIN_PAGE_BYTES
-    return isOwn || isFullEnough ? copies : undefined
+    return isOwn || isFullEnough ? checked : undefined
   }
 
-  /** A record that only this node's settings refuse still counts towards a full page. A peer's forgery is thrown. */
-  private async slotOfRefused (
-    packed: Packed,
-    error: unknown,
-    isOwn: boolean,
-    page: SentPage
-  ): Promise<Slot | undefined> {
-    const { store, verifier } = this.parts
-    if (isForgery(error)) {
-      if (!isOwn) throw error
-      await store.purge(this.key.position)
+  /** Resolves with its slot, since a record that only this node's settings refuse still counts towards a full page. */
+  private async noteRefused (item: Item, error: unknown, refused: RefusedBySlot): Promise<Slot | undefined> {
+    const [packed, liveMs] = item
+    const { policy, verifier } = this.parts
+    let head
+    try {
+      head = await verifier.signedHeadOf(packed, this.key)
+    } catch (cause) {
+      if (isForgery(cause)) return undefined
     }
-    return page.last == null ? undefined : verifier.signedSlotOf(packed, this.key)
+    const isWanted = head == null || policy.allows(head)
+    if (isWanted && isOwnShortcoming(error)) refused.set(head?.slot ?? '', { error, isLive: liveMs > 0, head })
+    return head?.slot
   }
 }

@@ -6,23 +6,23 @@ import { malformed } from '../../network/wire/message.js'
 import { writeRequest } from '../../network/wire/requests.js'
 import { digestOfItems } from '../items.js'
 import { PageCheck } from './page-check.js'
+import { weighRefused } from './refused.js'
 import { Winners } from './winners.js'
-import type { PageCheckParts, SentPage } from './page-check.js'
+import type { CheckedPage, PageCheckParts, SentPage } from './page-check.js'
+import type { Refused } from './refused.js'
 import type { Peer } from '../../network/peers/peer-book.js'
 import type { Tally } from '../../network/routing/fan-out.js'
 import type { Certainty } from '../../network/routing/poll.js'
 import type { Request, RequestOf } from '../../network/wire/requests.js'
 import type { RecordKey } from '../../record/key.js'
 import type { Slot } from '../../record/verified.js'
-import type { Copy } from '../items.js'
 import type { Operation } from '../operation.js'
 import type { Uses } from '../shared.js'
 
 export interface PageReadParts extends Uses<'clock' | 'onError' | 'router' | 'signal'>, PageCheckParts {}
 
 /** What one replica holds in a page of slots. */
-export interface View {
-  copies: Map<Slot, Copy>
+export interface View extends CheckedPage {
   /** The page's last slot, when more follow. */
   last?: Slot
 }
@@ -52,6 +52,8 @@ export class PageRead {
   readonly views = new Map<Peer, View>()
   /** The replica set. */
   set: Peer[] = []
+  /** The replicas that have left out tombstones and markers. */
+  readonly omitters = new Set<Peer>()
   private readonly check: PageCheck
   private readonly wholePage: Request<'fetch'>
   private readonly verified: Array<{ reply: Reply, view: View }> = []
@@ -77,6 +79,15 @@ export class PageRead {
 
   get certainty (): Certainty {
     return this.tally == null ? 'futile' : this.parts.router.certaintyOf(this.tally, peer => this.views.has(peer))
+  }
+
+  get refused (): Refused[] {
+    return weighRefused(this.views, this.set, this.winners)
+  }
+
+  /** Why the replicas that were asked failed. */
+  get failures (): unknown[] {
+    return [...this.tally?.failures.values() ?? []]
   }
 
   /** Whether a replica has answered. This node alone counts only if it has no peers to miss. */
@@ -115,12 +126,13 @@ export class PageRead {
   }
 
   /**
-   * After a filtered read: asks each replica what it holds in the winners' slots that it did not return, since it
-   * may hold a newer record that does not match. A replica that does not say loses its view.
+   * Asks each of `peers` what it holds in those of the slots that it did not return, since it may have left out a
+   * deletion, or a newer record that does not match. A replica that does not say loses its view.
    */
-  async confirm (slots: Slot[]): Promise<void> {
-    const unconfirmed = new Set(this.views.keys())
-    await this.untilDeadline([...this.views].map(async ([peer, { copies }]) => {
+  async confirm (slots: Slot[], peers: Iterable<Peer>): Promise<void> {
+    const unconfirmed = new Set([...peers].filter(peer => this.views.has(peer)))
+    await this.untilDeadline([...unconfirmed].map(async peer => {
+      const { copies } = this.views.get(peer) as View
       const leftOut = slots.filter(slot => !copies.has(slot)).sort()
       const hasSaid = await this.fetchSlots(peer, leftOut).catch(error => this.noteFailure(error))
       if (hasSaid === true) unconfirmed.delete(peer)
@@ -162,7 +174,8 @@ export class PageRead {
     const signal = peer === book.self ? stopped : this.operation.signal
     const askedAt = clock.now()
     try {
-      const { items, digest, last } = await router.ask(peer, this.key, request, signal, poll)
+      const { items, digest, last, partial } = await router.ask(peer, this.key, request, signal, poll)
+      if (partial === true) this.omitters.add(peer)
       if (items != null) return { items, last, askedAt }
       const allowsDigest = request.most !== undefined
       if (allowsDigest && digest != null) return { digest, last, askedAt }
@@ -174,10 +187,10 @@ export class PageRead {
   }
 
   private async take (peer: Peer, reply: Reply): Promise<void> {
-    const copies = await this.check.verify(peer, reply, this.request.after)
+    const checked = await this.check.verify(peer, reply, this.request.after)
     // A forger has no say in where the page ends, and is not worth repairing.
-    if (copies == null) return
-    const view = { copies, last: reply.last }
+    if (checked == null) return
+    const view = { copies: checked.copies, refused: checked.refused, last: reply.last }
     this.views.set(peer, view)
     this.verified.push({ reply, view })
   }
@@ -208,12 +221,22 @@ export class PageRead {
     while (left.length > 0) {
       const asked = left.slice(0, NETWORK.pageEntries)
       const reply = await this.fetch(peer, writeRequest('fetch', { slots: asked }))
-      if (await this.check.verify(peer, reply) == null) return false
+      const checked = await this.check.verify(peer, reply)
+      if (checked == null) return false
+      this.widenView(peer, checked)
       // A page that claims to end before the first slot would get nowhere.
       const coveredUntil = reply.last != null && reply.last >= asked[0] ? reply.last : asked[asked.length - 1]
       left = left.filter(slot => slot > coveredUntil)
     }
     return true
+  }
+
+  /** With a view of its own, since those who shared it may hold something else in these slots. */
+  private widenView (peer: Peer, more: CheckedPage): void {
+    const view = this.views.get(peer)
+    if (view == null) return
+    const copies = new Map([...view.copies, ...more.copies])
+    this.views.set(peer, { copies, refused: new Map([...view.refused, ...more.refused]), last: view.last })
   }
 
   private async untilDeadline (followUps: Array<Promise<void>>): Promise<void> {

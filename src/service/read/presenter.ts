@@ -5,12 +5,12 @@ import type { ReadOptions } from '../interface.js'
 import type { Clock } from '../../common/clock.js'
 import type { Limits } from '../../common/defaults.js'
 import type { DrsRecord, HeldRecord } from '../../record/result.js'
-import type { VerifiedRecord } from '../../record/verified.js'
+import type { SignedHead } from '../../record/verifier.js'
 import type { PrivateKey } from '@libp2p/interface'
 
 /** Turns held records into what one caller asked to see. */
 export class Presenter {
-  private readonly isSignerWanted: (record: VerifiedRecord) => boolean
+  readonly isSignerWanted: (record: SignedHead) => boolean
   private keys?: Promise<PrivateKey[]> | PrivateKey[]
 
   constructor (

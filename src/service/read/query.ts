@@ -27,12 +27,15 @@ export async function* queryKey (
 ): Results {
   const { counters, ownKeys, reader } = parts
   const matcher = new Matcher(query)
-  const verdict = new Verdict({ isStrict: isStrictIn(options), onProgress: options.onProgress })
+  const presenter = new Presenter(parts, options, ownKeys)
+  const caller = { isStrict: isStrictIn(options), onProgress: options.onProgress }
+  const verdict = new Verdict(caller, presenter.isSignerWanted)
+  const part = { prefix: matcher.prefix, comparisons: matcher.comparisons, maxDead: 0 }
   async function* pages (): AsyncGenerator<HeldRecord[]> {
-    for await (const reading of reader.pages(key, matcher, options, 'full')) yield verdict.admit(reading)
+    for await (const reading of reader.pages(key, part, options, 'full')) yield verdict.admit(reading)
   }
   counters.gets++
-  for await (const result of evaluate(pages(), query, matcher, new Presenter(parts, options, ownKeys))) {
+  for await (const result of evaluate(pages(), query, matcher, presenter)) {
     verdict.noteShown(result)
     yield result
   }

@@ -1,5 +1,7 @@
+import { STORE } from '../../common/defaults.js'
 import { DrsError } from '../../common/errors.js'
 import { KeyRead } from './key-read.js'
+import { laneFor } from './part.js'
 import { leastCertain, unreachableError } from './reading.js'
 import type { KeyReadParts } from './key-read.js'
 import type { Part } from './part.js'
@@ -23,8 +25,9 @@ export class Reader {
     const read = new KeyRead(this.parts, key, part, { readsAhead: true, patience })
     const whole = await read.nextPage(operation)
     while (this.hasMore(read)) {
-      const { copies, certainty, isAnswered } = await read.nextPage(operation)
+      const { copies, certainty, isAnswered, refused } = await read.nextPage(operation)
       whole.copies.push(...copies)
+      whole.refused.push(...refused)
       Object.assign(whole, { certainty: leastCertain(whole.certainty, certainty), isAnswered })
     }
     return whole
@@ -39,16 +42,16 @@ export class Reader {
 
   /** A page at a time, each under a deadline of its own. Nothing is held between pages. */
   async* pages (key: RecordKey, part: Part, options: OperationOptions, patience: Patience): AsyncGenerator<Reading> {
+    const demand = { lane: laneFor(part) }
     const read = new KeyRead(this.parts, key, part, { readsAhead: false, patience })
-    do yield await this.parts.operations.run(options, async operation => read.nextPage(operation))
+    do yield await this.parts.operations.run(options, async operation => read.nextPage(operation), demand)
     while (this.hasMore(read))
   }
 
   private hasMore ({ isDone, slotsFound }: KeyRead): boolean {
     const { maxSlotsPerKey } = this.parts.limits
     if (isDone) return false
-    // Replicas that are full may each hold other slots, but none holds more than the limit.
-    if (slotsFound <= 2 * maxSlotsPerKey) return true
+    if (slotsFound <= STORE.slotsForCopies * maxSlotsPerKey) return true
     const fault = `The replicas hold far more than ${maxSlotsPerKey} slots under the key (maxSlotsPerKey)`
     throw new DrsError('ERR_KEY_FULL', `${fault}; raise the limit here`)
   }

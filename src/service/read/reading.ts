@@ -1,16 +1,22 @@
 // What a read has found, how far that can be trusted, and what its caller is told of that.
 import { DrsError } from '../../common/errors.js'
+import { errorFor } from './refused.js'
+import type { Refused } from './refused.js'
 import type { Certainty } from '../../network/routing/poll.js'
 import type { HeldRecord } from '../../record/result.js'
+import type { SignedHead } from '../../record/verifier.js'
 import type { Copy } from '../items.js'
 import type { Operation } from '../operation.js'
 
 export interface Reading {
-  /** Each slot's winner, hidden ones included. */
+  /** Each slot's winner, hidden ones included unless it is partial. */
   copies: Copy[]
   certainty: Certainty
   /** False if all that it has is what this node holds. */
   isAnswered: boolean
+  /** Replicas have left out tombstones and markers. Each that outranks a record in `copies` has been seen. */
+  isPartial: boolean
+  refused: Refused[]
 }
 
 // Of two pages, the one that is further on in this list speaks for both.
@@ -30,10 +36,16 @@ export class Verdict {
   private certainty: Certainty = 'sure'
   private hasWarned = false
 
-  constructor (private readonly caller: Pick<Operation, 'isStrict' | 'onProgress'>) {}
+  /** `wants` tells the records that the caller has asked about. */
+  constructor (
+    private readonly caller: Pick<Operation, 'isStrict' | 'onProgress'>,
+    private readonly wants: (head: SignedHead) => boolean = () => true
+  ) {}
 
   /** The records of a page, marked if there is doubt. Fails a strict call instead. */
-  admit ({ copies, certainty }: Reading): HeldRecord[] {
+  admit ({ copies, certainty, refused }: Reading): HeldRecord[] {
+    const missing = refused.find(({ head }) => head == null || this.wants(head))
+    if (missing != null) throw errorFor(missing)
     if (certainty !== 'sure' && this.caller.isStrict === true) throw unreachableError()
     this.certainty = leastCertain(this.certainty, certainty)
     if (this.certainty === 'sure') return copies

@@ -6,16 +6,18 @@ import type { Handler } from '../../network/wire/dispatcher.js'
 import type { Outcome } from '../../store/merge.js'
 import type { Uses } from '../shared.js'
 
-interface Parts extends Uses<'policy' | 'store'> {
+interface Parts extends Uses<'book' | 'policy' | 'store'> {
   intake: Intake
   reservations: Reservations
 }
 
 /** Validates a record and answers once it is on disk. */
-export function storeHandler ({ intake, policy, reservations, store }: Parts): Handler<'store'> {
+export function storeHandler ({ book, intake, policy, reservations, store }: Parts): Handler<'store'> {
   return async ({ bundle, live, guard, once, token }, { peer }, key) => {
     const record = await policy.admit(bundle, key)
-    const write = (): Promise<Outcome> => intake.take(record, peer, { liveMs: live, guardMs: guard, once })
+    // What a server copies here, this node would otherwise pull from it. A client's copy is as new as any write.
+    const allowance = live != null && book.find(peer)?.state === 'up' ? 'copy' : undefined
+    const write = (): Promise<Outcome> => intake.take(record, peer, { liveMs: live, guardMs: guard, once, allowance })
     if (token == null) return await write()
     try {
       return await reservations.commit(record, token, peer, write)

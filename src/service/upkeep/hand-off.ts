@@ -1,4 +1,6 @@
+import { elapsedMs } from '../../common/clock.js'
 import { SERVICE } from '../../common/defaults.js'
+import { hasCode } from '../../common/errors.js'
 import { Routine } from '../../common/tasks.js'
 import { headOf, prefixZone } from '../../common/zone.js'
 import { isAway } from '../../network/peers/absence.js'
@@ -28,6 +30,8 @@ interface Parts
 // The owners pull what they need first, which costs less.
 const DELAY_MS = 6 * SERVICE.repairDelayMs
 const PAGE_ENTRIES = 512
+// Owners that are full would otherwise be sent all that they refused at each round.
+const REST_MS_A_REFUSAL = 50
 
 /** Gives strays to their owners, and lets go of each once they all have it. It waits for an owner that is away. */
 export class HandOff implements CommitListener {
@@ -35,9 +39,10 @@ export class HandOff implements CommitListener {
   private readonly strays: Strays
   private rounds: Promise<void> = Promise.resolve()
   private roundsLeft = 0
+  private refused = { count: 0, at: 0 }
 
   constructor (private readonly parts: Parts) {
-    this.routine = new Routine(parts.clock, SERVICE.repairIntervalMs, async () => this.runNow(), parts.onError)
+    this.routine = new Routine(parts.clock, SERVICE.repairIntervalMs, async () => this.runIfRested(), parts.onError)
     this.strays = new Strays(parts)
   }
 
@@ -48,6 +53,11 @@ export class HandOff implements CommitListener {
 
   get isDone (): boolean {
     return this.roundsLeft === 0 && !this.strays.hasLeads
+  }
+
+  /** Whether the owners had no room for some of what the last round sent. */
+  get lacksRoom (): boolean {
+    return this.refused.count > 0
   }
 
   start (): void {
@@ -82,9 +92,15 @@ export class HandOff implements CommitListener {
     }
   }
 
+  private async runIfRested (): Promise<void> {
+    const restMs = Math.min(this.refused.count * REST_MS_A_REFUSAL, SERVICE.fruitlessPullMs)
+    if (elapsedMs(this.parts.clock, this.refused.at) >= restMs) await this.runNow()
+  }
+
   private async round (): Promise<void> {
     const { membership, signal, store } = this.parts
     await membership.joining
+    this.refused.count = 0
     const { zones, addresses } = this.strays.takeLeads()
     try {
       for (let start = 0; start < addresses.length; start += PAGE_ENTRIES) {
@@ -152,11 +168,13 @@ export class HandOff implements CommitListener {
   }
 
   private async send (entry: Entry): Promise<void> {
-    const { copyQueue, counters, ownRecords } = this.parts
+    const { clock, copyQueue, counters, ownRecords } = this.parts
     const delivery = await copyQueue.copyToAll(entry)
     if (delivery == null) return
     const { tally: { answers }, winner } = delivery
     counters.repairBytes += answers.size * entry.size
+    const lacksRoom = delivery.isRefused && hasCode(delivery.refusal, 'ERR_STORE_FULL')
+    if (lacksRoom) this.refused = { count: this.refused.count + 1, at: clock.now() }
     if (!this.hasArrived(delivery)) return
     if (winner != null && (entry.flags & Flag.published) !== 0) await ownRecords.giveWay(delivery)
     else await this.letGo(entry)

@@ -2,10 +2,11 @@ import { LRUCache } from 'lru-cache'
 import { elapsedMs } from '../../common/clock.js'
 import { SERVICE } from '../../common/defaults.js'
 import { Routine, withTimeout } from '../../common/tasks.js'
+import { ZoneMap } from '../../common/zone-map.js'
 import { nameOfZone } from '../../common/zone.js'
 import { isAway } from '../../network/peers/absence.js'
 import { piecesOf, zonesByPeer } from '../owners/pieces.js'
-import { ZoneExchange } from './zone-exchange.js'
+import { ZoneExchange, restWhileFullMs } from './zone-exchange.js'
 import type { Difference, ZoneExchangeParts } from './zone-exchange.js'
 import type { Zone } from '../../common/zone.js'
 import type { Peer } from '../../network/peers/peer-book.js'
@@ -25,7 +26,9 @@ interface Parts
  * after another moves each record once, where pushing would move it once for every holder.
  */
 export class Repair {
-  backlog = 0
+  private toMend = 0
+  /** The zones in which each neighbour had records that this node had no room for. */
+  private readonly unfit = new Map<Peer, Zone[]>()
   private readonly routine: Routine
   /** The zones last compared with each neighbour, so that a change in the network costs only those it touches. */
   private readonly compared = new Map<Peer, { zones: string, at: number }>()
@@ -34,6 +37,15 @@ export class Repair {
 
   constructor (private readonly parts: Parts) {
     this.routine = new Routine(parts.clock, SERVICE.repairIntervalMs / 3, async () => this.round(), parts.onError)
+  }
+
+  /** The zones that differ from a neighbour's, those that cannot be mended for lack of room included. */
+  get backlog (): number {
+    return this.toMend + new Set([...this.unfit.values()].flat().map(nameOfZone)).size
+  }
+
+  get zonesLackingRoom (): ZoneMap<boolean> {
+    return [...this.unfit.values()].flat().reduce((map, zone) => map.with(zone, true), ZoneMap.of(false))
   }
 
   start (): void {
@@ -51,17 +63,20 @@ export class Repair {
   }
 
   private async round (): Promise<void> {
-    const { clock, membership } = this.parts
+    const { clock, membership, store } = this.parts
     // Until then it knows too few peers to tell which zones are its own.
     await membership.joining
     const shared = this.sharedZones()
-    for (const peer of this.compared.keys()) {
-      if (!shared.has(peer)) this.compared.delete(peer)
+    for (const byPeer of [this.compared, this.unfit]) {
+      for (const peer of byPeer.keys()) {
+        if (!shared.has(peer)) byPeer.delete(peer)
+      }
     }
     for (const [peer, zones] of shared) {
       const names = zones.map(nameOfZone).join()
       const last = this.compared.get(peer)
-      const wasJustCompared = last?.zones === names && elapsedMs(clock, last.at) < SERVICE.repairIntervalMs
+      const intervalMs = this.unfit.has(peer) && store.isFull() ? restWhileFullMs(store) : SERVICE.repairIntervalMs
+      const wasJustCompared = last?.zones === names && elapsedMs(clock, last.at) < intervalMs
       if (isAway(peer) || wasJustCompared) continue
       this.compared.set(peer, { zones: names, at: clock.now() })
       await this.takeTurn(peer, zones)
@@ -73,7 +88,8 @@ export class Repair {
     const { book, seats } = this.parts
     const partnersAt = ({ seat: { roster }, planned = [] }: Piece): Peer[] =>
       [...planned, ...(roster?.owners ?? []).map(member => seats.peerOf(member))]
-    const shared = zonesByPeer(piecesOf(this.parts).filter(({ seat }) => seats.isReady(seat)), partnersAt)
+    const copied = piecesOf(this.parts).filter(({ seat }) => seats.isReady(seat) || seat.lacksRoom)
+    const shared = zonesByPeer(copied, partnersAt)
     shared.delete(book.self)
     return shared
   }
@@ -82,27 +98,30 @@ export class Repair {
     const { canvass, channels, clock, log, offenders, seats, signal: stopped } = this.parts
     try {
       await channels.whileUp(peer, async up => withTimeout(clock, SERVICE.repairTurnMs, up, async signal => {
-        const exchange = new ZoneExchange(this.parts, peer, signal)
+        const exchange = new ZoneExchange(this.parts, peer, signal, { givesWay: true })
         const differences = await exchange.differences(zones)
         const hasOneMissedChange = exchange.terms != null && exchange.terms !== seats.sumOfTerms(zones)
         if (hasOneMissedChange) await canvass.ask(new Map([[peer, zones]]))
         await this.mendAll(exchange, await exchange.lastingOf(differences))
+        const unfit = zones.filter(zone => exchange.lacksRoomIn(zone))
+        if (unfit.length > 0) this.unfit.set(peer, unfit)
+        else this.unfit.delete(peer)
       }))
     } catch (error) {
       stopped.throwIfAborted()
       offenders.blame(peer, error)
       log('repair with %p ended early - %e', peer.id, error)
     } finally {
-      this.backlog = 0
+      this.toMend = 0
     }
   }
 
   private async mendAll (exchange: ZoneExchange, differences: Difference[]): Promise<void> {
-    this.backlog += differences.length
+    this.toMend += differences.length
     for (const difference of differences) {
       exchange.signal.throwIfAborted()
       await this.mend(exchange, difference)
-      this.backlog = Math.max(0, this.backlog - 1)
+      this.toMend = Math.max(0, this.toMend - 1)
     }
   }
 
@@ -117,7 +136,8 @@ export class Repair {
 
     await exchange.mend(difference, async parts => this.mendAll(exchange, parts))
 
-    // With a failing disk, the same pull may yet work.
+    // With a full store or a failing disk, the same pull may yet work.
+    if (exchange.lacksRoomIn(zone)) return
     const [after] = await digests.of([zone], signal)
     if (after.sum === sum && committer.isWritable) this.fruitless.set(name, { sums, at: clock.now() })
   }

@@ -1,5 +1,5 @@
 import { elapsedMs } from '../../common/clock.js'
-import { SERVICE } from '../../common/defaults.js'
+import { NETWORK, SERVICE } from '../../common/defaults.js'
 import { DrsError } from '../../common/errors.js'
 import { Routine } from '../../common/tasks.js'
 import { pointOf } from '../../network/peers/peer-book.js'
@@ -8,6 +8,7 @@ import { isLive, isVisible } from '../../record/result.js'
 import { compareRecords } from '../../record/verified.js'
 import { copyOf } from '../items.js'
 import { leastCertain } from '../read/reading.js'
+import { isOwnShortcoming } from '../read/refused.js'
 import { LiveSlots } from './live-slots.js'
 import type { Peer } from '../../network/peers/peer-book.js'
 import type { Certainty, Poll } from '../../network/routing/poll.js'
@@ -15,7 +16,9 @@ import type { Item } from '../../network/wire/shapes.js'
 import type { RecordKey } from '../../record/key.js'
 import type { Slot } from '../../record/verified.js'
 import type { Copy } from '../items.js'
+import type { Part } from '../read/part.js'
 import type { Reader } from '../read/reader.js'
+import type { Refused } from '../read/refused.js'
 import type { Uses } from '../shared.js'
 
 export interface FeedParts
@@ -31,6 +34,8 @@ export interface Follower {
   onChange(slot: Slot, isSurmised: boolean): void
   /** A refresh has ended, well or badly. The first has a full read in it, and one follows at least every 30 s. */
   onRead?(): void
+  /** The key has a record that this node cannot take. */
+  onRefused?(refused: Refused): void
 }
 
 // Gathers the changes of a moment into one refresh.
@@ -49,16 +54,21 @@ export class Feed {
   private readonly refreshing: Routine
   private needsRead = true
   private readAt = 0
-  private isSurmising = false
+  /** Pushed records that wait for a read of their slots, since a deletion that is not known here may outrank them. */
+  private readonly unproven = new Map<Slot, Copy>()
+  private readonly proving: Routine
 
   constructor (private readonly parts: FeedParts, readonly key: RecordKey) {
     const { clock, log } = parts
-    this.slots = new LiveSlots(parts, slot => {
-      for (const follower of this.followers) follower.onChange(slot, this.isSurmising)
+    this.slots = new LiveSlots(parts, (slot, isSurmised) => {
+      for (const follower of this.followers) follower.onChange(slot, isSurmised)
     })
     this.refreshing = new Routine(clock, SERVICE.watchRefreshMs, async () => this.refresh(), error => {
       log('following a key failed - %e', error)
       this.refreshing.soon(SERVICE.watchRetryMs)
+    })
+    this.proving = new Routine(clock, SERVICE.watchRereadMs, async () => this.prove(), error => {
+      log('reading pushed slots failed - %e', error)
     })
     this.refreshing.start(0)
   }
@@ -67,7 +77,7 @@ export class Feed {
     this.controller.abort(new DrsError('ERR_NOT_STARTED', 'The watch has ended'))
     this.slots.stop()
     if (unsubscribe) this.subscribed.forEach(peer => this.unsubscribe(peer))
-    await this.refreshing.stop()
+    await Promise.all([this.refreshing.stop(), this.proving.stop()])
   }
 
   /** Has the key read again, and gives the number that such a read will have at least. */
@@ -91,10 +101,44 @@ export class Feed {
   async onItem (item: Item): Promise<void> {
     const { clock, policy } = this.parts
     const receivedAt = clock.now()
-    const copy = copyOf(await policy.admit(item[0], this.key), item, receivedAt)
-    if (!this.isDoubtfulMarker(copy)) return this.slots.offer(copy)
+    let copy: Copy
+    try {
+      copy = copyOf(await policy.admit(item[0], this.key), item, receivedAt)
+    } catch (error) {
+      // A read will show whether it is more than one server's word.
+      if (isOwnShortcoming(error)) return this.readSoon()
+      throw error
+    }
+    const { slot, isTombstone } = copy.record
+    if (this.isDoubtfulMarker(copy)) return this.readSoon()
+    const isNews = this.slots.get(slot) == null && !isTombstone
+    if (!isNews || !this.slots.isPartial) return this.slots.offer(copy)
+    if (this.unproven.size >= NETWORK.pageEntries) return this.readSoon()
+    const waiting = this.unproven.get(slot)
+    if (waiting == null || compareRecords(copy.record, waiting.record) > 0) this.unproven.set(slot, copy)
+    if (!this.controller.signal.aborted) this.proving.start(0)
+  }
+
+  private readSoon (): void {
     this.needsRead = true
     this.refreshing.soon(SERVICE.watchRetryMs)
+  }
+
+  private async prove (): Promise<void> {
+    const pushed = [...this.unproven.values()]
+    this.unproven.clear()
+    if (pushed.length === 0) return
+    try {
+      const part = { slots: pushed.map(({ record }) => record.slot) }
+      for await (const page of this.parts.reader.pages(this.key, part, { signal: this.controller.signal }, 'none')) {
+        // Any deletion that was found is of use. If the owners are away, the record passes as any new write does.
+        for (const copy of page.copies) this.slots.offer(copy)
+      }
+    } catch (error) {
+      this.readSoon()
+      throw error
+    }
+    for (const copy of pushed) this.slots.offer(copy)
   }
 
   /**
@@ -147,24 +191,37 @@ export class Feed {
   }
 
   private async read (): Promise<void> {
-    const { clock, reader } = this.parts
     this.needsRead = false
     this.reads.begun++
-    let certainty: Certainty = 'sure'
-    for await (const page of reader.pages(this.key, {}, { signal: this.controller.signal }, 'brief')) {
-      certainty = leastCertain(certainty, page.certainty)
-      if (certainty !== 'sure') this.certainty = certainty
-      // What few servers have said may be old, and this node's own copy oldest of all.
-      const isOfUse = certainty === 'sure' || certainty === 'abandoned'
-      this.isSurmising = certainty === 'abandoned'
-      for (const copy of isOfUse ? page.copies : []) this.slots.offer(copy)
-      this.isSurmising = false
+    const unseen = new Set(this.slots.occupied())
+    let certainty = await this.readPart({ maxDead: SERVICE.followedDeletions }, 'sure', unseen)
+    // What was there, and is not now, may be among the deletions that were left out.
+    const missing = this.slots.isPartial ? [...unseen] : []
+    while (missing.length > 0) {
+      certainty = await this.readPart({ slots: missing.splice(0, NETWORK.pageEntries) }, certainty, unseen)
     }
-    this.readAt = clock.now()
+    this.readAt = this.parts.clock.now()
     this.noteRead(certainty)
     if (certainty === 'sure') return
     this.needsRead = true
     this.refreshing.soon(certainty === 'abandoned' ? 5 * SERVICE.watchRetryMs : SERVICE.watchRetryMs)
+  }
+
+  private async readPart (part: Part, certaintySoFar: Certainty, unseen: Set<Slot>): Promise<Certainty> {
+    let certainty = certaintySoFar
+    for await (const page of this.parts.reader.pages(this.key, part, { signal: this.controller.signal }, 'brief')) {
+      certainty = leastCertain(certainty, page.certainty)
+      if (certainty !== 'sure') this.certainty = certainty
+      this.slots.isPartial ||= page.isPartial
+      // What few servers have said may be old, and this node's own copy oldest of all.
+      if (certainty !== 'sure' && certainty !== 'abandoned') continue
+      for (const refused of page.refused) this.followers.forEach(follower => follower.onRefused?.(refused))
+      for (const copy of page.copies) {
+        unseen.delete(copy.record.slot)
+        this.slots.offer(copy, certainty === 'abandoned')
+      }
+    }
+    return certainty
   }
 
   private noteRead (certainty: Certainty): void {
@@ -176,10 +233,7 @@ export class Feed {
   private async subscribe (peer: Peer, poll: Poll, signal: AbortSignal): Promise<void> {
     const { renewed } = await this.parts.router.ask(peer, this.key, writeRequest('watch', {}), signal, poll)
     const mayHaveMissedChanges = renewed !== true || !this.subscribed.has(peer)
-    if (mayHaveMissedChanges) {
-      this.needsRead = true
-      this.refreshing.soon(SERVICE.watchRetryMs)
-    }
+    if (mayHaveMissedChanges) this.readSoon()
     this.subscribed.add(peer)
   }
 

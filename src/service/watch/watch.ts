@@ -1,7 +1,9 @@
+import { isBelow } from '../../record/key.js'
 import { Matcher } from '../../record/query.js'
 import { isVisible } from '../../record/result.js'
 import { isStrictIn } from '../operation.js'
 import { Presenter } from '../read/presenter.js'
+import { errorFor } from '../read/refused.js'
 import type { Feed, Follower } from './feed.js'
 import type { Feeds } from './feeds.js'
 import type { RecordKey } from '../../record/key.js'
@@ -9,6 +11,7 @@ import type { DrsRecord } from '../../record/result.js'
 import type { Slot } from '../../record/verified.js'
 import type { WatchEvent, WatchOptions } from '../interface.js'
 import type { Copy } from '../items.js'
+import type { Refused } from '../read/refused.js'
 import type { Uses } from '../shared.js'
 
 interface Parts extends Uses<'clock' | 'limits' | 'ownKeys' | 'signal'> {
@@ -25,6 +28,9 @@ export class Watch implements AsyncIterableIterator<WatchEvent>, Follower {
   private readonly changed = new Set<Slot>()
   private readonly reported = new Map<Slot, { identity: string, record: DrsRecord }>()
   private feed?: Feed
+  /** The slot whose event is being worked out. */
+  private telling?: Slot
+  private refused?: Refused
   private wakeUp?: () => void
   private queue: Promise<unknown> = Promise.resolve()
   private hasEnded = false
@@ -61,6 +67,13 @@ export class Watch implements AsyncIterableIterator<WatchEvent>, Follower {
   }
 
   onChange (slot: Slot, isSurmised: boolean): void {
+    const held = this.feed?.slots.get(slot)
+    const hasComeAndGone = held != null && !this.presenter.shows(held) && !this.reported.has(slot)
+    if (hasComeAndGone && slot !== this.telling) {
+      this.changed.delete(slot)
+      this.written.delete(slot)
+      return
+    }
     this.changed.add(slot)
     if (!isSurmised) this.written.add(slot)
     this.wakeUp?.()
@@ -70,17 +83,27 @@ export class Watch implements AsyncIterableIterator<WatchEvent>, Follower {
     this.wakeUp?.()
   }
 
+  onRefused (refused: Refused): void {
+    const { head } = refused
+    const isOutside = head != null && (!this.presenter.isSignerWanted(head) || !isBelow(head.id, this.matcher.prefix))
+    if (!isOutside) this.refused ??= refused
+    this.wakeUp?.()
+  }
+
   private async nextEvent (): Promise<IteratorResult<WatchEvent>> {
     const { signal: stopped } = this.parts
     for (;;) {
       this.options.signal?.throwIfAborted()
       if (this.hasEnded || stopped.aborted) return this.return()
+      if (this.refused != null) throw errorFor(this.refused)
       const feed = this.feed ?? this.begin()
       const [slot] = this.slotsToTell(feed)
       if (slot != null) {
         this.changed.delete(slot)
         this.written.delete(slot)
+        this.telling = slot
         const value = await this.eventFor(feed, slot)
+        this.telling = undefined
         if (value != null) return { done: false, value }
       } else if (!this.hasCaughtUp && this.mayCatchUp(feed)) {
         this.hasCaughtUp = true

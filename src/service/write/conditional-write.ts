@@ -73,7 +73,7 @@ export class ConditionalWrite {
   }
 
   async publish (signing: Signing, ifVersion: number): Promise<Receipt> {
-    const { clock } = this.parts
+    const { clock, ownRecords } = this.parts
     const { version } = signing.publication
     if (!isCount(ifVersion)) throw invalid("ifVersion must be the slot's version, or 0 for an empty slot")
     if (version != null && version <= ifVersion) throw invalid('Give a version above ifVersion, or none')
@@ -85,7 +85,7 @@ export class ConditionalWrite {
       if (record.visibleFrom > clock.now()) {
         throw invalid('A conditional write must be valid at once; leave out notBefore or ifVersion')
       }
-      return await this.commit(record, claim, hold)
+      return await ownRecords.withRoomFor(record, async hasRoom => this.commit(record, claim, hold, hasRoom))
     } finally {
       this.release(claim)
     }
@@ -101,14 +101,14 @@ export class ConditionalWrite {
 
   private async reserve (claim: VerifiedRecord, ifVersion: number): Promise<Hold> {
     const { clock, router } = this.parts
-    const { signal } = this
+    const { signal, onWaiting } = this.ticket.operation
     const ask = async (peer: Peer, poll: Poll): Promise<Vote> => this.askForLock(peer, claim, poll)
     const askAll = async (asksForOwners: boolean): Promise<Ballot> => {
       const tally = await router.fanOut(claim.key, { ask, asksForOwners, waitFor: 'most', signal })
       return { tally, certainty: router.certaintyOf(tally, peer => tally.answers.has(peer)) }
     }
     for (let attempt = 0; ; attempt++) {
-      const { tally, certainty } = await untilSure({ clock, signal, patience: 'full' }, askAll)
+      const { tally, certainty } = await untilSure({ clock, signal, onWaiting, patience: 'full' }, askAll)
       if (certainty !== 'sure') throw noMajority(tally, claim)
       signal.throwIfAborted()
       const { set, answers, poll } = tally
@@ -122,6 +122,7 @@ export class ConditionalWrite {
       const granted = [...answers.keys()].filter(hasGranted)
       if (router.certaintyOf(tally, hasGranted) === 'sure') return { current, granted, poll }
       const nearestToAnswer = set.find(peer => answers.has(peer)) as Peer
+      onWaiting?.()
       await this.backOff(claim, attempt, hasGranted(nearestToAnswer))
     }
   }
@@ -139,7 +140,7 @@ export class ConditionalWrite {
   /** Whoever has the nearest replica keeps their locks while the others let go, so that a split vote ends. */
   private async backOff (claim: VerifiedRecord, attempt: number, isLeading: boolean): Promise<void> {
     const { clock, random } = this.parts
-    if (isLeading) return pause(clock, MIN_BACK_OFF_MS, this.signal)
+    if (isLeading) return pause(clock, Math.min(MAX_BACK_OFF_MS, MIN_BACK_OFF_MS * (1 + attempt)), this.signal)
     this.release(claim)
     const spreadMs = Math.min(MAX_BACK_OFF_MS, 8 * MIN_BACK_OFF_MS * 2 ** attempt)
     return pause(clock, MIN_BACK_OFF_MS + random.fraction() * spreadMs, this.signal)
@@ -176,7 +177,7 @@ export class ConditionalWrite {
   }
 
   /** Only those that still hold the lock, under the same roster, count. The others get the record once it has won. */
-  private async commit (record: VerifiedRecord, claim: VerifiedRecord, hold: Hold): Promise<Receipt> {
+  private async commit (record: VerifiedRecord, claim: VerifiedRecord, hold: Hold, keep: boolean): Promise<Receipt> {
     const { book, clock, counters, ownRecords, reservations, router, sender } = this.parts
     const { signal, ticket } = this
     const { granted } = hold
@@ -202,11 +203,13 @@ export class ConditionalWrite {
       throw await ownRecords.failureOf(delivery, { keep: false })
     }
     for (const peer of tally.set) {
-      if (!granted.includes(peer)) sendPlainly(peer, signal).catch(() => {})
+      if (!granted.includes(peer)) sendPlainly(peer, signal, tally.poll).catch(() => {})
     }
-    ownRecords.keep(delivery)
+    delivery.isUnkept = !keep
+    const { receipt } = delivery
+    if (keep) await ownRecords.keep(delivery)
     ticket.linger(ownRecords.allKept())
-    return delivery.receipt
+    return receipt
   }
 }
 

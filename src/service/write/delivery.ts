@@ -27,6 +27,8 @@ export class Delivery {
   readonly certainty: Certainty
   /** An earlier try of the same write stored it somewhere. */
   wasStoredBefore = false
+  /** Its author had no room for a copy. */
+  isUnkept = false
 
   constructor (
     readonly record: VerifiedRecord,
@@ -66,6 +68,7 @@ export class Delivery {
     const changed = this.wasStoredBefore || this.holders.some(peer => this.statusAt(peer) === 'stored')
     const receipt: Receipt = { cid: cidOf(hash), version, replicas: this.holders.length, changed }
     if (this.certainty !== 'sure') receipt.unconfirmed = true
+    if (this.isUnkept) receipt.unkept = true
     return receipt
   }
 
@@ -73,6 +76,14 @@ export class Delivery {
   get isRefused (): boolean {
     const { set } = this.tally
     return set.length > 0 && !isMajority(set, peer => !this.hasRefused(peer))
+  }
+
+  /** Whether it lacks a majority only because replicas had no time for it. */
+  get isCrowdedOut (): boolean {
+    const { set, failures } = this.tally
+    const wasBusy = (peer: Peer): boolean => hasCode(failures.get(peer), 'ERR_BUSY')
+    const mayYetWin = !this.isCutOff && isMajority(set, peer => this.isHolder(peer) || wasBusy(peer))
+    return !this.hasMajority && mayYetWin && this.winner == null
   }
 
   /** Whether it has said no, and not just that it is busy. */

@@ -1,4 +1,6 @@
 import * as dagCbor from '@ipld/dag-cbor'
+import { Agenda } from '../../common/agenda.js'
+import { RECORDS } from '../../common/defaults.js'
 import { KEEP_ALIVES, addressOf, pathOf } from '../../store/layout.js'
 import type { Packed } from '../../record/bundle.js'
 import type { Address } from '../../store/layout.js'
@@ -10,27 +12,54 @@ export interface Note {
   due: number
   /** The life that was asked for: null for no end, and absent for the scheme's default. */
   life?: number | null
+  /** Its time to live, if it has one. */
+  ttl?: number
 }
 
 export interface Plan {
   readonly address: Address
-  /** When to look at the slot next. A retry moves it, and the note keeps the time of the renewal itself. */
-  due: number
+  /** When the record is to be signed again. */
+  readonly due: number
+  /** The record's life. The shorter it is, the less a renewal can wait. */
+  readonly lifeMs: number
 }
 
+type Times = Pick<Note, 'due' | 'life' | 'ttl'>
+
 const rowOf = (address: Address): string => KEEP_ALIVES + pathOf(address)
+
+/** A damaged note is due at once, so that its renewal reports it. */
+function timesIn (note: Uint8Array): Times {
+  try {
+    const { due, life, ttl } = dagCbor.decode<Note>(note)
+    return { due: Number(due) || 0, life, ttl }
+  } catch {
+    return { due: 0 }
+  }
+}
 
 /** Which slots this node keeps alive, and when each is due. The plans are on disk too. */
 export class KeepAlivePlans {
   private readonly byRow = new Map<string, Plan>()
+  private readonly agenda = new Agenda<string>()
 
   constructor (private readonly parts: Uses<'store'>) {}
 
-  /** Each is due at once, since its slot may have been written while this node was down. */
+  get nextAt (): number {
+    return this.agenda.nextAt
+  }
+
   async load (): Promise<void> {
-    for await (const [row] of this.parts.store.notes(KEEP_ALIVES)) {
-      this.byRow.set(row, { address: addressOf(row), due: 0 })
-    }
+    for await (const [row, bytes] of this.parts.store.notes(KEEP_ALIVES)) this.enter(addressOf(row), timesIn(bytes))
+  }
+
+  /** They are off the agenda until `lookAt` puts them back. */
+  takeDue (now: number): Plan[] {
+    return this.agenda.takeDue(now).map(row => this.byRow.get(row) as Plan)
+  }
+
+  lookAt (plan: Plan, time: number): void {
+    if (this.isCurrent(plan)) this.agenda.set(rowOf(plan.address), time)
   }
 
   all (): Plan[] {
@@ -50,15 +79,21 @@ export class KeepAlivePlans {
     return dagCbor.decode<Note>(await this.parts.store.getNote(rowOf(address)) ?? new Uint8Array())
   }
 
-  async set (address: Address, { bundle, due, life }: Note): Promise<void> {
-    this.byRow.set(rowOf(address), { address, due })
-    const note = life === undefined ? { bundle, due } : { bundle, due, life }
-    await this.parts.store.setNote(rowOf(address), dagCbor.encode(note))
+  async set (address: Address, note: Note): Promise<void> {
+    this.enter(address, note)
+    const fields = Object.entries(note).filter(([, value]) => value !== undefined)
+    await this.parts.store.setNote(rowOf(address), dagCbor.encode(Object.fromEntries(fields)))
   }
 
   async end (address: Address): Promise<void> {
     if (this.byRow.size === 0) return
     const row = rowOf(address)
+    this.agenda.delete(row)
     if (this.byRow.delete(row)) await this.parts.store.setNote(row, undefined)
+  }
+
+  private enter (address: Address, { due, life, ttl = Infinity }: Times): void {
+    this.byRow.set(rowOf(address), { address, due, lifeMs: Math.min(ttl, life ?? RECORDS.defaultLifeMs) })
+    this.agenda.set(rowOf(address), due)
   }
 }

@@ -23,7 +23,8 @@ import type { Reader } from '../read/reader.js'
 import type { Uses } from '../shared.js'
 import type { PrivateKey } from '@libp2p/interface'
 
-interface Parts extends Uses<'clock' | 'limits' | 'onError' | 'operations' | 'ownKeys' | 'verifier'> {
+interface Parts
+  extends Uses<'clock' | 'limits' | 'onError' | 'operations' | 'ownKeys' | 'pressure' | 'signal' | 'verifier'> {
   keepAlivePlans: KeepAlivePlans
   publisher: Publisher
   reader: Reader
@@ -33,23 +34,32 @@ type Life = Note['life']
 
 const RETRY_MS = 1_000
 const MIN_RENEWAL_MS = 50
+const SHORT_LIFE_MS = 600_000
+const CHECKS_AT_ONCE = 16
 
 /** Signs the records that asked for it again at half their life, until their slot holds something else. */
 export class KeepAlive {
   private readonly plans: KeepAlivePlans
   private readonly routine: Routine
+  /** Heartbeats have workers of their own, so that no backlog of long-lived records can hold them up. */
+  private readonly urgent = new PQueue({ concurrency: SERVICE.renewalsInFlight })
+  private readonly leisurely = new PQueue({ concurrency: SERVICE.copiesInFlight })
+  private checking?: Promise<void>
 
   constructor (private readonly parts: Parts) {
     this.plans = parts.keepAlivePlans
-    this.routine = new Routine(parts.clock, SERVICE.repairIntervalMs, async () => this.renewDue(), parts.onError)
+    this.routine = new Routine(parts.clock, SERVICE.repairIntervalMs, () => this.renewDue(), parts.onError)
   }
 
   start (): void {
     this.routine.start(0)
+    this.checking = this.checkAll(this.plans.all().sort((a, b) => a.lifeMs - b.lifeMs)).catch(this.parts.onError)
   }
 
+  /** Call after aborting the signal. */
   async stop (): Promise<void> {
     await this.routine.stop()
+    await Promise.all([this.checking, this.urgent.onIdle(), this.leisurely.onIdle()])
   }
 
   /** Publishes a record, and plans its first renewal. */
@@ -92,31 +102,50 @@ export class KeepAlive {
     // Republishing is all that a record without an end needs.
     if (lifeMs === Infinity) return this.plans.end(address)
     const due = Math.ceil(from + Math.max(MIN_RENEWAL_MS, lifeMs / 2))
-    await this.plans.set(address, { bundle: record.packed, due, life })
     this.routine.soon(Math.max(0, due - now))
+    const ttl = record.ttlMs === Infinity ? undefined : record.ttlMs
+    await this.plans.set(address, { bundle: record.packed, due, life, ttl })
   }
 
-  private async renewDue (): Promise<void> {
+  private renewDue (): void {
     const { clock } = this.parts
-    const duePlans = this.plans.all().filter(({ due }) => due <= clock.now())
-    const queue = new PQueue({ concurrency: SERVICE.copiesInFlight })
-    await queue.addAll(duePlans.map(plan => async () => this.tryToRenew(plan)))
-    const next = this.plans.all().reduce((first, { due }) => Math.min(first, due), Infinity)
-    this.routine.soon(Math.max(0, next - clock.now()))
+    for (const plan of this.plans.takeDue(clock.now())) {
+      const queue = plan.lifeMs <= SHORT_LIFE_MS ? this.urgent : this.leisurely
+      void queue.add(async () => this.tryToRenew(plan), { priority: -plan.lifeMs })
+    }
+    this.routine.soon(Math.max(0, this.plans.nextAt - clock.now()))
+  }
+
+  /** A slot may have been written, or have lost its record, while this node was down. */
+  private async checkAll (plans: Plan[]): Promise<void> {
+    const { clock, pressure, signal } = this.parts
+    for (let start = 0; start < plans.length && !signal.aborted; start += CHECKS_AT_ONCE) {
+      const notDue = plans.slice(start, start + CHECKS_AT_ONCE).filter(({ due }) => due > clock.now())
+      // Off the agenda meanwhile, so that it is not renewed twice at once.
+      for (const plan of notDue) this.plans.lookAt(plan, Infinity)
+      await Promise.all(notDue.map(async plan => this.tryToRenew(plan)))
+      await pressure.giveWay(signal)
+    }
   }
 
   private async tryToRenew (plan: Plan): Promise<void> {
-    const { clock, onError, operations } = this.parts
-    plan.due = clock.now() + RETRY_MS
+    const { clock, onError, operations, signal } = this.parts
+    if (signal.aborted || !this.plans.isCurrent(plan)) return
     try {
       await operations.run({}, async operation => this.renew(plan, operation))
     } catch (error) {
       // A renewal that was signed has a plan of its own. It needs a retry too, unless it will be delivered later.
       const current = this.plans.at(plan.address)
       const isQueued = error instanceof QuorumError && error.queued
-      if (current != null && !isQueued) current.due = Math.min(current.due, clock.now() + RETRY_MS)
+      if (current === plan) this.lookAt(plan, clock.now() + RETRY_MS)
+      else if (current != null && !isQueued) this.lookAt(current, Math.min(current.due, clock.now() + RETRY_MS))
       onError(error)
     }
+  }
+
+  private lookAt (plan: Plan, time: number): void {
+    this.plans.lookAt(plan, time)
+    this.routine.soon(Math.max(0, time - this.parts.clock.now()))
   }
 
   private async renew (plan: Plan, operation: AbortableOperation): Promise<void> {
@@ -131,10 +160,7 @@ export class KeepAlive {
     const isAtEndOfGrant = parsed.grant != null && parsed.grant.until <= record.end
     if (isReplaced || isAtEndOfGrant) return this.plans.end(plan.address)
     const isEarly = due > clock.now() && current?.record.hash === record.hash
-    if (isEarly) {
-      plan.due = due
-      return
-    }
+    if (isEarly) return this.lookAt(plan, due)
 
     const privateKey = await this.keyOf(record.signer)
     if (privateKey == null) {
@@ -151,6 +177,8 @@ export class KeepAlive {
       await publisher.publish(signerOf(privateKey), publication, operation, keepPlan)
     } catch (error) {
       if (!hasCode(error, 'ERR_SUPERSEDED', 'ERR_STALE')) throw error
+      // If it still stands, the next look at the slot ends it.
+      this.lookAt(plan, clock.now() + RETRY_MS)
     }
   }
 }

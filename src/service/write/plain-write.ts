@@ -112,22 +112,31 @@ export class PlainWrite {
 
   /** Resolves when a majority has the record, or a newer one has been shown. */
   private async send (record: VerifiedRecord, writing: Writing): Promise<Delivery> {
-    const { clock, counters, ownRecords, policy, sender } = this.parts
+    const { clock, counters, ownRecords, policy } = this.parts
+    this.ticket.noteSending(record)
+    policy.check(record)
+    if (writing.liveMs == null) record.checkUnexpired(clock.now())
+    counters.puts++
+    if (!writing.keep) return this.deliver(record, writing)
+    return ownRecords.withRoomFor(record, async hasRoom => {
+      const delivery = await this.deliver(record, hasRoom ? writing : { ...writing, keep: false })
+      delivery.isUnkept = !hasRoom
+      return delivery
+    })
+  }
+
+  private async deliver (record: VerifiedRecord, writing: Writing): Promise<Delivery> {
+    const { ownRecords, sender } = this.parts
     const { ticket } = this
     const { keep, once, liveMs } = writing
-    ticket.noteSending(record)
-    policy.check(record)
-    if (liveMs == null) record.checkUnexpired(clock.now())
-    counters.puts++
-
     const sending = keep ? { once, liveMs, flags: Flag.published } : { once, liveMs, source: GUESTS }
     const delivery = await sender.write(record, sending, ticket.operation)
     const { winner, tally } = delivery
     if (winner != null) {
       await ownRecords.giveWay(delivery)
     } else if (ticket.operation.isStrict === true ? delivery.certainty === 'sure' : delivery.hasMajority) {
-      if (keep) ownRecords.keep(delivery, writing)
       ticket.noteAcknowledged(record)
+      if (keep) await ownRecords.keep(delivery, writing)
     } else {
       throw await ownRecords.failureOf(delivery, writing)
     }

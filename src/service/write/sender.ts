@@ -1,3 +1,6 @@
+import { LOAD } from '../../common/defaults.js'
+import { hasCode } from '../../common/errors.js'
+import { pause } from '../../common/tasks.js'
 import { untilSure } from '../../network/routing/patience.js'
 import { malformed } from '../../network/wire/message.js'
 import { writeRequest } from '../../network/wire/requests.js'
@@ -17,7 +20,7 @@ interface Parts extends Uses<'book' | 'clock' | 'offenders' | 'policy' | 'router
   intake: Intake
 }
 
-/** `flags` and `source` apply only where this node is a replica itself. */
+/** `flags`, `source` and `allowance` apply only where this node is a replica itself. */
 export interface Sending extends Terms {
   /** The reservation that this write commits. */
   token?: string
@@ -31,18 +34,41 @@ export class Sender {
 
   /** Sends a record to its replica set, and again for as long as its owners may yet confirm it. */
   async write (record: VerifiedRecord, sending: Sending, operation: Operation): Promise<Delivery> {
-    const { signal, isStrict } = operation
+    const { signal, isStrict, onWaiting } = operation
     let best: Delivery | undefined
     const attempt = async (asksForOwners: boolean): Promise<{ certainty: Certainty }> => {
-      const delivery = await this.deliver(record, sending, operation, { waitFor: 'majority', asksForOwners })
-      delivery.wasStoredBefore = best?.receipt.changed === true
+      const delivery = await this.deliverWhenFree(record, sending, operation, asksForOwners)
+      delivery.wasStoredBefore ||= best?.receipt.changed === true
       // What a majority has stored stays stored, whatever becomes of a later try.
       if (best == null || delivery.hasMajority || delivery.winner != null) best = delivery
       const isSettled = delivery.winner != null || (!delivery.hasMajority && (isStrict !== true || delivery.isRefused))
       return { certainty: isSettled ? 'sure' : delivery.certainty }
     }
-    await untilSure({ clock: this.parts.clock, signal, patience: isStrict === true ? 'full' : 'brief' }, attempt)
+    const patience = isStrict === true ? 'full' : 'brief'
+    await untilSure({ clock: this.parts.clock, signal, patience, onWaiting }, attempt)
     return best as Delivery
+  }
+
+  /** Tries again, until the deadline, while replicas say that they are busy. */
+  private async deliverWhenFree (
+    record: VerifiedRecord,
+    sending: Sending,
+    operation: Operation,
+    asksForOwners: boolean
+  ): Promise<Delivery> {
+    for (let wasStoredBefore = false; ;) {
+      const delivery = await this.deliver(record, sending, operation, { waitFor: 'majority', asksForOwners })
+      delivery.wasStoredBefore = wasStoredBefore
+      if (!delivery.isCrowdedOut) return delivery
+      wasStoredBefore = delivery.receipt.changed
+      operation.onBusy?.()
+      try {
+        await pause(this.parts.clock, LOAD.busyPauseMs, operation.signal)
+      } catch (error) {
+        if (hasCode(error, 'ERR_TIMEOUT')) return delivery
+        throw error
+      }
+    }
   }
 
   /** Sends a record to its replica set, once. */

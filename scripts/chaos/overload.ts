@@ -1,0 +1,158 @@
+// More calls than three daemons can finish, at a steady rate that does not wait for the answers.
+import { ok } from 'node:assert'
+import { readFileSync } from 'node:fs'
+import { setTimeout as sleep } from 'node:timers/promises'
+import { createNode } from '../../src/index.js'
+import { figure, median, range, table, timeEach } from '../support/figures.js'
+import { meanwhile } from './stage.js'
+import type { Trial } from './stage.js'
+import type { Drs } from '../../src/index.js'
+import type { Random } from '../support/random.js'
+
+const MANY_CLIENTS = 24
+const MULTIPLES = [1, 3, 10]
+const GAUGE_MS = 6_000
+const GAUGE_IN_FLIGHT = 192
+const PHASE_MS = 30_000
+const STEP_MS = 10
+const RECOVERY_MS = 5_000
+const READS_A_SECOND = 20
+const AUDITED = 500
+
+/** Writes that each have a key of their own, so that what became of one can be told from a read. */
+class Ledger {
+  readonly acknowledged: number[] = []
+  readonly refused: number[] = []
+  readonly faults: string[] = []
+  private written = 0
+
+  constructor (private readonly stores: Drs[], private readonly random: Random) {}
+
+  async write (): Promise<void> {
+    const number = this.written++
+    try {
+      await this.stores[number % this.stores.length].publish(this.keyOf(number), number)
+      this.acknowledged.push(number)
+    } catch (error) {
+      const { code, message } = error as Error & { code?: string }
+      if (code === 'ERR_BUSY') this.refused.push(number)
+      else this.faults.push(`a write failed with ${code}: ${message}`)
+    }
+  }
+
+  /** Reads must get through, and be right. */
+  async expect (number: number, isThere: boolean): Promise<void> {
+    const [result] = await Promise.allSettled([this.random.pick(this.stores).resolve(this.keyOf(number), { strict: true })])
+    if (result.status === 'rejected') this.faults.push(`a read failed with ${result.reason.code}`)
+    else if (result.value?.value !== (isThere ? number : undefined)) this.faults.push(`write ${number} is wrongly ${isThere ? 'missing' : 'there'}`)
+  }
+
+  async readRecent (): Promise<void> {
+    await this.expect(this.random.pick(this.acknowledged.slice(-100)), true)
+  }
+
+  async audit (): Promise<void> {
+    for (const [numbers, isThere] of [[this.acknowledged, true], [this.refused, false]] as const) {
+      await timeEach(Math.min(AUDITED, numbers.length), 8, async () => this.expect(this.random.pick(numbers), isThere))
+    }
+  }
+
+  private keyOf (number: number): string {
+    return `${this.stores.length}/${number}`
+  }
+}
+
+function residentMb (pid: number | undefined): number {
+  return Number(/VmRSS:\s*(\d+)/.exec(readFileSync(`/proc/${pid}/status`, 'utf8'))?.[1]) * 1.024 / 1_000
+}
+
+/** Writes a second, from callers that each wait for their answer. */
+async function gaugeCapacity (ledger: Ledger): Promise<number> {
+  let capacity = 0
+  await meanwhile(range(GAUGE_IN_FLIGHT).map(() => async () => ledger.write()), async () => {
+    // The compiler is still at work in the first round.
+    await sleep(GAUGE_MS)
+    const [before, startedAt] = [ledger.acknowledged.length, performance.now()]
+    await sleep(GAUGE_MS)
+    capacity = (ledger.acknowledged.length - before) * 1_000 / (performance.now() - startedAt)
+  })
+  return capacity
+}
+
+async function latencyOf (ledger: Ledger): Promise<number> {
+  return median(await timeEach(21, 1, async () => ledger.write()))
+}
+
+interface Phase {
+  completed: number
+  refused: number
+  readMs: number
+  /** For each process, its most in the middle third of the phase and in the last. */
+  memoryMb: Array<[number, number]>
+  latencyAfterMs: number
+}
+
+async function offer (ledger: Ledger, perSecond: number, pids: Array<number | undefined>): Promise<Phase> {
+  const [acknowledged, refused, startedAt] = [ledger.acknowledged.length, ledger.refused.length, performance.now()]
+  const thirds = range(3).map(() => pids.map(() => 0))
+  const readTimes: number[] = []
+  let [writes, reads, open] = [0, 0, 0]
+  for (let spentMs = 0; spentMs < PHASE_MS; spentMs = performance.now() - startedAt) {
+    for (; writes < perSecond * spentMs / 1_000; writes++, open++) void ledger.write().then(() => open--)
+    for (; reads < READS_A_SECOND * spentMs / 1_000; reads++) {
+      const askedAt = performance.now()
+      void ledger.readRecent().then(() => readTimes.push(performance.now() - askedAt))
+      const peaks = thirds[Math.floor(3 * spentMs / PHASE_MS)]
+      pids.forEach((pid, index) => { peaks[index] = Math.max(peaks[index], residentMb(pid)) })
+    }
+    await sleep(STEP_MS)
+  }
+  const completed = (ledger.acknowledged.length - acknowledged) * 1_000 / (performance.now() - startedAt)
+  await sleep(RECOVERY_MS)
+  ok(open === 0, `${open} writes were still waiting ${RECOVERY_MS / 1_000} s after the end`)
+  return {
+    completed,
+    refused: (ledger.refused.length - refused) / writes,
+    readMs: median(readTimes),
+    memoryMb: pids.map((_, index) => [thirds[1][index], thirds[2][index]]),
+    latencyAfterMs: await latencyOf(ledger)
+  }
+}
+
+export const overload: Trial = {
+  async run ({ cluster, random }) {
+    await cluster.grow(3)
+    const pids = [process.pid, ...cluster.members.map(({ child }) => child.pid)]
+    const rows: Array<Array<string | number>> = []
+    const faults: string[] = []
+    for (const clients of [1, MANY_CLIENTS]) {
+      const nodes = []
+      while (nodes.length < clients) nodes.push(await createNode({ client: true, bootstrap: cluster.members[0].addresses }))
+      try {
+        const ledger = new Ledger(nodes.map(({ services }) => services.drs), random)
+        const capacity = await gaugeCapacity(ledger)
+        const normalMs = await latencyOf(ledger)
+        const phases = []
+        for (const multiple of MULTIPLES) phases.push(await offer(ledger, multiple * capacity, pids))
+        await ledger.audit()
+        faults.push(...new Set(ledger.faults))
+
+        const peak = Math.max(capacity, ...phases.map(({ completed }) => completed))
+        phases.forEach(({ completed, refused, readMs, memoryMb, latencyAfterMs }, index) => {
+          const name = `${clients} at ${MULTIPLES[index]} × ${figure(capacity)}/s`
+          const memory = memoryMb.map(([middle, last]) => `${figure(middle)} → ${figure(last)}`).join(', ')
+          rows.push([name, completed, 100 * completed / peak, 100 * refused, readMs, `${figure(normalMs)} / ${figure(latencyAfterMs)}`, memory])
+          if (completed < 0.8 * peak) faults.push(`${name}: too little was completed`)
+          if (memoryMb.some(([middle, last]) => last > 1.25 * middle)) faults.push(`${name}: memory went on growing`)
+          if (latencyAfterMs > 3 * normalMs + 10) faults.push(`${name}: writes were still slow afterwards`)
+        })
+      } finally {
+        await Promise.all(nodes.map(async node => node.stop()))
+      }
+    }
+    const head = ['clients and offer', 'writes/s', '% of peak', '% busy', 'read p50, ms', 'write p50 before / after, ms', 'MB: clients, daemons']
+    const report = `\n${table(head, rows)}`
+    ok(faults.length === 0, `${faults.slice(0, 10).join('\n')}${report}`)
+    return report
+  }
+}

@@ -1,0 +1,62 @@
+import { STORE } from '../../common/defaults.js'
+import { idHalfOf } from '../../record/verified.js'
+import { countBefore, isOccupied } from '../../store/live-index.js'
+import type { RequestOf } from '../../network/wire/requests.js'
+import type { Slot } from '../../record/verified.js'
+import type { EntryPage, LocalStore } from '../../store/local-store.js'
+
+/** The entries of one key that a fetch has to look at, found at a cost that follows how many they are. */
+export class Candidates {
+  /** Whether tombstones or markers may have been left out. */
+  isPartial = false
+  /** How the slots end, if one id is asked for. */
+  private readonly idHalf?: string
+  private readonly maxDead: number
+
+  constructor (
+    private readonly store: LocalStore,
+    private readonly position: string,
+    private readonly request: RequestOf<'fetch'>
+  ) {
+    const { prefix, where, dead = Infinity } = request
+    const id = where?.find(({ field, op, value }) => field === 'id' && op === '=' && typeof value === 'string')?.value
+    this.idHalf = id == null ? undefined : idHalfOf(id as string)
+    this.maxDead = prefix == null && where == null ? dead : 0
+  }
+
+  async after (slot: Slot): Promise<EntryPage> {
+    const { maxDead, position, request, store } = this
+    if (request.slots != null) {
+      const named = [...new Set(request.slots)].filter(other => other > slot).sort()
+      return { entries: await store.entriesAt(position, named) }
+    }
+    if (maxDead === Infinity) return store.pageOf(position, slot)
+
+    const count = await store.slotCount(position)
+    if (count <= STORE.unindexedSlots) return this.without(await store.pageOf(position, slot), maxDead)
+    const occupied = await store.live.slotsOf(position)
+    const dead = count - occupied.length
+    const omitsDead = dead > maxDead
+    this.isPartial ||= omitsDead
+    // A scan costs less for each entry than the index does.
+    if (this.idHalf != null || (omitsDead && dead > occupied.length / 2)) return this.listed(occupied, slot)
+    return this.without(await store.pageOf(position, slot), omitsDead ? 0 : Infinity)
+  }
+
+  private without (page: EntryPage, maxDead: number): EntryPage {
+    const entries = page.entries.filter(isOccupied)
+    if (page.entries.length - entries.length <= maxDead) return page
+    this.isPartial = true
+    return { entries, last: page.last }
+  }
+
+  private async listed (occupied: readonly Slot[], after: Slot): Promise<EntryPage> {
+    const slots: Slot[] = []
+    let index = countBefore(occupied, `${after}!`)
+    for (; index < occupied.length && slots.length < STORE.scanPageEntries; index++) {
+      if (occupied[index].endsWith(this.idHalf ?? '')) slots.push(occupied[index])
+    }
+    const last = index < occupied.length ? slots.at(-1) : undefined
+    return { entries: await this.store.entriesAt(this.position, slots), last }
+  }
+}

@@ -1,0 +1,120 @@
+import { STORE } from '../../common/defaults.js'
+import { DrsError, hasCode, messageOf } from '../../common/errors.js'
+import { isLive, isVisible } from '../../record/result.js'
+import { Flag, OWN } from '../../store/layout.js'
+import { remainingOf } from '../items.js'
+import { errorFor } from '../read/refused.js'
+import type { Feed, Follower } from './feed.js'
+import type { Feeds } from './feeds.js'
+import type { RecordKey } from '../../record/key.js'
+import type { Slot } from '../../record/verified.js'
+import type { Copy } from '../items.js'
+import type { Operation } from '../operation.js'
+import type { LocalReader } from '../read/local-reader.js'
+import type { Refused } from '../read/refused.js'
+import type { Uses } from '../shared.js'
+
+export interface PinParts extends Uses<'clock' | 'onError' | 'store'> {
+  feeds: Feeds
+  localReader: LocalReader
+}
+
+/** Stores each winner of one key as it changes. The republisher does the rest. */
+export class Pin implements Follower {
+  private readonly feed: Feed
+  private readonly firstRead = Promise.withResolvers<void>()
+  /** One for each slot, however far the disk falls behind. */
+  private readonly waiting = new Map<Slot, Copy>()
+  private writing?: Promise<void>
+  /** Why the store did not take a slot's winner. The feed tells of each winner only once. */
+  private readonly unkept = new Map<Slot, unknown>()
+  private refused?: { record: Refused, read: number }
+
+  constructor (private readonly parts: PinParts, readonly key: RecordKey) {
+    this.feed = parts.feeds.follow(key, this)
+    const { slots, reads } = this.feed
+    for (const { record } of slots.all()) this.onChange(record.slot)
+    if (reads.ended > 0) this.onRead()
+  }
+
+  /** Resolves, once the first read has ended and is stored, with how many records are visible. */
+  async settled ({ onProgress, signal }: Operation): Promise<number> {
+    const { clock, localReader } = this.parts
+    await this.firstRead.promise
+    this.retry()
+    await this.writing
+    this.checkComplete()
+    const { certainty, slots } = this.feed
+    if (certainty === 'sure') return slots.all().filter(copy => isVisible(copy, clock.now())).length
+
+    // The feed passes over what few servers have said, so all that can be counted is what this node holds.
+    let held = 0
+    for await (const page of localReader.pagesOf(this.key, signal)) {
+      held += page.filter(copy => isVisible(copy, clock.now())).length
+    }
+    onProgress?.(new CustomEvent('drs:unconfirmed') as never)
+    return held
+  }
+
+  async stop (): Promise<void> {
+    this.parts.feeds.unfollow(this.feed, this)
+    await this.writing
+  }
+
+  onChange (slot: Slot): void {
+    const copy = this.feed.slots.get(slot)
+    this.unkept.delete(slot)
+    if (copy == null) return
+    this.waiting.set(slot, copy)
+    this.writing ??= this.write()
+  }
+
+  onRead (): void {
+    this.firstRead.resolve()
+    this.retry()
+  }
+
+  onRefused (record: Refused): void {
+    this.refused = { record, read: this.feed.reads.begun }
+  }
+
+  private retry (): void {
+    for (const slot of [...this.unkept.keys()]) this.onChange(slot)
+  }
+
+  private checkComplete (): void {
+    if (this.refused != null && this.refused.read >= this.feed.reads.ended) throw errorFor(this.refused.record)
+    const [cause] = this.unkept.values()
+    if (cause == null) return
+    const fault = `The key is pinned, but ${this.unkept.size} of its records are not kept yet`
+    const code = cause instanceof DrsError ? cause.code : 'ERR_STORAGE'
+    throw new DrsError(code, `${fault}: ${messageOf(cause)}`, { cause })
+  }
+
+  private async write (): Promise<void> {
+    // The changes of one page come together, and should share one commit.
+    await Promise.resolve()
+    while (this.waiting.size > 0) {
+      const batch = [...this.waiting.values()].slice(0, STORE.maxChangesPerCommit)
+      for (const { record } of batch) this.waiting.delete(record.slot)
+      await Promise.all(batch.map(async copy => this.keep(copy)))
+    }
+    this.writing = undefined
+  }
+
+  private async keep (copy: Copy): Promise<void> {
+    const { clock, onError, store } = this.parts
+    const { record } = copy
+    const { liveMs: leftMs, guardMs } = remainingOf(copy, clock.now())
+    // A pin outlasts the replicas' leases, which is its point, but never a time to live.
+    const outlastsLease = record.ttlMs === Infinity && isLive(copy, clock.now())
+    const liveMs = outlastsLease ? Infinity : leftMs
+    try {
+      await store.put({ record, source: OWN, allowance: 'copy', liveMs, guardMs, flags: Flag.pinned })
+    } catch (error) {
+      if (hasCode(error, 'ERR_EXPIRED')) return
+      if (!this.waiting.has(record.slot)) this.unkept.set(record.slot, error)
+      onError(error)
+    }
+  }
+}
