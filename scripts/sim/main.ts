@@ -16,7 +16,7 @@ if (nodes != null && nodes > MAX_SERVERS) console.error('A large network takes m
 
 for (let seed = flags.seed; seed < flags.seed + runs; seed++) {
   const startedAt = performance.now()
-  const outcome = await simulate(seed, { nodes, faults, onLine })
+  const outcome = await simulate(seed, { nodes, faults, with: flags.with, onLine })
   const realMs = performance.now() - startedAt
   totals.failed += Number(outcome.violations.length > 0)
   totals.simulatedMs += outcome.simulatedMs

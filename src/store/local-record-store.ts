@@ -5,6 +5,7 @@ import { bestFirst, isVisible, resultOf } from '../record/result.js'
 import { staleError } from '../record/verified.js'
 import { Verifier } from '../record/verifier.js'
 import { Flag, OWN } from './layout.js'
+import { isOccupied } from './live-index.js'
 import { LocalStore } from './local-store.js'
 import type { Clock } from '../common/clock.js'
 import type { RecordStore } from '../record/record-store.js'
@@ -46,7 +47,8 @@ export async function openLocalStore (
       signal?.throwIfAborted()
       const found = []
       for await (const entries of store.entriesOf(parseKey(key, verifier.limits.maxKeyBytes).position)) {
-        for (const entry of entries) found.push(await store.read(entry))
+        // A record that this store's limits or schemes refuse must not pass for no record.
+        for (const entry of entries.filter(isOccupied)) found.push(await store.read(entry, error => { throw error }))
       }
       const visible = found.filter(held => held != null).filter(held => isVisible(held, clock.now()))
       return visible.sort(bestFirst).map(resultOf)

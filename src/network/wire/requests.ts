@@ -68,7 +68,14 @@ export const REQUESTS = {
   store: {
     isKeyed: true,
     lane: 'write',
-    request: { bundle: bytes, live: optional(count), guard: optional(count), once: flag, token: optional(hash) },
+    request: {
+      bundle: bytes,
+      live: optional(count),
+      guard: optional(count),
+      once: flag,
+      owed: flag,
+      token: optional(hash)
+    },
     reply: { status: oneOf('stored', 'held', 'stale'), other: optional(bytes), live: optional(count) }
   },
   fetch: {

@@ -50,6 +50,8 @@ export class Admission {
   /** One listener a signal, since adding one takes time for each that it has already. */
   private readonly bySignal = new Map<AbortSignal, Set<Waiter>>()
   private refusedAt = -Infinity
+  /** Shared by the calls that wait together, since making an error would be most of the cost of a refusal. */
+  private refusal?: DrsError
   private cancelSweep?: () => void
 
   constructor (private readonly clock: Clock, private readonly pressure: Pressure) {}
@@ -108,7 +110,7 @@ export class Admission {
 
   private couldFinish (waiter: Waiter, ahead: number, rate = this.pace.rateAt(this.clock.now())): boolean {
     const { timeoutMs } = waiter.applicant
-    const workMs = Math.min(timeoutMs / 2, Math.max(LOAD.leastTimeLeftMs, 3 * this.pace.latencyMs))
+    const workMs = Math.min(timeoutMs / 2, Math.max(LOAD.leastTimeLeftMs, 2 * this.pace.latencyMs))
     return this.waitOf(waiter) + ahead / (OPTIMISM * rate) + workMs < timeoutMs
   }
 
@@ -149,7 +151,8 @@ export class Admission {
   private refuse (waiter: Waiter): void {
     this.refusedAt = this.clock.now()
     const fault = 'This node has more calls waiting than it can finish by their deadlines, and has not begun this one'
-    this.withdraw(waiter, new DrsError('ERR_BUSY', `${fault}; make fewer at once, or allow longer`))
+    this.refusal ??= new DrsError('ERR_BUSY', `${fault}; make fewer at once, or allow longer`)
+    this.withdraw(waiter, this.refusal)
   }
 
   private withdraw (waiter: Waiter, error: unknown): void {
@@ -180,7 +183,7 @@ export class Admission {
     }
     if (this.waiters.size > 0) return
     this.cancelSweep?.()
-    this.cancelSweep = this.first = undefined
+    this.cancelSweep = this.first = this.refusal = undefined
     this.cursor = this.waiters.values()
     this.pace.noteDrained()
   }

@@ -5,13 +5,16 @@ import { bundleOf, unpack } from '../../record/bundle.js'
 import { isLive } from '../../record/result.js'
 import { chainScheme } from '../../record/schemes/chain.js'
 import { compareRecords } from '../../record/verified.js'
+import { isLiveEntry } from '../../store/layout.js'
 import { isStrictIn } from '../operation.js'
 import { Verdict } from './reading.js'
 import type { ChainReader } from './chain-reader.js'
 import type { Reader } from './reader.js'
 import type { Bundle } from '../../record/blocks.js'
+import type { Packed } from '../../record/bundle.js'
 import type { RecordKey } from '../../record/key.js'
 import type { HeldRecord } from '../../record/result.js'
+import type { Entry } from '../../store/layout.js'
 import type { StrictOptions } from '../interface.js'
 import type { Uses } from '../shared.js'
 import type { OwnRecords } from '../write/own-records.js'
@@ -33,17 +36,25 @@ function isWorthExporting (held: HeldRecord, now: number): boolean {
 }
 
 export async function* exportHeld (parts: HeldParts, signal?: AbortSignal): AsyncGenerator<Bundle> {
-  const { clock, ownRecords, signal: stopped, store } = parts
+  const { ownRecords, signal: stopped, store } = parts
   await ownRecords.allKept()
   for await (const entries of store.entriesIn(WHOLE_KEYSPACE)) {
     for (const entry of entries) {
       signal?.throwIfAborted()
       stopped.throwIfAborted()
-      const held = await store.read(entry)
-      if (held == null || !isWorthExporting(held, clock.now())) continue
-      for (const packed of [held.record.packed, ...await store.loadHistory(entry)]) yield bundleOf(unpack(packed))
+      const head = await exportableAt(parts, entry)
+      if (head == null) continue
+      for (const packed of [head, ...await store.loadHistory(entry)]) yield bundleOf(unpack(packed))
     }
   }
+}
+
+/** A backup has even a record that today's limits or schemes refuse. */
+async function exportableAt ({ clock, store }: HeldParts, entry: Entry): Promise<Packed | undefined> {
+  let isRefused = false
+  const held = await store.read(entry, () => { isRefused = true })
+  if (held != null) return isWorthExporting(held, clock.now()) ? held.record.packed : undefined
+  return isRefused && isLiveEntry(entry, clock.now()) ? (await store.load(entry))?.packed : undefined
 }
 
 export async function* exportKey (parts: KeyParts, key: RecordKey, options: StrictOptions): AsyncGenerator<Bundle> {

@@ -36,7 +36,7 @@ export async function get (
     if (operation.isStrict === true) {
       throw new DrsError('ERR_INVALID_ARGUMENT', 'A strict read asks the owners; leave out local or strict')
     }
-    for await (const page of localReader.pagesOf(key, operation.signal)) found.push(...page)
+    for await (const page of localReader.pagesOf(key, operation.signal, part)) found.push(...page)
   } else {
     found = verdict.admit(await readShared(parts, key, part, operation))
   }

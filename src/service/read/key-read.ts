@@ -1,6 +1,7 @@
 import { DrsError, hasCode } from '../../common/errors.js'
 import { untilSure } from '../../network/routing/patience.js'
 import { PageRead } from './page-read.js'
+import { requestFor } from './part.js'
 import { unreachableError } from './reading.js'
 import { errorFor } from './refused.js'
 import type { OtherStores } from './other-stores.js'
@@ -44,16 +45,11 @@ export class KeyRead {
   constructor (
     private readonly parts: KeyReadParts,
     private readonly key: RecordKey,
-    { slots, prefix = '', comparisons = [], maxDead }: Part,
+    part: Part,
     private readonly options: { readsAhead: boolean, patience: Patience }
   ) {
-    this.isFiltered = prefix !== '' || comparisons.length > 0
-    this.request = {
-      slots,
-      prefix: prefix === '' ? undefined : prefix,
-      where: comparisons.length === 0 ? undefined : comparisons,
-      dead: this.isFiltered ? undefined : maxDead
-    }
+    this.request = requestFor(part)
+    this.isFiltered = this.request.prefix != null || this.request.where != null
   }
 
   async nextPage (operation: Operation): Promise<Reading> {
@@ -112,7 +108,7 @@ export class KeyRead {
   private checkAnswered (page: PageRead, signal: AbortSignal): void {
     const { isAnswered, isInDoubt } = page
     const oversized = isAnswered ? undefined : page.failures.find(error => hasCode(error, 'ERR_FRAME_TOO_LARGE'))
-    if (oversized instanceof DrsError) throw errorFor({ error: oversized, isLive: true })
+    if (oversized instanceof DrsError) throw errorFor({ error: oversized })
     // What this node holds can stand in for the whole answer, but not for the rest of one.
     const standsIn = this.after === '' || (!this.wasAnswered && !signal.aborted)
     if (isInDoubt || (!isAnswered && !standsIn)) throw unreachableError()

@@ -3,6 +3,7 @@ import { peerMultihash } from '../../record/key.js'
 import { checkId } from '../../record/parse.js'
 import { slotOf } from '../../record/verified.js'
 import type { Limits } from '../../common/defaults.js'
+import type { RequestOf } from '../../network/wire/requests.js'
 import type { RecordKey } from '../../record/key.js'
 import type { WireComparison } from '../../record/query.js'
 import type { Slot } from '../../record/verified.js'
@@ -27,6 +28,12 @@ export function partFor (key: RecordKey, { id, signers }: Pick<GetOptions, 'id' 
   if (key.rule.kind !== 'open') return { slots: [slotOf(key, '', id)] }
   if (signers == null || signers.length > MAX_NAMED_SLOTS) return { comparisons: [{ field: 'id', op: '=', value: id }] }
   return { slots: signers.map(signer => slotOf(key, toHex(peerMultihash(signer)), id)) }
+}
+
+export function requestFor ({ slots, prefix = '', comparisons = [], maxDead }: Part): RequestOf<'fetch'> {
+  if (prefix === '' && comparisons.length === 0) return { slots, dead: maxDead }
+  const where = comparisons.length === 0 ? undefined : comparisons
+  return { slots, prefix: prefix === '' ? undefined : prefix, where }
 }
 
 /** A filter other than one id has the replicas look at all of the key's records. */

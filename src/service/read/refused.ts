@@ -22,8 +22,8 @@ export function isOwnShortcoming (error: unknown): error is DrsError {
   return isOverLimit || hasCode(error, 'ERR_UNKNOWN_SCHEME', 'ERR_CLOCK', 'ERR_BUSY')
 }
 
-export function errorFor ({ error }: Refused): DrsError {
-  return new DrsError(error.code, `The key has a record that this node cannot take: ${error.message}`, { cause: error })
+export function errorFor ({ error }: Pick<Refused, 'error'>): DrsError {
+  return new DrsError(error.code, `There is a record that this node cannot read: ${error.message}`, { cause: error })
 }
 
 /** Those that bear on the answer. What most of the set lacks was never acknowledged, so one liar spoils no read. */

@@ -3,6 +3,7 @@ import { idHalfOf } from '../../record/verified.js'
 import { countBefore, isOccupied } from '../../store/live-index.js'
 import type { RequestOf } from '../../network/wire/requests.js'
 import type { Slot } from '../../record/verified.js'
+import type { Entry } from '../../store/layout.js'
 import type { EntryPage, LocalStore } from '../../store/local-store.js'
 
 /** The entries of one key that a fetch has to look at, found at a cost that follows how many they are. */
@@ -22,6 +23,14 @@ export class Candidates {
     const id = where?.find(({ field, op, value }) => field === 'id' && op === '=' && typeof value === 'string')?.value
     this.idHalf = id == null ? undefined : idHalfOf(id as string)
     this.maxDead = prefix == null && where == null ? dead : 0
+  }
+
+  async* pages (): AsyncGenerator<Entry[]> {
+    for (let after: Slot | undefined = ''; after != null;) {
+      const { entries, last }: EntryPage = await this.after(after)
+      yield entries
+      after = last
+    }
   }
 
   async after (slot: Slot): Promise<EntryPage> {
@@ -45,9 +54,10 @@ export class Candidates {
 
   private without (page: EntryPage, maxDead: number): EntryPage {
     const entries = page.entries.filter(isOccupied)
-    if (page.entries.length - entries.length <= maxDead) return page
-    this.isPartial = true
-    return { entries, last: page.last }
+    const omitsDead = page.entries.length - entries.length > maxDead
+    this.isPartial ||= omitsDead
+    const kept = omitsDead ? entries : page.entries
+    return { entries: kept.filter(({ slot }) => slot.endsWith(this.idHalf ?? '')), last: page.last }
   }
 
   private async listed (occupied: readonly Slot[], after: Slot): Promise<EntryPage> {

@@ -13,10 +13,11 @@ interface Parts extends Uses<'book' | 'policy' | 'store'> {
 
 /** Validates a record and answers once it is on disk. */
 export function storeHandler ({ book, intake, policy, reservations, store }: Parts): Handler<'store'> {
-  return async ({ bundle, live, guard, once, token }, { peer }, key) => {
+  return async ({ bundle, live, guard, once, owed, token }, { peer }, key) => {
     const record = await policy.admit(bundle, key)
     // What a server copies here, this node would otherwise pull from it. A client's copy is as new as any write.
-    const allowance = live != null && book.find(peer)?.state === 'up' ? 'copy' : undefined
+    const isServersCopy = live != null && book.find(peer)?.state === 'up'
+    const allowance = !isServersCopy ? undefined : owed === true ? 'needed' : 'copy'
     const write = (): Promise<Outcome> => intake.take(record, peer, { liveMs: live, guardMs: guard, once, allowance })
     if (token == null) return await write()
     try {

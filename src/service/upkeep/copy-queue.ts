@@ -4,6 +4,7 @@ import { SERVICE } from '../../common/defaults.js'
 import { remainingOf, remainingOfEntry } from '../items.js'
 import type { Peer } from '../../network/peers/peer-book.js'
 import type { Entry } from '../../store/layout.js'
+import type { Allowance } from '../../store/quotas.js'
 import type { Copy } from '../items.js'
 import type { Operation } from '../operation.js'
 import type { Uses } from '../shared.js'
@@ -46,11 +47,11 @@ export class CopyQueue {
   }
 
   /** Sends a held entry, with the earlier records of its chain, to all of its replicas. Undefined if it has gone. */
-  async copyToAll (entry: Entry): Promise<Delivery | undefined> {
+  async copyToAll (entry: Entry, allowance: Allowance = 'copy'): Promise<Delivery | undefined> {
     const { operations, pressure, signal } = this.parts
     return this.queue.add(async () => {
       await pressure.giveWay(signal)
-      return operations.run({}, async operation => this.deliver(entry, operation))
+      return operations.run({}, async operation => this.deliver(entry, allowance, operation))
     })
   }
 
@@ -58,11 +59,11 @@ export class CopyQueue {
     await this.queue.onIdle()
   }
 
-  private async deliver (entry: Entry, operation: Operation): Promise<Delivery | undefined> {
+  private async deliver (entry: Entry, allowance: Allowance, operation: Operation): Promise<Delivery | undefined> {
     const { clock, policy, sender, store } = this.parts
     const held = await store.read(entry)
     if (held?.record.hash !== entry.hash) return undefined
-    const sending = { ...remainingOfEntry(entry, clock.now()), allowance: 'copy' } as const
+    const sending = { ...remainingOfEntry(entry, clock.now()), allowance }
     const delivery = await sender.deliver(held.record, sending, operation, { waitFor: 'all' })
     for (const packed of await store.loadHistory(entry)) {
       const sendEarlierTo = sender.prepare(await policy.admit(packed), { liveMs: 0 })

@@ -1,6 +1,5 @@
 import { elapsedMs } from '../../common/clock.js'
 import { SERVICE } from '../../common/defaults.js'
-import { hasCode } from '../../common/errors.js'
 import { Routine } from '../../common/tasks.js'
 import { headOf, prefixZone } from '../../common/zone.js'
 import { isAway } from '../../network/peers/absence.js'
@@ -169,12 +168,13 @@ export class HandOff implements CommitListener {
 
   private async send (entry: Entry): Promise<void> {
     const { clock, copyQueue, counters, ownRecords } = this.parts
-    const delivery = await copyQueue.copyToAll(entry)
+    let delivery = await copyQueue.copyToAll(entry)
+    // This may be the only copy of an acknowledged write, which no read would find here.
+    if (delivery?.lacksRoom === true) delivery = await copyQueue.copyToAll(entry, 'needed')
     if (delivery == null) return
     const { tally: { answers }, winner } = delivery
     counters.repairBytes += answers.size * entry.size
-    const lacksRoom = delivery.isRefused && hasCode(delivery.refusal, 'ERR_STORE_FULL')
-    if (lacksRoom) this.refused = { count: this.refused.count + 1, at: clock.now() }
+    if (delivery.lacksRoom) this.refused = { count: this.refused.count + 1, at: clock.now() }
     if (!this.hasArrived(delivery)) return
     if (winner != null && (entry.flags & Flag.published) !== 0) await ownRecords.giveWay(delivery)
     else await this.letGo(entry)

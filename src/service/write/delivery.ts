@@ -78,6 +78,10 @@ export class Delivery {
     return set.length > 0 && !isMajority(set, peer => !this.hasRefused(peer))
   }
 
+  get lacksRoom (): boolean {
+    return this.isRefused && hasCode(this.refusal, 'ERR_STORE_FULL')
+  }
+
   /** Whether it lacks a majority only because replicas had no time for it. */
   get isCrowdedOut (): boolean {
     const { set, failures } = this.tally

@@ -20,7 +20,7 @@ interface Parts extends Uses<'book' | 'clock' | 'offenders' | 'policy' | 'router
   intake: Intake
 }
 
-/** `flags`, `source` and `allowance` apply only where this node is a replica itself. */
+/** `flags` and `source` apply only where this node is a replica itself. */
 export interface Sending extends Terms {
   /** The reservation that this write commits. */
   token?: string
@@ -99,12 +99,13 @@ export class Sender {
   /** Returns a function that sends the record to one replica, so that many can share one request. */
   prepare (record: VerifiedRecord, sending: Sending): SendTo {
     const { book, intake, offenders, router } = this.parts
-    const { liveMs, guardMs, once, token } = sending
+    const { liveMs, guardMs, once, allowance, token } = sending
     const request = writeRequest('store', {
       bundle: record.packed,
       live: liveMs,
       guard: guardMs === 0 ? undefined : guardMs,
       once: once === true ? true : undefined,
+      owed: allowance === 'needed' || undefined,
       token
     })
     return async (peer, signal, poll) => {
