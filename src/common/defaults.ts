@@ -273,6 +273,23 @@ export const LOAD = {
   giveWayMs: 100
 } as const
 
+export const CONNECTIONS = {
+  defaultLimit: 512,
+  /** One to keep, and one for a newcomer. */
+  leastLimit: 2,
+  /** Idle connections are closed beyond this share of libp2p's limit. The rest is room for a burst of newcomers. */
+  keptShare: 7 / 8,
+  /** Lets a call make its next request. */
+  minIdleMs: SECOND,
+  /** Lets a newcomer make its first, on a slow link too. */
+  firstUseMs: 5 * SECOND,
+  /** The same for a peer that came straight back when it was closed, only to ping. */
+  clingingIdleMs: MINUTE,
+  /** How soon a node that is short of room looks again, and a peer that it has turned away dials again. */
+  retryMs: 250,
+  closeTimeoutMs: SECOND
+} as const
+
 export const SERVICE = {
   maxSigningAttempts: 5,
   reservationMs: 5 * SECOND,

@@ -4,10 +4,12 @@ import { Membership } from './peers/membership.js'
 import { Offenders } from './peers/offenders.js'
 import { PeerBook } from './peers/peer-book.js'
 import { Pings } from './peers/pings.js'
+import { Pruner } from './peers/pruner.js'
 import { Reachability } from './peers/reachability.js'
 import { Role } from './peers/role.js'
 import { RollCall } from './peers/roll-call.js'
 import { Survey } from './peers/survey.js'
+import { Usage } from './peers/usage.js'
 import { Lookups } from './routing/lookups.js'
 import { Owners } from './routing/owners.js'
 import { Router } from './routing/router.js'
@@ -40,11 +42,12 @@ export class Network {
   readonly owners: Owners
   readonly router: Router
   private readonly server: Server
+  private readonly pruner: Pruner
 
   constructor (given: Parts, private readonly init: NetworkInit) {
     const book = this.book = new PeerBook(given.transport.peerId, given.clock)
     const offenders = this.offenders = new Offenders({ ...given, book }, peer => this.shutOut(peer))
-    const shared = { ...given, book, offenders }
+    const shared = { ...given, book, offenders, usage: new Usage(given) }
 
     const channels = this.channels = new Channels(shared)
     const dispatcher = this.dispatcher = new Dispatcher(shared)
@@ -66,6 +69,7 @@ export class Network {
     })
     const owners = this.owners = new Owners(book, given.replicas)
     this.router = new Router({ ...shared, channels, dispatcher, lookups, membership, owners, pings })
+    this.pruner = new Pruner({ ...shared, channels })
 
     channels.listeners.add({ onWantsPing: peer => void pings.ping(peer) })
     dispatcher.handle('ping', (request, { peer }) => pings.answer(request, peer))
@@ -73,12 +77,13 @@ export class Network {
   }
 
   async listen (): Promise<void> {
+    this.pruner.start()
     if (!this.init.isClient) await this.server.start()
   }
 
   /** Call after aborting the signal. */
   async stop (): Promise<void> {
-    await Promise.all([this.channels.stop(), this.server.stop(), this.membership.stop()])
+    await Promise.all([this.channels.stop(), this.server.stop(), this.membership.stop(), this.pruner.stop()])
   }
 
   private shutOut (offender: PeerName): void {

@@ -1,6 +1,7 @@
 import type { Transport } from './libp2p/transport.js'
 import type { Offenders } from './peers/offenders.js'
 import type { PeerBook } from './peers/peer-book.js'
+import type { Usage } from './peers/usage.js'
 import type { Traffic } from './wire/frames.js'
 import type { Clock } from '../common/clock.js'
 import type { Limits } from '../common/defaults.js'
@@ -20,6 +21,7 @@ interface Shared {
   transport: Transport
   book: PeerBook
   offenders: Offenders
+  usage: Usage
   replicas: number
   limits: Limits
   clock: Clock

@@ -1,4 +1,5 @@
 import { UnsupportedProtocolError } from '@libp2p/interface'
+import { CONNECTIONS } from '../../../dist/common/defaults.js'
 import { unlessAborted, withTimeout } from '../../../dist/common/tasks.js'
 import { SimulatedDht, headOf } from './dht.js'
 import { SOCKET_TIMEOUT_MS, Socket } from './socket.js'
@@ -24,7 +25,7 @@ export interface TransportInit {
 }
 
 // As in a ready-made node.
-const MAX_CONNECTIONS = 512
+const MAX_CONNECTIONS = CONNECTIONS.defaultLimit
 const QUERY_TIMEOUT_MS = 5 * SECOND
 
 /** What libp2p and kad-dht are to a real node. A dial costs three round trips, and a new stream one. */
@@ -41,7 +42,7 @@ export class SimulatedTransport implements Interface.Transport {
   private readonly dials = new Map<Site, Promise<Connection>>()
   /** libp2p's peer store. */
   private readonly knownSites = new Map<string, Site>()
-  private readonly listeners = new Set<Interface.TransportListener>()
+  private readonly listeners = new Set<Partial<Interface.TransportListener>>()
   private onStream?: (stream: Interface.ByteStream, from: PeerId) => void
 
   constructor (private readonly init: TransportInit) {
@@ -65,9 +66,34 @@ export class SimulatedTransport implements Interface.Transport {
     return count
   }
 
+  connectionLimit (): number {
+    return MAX_CONNECTIONS
+  }
+
+  connectedPeers (): PeerId[] {
+    return [...this.connections.values()].map(([{ far }]) => far.owner.peerId)
+  }
+
   isConnectedTo (peer: PeerId): boolean {
     return this.connections.has(peer.toString())
   }
+
+  /** There is no app, and a lookup that loses its connection goes on without that peer. */
+  hasTraffic (): boolean {
+    return false
+  }
+
+  async isTagged (): Promise<boolean> {
+    return false
+  }
+
+  async shelter (): Promise<void> {}
+
+  async disconnect (peer: PeerId): Promise<void> {
+    this.connections.get(peer.toString())?.forEach(connection => connection.abort(new Error('It was idle')))
+  }
+
+  async forgoRedial (): Promise<void> {}
 
   async openStream (peer: PeerId, addresses: Multiaddr[], signal: AbortSignal): Promise<Interface.OutboundStream> {
     const existing = this.connections.get(peer.toString()) ?? []
@@ -126,7 +152,7 @@ export class SimulatedTransport implements Interface.Transport {
     this.dht.table.delete(peer.toString())
   }
 
-  subscribe (listener: Interface.TransportListener): () => void {
+  subscribe (listener: Partial<Interface.TransportListener>): () => void {
     this.listeners.add(listener)
     return () => this.listeners.delete(listener)
   }
@@ -229,7 +255,8 @@ export class SimulatedTransport implements Interface.Transport {
     const { name } = peer.contact
     this.connections.set(name, [...this.connections.get(name) ?? [], connection])
     connection.closeListeners.add(() => this.onClosed(connection))
-    if (isOutbound) this.listeners.forEach(listener => listener.onDialled(peer.peerId))
+    this.listeners.forEach(listener => listener.onConnected?.(peer.peerId))
+    if (isOutbound) this.listeners.forEach(listener => listener.onDialled?.(peer.peerId))
     connection.request(() => peer.onStream != null).then(speaks => this.onIdentified(peer, speaks), () => {})
   }
 
@@ -238,7 +265,7 @@ export class SimulatedTransport implements Interface.Transport {
       this.knownSites.set(peer.contact.name, peer.site)
       this.dht.table.set(peer.contact.name, peer.contact)
     }
-    this.listeners.forEach(listener => listener.onIdentified(peer.peerId, speaksOurProtocol))
+    this.listeners.forEach(listener => listener.onIdentified?.(peer.peerId, speaksOurProtocol))
   }
 
   private onClosed (connection: Connection): void {
@@ -247,6 +274,6 @@ export class SimulatedTransport implements Interface.Transport {
     if (left.length > 0) return void this.connections.set(name, left)
     this.connections.delete(name)
     // Its streams end first.
-    queueMicrotask(() => this.listeners.forEach(listener => listener.onDisconnected(id)))
+    queueMicrotask(() => this.listeners.forEach(listener => listener.onDisconnected?.(id)))
   }
 }

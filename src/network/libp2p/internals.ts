@@ -9,9 +9,11 @@
 //   libp2p    A dial that leads to the node itself fails with an InvalidPeerIdError that says "self".
 //   libp2p    A failed listen is an UnsupportedListenAddress… error, with a line of "address: cause" for each.
 //   kad-dht   `routingTable.remove` takes a peer out of the table.
+//   kad-dht   The tags that it gives to peers by itself start with kad-, but for keep-alive-kad-dht.
 //
 // Relied on elsewhere:
 //   libp2p    A protocol that the peer lacks fails with an error named UnsupportedProtocolError (transport.ts).
+//   libp2p    A dial to a closed port fails with an error that says ECONNREFUSED (the same).
 //   kad-dht   A lookup reports each answer, with the peers that it names, before the lookup ends (kad-dht.ts).
 //   kad-dht   It keeps strangers' values and providers under /dht/ in libp2p's datastore (node/peer-datastore.ts).
 //   Noise     It writes through the `send` of the connection that it was given (node/tuning/packets.ts).
@@ -51,6 +53,13 @@ export function listenFailureOf (error: unknown): { address: string, cause: stri
   if (!/^UnsupportedListenAddress/.test((error as Error)?.name)) return undefined
   const [, address = 'an address', cause = 'it is not supported'] = /^\s+(\/\S+): (.+)$/m.exec(messageOf(error)) ?? []
   return { address, cause }
+}
+
+/** kad-dht gives it to its nearest peers, and libp2p then dials them whenever they disconnect. */
+export const DHT_KEEP_ALIVE_TAG = 'keep-alive-kad-dht'
+
+export function isDhtTag (name: string): boolean {
+  return name.startsWith('kad-') || name === DHT_KEEP_ALIVE_TAG
 }
 
 /** Does nothing in a kad-dht whose insides have changed. */

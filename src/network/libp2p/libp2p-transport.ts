@@ -1,6 +1,6 @@
-import { NETWORK } from '../../common/defaults.js'
+import { CONNECTIONS, NETWORK } from '../../common/defaults.js'
 import { hasCode } from '../../common/errors.js'
-import { hasPeerDiscovery, isDialOfSelf, removeFromRoutingTable } from './internals.js'
+import { DHT_KEEP_ALIVE_TAG, hasPeerDiscovery, isDhtTag, isDialOfSelf, removeFromRoutingTable } from './internals.js'
 import { lookUpIn } from './kad-dht.js'
 import { isUnsupportedProtocol } from './transport.js'
 import type { Dht } from './kad-dht.js'
@@ -25,6 +25,10 @@ export interface NetworkComponents {
   registrar: Registrar
   events: TypedEventTarget<Libp2pEvents>
 }
+
+// These run on any connection, and do not show that anyone needs it.
+const HOUSEKEEPING = /^\/ipfs\/(id|ping)\//
+const NEWCOMER_TAG = 'drs-newcomer'
 
 function withPeerId (addresses: Multiaddr[], peer: PeerId): Multiaddr[] {
   return addresses.map(address => address.encapsulate(`/p2p/${peer.toString()}`))
@@ -56,8 +60,45 @@ export class Libp2pTransport implements Transport {
     return this.connections.getConnections().length
   }
 
+  connectionLimit (): number {
+    return this.connections.getMaxConnections()
+  }
+
+  connectedPeers (): PeerId[] {
+    return [...this.connections.getConnectionsMap().keys()]
+  }
+
   isConnectedTo (peer: PeerId): boolean {
     return this.connections.getConnections(peer).length > 0
+  }
+
+  /** A stream whose protocol is still being agreed may turn out to be anything, so it counts. */
+  hasTraffic (peer: PeerId): boolean {
+    return this.connections.getConnections(peer).some(({ streams }) => streams.some(({ protocol, writeBufferLength }) =>
+      protocol === this.protocol ? writeBufferLength > 0 : !HOUSEKEEPING.test(protocol)))
+  }
+
+  async isTagged (peer: PeerId): Promise<boolean> {
+    try {
+      const { tags } = await this.components.peerStore.get(peer)
+      return [...tags.keys()].some(name => name !== NEWCOMER_TAG && !isDhtTag(name))
+    } catch (error) {
+      if ((error as Error).name === 'NotFoundError') return false
+      throw error
+    }
+  }
+
+  /** With the least value, so that it outranks no peer that the app has tagged. */
+  async shelter (peer: PeerId): Promise<void> {
+    await this.components.peerStore.merge(peer, { tags: { [NEWCOMER_TAG]: { value: 1, ttl: CONNECTIONS.firstUseMs } } })
+  }
+
+  async disconnect (peer: PeerId): Promise<void> {
+    await this.connections.closeConnections(peer, { signal: AbortSignal.timeout(CONNECTIONS.closeTimeoutMs) })
+  }
+
+  async forgoRedial (peer: PeerId): Promise<void> {
+    await this.components.peerStore.merge(peer, { tags: { [DHT_KEEP_ALIVE_TAG]: undefined } })
   }
 
   async openStream (peer: PeerId, addresses: Multiaddr[], signal: AbortSignal): Promise<OutboundStream> {
@@ -128,17 +169,18 @@ export class Libp2pTransport implements Transport {
     await removeFromRoutingTable(this.dht, peer)
   }
 
-  subscribe (listener: TransportListener): () => void {
+  subscribe (listener: Partial<TransportListener>): () => void {
     const { events } = this.components
-    const onDiscovery = ({ detail }: CustomEvent<PeerInfo>): void => listener.onDiscovered(detail.id)
+    const onDiscovery = ({ detail }: CustomEvent<PeerInfo>): void => listener.onDiscovered?.(detail.id)
     const onConnection = ({ detail }: CustomEvent<Connection>): void => {
-      if (detail.direction === 'outbound') listener.onDialled(detail.remotePeer)
+      if (detail.status === 'open') listener.onConnected?.(detail.remotePeer)
+      if (detail.direction === 'outbound') listener.onDialled?.(detail.remotePeer)
     }
     const onIdentify = ({ detail: { peerId, protocols, connection } }: CustomEvent<IdentifyResult>): void => {
-      if (isUnlimited(connection)) listener.onIdentified(peerId, protocols.includes(this.protocol))
+      if (isUnlimited(connection)) listener.onIdentified?.(peerId, protocols.includes(this.protocol))
     }
-    const onDisconnect = ({ detail }: CustomEvent<PeerId>): void => listener.onDisconnected(detail)
-    const onAddresses = (): void => listener.onOwnAddressesChanged()
+    const onDisconnect = ({ detail }: CustomEvent<PeerId>): void => listener.onDisconnected?.(detail)
+    const onAddresses = (): void => listener.onOwnAddressesChanged?.()
 
     events.addEventListener('peer:discovery', onDiscovery)
     events.addEventListener('connection:open', onConnection)

@@ -1,4 +1,5 @@
 // All that the network layer asks of libp2p and kad-dht.
+import { messageOf } from '../../common/errors.js'
 import type { PeerId, PeerInfo, Stream } from '@libp2p/interface'
 import type { Multiaddr } from '@multiformats/multiaddr'
 
@@ -22,6 +23,8 @@ export type LookupEvent =
 export interface TransportListener {
   /** libp2p has heard of a peer for the first time, and has its addresses. */
   onDiscovered(peer: PeerId): void
+  /** A connection has opened, in either direction. */
+  onConnected(peer: PeerId): void
   /** This node has opened a connection, for any reason. */
   onDialled(peer: PeerId): void
   /** The peer has listed its protocols, on a connection that could carry ours. */
@@ -35,7 +38,20 @@ export interface Transport {
   readonly peerId: PeerId
   ownAddresses(): Multiaddr[]
   connectionCount(): number
+  /** With this many connections, libp2p turns newcomers away. */
+  connectionLimit(): number
+  connectedPeers(): PeerId[]
   isConnectedTo(peer: PeerId): boolean
+  /** Whether its connections have bytes still to send, or carry a lookup or a stream of the app's own. */
+  hasTraffic(peer: PeerId): boolean
+  /** Whether the app has tagged the peer, which is how libp2p is told that a connection is worth keeping. */
+  isTagged(peer: PeerId): Promise<boolean>
+  /** A burst can take libp2p past its limit, and it then closes the newest connections. This spares one for a while. */
+  shelter(peer: PeerId): Promise<void>
+  /** Closes its connections, after what has been written to them. */
+  disconnect(peer: PeerId): Promise<void>
+  /** Keeps libp2p from dialling the peer again on kad-dht's behalf when it disconnects. */
+  forgoRedial(peer: PeerId): Promise<void>
 
   /** Dials only if there is no connection. If the peer does not speak our protocol, see `isUnsupportedProtocol`. */
   openStream(peer: PeerId, addresses: Multiaddr[], signal: AbortSignal): Promise<OutboundStream>
@@ -58,7 +74,12 @@ export interface Transport {
   dropFromLookups(peer: PeerId): Promise<void>
 
   /** Returns a function that ends the subscription. */
-  subscribe(listener: TransportListener): () => void
+  subscribe(listener: Partial<TransportListener>): () => void
+}
+
+/** Nothing listens there, as opposed to a node that took the dial and then dropped it. */
+export function isPortClosed (error: unknown): boolean {
+  return error instanceof AggregateError ? error.errors.every(isPortClosed) : /ECONNREFUSED/.test(messageOf(error))
 }
 
 export function isUnsupportedProtocol (error: unknown): boolean {

@@ -40,6 +40,8 @@ export interface Peer extends PeerName {
   missedAt: number
   /** Its machine turned the last dial away, so no answer is on its way. */
   isRefusing: boolean
+  /** One end has closed their connection as idle, and this node has asked nothing of it since. */
+  isResting: boolean
   /** It has been up in this run or is on a roster, so it stays an owner for a while when it is away. */
   hasPlace: boolean
 
@@ -235,6 +237,7 @@ export class PeerBook {
       awaySince: 0,
       missedAt: 0,
       isRefusing: false,
+      isResting: false,
       hasPlace: false,
       disk: undefined,
       origin: UNFOUNDED,

@@ -31,18 +31,20 @@ export class RollCall {
     this.pingStalest()
   }
 
-  /** A connection also closes when it is pruned, so the peer is asked before it counts as gone. */
+  /** A connection may also be pruned without notice, so the peer is asked before it counts as gone. */
   onDisconnected (peer: Peer): void {
     const { book, pings, replicas } = this.parts
     if (peer.state !== 'up') return
-    if (this.hasSpareConnections() || book.neighbours(replicas).includes(peer)) void pings.ping(peer)
+    const isNeighbour = book.neighbours(replicas).includes(peer)
+    if (this.isLeftAlone(peer, isNeighbour)) return
+    if (isNeighbour || this.hasSpareConnections()) void pings.ping(peer)
   }
 
   private pingNeighbours (): void {
     const { book, pings, replicas } = this.parts
     for (const peer of book.neighbours(replicas).slice(0, book.isServer ? undefined : CLIENT_NEIGHBOURS)) {
       if (peer.state === 'rumoured') void pings.ping(peer)
-      else pings.checkOn(peer)
+      else if (!this.isLeftAlone(peer, true)) pings.checkOn(peer)
     }
   }
 
@@ -74,12 +76,19 @@ export class RollCall {
     let stalest: Peer | undefined
     for (const peer of book.up) {
       const isStale = peer !== book.self && elapsedMs(clock, peer.heardAt) > NETWORK.regionFreshMs
-      if (isStale && peer.heardAt < (stalest?.heardAt ?? Infinity)) stalest = peer
+      if (isStale && peer.heardAt < (stalest?.heardAt ?? Infinity) && !this.isLeftAlone(peer, false)) stalest = peer
     }
     if (stalest != null && this.hasSpareConnections()) void pings.ping(stalest)
   }
 
+  /** A connection that was closed as idle stays closed until there is a call to make, unless replicas depend on it. */
+  private isLeftAlone (peer: Peer, isNeighbour: boolean): boolean {
+    const { book, transport } = this.parts
+    return peer.isResting && !(isNeighbour && book.isServer) && !transport.isConnectedTo(peer.id)
+  }
+
   private hasSpareConnections (): boolean {
-    return this.parts.transport.connectionCount() < NETWORK.spareConnections
+    const { transport } = this.parts
+    return transport.connectionCount() < Math.min(NETWORK.spareConnections, transport.connectionLimit() / 2)
   }
 }

@@ -26,7 +26,7 @@ import type { Dispatcher } from '../wire/dispatcher.js'
 import type { Message } from '../wire/message.js'
 import type { KeyedOp, ReplyOf, Request } from '../wire/requests.js'
 
-interface Parts extends Uses<'book' | 'clock' | 'log' | 'offenders' | 'replicas' | 'signal'> {
+interface Parts extends Uses<'book' | 'clock' | 'log' | 'offenders' | 'replicas' | 'signal' | 'usage'> {
   channels: Channels
   dispatcher: Dispatcher
   lookups: Lookups
@@ -136,6 +136,7 @@ export class Router {
       if (mayBeGone) lookups.refresh(targetOf(key))
       throw error
     }
+    this.parts.usage.note(peer, 'self', request.op, key)
     this.takeHints(peer, key, reply)
     if (poll != null) this.takeStanding(peer, reply, poll)
     return readReply(request.op, reply)

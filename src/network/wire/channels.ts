@@ -4,6 +4,7 @@ import { DrsError, hasCode } from '../../common/errors.js'
 import { Routine, unlessAborted, withTimeout } from '../../common/tasks.js'
 import { isUnsupportedProtocol } from '../libp2p/transport.js'
 import { isAway } from '../peers/absence.js'
+import { knock } from '../peers/knock.js'
 import { Channel } from './channel.js'
 import { encodeMessage } from './frames.js'
 import { laneOf } from './lanes.js'
@@ -25,7 +26,8 @@ export interface ChannelListener {
   onPush?(peer: Peer, message: Message): void
 }
 
-type Parts = Uses<'book' | 'clock' | 'counters' | 'limits' | 'log' | 'offenders' | 'signal' | 'transport'>
+type Parts =
+  Uses<'book' | 'clock' | 'counters' | 'limits' | 'log' | 'offenders' | 'random' | 'signal' | 'transport' | 'usage'>
 
 /** A channel to each peer, and the book kept in step with how they fare. */
 export class Channels {
@@ -48,7 +50,9 @@ export class Channels {
   }
 
   async request<O extends Op> (peer: Peer, request: Request<O>, signal?: AbortSignal): Promise<ReplyOf<O>> {
-    return readReply(request.op, await this.send(peer, this.encode(request), signal))
+    const reply = await this.send(peer, this.encode(request), signal)
+    this.parts.usage.note(peer, 'self', request.op)
+    return readReply(request.op, reply)
   }
 
   /** The result may be sent to many peers, but to each only once. */
@@ -64,6 +68,7 @@ export class Channels {
     const { book, counters, offenders, signal: stopped } = this.parts
     stopped.throwIfAborted()
     const wasUp = peer.state === 'up'
+    const wasResting = peer.isResting
     if (!wasUp && offenders.isBanned(peer)) {
       book.setState(peer, 'down')
       throw new DrsError('ERR_UNREACHABLE', 'The peer is shut out for sending invalid data')
@@ -79,7 +84,14 @@ export class Channels {
     } catch (error) {
       if (error instanceof Refusal) this.onHeard(peer, wasUp, !hasCode(error, 'ERR_NOT_SERVER'))
       throw error
+    } finally {
+      // Only a request that began after the notice shows how the peer has fared since.
+      if (wasResting) peer.isResting = false
     }
+  }
+
+  isBusy (peer: Peer): boolean {
+    return this.channels.get(peer)?.channel.isBusy === true
   }
 
   /** Runs `work` until it ends, the peer is found to be away, or the node stops. */
@@ -159,9 +171,9 @@ export class Channels {
     })
   }
 
-  private async open ({ id, addresses }: Peer): Promise<OutboundStream> {
-    const { clock, signal: stopped, transport } = this.parts
-    return withTimeout(clock, NETWORK.dialTimeoutMs, stopped, signal => transport.openStream(id, addresses, signal))
+  private async open (peer: Peer): Promise<OutboundStream> {
+    const { clock, signal: stopped } = this.parts
+    return withTimeout(clock, NETWORK.dialTimeoutMs, stopped, signal => knock(this.parts, peer, signal))
   }
 
   private onUnreachable (peer: Peer, error: unknown): void {

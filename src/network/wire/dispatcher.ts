@@ -32,6 +32,8 @@ interface Route {
   answer(request: Message, caller: Caller, key?: RecordKey): Promise<Message>
 }
 
+type Parts = Uses<'book' | 'counters' | 'limits' | 'log' | 'offenders' | 'replicas' | 'usage'>
+
 /** Hands each request to its handler. */
 export class Dispatcher {
   private readonly routes = new Map<unknown, Route>()
@@ -40,18 +42,22 @@ export class Dispatcher {
   /** Set by the service, which knows the rosters. */
   standings: Standings = { at: () => ({ behind: true }), detailsAt: () => ({}) }
 
-  constructor (private readonly parts: Uses<'book' | 'counters' | 'limits' | 'log' | 'offenders' | 'replicas'>) {}
+  constructor (private readonly parts: Parts) {}
 
   handle<O extends Op> (op: O, handler: Handler<O>): void {
     const { isKeyed } = REQUESTS[op]
-    const answer: Route['answer'] = async (message, caller, key) =>
-      writeReply(op, await handler(readRequest(op, message), caller, key as KeyOf<O>))
+    const answer: Route['answer'] = async (message, caller, key) => {
+      const reply = await handler(readRequest(op, message), caller, key as KeyOf<O>)
+      this.parts.usage.note(caller.peer, 'peer', op, key)
+      return writeReply(op, reply)
+    }
     this.routes.set(op, { isKeyed, answer })
   }
 
   async answerPeer (request: Message, caller: Caller): Promise<Message> {
-    const { counters, limits, log, offenders } = this.parts
+    const { counters, limits, log, offenders, usage } = this.parts
     counters.requestsServed++
+    const use = usage.begin(caller)
     try {
       const route = this.routeFor(request)
       if (!route.isKeyed) return await route.answer(request, caller)
@@ -71,6 +77,8 @@ export class Dispatcher {
       else log.error('a request from %p failed - %e', caller.peer.id, error)
       offenders.blame(caller.peer, error)
       throw error
+    } finally {
+      usage.end(use)
     }
   }
 

@@ -167,7 +167,8 @@ export const REQUESTS = {
 } as const satisfies Record<string, Declaration>
 
 export const PUSHES = {
-  changed: { position: hash, item }
+  changed: { position: hash, item },
+  rest: {}
 } as const satisfies Record<string, Fields>
 
 type Table = typeof REQUESTS

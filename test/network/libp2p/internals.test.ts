@@ -14,7 +14,9 @@ import { sha256 } from 'multiformats/hashes/sha2'
 import { describe, expect, it, onTestFinished } from 'vitest'
 import { dhtService } from '../../../src/network/libp2p/dht-service.js'
 import {
+  DHT_KEEP_ALIVE_TAG,
   hasPeerDiscovery,
+  isDhtTag,
   isDialOfSelf,
   isInMemory,
   listenFailureOf,
@@ -22,7 +24,7 @@ import {
   serviceIn
 } from '../../../src/network/libp2p/internals.js'
 import { lookUpIn } from '../../../src/network/libp2p/kad-dht.js'
-import { isUnsupportedProtocol } from '../../../src/network/libp2p/transport.js'
+import { isPortClosed, isUnsupportedProtocol } from '../../../src/network/libp2p/transport.js'
 import { openMemoryDatastore } from '../../../src/node/directory/level.js'
 import { all, newSigner } from '../../support/fixtures.js'
 
@@ -69,6 +71,15 @@ describe('libp2p', () => {
     expect(serviceIn(components, 'absent')).toBeUndefined()
   })
 
+  it('tells a closed port from a node that turns a dial away', async () => {
+    const [node, gone] = [await stockNode(), await stockNode()]
+    const refusing = await stockNode({ connectionGater: { denyInboundConnection: () => true } })
+    const [goneAddress] = gone.getMultiaddrs()
+    await gone.stop()
+    const errors = [await failureOf(node.dial(goneAddress)), await failureOf(node.dial(refusing.getMultiaddrs()))]
+    expect(errors.map(isPortClosed)).toEqual([true, false])
+  })
+
   it('tells a dial of itself from other failures', async () => {
     const [node, gone] = [await stockNode(), await stockNode()]
     const goneAddress = withoutId(gone.getMultiaddrs()[0])
@@ -91,6 +102,17 @@ describe('libp2p', () => {
 })
 
 describe('kad-dht', () => {
+  it('gives its peers only the tags that we know', async () => {
+    const [node, peer] = [await stockNode(), await stockNode()]
+    await joinDht(node, peer)
+    const tags = async (): Promise<string[]> => {
+      await node.services.dht.routingTable.closestPeerTagger.updatePeerTags()
+      return [...(await node.peerStore.get(peer.peerId)).tags.keys()]
+    }
+    await expect.poll(tags).toContain(DHT_KEEP_ALIVE_TAG)
+    expect((await tags()).every(isDhtTag)).toBe(true)
+  })
+
   const lookUp = ({ services }) => lookUpIn(services.dht, Uint8Array.of(1), AbortSignal.timeout(20_000))
 
   it('asks a peer no more once it is removed from the routing table', async () => {
