@@ -1,7 +1,7 @@
 // Checks settings, from whichever source, and turns their text into values.
 import { isIP } from 'node:net'
 import { z } from 'zod'
-import { MAX_REPLICAS } from '../common/defaults.js'
+import { CONNECTIONS, MAX_REPLICAS } from '../common/defaults.js'
 import { messageOf, quote } from '../common/errors.js'
 import { parseAddress } from '../network/peers/contacts.js'
 import { base58, peerMultihash } from '../record/key.js'
@@ -104,6 +104,7 @@ const SCHEMAS = {
   url: scalar(text => { checkDrandUrl(text); return text }),
   name: scalar(text => text),
   replicas: scalar(text => parseCount(text, 1, MAX_REPLICAS)),
+  connections: scalar(text => parseCount(text, CONNECTIONS.leastLimit)),
   count: scalar(text => parseCount(text, 1)),
   share: scalar(parseShare),
   size: scalar(parseSize),

@@ -1,5 +1,12 @@
 // Every setting of the daemon. Its flag, its DRS_* variable and its name in config.json all follow from this table.
-import { DEFAULT_LIMITS, DEFAULT_NETWORK, DEFAULT_REPLICAS, DEFAULT_TIMEOUT_MS, GATEWAY } from '../common/defaults.js'
+import {
+  CONNECTIONS,
+  DEFAULT_LIMITS,
+  DEFAULT_NETWORK,
+  DEFAULT_REPLICAS,
+  DEFAULT_TIMEOUT_MS,
+  GATEWAY
+} from '../common/defaults.js'
 import { formatDuration, formatSize } from '../files/units.js'
 import type { Limits } from '../common/defaults.js'
 
@@ -16,6 +23,7 @@ export const KINDS = {
   url: 'url',
   name: 'name',
   replicas: 'n',
+  connections: 'n',
   count: 'n',
   share: 'share',
   size: 'size',
@@ -61,6 +69,11 @@ const table = {
   },
   client: { kind: 'switch', help: 'hold no replicas for others', default: 'false' },
   mdns: { kind: 'switch', help: 'find peers on the local network', default: 'false' },
+  maxConnections: {
+    kind: 'connections',
+    help: 'to peers; idle ones are closed to keep room',
+    default: String(CONNECTIONS.defaultLimit)
+  },
   swarmKeyFile: { kind: 'file', help: 'connect only to nodes with this pre-shared key' },
   allowSigners: { kind: 'peers', help: 'store and return only records of these signers' },
   drandUrl: { kind: 'url', help: 'the drand relay that the fresh scheme gets beacons from' },

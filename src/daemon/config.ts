@@ -97,6 +97,7 @@ export async function nodeOptionsOf (config: Config): Promise<NodeOptions> {
     // Left open, a node that listens nowhere is a client too.
     client: config.client ? true : undefined,
     mdns: config.mdns,
+    maxConnections: config.maxConnections,
     swarmKey: swarmKeyFile == null ? undefined : await readText(swarmKeyFile),
     allowSigners: config.allowSigners,
     drandUrl: config.drandUrl,

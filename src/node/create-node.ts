@@ -11,6 +11,7 @@ import { isInMemory, listenFailureOf } from '../network/libp2p/internals.js'
 import { parseAddress } from '../network/peers/contacts.js'
 import { DrsService } from '../service/service.js'
 import { forPrivateNetwork, resolveSettings } from '../service/settings.js'
+import { connectionManagerOf } from './connection-limit.js'
 import { openEnvironment } from './environment.js'
 import { withLazyWindowUpdates } from './tuning/packets.js'
 import { PeerDatastore } from './peer-datastore.js'
@@ -21,13 +22,14 @@ import type { PeerInfo } from '@libp2p/interface'
 import type { Multiaddr } from '@multiformats/multiaddr'
 import type { Libp2pOptions } from 'libp2p'
 
-const NODE_OPTIONS = ['directory', 'listen', 'announce', 'privateKey', 'swarmKey', 'mdns', 'libp2p']
+const NODE_OPTIONS = ['directory', 'listen', 'announce', 'privateKey', 'swarmKey', 'mdns', 'maxConnections', 'libp2p']
 
 /** A started libp2p node with the record store as `services.drs`. It has tried its peers by the time it returns. */
 export async function createNode (options: NodeOptions = {}): Promise<DrsNode> {
-  const { directory, listen, announce, privateKey, swarmKey, mdns, libp2p, ...init } = options
+  const { directory, listen, announce, privateKey, swarmKey, mdns, maxConnections, libp2p, ...init } = options
   const isPrivate = swarmKey != null || libp2p?.connectionProtector != null
   const settings = resolveSettings(isPrivate ? forPrivateNetwork(init) : init, NODE_OPTIONS)
+  const connectionManager = connectionManagerOf({ libp2p, maxConnections })
   const givenListen = listen == null ? undefined : textOfAddresses(listen, 'listen')
   const announced = textOfAddresses(announce ?? [], 'announce')
   const connectionProtector = swarmKey == null ? undefined : await protectorFor(swarmKey)
@@ -39,6 +41,7 @@ export async function createNode (options: NodeOptions = {}): Promise<DrsNode> {
     const node = await assemble(environment, { ...settings, datastore: environment.datastore, client, isTransient }, {
       connectionProtector,
       ...libp2p,
+      connectionManager,
       addresses: { listen: environment.listen, announce: announced }
     })
     if (mdns === true) dialDiscovered(node)
@@ -67,13 +70,6 @@ async function assemble (
     connectionMonitor: { enabled: false },
     // kad-dht dials by peer ID, and addresses would be forgotten an hour after they were first seen.
     peerStore: { maxAddressAge: Infinity, maxPeerAge: Infinity },
-    // The defaults turn away a testnet, or the nodes behind one address, when they start together.
-    connectionManager: {
-      inboundConnectionThreshold: 256,
-      maxIncomingPendingConnections: 256,
-      maxConnections: 512,
-      reconnectRetries: 0
-    },
     ...overrides,
     privateKey: environment.privateKey,
     start: false,

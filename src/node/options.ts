@@ -20,6 +20,8 @@ export interface NodeOptions extends Omit<DrsInit, 'dht'> {
   swarmKey?: string | Uint8Array
   /** Finds peers on the local network by multicast DNS. Not in browsers. */
   mdns?: boolean
+  /** The limit of connections to peers, 512 by default. Near it, the node closes idle ones to keep room. */
+  maxConnections?: number
   /**
    * Replaces these parts of the libp2p configuration, such as `transports`, `metrics`, `logger` or `connectionGater`.
    */

@@ -20,14 +20,14 @@ async function optionsFrom (files: Record<string, string | Uint8Array>, flags = 
 
 describe('settings', () => {
   it("default to the library's, with a setting for every limit", async () => {
-    expect(await optionsFrom({})).toMatchObject({ limits: DEFAULT_LIMITS, network: 'drs', replicas: 8, timeoutMs: 10_000, repair: true, listen: undefined })
+    expect(await optionsFrom({})).toMatchObject({ limits: DEFAULT_LIMITS, network: 'drs', replicas: 8, maxConnections: 512, timeoutMs: 10_000, repair: true, listen: undefined })
     expect(SETTING_NAMES.flatMap(name => SETTINGS[name].limit ?? []).sort()).toEqual(Object.keys(DEFAULT_LIMITS).sort())
   })
 
   it('come from a flag, then a variable, then config.json', async () => {
     const file = { replicas: 2, repair: false, mdns: true, bootstrap: [A], lease: '7d', maxPeerShare: '10%', maxStoreBytes: 5_000 }
-    const options = await optionsFrom({ 'config.json': JSON.stringify(file) }, { replicas: '4', mdns: false }, { DRS_REPLICAS: '3', DRS_BOOTSTRAP: `${B}, ${A}/ws`, DRS_LEASE: '', DRS_MAX_STORE_BYTES: '1.5 GiB' })
-    expect(options).toMatchObject({ replicas: 4, repair: false, mdns: false, bootstrap: [B, `${A}/ws`], limits: { leaseMs: 604_800_000, maxPeerShare: 0.1, maxStoreBytes: 1_610_612_736 } })
+    const options = await optionsFrom({ 'config.json': JSON.stringify(file) }, { replicas: '4', mdns: false }, { DRS_REPLICAS: '3', DRS_MAX_CONNECTIONS: '64', DRS_BOOTSTRAP: `${B}, ${A}/ws`, DRS_LEASE: '', DRS_MAX_STORE_BYTES: '1.5 GiB' })
+    expect(options).toMatchObject({ replicas: 4, maxConnections: 64, repair: false, mdns: false, bootstrap: [B, `${A}/ws`], limits: { leaseMs: 604_800_000, maxPeerShare: 0.1, maxStoreBytes: 1_610_612_736 } })
   })
 
   it.each<[string, (text: string) => Uint8Array]>([
@@ -49,6 +49,7 @@ describe('settings', () => {
     ['{"bootstrapPeers": []}', 'did you mean bootstrap?'],
     ['{"__proto__": {"replicas": 1}}', 'There is no setting'],
     ['{"replicas": 21}', /^replicas in ".*config.json": "21" .* from 1 to 20$/],
+    ['{"maxConnections": 1}', /^maxConnections in .* a whole number from 2 /],
     ['{"timeout": 10}', 'with a unit'],
     ['{"maxStoreBytes": "1,5GB"}', 'is not a size'],
     ['{"repair": "maybe"}', 'true or false'],
