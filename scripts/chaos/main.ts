@@ -10,6 +10,7 @@ import { enter, isIsolated, isolate } from '../support/namespace.js'
 import { Random } from '../support/random.js'
 import { check, eventually, trial } from '../support/trial.js'
 import { freezeQuarter, killThird, mixed, oldDisk, replaceAll } from './churn.js'
+import { manyClients } from './clients.js'
 import { Cluster } from './cluster.js'
 import { fullDisk, killDuringWrites } from './disk.js'
 import { BrokenPromise, History } from './history.js'
@@ -56,6 +57,7 @@ const TRIALS: Record<string, Trial> = options.short === true
       partition,
       'old-disk': oldDisk,
       flood,
+      clients: manyClients,
       idle: idleTraffic
     }
 
