@@ -1,6 +1,6 @@
 import { SERVICE } from '../../common/defaults.js'
+import type { Clock } from '../../common/clock.js'
 import type { RecordKey } from '../../record/key.js'
-import type { Uses } from '../shared.js'
 import type { Op } from '../wire/requests.js'
 import type { Caller } from '../wire/responder.js'
 import type { PeerName } from './peer-book.js'
@@ -24,7 +24,7 @@ export interface Use {
 export class Usage {
   private readonly uses = new Map<string, Use>()
 
-  constructor (private readonly parts: Uses<'clock'>) {}
+  constructor (private readonly parts: { clock: Clock }) {}
 
   leastRecentFirst (): Use[] {
     return [...this.uses.values()].sort((a, b) => a.usedAt - b.usedAt)
