@@ -20,18 +20,24 @@ const REPLAYED_SEEDS = range(3).map(index => 15 + index)
 const FRESH_SEEDS = 2
 const MOST_SEEDS_A_BUG = 25
 
-/** docs/reliability.md says what the service fails in other mixes. */
 const ALL_TOLERATED: MixOptions = { nodes: 5, faults: TOLERATED }
+
+// A seed draws another mix from another list.
+const WITH_ROOM = TOLERATED.filter(fault => fault !== 'quota')
 
 const FIXED_SEEDS: Array<{ seeds: number[], mix: MixOptions }> = [
   { seeds: [1, 2], mix: { faults: [] } },
   { seeds: [1, 2], mix: { nodes: 5, faults: ['delay', 'bad-lookups', 'clock-skew'] } },
   // In 19, a node with a full disk forgets what it has yet to hand on.
-  { seeds: [19], mix: ALL_TOLERATED },
+  { seeds: [19], mix: { nodes: 5, faults: WITH_ROOM } },
   // In 112, a former author learns of a newer record, and its watchers hear of it as expired.
   // In 123, a server is told to forget a peer that it has not missed yet.
   // In 625, a lone server is restored from a backup that it made under another identity.
-  { seeds: [112, 123, 625], mix: { faults: TOLERATED } }
+  { seeds: [112, 123, 625], mix: { faults: WITH_ROOM } },
+  // In 1, a new server copies more than a share from one neighbour. In 18, it has no room for a zone.
+  { seeds: [1, 18], mix: { nodes: 2, faults: ['replace', 'quota'] } },
+  // In 8, a stand-in holds a write for an owner that is full.
+  { seeds: [8], mix: { nodes: 4, faults: TOLERATED, with: ['quota'] } }
 ]
 
 /** The lines that a process of its own prints for some seeds. */

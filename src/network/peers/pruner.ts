@@ -105,7 +105,7 @@ export class Pruner {
   private isIdle (use: Use): boolean {
     const { book, channels, clock, transport, usage } = this.parts
     if (elapsedMs(clock, use.usedAt) < this.graceMs(use)) return false
-    if (use.underWay > 0 || usage.hasWatches(use)) return false
+    if (use.underWay > 0 || use.caller?.hasWaiting === true || usage.hasWatches(use)) return false
     const peer = book.find(use.peer)
     return !(peer != null && channels.isBusy(peer)) && !transport.hasTraffic(use.peer.id)
   }

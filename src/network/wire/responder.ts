@@ -21,6 +21,8 @@ export interface Caller {
   readonly peer: PeerName
   /** Aborts when the caller has gone. */
   readonly signal: AbortSignal
+  /** Whether further requests of theirs have yet to start. */
+  readonly hasWaiting?: boolean
   /** Counts work beyond that of a plain request against the peer's rate. */
   charge(requests: number): void
   push(message: Message): void
@@ -98,6 +100,10 @@ export class Responder implements Caller {
     stream.addEventListener('close', () => this.close(new Error('The stream has closed')))
   }
 
+  get hasWaiting (): boolean {
+    return this.waitingCount > 0
+  }
+
   charge (requests: number): void {
     this.budget.rate.take(requests)
   }
@@ -126,6 +132,7 @@ export class Responder implements Caller {
     this.controller.abort(error)
     this.cancelWakeUp?.()
     this.waiting = perLane(() => [])
+    this.waitingCount = 0
     this.budget.responders.delete(this)
     this.stream.abort(error)
   }

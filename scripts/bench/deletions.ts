@@ -1,0 +1,64 @@
+// npm run bench:deletions: one key through a day of registrations and deletions with fresh ids, on a clock that is moved.
+import { equal, ok } from 'node:assert'
+import { mkdtemp, rm } from 'node:fs/promises'
+import { tmpdir } from 'node:os'
+import { join } from 'node:path'
+import { createNode } from 'libp2p-drs'
+import { createTestnet } from 'libp2p-drs/testnet'
+import { DAY, TestClock } from '../../test/support/clock.js'
+import { figure, hardware, median, range, table, timeEach, timeMs } from '../support/figures.js'
+
+const REGISTRATIONS = 100_000
+const A_ROUND = 80
+const INSTANCES = 10
+const READS = 500
+const MAX_RATIO = 2
+
+const clock = new TestClock()
+const directory = await mkdtemp(join(tmpdir(), 'drs-bench-'))
+const testnet = await createTestnet({ size: 3, directory, clock })
+const client = await createNode({ client: true, bootstrap: testnet.nodes[0].getMultiaddrs(), clock })
+try {
+  const [writer, reader] = [testnet.nodes[0].services.drs, client.services.drs]
+  const liveThroughDay = async (key: string): Promise<unknown> =>
+    Promise.all(range(INSTANCES).map(async index => writer.publish(key, { port: index }, { id: `stays-${index}` })))
+  await Promise.all(['busy', 'fresh'].map(liveThroughDay))
+  const watched = new Set<string>()
+  const watching = (async () => {
+    for await (const { type, record } of reader.watch('busy')) watched[type === 'add' ? 'add' : 'delete'](record.id)
+  })()
+
+  for (let done = 0; done < REGISTRATIONS; done += A_ROUND) {
+    const ids = range(A_ROUND).map(index => `pod-${done + index}`)
+    await Promise.all(ids.map(async id => writer.publish('busy', { port: 80 }, { id })))
+    await Promise.all(ids.map(async id => writer.delete('busy', { id })))
+    // Only the date moves, or each round would time out the requests that are on their way.
+    clock.shift(DAY * A_ROUND / REGISTRATIONS)
+  }
+  while (watched.size !== INSTANCES) await reader.get('busy')
+
+  const read = async (key: string): Promise<void> => equal((await reader.get(key)).length, INSTANCES)
+  const costOf = async (key: string): Promise<number[]> => {
+    const before = reader.status().counters.bytesReceived
+    const times = await timeEach(READS, 1, async () => read(key))
+    return [median(times), (reader.status().counters.bytesReceived - before) / READS]
+  }
+  // The first two warm the code up.
+  const [, , fresh, busy] = [await costOf('fresh'), await costOf('busy'), await costOf('fresh'), await costOf('busy')]
+  await client.stop()
+  await watching
+  for (const node of testnet.nodes) await node.stop()
+  await Promise.all(testnet.nodes.map(async node => node.start()))
+  await writer.ready()
+  const firstMs = await timeMs(async () => equal((await writer.get('busy')).length, INSTANCES))
+
+  console.log(`${hardware()}\n`)
+  const rows = ['get p50, ms', 'bytes received'].map((name, row) => [name, fresh[row], busy[row], busy[row] / fresh[row]])
+  console.log(table(['', 'A fresh key', `After ${figure(REGISTRATIONS)} deletions`, 'Ratio'], rows))
+  console.log(`\nThe first get after all replicas restarted took ${figure(firstMs)} ms.`)
+  ok(busy.every((cost, row) => cost <= MAX_RATIO * fresh[row]), `A read costs over ${MAX_RATIO} times a fresh key's`)
+} finally {
+  await client.stop()
+  await testnet.stop()
+  await rm(directory, { recursive: true, force: true })
+}
