@@ -91,19 +91,16 @@ console.log(table(['', 'put p50 / p95, ms', 'get p50 / p95, ms', 'requests a put
   ...SYSTEMS.map(system => [`${system}, ${ROUND_TRIP_MS} ms round trips`, ...times(system, 'delayed'), both(operation => requests(system, 'delayed', operation))])
 ]), '\n')
 
-const target = (measure: string, bounds: number[], isAtMost: boolean, value: (operation: Operation) => number, operations: readonly Operation[] = OPERATIONS): string[] => {
-  const verdicts = operations.map((operation, index) => (isAtMost ? value(operation) <= bounds[index] : value(operation) >= bounds[index]) ? 'met' : '**missed**')
-  return [measure, `at ${isAtMost ? 'most' : 'least'} ${bounds.join(' / ')}`, operations.map(operation => figure(value(operation))).join(' / '), [...new Set(verdicts)].length === 1 ? verdicts[0] : verdicts.join(' / ')]
-}
-console.log(table(['Ratio, put / get', 'Target', 'Measured', ''], [
-  target("p50 to hyperdht's, 8 replicas", [1.5, 1.5], true, operation => latency(OURS, 1, operation) / latency(HYPER, 1, operation)),
-  target("rate to hyperdht's, 8 replicas", [1.5, 2.5], false, operation => rate(OURS, operation) / rate(HYPER, operation)),
-  target("rate to hyperdht's, 20 replicas", [0.8, 1.5], false, operation => rate(OURS_20, operation) / rate(HYPER, operation)),
-  target("kad-dht's p50 to ours, 20 replicas", [15, 15], false, operation => latency(KAD, 1, operation) / latency(OURS_20, 1, operation)),
-  target("rate to kad-dht's, 20 replicas", [15, 15], false, operation => rate(OURS_20, operation) / rate(KAD, operation)),
-  target('warm p50 in round trips, 8 replicas', [1.3, 1.3], true, operation => latency(OURS, 'delayed', operation) / ROUND_TRIP_MS),
-  target('warm p50 in round trips, 20 replicas', [1.3, 1.3], true, operation => latency(OURS_20, 'delayed', operation) / ROUND_TRIP_MS),
-  ...['cold', 'cold, after a lookup'].map(run => target(`get p50 to kad-dht's, 8 replicas, ${run}`, [1], true, operation => latency(OURS, run, operation) / latency(KAD, 1, operation), ['get']))
+const ratio = (name: string, value: (operation: Operation) => number): Array<string | number> => [name, ...OPERATIONS.map(value)]
+console.log(table(['Ratio', ...OPERATIONS], [
+  ratio("our p50 to hyperdht's, 8 replicas", operation => latency(OURS, 1, operation) / latency(HYPER, 1, operation)),
+  ratio("our rate to hyperdht's, 8 replicas", operation => rate(OURS, operation) / rate(HYPER, operation)),
+  ratio("our rate to hyperdht's, 20 replicas", operation => rate(OURS_20, operation) / rate(HYPER, operation)),
+  ratio("kad-dht's p50 to ours, 20 replicas", operation => latency(KAD, 1, operation) / latency(OURS_20, 1, operation)),
+  ratio("our rate to kad-dht's, 20 replicas", operation => rate(OURS_20, operation) / rate(KAD, operation)),
+  ratio('our warm p50 in round trips, 8 replicas', operation => latency(OURS, 'delayed', operation) / ROUND_TRIP_MS),
+  ratio('our warm p50 in round trips, 20 replicas', operation => latency(OURS_20, 'delayed', operation) / ROUND_TRIP_MS),
+  ...['cold', 'cold, after a lookup'].map(run => ratio(`our p50 to kad-dht's, 8 replicas, ${run}`, operation => latency(OURS, run, operation) / latency(KAD, 1, operation)))
 ]))
 
 const panel = (title: string, value: (system: string) => number): Parameters<typeof chartOf>[0][number] => ({ title, bars: SYSTEMS.map(label => ({ label, value: value(label) })) })

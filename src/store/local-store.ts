@@ -33,7 +33,7 @@ import { Quotas, isForLackOfRoom } from './quotas.js'
 import { pagesOf, under, yielding } from './table.js'
 import { ZoneDigests } from './zone-digests.js'
 import type { EntryChange, Transaction } from './committer.js'
-import type { Address, Entry, StoredBundle, Usage } from './layout.js'
+import type { Address, Entry, Header, StoredBundle, Usage } from './layout.js'
 import type { Offer, Outcome } from './merge.js'
 import type { Allowance } from './quotas.js'
 import type { Row, Table } from './table.js'
@@ -132,18 +132,16 @@ export class LocalStore {
     return row == null ? undefined : this.current(address, row)
   }
 
-  /** Counting tombstones and markers. Infinity if the count is damaged. */
-  async slotCount (position: string): Promise<number> {
+  /** It counts tombstones and markers too. If it is damaged, its count is Infinity. */
+  async headerOf (position: string): Promise<Header> {
     const row = await this.table.get(HEADERS + position)
-    return row == null ? 0 : decodeHeader(row)?.count ?? Infinity
+    return row == null ? { count: 0, slots: [] } : decodeHeader(row) ?? { count: Infinity, slots: [] }
   }
 
   /** A page of a key's entries, in slot order. */
-  async pageOf (position: string, after: Slot = ''): Promise<EntryPage> {
-    const row = await this.table.get(HEADERS + position)
-    if (row == null) return { entries: [] }
-    const header = decodeHeader(row)
-    if (header != null && header.slots.length === header.count) {
+  async pageOf (position: string, after: Slot = '', known?: Header): Promise<EntryPage> {
+    const header = known ?? await this.headerOf(position)
+    if (header.slots.length === header.count) {
       // The header names every slot, so no scan is needed.
       return { entries: await this.entriesAt(position, header.slots.filter(slot => slot > after)) }
     }

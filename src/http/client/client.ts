@@ -38,11 +38,14 @@ class HttpClient implements Client {
     const record = await verifier.verifyBundle(bundle, clock.now(), parseKey(input, limits.maxKeyBytes))
     // Only the count of copies is the server's word.
     const receiptOf = (reply: unknown): Receipt => {
-      const { cid: named, replicas, changed, unconfirmed } = reply as Record<string, unknown>
+      const { cid: named, replicas, changed, unconfirmed, unkept } = reply as Record<string, unknown>
       const cid = cidOf(record.hash)
       const isOurs = named instanceof Link && named.toString() === cid.toString()
       if (!isOurs || !isCount(replicas) || typeof changed !== 'boolean') throw remote.brokenAnswer()
-      return { cid, version: record.version, replicas, changed, ...unconfirmed === true ? { unconfirmed } : {} }
+      const receipt: Receipt = { cid, version: record.version, replicas, changed }
+      if (unconfirmed === true) receipt.unconfirmed = true
+      if (unkept === true) receipt.unkept = true
+      return receipt
     }
     return withTimeout(clock, remote.timeoutMs, options.signal, async signal => {
       const body = bundleOf(unpack(record.packed))

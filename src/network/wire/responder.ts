@@ -148,8 +148,7 @@ export class Responder implements Caller {
         if (this.waitingCount === 0) return this.awaitInput()
         const lane = this.mayStartAny() ? LANES.find(lane => this.mayStartIn(lane, left > 0)) : undefined
         if (lane == null) return this.regulateInput()
-        if (lane !== 'ping') left--
-        this.start(lane)
+        if (this.start(lane)) left--
       }
     } catch (error) {
       if (error instanceof DrsError) this.host.onMalformed(this.peer, error)
@@ -228,7 +227,8 @@ export class Responder implements Caller {
     return this.waitOf(waiting) > NETWORK.maxServerWaitMs
   }
 
-  private start (lane: Lane): void {
+  /** Returns whether it has taken a turn. */
+  private start (lane: Lane): boolean {
     const { pressure, turns } = this.host
     const waiting = this.waiting[lane].shift() as Waiting
     this.waitingCount--
@@ -236,9 +236,14 @@ export class Responder implements Caller {
     this.progress++
     this.budget.rate.take()
     if (lane === 'read' || lane === 'write') pressure.noteWait(this.waitOf(waiting))
-    if (lane !== 'ping' && this.isOverdue(waiting)) return this.send({ ...TOO_LATE, n: waiting.number })
-    if (lane !== 'ping') turns.take()
+    const needsTurn = lane !== 'ping'
+    if (needsTurn && this.isOverdue(waiting)) {
+      this.send({ ...TOO_LATE, n: waiting.number })
+      return false
+    }
+    if (needsTurn) turns.take()
     void this.serve(lane, waiting)
+    return needsTurn
   }
 
   private async serve (lane: Lane, { request, number, bytes }: Waiting): Promise<void> {

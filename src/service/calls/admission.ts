@@ -42,6 +42,7 @@ const OVERLOAD_MS = 1_000
 export class Admission {
   private readonly pace = new Pace()
   private underWay = 0
+  private isStarting = false
   private readonly waiters = new Set<Waiter>()
   /** Stands at the first waiter, which a new iterator would have to search for among those that have gone. */
   private cursor = this.waiters.values()
@@ -94,6 +95,9 @@ export class Admission {
 
   /** At once, and not by a promise, so that no new call can slip in ahead of an earlier write to its slot. */
   private startWaiters (): void {
+    // A call may step aside as it starts, and thousands of those would overflow the stack.
+    if (this.isStarting) return
+    this.isStarting = true
     while (this.waiters.size > 0 && this.underWay < this.pace.window) {
       const waiter = this.oldest()
       if (!this.couldFinish(waiter, 0)) {
@@ -106,6 +110,7 @@ export class Admission {
       this.remove(waiter)
       waiter.applicant.start(this.newPass(), waitedMs)
     }
+    this.isStarting = false
   }
 
   private couldFinish (waiter: Waiter, ahead: number, rate = this.pace.rateAt(this.clock.now())): boolean {

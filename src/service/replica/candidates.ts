@@ -41,10 +41,10 @@ export class Candidates {
     }
     if (maxDead === Infinity) return store.pageOf(position, slot)
 
-    const count = await store.slotCount(position)
-    if (count <= STORE.unindexedSlots) return this.without(await store.pageOf(position, slot), maxDead)
+    const header = await store.headerOf(position)
+    if (header.count <= STORE.unindexedSlots) return this.without(await store.pageOf(position, slot, header), maxDead)
     const occupied = await store.live.slotsOf(position)
-    const dead = count - occupied.length
+    const dead = header.count - occupied.length
     const omitsDead = dead > maxDead
     this.isPartial ||= omitsDead
     // A scan costs less for each entry than the index does.

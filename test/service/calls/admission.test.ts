@@ -87,6 +87,15 @@ describe('admission', () => {
     expect(done()).toHaveLength(20_000)
   })
 
+  it('starts any number of calls that step aside at once', () => {
+    const { burst, run } = bench()
+    let started = 0
+    burst(64)
+    burst(20_000, { start: pass => ++started && pass.stepAside() })
+    run(1)
+    expect(started).toBe(20_000)
+  })
+
   it('refuses by bytes, and lets go of calls that are aborted', () => {
     const { burst, call } = bench()
     const controller = new AbortController()
