@@ -55,11 +55,14 @@ export class Cluster {
   /** As operators do it: the first node is given no peers, and any other a few servers that have been running. */
   async start (node: SimulatedNode): Promise<void> {
     const others = node === this.founder ? [] : this.servers.filter(server => server !== node)
-    const running = others.filter(({ life }) => life?.isReady === true)
-    const entrances = this.random.some(running.length > 0 ? running : others, ENTRANCES)
-    // Nobody else may have its address by now, and it dials no one.
     const unfound = others.find(server => this.isUnfound(server))
-    if (unfound != null && !entrances.includes(unfound)) entrances.push(unfound)
+    const found = others.filter(server => server !== unfound)
+    const running = found.filter(({ life }) => life?.isReady === true)
+    const entrances = this.random.some(running.length > 0 ? running : found, ENTRANCES)
+    // Nobody else may have its address by now, and it dials no one. But empty servers that meet only each other
+    // found a new network, as they must at a first start.
+    const hasWitness = [node, ...this.responsive].some(({ disk, isClient }) => !isClient && knowsPeers(disk))
+    if (unfound != null && (hasWitness || !found.some(({ disk }) => knowsPeers(disk)))) entrances.push(unfound)
     this.entrances.set(node, entrances)
     await node.start(entrances, this.isUnfound(node))
   }

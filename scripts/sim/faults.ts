@@ -36,6 +36,7 @@ export class Faults {
   private readonly backups = new Map<SimulatedNode, Rows>()
   /** The identities that have gone for good, and that no operator has forgotten yet. */
   private readonly gone: PeerId[] = []
+  private readonly forgotten: PeerId[] = []
   /** The last stretch of time in which some fault was always under way. */
   private readonly trouble = { since: 0, until: -Infinity, faults: 0 }
 
@@ -92,13 +93,17 @@ export class Faults {
   /** As an operator does it: at one server, and again while that one still takes any of them to be running. */
   private async forgetTheGone (): Promise<void> {
     const { cluster, journal, time } = this.scene
+    // An old backup can bring back one that was forgotten, and `drs peers` then lists it again.
+    const listed = cluster.servers.flatMap(({ life }) => life?.isReady === true ? life.service.peers() : [])
+    this.gone.push(...this.forgotten.filter(peer => listed.some(({ peerId }) => peerId.equals(peer))))
     while (this.gone.length > 0) {
       const inTouch = cluster.servers.filter(({ life }) => life?.service.status().state === 'connected')
       const node = this.random.pick(inTouch.length > 0 ? inTouch : cluster.servers)
       const peers = this.gone.slice(0, MAX_FORGOTTEN)
       if (await node.call(async store => store.forget(peers)).then(() => true, () => false)) {
         journal.noteFault(`${node.name} is told to forget ${counted(peers.length, 'peer')} that will not return`)
-        this.gone.splice(0, peers.length)
+        const news = this.gone.splice(0, peers.length).filter(peer => !this.forgotten.includes(peer))
+        this.forgotten.push(...news)
         this.trouble.until = time.now
       } else {
         await time.sleep(2 * SECOND)

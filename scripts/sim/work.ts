@@ -1,3 +1,4 @@
+import { formatKey } from '../../dist/index.js'
 import { range } from '../support/figures.js'
 import { Calls } from './calls.js'
 import { holdingOf, nameOfHolding } from './holdings.js'
@@ -189,6 +190,9 @@ export class Work {
       this.pins.push({ node, key })
     } catch (error) {
       this.calls.codeOf(error)
+      // It stands even if its records could not all be kept at once.
+      const pinned = await node.call(async store => store.pins().map(formatKey)).catch((): string[] => [])
+      if (pinned.includes(formatKey(key))) this.pins.push({ node, key })
     }
   }
 

@@ -243,4 +243,15 @@ describe('zone digests', () => {
     expect(digests).toEqual(await (await openStore({ datastore, clock })).store.digests.of(zones))
     expect(digests[0].count).toBe(store.usage.records)
   })
+
+  it("of a node's own zones outlast the thousands of parts into which repair splits them", async () => {
+    const { put, sign, store } = await setUp()
+    for (const key of 'abcdefghijklmnop') await put(await sign({ key }))
+    const own = [{ mask: 1, value: 0 }, { mask: 1, value: 1 }]
+    await store.digests.of(own)
+    for (const part of splitZone(WHOLE_KEYSPACE, 3)) await store.digests.of(splitZone(part, 10))
+    const onScanned = vi.fn()
+    await store.digests.of(own, undefined, onScanned)
+    expect(onScanned).not.toHaveBeenCalled()
+  })
 })

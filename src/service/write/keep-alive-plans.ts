@@ -22,6 +22,8 @@ export interface Plan {
   readonly due: number
   /** The record's life. The shorter it is, the less a renewal can wait. */
   readonly lifeMs: number
+  /** Until the note is on disk, which may be full. */
+  unsaved?: Note
 }
 
 type Times = Pick<Note, 'due' | 'life' | 'ttl'>
@@ -75,14 +77,16 @@ export class KeepAlivePlans {
     return this.at(plan.address) === plan
   }
 
-  async noteOf ({ address }: Plan): Promise<Note> {
-    return dagCbor.decode<Note>(await this.parts.store.getNote(rowOf(address)) ?? new Uint8Array())
+  async noteOf ({ address, unsaved }: Plan): Promise<Note> {
+    return unsaved ?? dagCbor.decode<Note>(await this.parts.store.getNote(rowOf(address)) ?? new Uint8Array())
   }
 
   async set (address: Address, note: Note): Promise<void> {
-    this.enter(address, note)
+    const plan = this.enter(address, note)
+    plan.unsaved = note
     const fields = Object.entries(note).filter(([, value]) => value !== undefined)
     await this.parts.store.setNote(rowOf(address), dagCbor.encode(Object.fromEntries(fields)))
+    plan.unsaved = undefined
   }
 
   async end (address: Address): Promise<void> {
@@ -92,8 +96,10 @@ export class KeepAlivePlans {
     if (this.byRow.delete(row)) await this.parts.store.setNote(row, undefined)
   }
 
-  private enter (address: Address, { due, life, ttl = Infinity }: Times): void {
-    this.byRow.set(rowOf(address), { address, due, lifeMs: Math.min(ttl, life ?? RECORDS.defaultLifeMs) })
+  private enter (address: Address, { due, life, ttl = Infinity }: Times): Plan {
+    const plan = { address, due, lifeMs: Math.min(ttl, life ?? RECORDS.defaultLifeMs) }
+    this.byRow.set(rowOf(address), plan)
     this.agenda.set(rowOf(address), due)
+    return plan
   }
 }

@@ -1,7 +1,8 @@
-import { describe, expect, it } from 'vitest'
-import { createGrant } from '../../../src/index.js'
+import { describe, expect, it, vi } from 'vitest'
+import { DrsError, createGrant } from '../../../src/index.js'
 import { DAY, HOUR, MINUTE } from '../../support/clock.js'
 import { coded, newSigner, startNode, tempDirectory, valuesOf } from '../../support/fixtures.js'
+import { runtimeOf } from '../../support/network.js'
 import { setUp } from '../support.js'
 
 const alice = await newSigner()
@@ -42,6 +43,16 @@ describe('keepAlive', () => {
     clock.advance(2 * HOUR)
     await expect.poll(async () => valuesOf(await store.get('witness'))).toEqual(['v'])
     expect(await store.get('k')).toEqual([])
+  })
+
+  it('goes on once a disk that could not take its plan has room again', async () => {
+    const { clock, store, client } = await setUp()
+    const author = await client()
+    vi.spyOn(runtimeOf(author).parts.store, 'setNote').mockRejectedValueOnce(new DrsError('ERR_STORAGE', 'Full'))
+    await expect(author.services.drs.publish('k', 'v', { expiresInMs: HOUR, keepAlive: true })).rejects.toMatchObject(coded('ERR_STORAGE'))
+    const { version } = (await store.resolve('k'))!
+    clock.advance(31 * MINUTE)
+    await expect.poll(async () => store.resolve('k')).toMatchObject({ version: version + 1 })
   })
 
   it('keeps its place before a deletion that is called just after it', async () => {
