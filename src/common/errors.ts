@@ -105,6 +105,21 @@ function escapeOf (char: string): string {
   return `\\u${char.charCodeAt(0).toString(16).padStart(4, '0')}`
 }
 
+export function isForLackOfRoom (error: unknown): error is DrsError {
+  return hasCode(error, 'ERR_STORE_FULL', 'ERR_PEER_QUOTA', 'ERR_KEY_FULL', 'ERR_SIGNER_FULL')
+}
+
+/** Whether a node with other limits or schemes, a better clock or more time would have taken the record. */
+export function isOwnShortcoming (error: unknown): error is DrsError {
+  const isOverLimit = hasCode(error, 'ERR_VALUE_TOO_LARGE', 'ERR_VALUE_TOO_DEEP', 'ERR_ID_TOO_LONG')
+  return isOverLimit || hasCode(error, 'ERR_UNKNOWN_SCHEME', 'ERR_CLOCK', 'ERR_BUSY')
+}
+
+/** For a read that would otherwise leave such a record out. */
+export function unreadableError (cause: DrsError): DrsError {
+  return new DrsError(cause.code, `There is a record that this reader cannot take: ${cause.message}`, { cause })
+}
+
 /** Whether the error shows bytes that no honest node would have accepted, whatever its clock, limits and schemes. */
 export function isForgery (error: unknown): boolean {
   return hasCode(

@@ -1,4 +1,5 @@
 import { systemClock } from '../common/clock.js'
+import { isOwnShortcoming, unreadableError } from '../common/errors.js'
 import { cidOf } from '../record/blocks.js'
 import { parseKey } from '../record/key.js'
 import { bestFirst, isVisible, resultOf } from '../record/result.js'
@@ -21,6 +22,11 @@ export interface LocalStoreOptions extends RuleOptions {
 export interface LocalRecordStore extends RecordStore {
   /** Stops sweeping, and finishes the writes. The datastore stays open. */
   close(): Promise<void>
+}
+
+/** A record that this store's limits or schemes refuse must not pass for no record. */
+function refuse (error: unknown): void {
+  if (isOwnShortcoming(error)) throw unreadableError(error)
 }
 
 /** A record store with no network, in the same format as a node's. No node may use the datastore meanwhile. */
@@ -47,8 +53,7 @@ export async function openLocalStore (
       signal?.throwIfAborted()
       const found = []
       for await (const entries of store.entriesOf(parseKey(key, verifier.limits.maxKeyBytes).position)) {
-        // A record that this store's limits or schemes refuse must not pass for no record.
-        for (const entry of entries.filter(isOccupied)) found.push(await store.read(entry, error => { throw error }))
+        for (const entry of entries.filter(isOccupied)) found.push(await store.read(entry, refuse))
       }
       const visible = found.filter(held => held != null).filter(held => isVisible(held, clock.now()))
       return visible.sort(bestFirst).map(resultOf)

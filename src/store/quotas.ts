@@ -1,5 +1,5 @@
 import { STORE, maxBundleBytes } from '../common/defaults.js'
-import { DrsError, hasCode } from '../common/errors.js'
+import { DrsError } from '../common/errors.js'
 import { WRITER_DIGITS } from '../record/verified.js'
 import { readHeader } from './entries.js'
 import { ENTRIES, Flag, OWN, TOTAL, bytesOf } from './layout.js'
@@ -19,10 +19,6 @@ export type Allowance = 'copy' | 'needed'
 export function storeFullError ({ maxStoreBytes }: Limits): DrsError {
   const fault = `The store has reached its limit of ${maxStoreBytes} bytes (maxStoreBytes)`
   return new DrsError('ERR_STORE_FULL', `${fault}; raise it, or wait for records to expire`)
-}
-
-export function isForLackOfRoom (error: unknown): boolean {
-  return hasCode(error, 'ERR_STORE_FULL', 'ERR_PEER_QUOTA', 'ERR_KEY_FULL', 'ERR_SIGNER_FULL')
 }
 
 /** Decides what fits in the store. */
@@ -109,7 +105,7 @@ export class Quotas {
   private async checkShare (transaction: Transaction, growth: number, source: Source, limit: number): Promise<void> {
     if (source === OWN || (await transaction.usage(source)).bytes + growth <= limit) return
     const fault = `One peer may fill ${this.limits.maxPeerShare * 100}% of the store (maxPeerShare), and this one has`
-    throw new DrsError('ERR_PEER_QUOTA', `${fault}; raise it, or wait for its records to expire`)
+    throw new DrsError('ERR_PEER_QUOTA', `${fault}; raise it, or wait for its records and deletions to expire`)
   }
 
   /** How many of the key's slots that start with `prefix` are occupied, counting the transaction's own changes. */

@@ -45,6 +45,14 @@ describe('the client', () => {
     expect(() => createClient({ url, token: `${TOKEN}\n` })).toThrow(expect.objectContaining(coded('ERR_INVALID_ARGUMENT')))
   })
 
+  it('fails a get and a watch of a record that is over its own limits', async () => {
+    const node = await startNode()
+    await node.services.drs.publish('k', 'x'.repeat(2_000))
+    const client = createClient({ ...await serveGateway({ node }), limits: { maxValueBytes: 1_000 } })
+    await expect(client.get('k')).rejects.toMatchObject(coded('ERR_VALUE_TOO_LARGE'))
+    await expect(iterate(client.watch('k')).next()).rejects.toMatchObject(coded('ERR_VALUE_TOO_LARGE'))
+  })
+
   it('selects by id and signer, and opens and filters sealed values itself', async () => {
     const node = await startNode()
     const client = createClient(await serveGateway({ node }))

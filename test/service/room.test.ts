@@ -42,7 +42,26 @@ describe("a peer's share", () => {
   })
 })
 
+describe('a server that writes past its share', () => {
+  it('keeps none of the refused records for its neighbours to copy, but the first', async () => {
+    const { nodes, stores } = await startTestnet({ size: 3, limits: ROOMY })
+    await settled(nodes)
+    const codes = []
+    for (const key of keys) codes.push(await stores[0].publish(key, VALUE).then(() => 'stored', error => error.code))
+    expect([...new Set(codes)]).toEqual(['stored', 'ERR_QUORUM', 'ERR_PEER_QUOTA'])
+    expect(statusOf(nodes[0]).records).toBe(codes.lastIndexOf('stored') + 2)
+  })
+})
+
 describe('a server without room', () => {
+  it('tells a writer of the servers that have joined', async () => {
+    const { nodes, add } = await startTestnet({ size: 1, limits: { ...TIGHT, maxPeerShare: 1 } })
+    const writer = (await clientOf(nodes[0])).services.drs
+    await Promise.allSettled(keys.map(async key => writer.publish(key, VALUE)))
+    await settled([await add({ limits: ROOMY }), await add({ limits: ROOMY })])
+    expect(await writer.publish('more', VALUE)).toMatchObject({ replicas: 2 })
+  })
+
   it('takes no zone from the one that has it, which cannot leave', async () => {
     const { nodes, add } = await startTestnet({ size: 1, replicas: 1, limits: ROOMY })
     await fill(nodes[0], { replicas: 1 })
@@ -50,6 +69,8 @@ describe('a server without room', () => {
     expect(keys.filter(key => byDistance([nodes[0], small], key)[0] === small).length).toBeGreaterThan(2)
     await expect.poll(() => statusOf(small)).toMatchObject({ full: true, zones: { short: 1 } })
     expect(await countIn(small, { strict: true })).toBe(keys.length)
+    const writer = (await clientOf(small, { replicas: 1 })).services.drs
+    for (const key of keys.slice(0, 15)) await writer.delete(key, { strict: true })
     await expect(nodes[0].services.drs.leave()).rejects.toMatchObject(coded('ERR_STORE_FULL'))
     expect(await countIn(small, { strict: true })).toBe(keys.length)
     expect(statusOf(small).bytes).toBeLessThanOrEqual(4_000)

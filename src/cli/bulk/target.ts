@@ -19,6 +19,8 @@ export interface TargetOptions {
 export interface Target {
   publish(rows: Row[]): Promise<Array<Outcome | DrsError>>
   import(bundles: Bundle[]): Promise<Array<Outcome | DrsError>>
+  /** Whether the daemon's own store has run out of room. */
+  isFull?(): Promise<boolean>
 }
 
 export async function daemonTarget (options: TargetOptions): Promise<Target> {
@@ -32,6 +34,7 @@ export async function daemonTarget (options: TargetOptions): Promise<Target> {
     async import (bundles) {
       const results = await client.importMany(bundles, { strict, timeoutMs })
       return results.map(result => result.error ?? result.outcome)
-    }
+    },
+    isFull: async () => client.status().then(({ full }) => full === true, () => false)
   }
 }

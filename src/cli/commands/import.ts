@@ -11,6 +11,7 @@ import { daemonTarget } from '../bulk/target.js'
 import { EXIT, nothingFound, stopSignal } from '../exit.js'
 import { openInput, readBundle } from '../input.js'
 import { commonOptions, examples, parsed, strictOption, timeoutOption } from '../options.js'
+import { note } from '../output.js'
 import type { RowFlags } from '../bulk/load.js'
 import type { Command } from 'commander'
 
@@ -62,6 +63,9 @@ export function define (command: Command): void {
     .action(run)
 }
 
+const NOT_ALL_KEPT =
+  "This node's store is full, so it may not have kept its own copy of each record; raise --max-store-bytes."
+
 async function run (path: string, flags: Flags, command: Command): Promise<void> {
   const { directory, json } = commonOptions(command)
   const { dryRun = false, signer, strict, timeout: timeoutMs } = flags
@@ -85,6 +89,7 @@ async function run (path: string, flags: Flags, command: Command): Promise<void>
       await loadRows(source, target, report, { ...flags, json })
       if (report.isEmpty) return nothingFound(`${quotePath(source.name)} has no rows`)
     }
+    if (await target.isFull?.() === true) note(NOT_ALL_KEPT)
   } catch (error) {
     if (!report.isEmpty) await report.printTotals()
     if (!signal.aborted) throw error

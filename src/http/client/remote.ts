@@ -1,7 +1,7 @@
 // Requests to a server that is not trusted, and what can be believed of its answers.
 import { systemClock } from '../../common/clock.js'
 import { HTTP, maxBundleBytes } from '../../common/defaults.js'
-import { DrsError, inert, messageOf, quote } from '../../common/errors.js'
+import { DrsError, inert, messageOf, quote, isOwnShortcoming, unreadableError } from '../../common/errors.js'
 import { justReceived } from '../../record/result.js'
 import { Verifier } from '../../record/verifier.js'
 import { checkTimeout } from '../../service/operation.js'
@@ -104,7 +104,7 @@ export class Remote {
 
   /**
    * Undefined unless the reply's bundle is a correct record of `key`. Its other fields can only shorten a time to live,
-   * or cast doubt.
+   * or cast doubt. It throws for a record that only this side's limits or schemes refuse.
    */
   async verify (reply: unknown, key: RecordKey): Promise<HeldRecord | undefined> {
     const now = this.clock.now()
@@ -120,7 +120,8 @@ export class Remote {
       const claimed = record.ttlMs === Infinity ? NaN : Date.parse(expires ?? '')
       const doubt = unconfirmed === true ? { unconfirmed } : {}
       return { record, liveUntil: claimed < liveUntil ? claimed : liveUntil, ...doubt }
-    } catch {
+    } catch (error) {
+      if (isOwnShortcoming(error)) throw unreadableError(error)
       return undefined
     }
   }

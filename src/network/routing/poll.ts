@@ -62,6 +62,10 @@ export class Poll {
     for (const owner of standing.owners ?? []) this.named.add(owner)
   }
 
+  isBehind (peer: Peer): boolean {
+    return this.standings.get(peer)?.behind === true
+  }
+
   /** Whether `counts` holds for a majority of the key's current owners. `set` is the nearest that answer. */
   hasMajority (set: Peer[], counts: (peer: Peer) => boolean): boolean {
     const isCurrent = (peer: Peer): boolean => {

@@ -134,11 +134,13 @@ export class Router {
       const isTurnedAway = error instanceof Refusal || hasCode(error, 'ERR_BUSY')
       const mayBeGone = !isTurnedAway && !signal.aborted && !stopped.aborted
       if (mayBeGone) lookups.refresh(targetOf(key))
+      // A released server's refusal says nothing of this, which must not pass for being current.
+      const { reply: refusal = {} } = error instanceof Refusal ? error : {}
+      if (refusal.term != null || refusal.behind === true) this.takeNews(peer, key, refusal, poll)
       throw error
     }
     this.parts.usage.note(peer, 'self', request.op, key)
-    this.takeHints(peer, key, reply)
-    if (poll != null) this.takeStanding(peer, reply, poll)
+    this.takeNews(peer, key, reply, poll)
     return readReply(request.op, reply)
   }
 
@@ -146,9 +148,11 @@ export class Router {
   async askSelf<T> (key: RecordKey, poll: Poll | undefined, work: () => Promise<T>): Promise<T> {
     const { book, dispatcher } = this.parts
     const before = dispatcher.standingAt(key)
-    const answer = await work()
-    poll?.note(book.self, dispatcher.standingSince(before, key, poll.asksForOwners))
-    return answer
+    try {
+      return await work()
+    } finally {
+      poll?.note(book.self, dispatcher.standingSince(before, key, poll.asksForOwners))
+    }
   }
 
   /** A fan-out asks its peers one after another, so remembering the last request saves encoding it for each. */
@@ -164,6 +168,11 @@ export class Router {
     }
     last.peers.push(peer)
     return last.encoded
+  }
+
+  private takeNews (from: Peer, key: RecordKey, reply: Message, poll?: Poll): void {
+    this.takeHints(from, key, reply)
+    if (poll != null) this.takeStanding(from, reply, poll)
   }
 
   private takeStanding (from: Peer, reply: Message, poll: Poll): void {

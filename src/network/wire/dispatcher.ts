@@ -1,4 +1,4 @@
-import { DrsError, quote } from '../../common/errors.js'
+import { DrsError, isForLackOfRoom, quote } from '../../common/errors.js'
 import { headOf } from '../../common/zone.js'
 import { keyFromBytes } from '../../record/key.js'
 import { contactOf } from '../peers/contacts.js'
@@ -6,6 +6,7 @@ import { pointOf } from '../peers/peer-book.js'
 import { nearest, sumOfNearest } from '../routing/keyspace.js'
 import { isSameStanding } from '../routing/poll.js'
 import { readFields, writeFields } from './fields.js'
+import { errorReply } from './message.js'
 import { KEYED, REQUESTS, readRequest, writeReply } from './requests.js'
 import type { Message } from './message.js'
 import type { KeyedOp, Op, ReplyOf, Request, RequestOf } from './requests.js'
@@ -67,7 +68,15 @@ export class Dispatcher {
       if (sum === undefined) return await route.answer(request, caller, key)
 
       const before = this.standingAt(key)
-      const reply = await route.answer(request, caller, key)
+      let reply: Message
+      try {
+        reply = await route.answer(request, caller, key)
+      } catch (error) {
+        // A writer that is only ever refused must still learn of the servers that have room.
+        if (!isForLackOfRoom(error)) throw error
+        this.refusalListeners.forEach(listener => listener(error))
+        reply = errorReply(error)
+      }
       const { term, behind, owners, abandoned, full } = this.standingSince(before, key, who)
       writeFields(KEYED.standing, { term, behind, owners: owners?.map(contactOf), abandoned, full }, reply)
       this.addHints(reply, key, sum)

@@ -11,7 +11,10 @@ export function malformed (field: string): DrsError {
 }
 
 /** A peer answered, and said no. */
-export class Refusal extends DrsError {}
+export class Refusal extends DrsError {
+  /** As it came, for whatever else it says. */
+  declare reply?: Message
+}
 
 export function errorReply (error: unknown): Message {
   // The causes of a node's own failures, such as paths on its disk, are nobody else's business.
@@ -21,7 +24,9 @@ export function errorReply (error: unknown): Message {
   return { error: code, message: message.slice(0, MAX_ERROR_CHARACTERS) }
 }
 
-export function refusalOf ({ error, message }: Message): Refusal {
+export function refusalOf (reply: Message): Refusal {
+  const { error, message } = reply
   const code = typeof error === 'string' && /^ERR_[A-Z_]{1,40}$/.test(error) ? error as ErrorCode : 'ERR_PROTOCOL'
-  return new Refusal(code, typeof message === 'string' ? inert(message.slice(0, MAX_ERROR_CHARACTERS)) : code)
+  const refusal = new Refusal(code, typeof message === 'string' ? inert(message.slice(0, MAX_ERROR_CHARACTERS)) : code)
+  return Object.defineProperty(refusal, 'reply', { value: reply })
 }

@@ -1,9 +1,8 @@
-import { DrsError, hasCode } from '../../common/errors.js'
+import { DrsError, hasCode, unreadableError } from '../../common/errors.js'
 import { untilSure } from '../../network/routing/patience.js'
 import { PageRead } from './page-read.js'
 import { requestFor } from './part.js'
 import { unreachableError } from './reading.js'
-import { errorFor } from './refused.js'
 import type { OtherStores } from './other-stores.js'
 import type { PageReadParts } from './page-read.js'
 import type { Part } from './part.js'
@@ -108,7 +107,7 @@ export class KeyRead {
   private checkAnswered (page: PageRead, signal: AbortSignal): void {
     const { isAnswered, isInDoubt } = page
     const oversized = isAnswered ? undefined : page.failures.find(error => hasCode(error, 'ERR_FRAME_TOO_LARGE'))
-    if (oversized instanceof DrsError) throw errorFor({ error: oversized })
+    if (oversized instanceof DrsError) throw unreadableError(oversized)
     // What this node holds can stand in for the whole answer, but not for the rest of one.
     const standsIn = this.after === '' || (!this.wasAnswered && !signal.aborted)
     if (isInDoubt || (!isAnswered && !standsIn)) throw unreachableError()

@@ -1,9 +1,9 @@
+import { isOwnShortcoming, unreadableError } from '../../common/errors.js'
 import { breathe } from '../../common/tasks.js'
 import { WHOLE_KEYSPACE } from '../../common/zone.js'
 import { isOccupied } from '../../store/live-index.js'
 import { Candidates } from '../replica/candidates.js'
 import { requestFor } from './part.js'
-import { errorFor, isOwnShortcoming } from './refused.js'
 import type { Part } from './part.js'
 import type { DrsError } from '../../common/errors.js'
 import type { RecordKey } from '../../record/key.js'
@@ -52,6 +52,6 @@ export class LocalReader {
       }
       yield page
     }
-    if (refusal != null) throw errorFor({ error: refusal })
+    if (refusal != null) throw unreadableError(refusal)
   }
 }

@@ -1,9 +1,8 @@
 // Verifies the page that one replica has sent.
-import { isForgery } from '../../common/errors.js'
+import { isForgery, isOwnShortcoming } from '../../common/errors.js'
 import { breathe } from '../../common/tasks.js'
 import { malformed } from '../../network/wire/message.js'
 import { copyOf } from '../items.js'
-import { isOwnShortcoming } from './refused.js'
 import type { RefusedBySlot } from './refused.js'
 import type { Winners } from './winners.js'
 import type { Peer } from '../../network/peers/peer-book.js'

@@ -1,6 +1,5 @@
 // What a read has found, how far that can be trusted, and what its caller is told of that.
-import { DrsError } from '../../common/errors.js'
-import { errorFor } from './refused.js'
+import { DrsError, unreadableError } from '../../common/errors.js'
 import type { Refused } from './refused.js'
 import type { Certainty } from '../../network/routing/poll.js'
 import type { HeldRecord } from '../../record/result.js'
@@ -45,7 +44,7 @@ export class Verdict {
   /** The records of a page, marked if there is doubt. Fails a strict call instead. */
   admit ({ copies, certainty, refused }: Reading): HeldRecord[] {
     const missing = refused.find(({ head }) => head == null || this.wants(head))
-    if (missing != null) throw errorFor(missing)
+    if (missing != null) throw unreadableError(missing.error)
     if (certainty !== 'sure' && this.caller.isStrict === true) throw unreachableError()
     this.certainty = leastCertain(this.certainty, certainty)
     if (this.certainty === 'sure') return copies

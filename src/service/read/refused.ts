@@ -1,7 +1,7 @@
 // Records that the replicas hold and this node cannot take. An answer that left them out in silence would be wrong.
-import { DrsError, hasCode } from '../../common/errors.js'
 import { isMajority } from '../../network/routing/majority.js'
 import type { Winners } from './winners.js'
+import type { DrsError } from '../../common/errors.js'
 import type { Peer } from '../../network/peers/peer-book.js'
 import type { Slot } from '../../record/verified.js'
 import type { SignedHead } from '../../record/verifier.js'
@@ -15,16 +15,6 @@ export interface Refused {
 
 /** By slot, with the empty one for those that cannot be read. */
 export type RefusedBySlot = Map<Slot, Refused>
-
-/** Whether a node with other limits, schemes or a better clock would have taken the record. */
-export function isOwnShortcoming (error: unknown): error is DrsError {
-  const isOverLimit = hasCode(error, 'ERR_VALUE_TOO_LARGE', 'ERR_VALUE_TOO_DEEP', 'ERR_ID_TOO_LONG')
-  return isOverLimit || hasCode(error, 'ERR_UNKNOWN_SCHEME', 'ERR_CLOCK', 'ERR_BUSY')
-}
-
-export function errorFor ({ error }: Pick<Refused, 'error'>): DrsError {
-  return new DrsError(error.code, `There is a record that this node cannot read: ${error.message}`, { cause: error })
-}
 
 /** Those that bear on the answer. What most of the set lacks was never acknowledged, so one liar spoils no read. */
 export function weighRefused (views: Map<Peer, { refused: RefusedBySlot }>, set: Peer[], winners: Winners): Refused[] {

@@ -1,6 +1,6 @@
 import { elapsedMs } from '../../common/clock.js'
 import { NETWORK, SERVICE } from '../../common/defaults.js'
-import { DrsError } from '../../common/errors.js'
+import { DrsError, hasCode, isOwnShortcoming } from '../../common/errors.js'
 import { Routine } from '../../common/tasks.js'
 import { pointOf } from '../../network/peers/peer-book.js'
 import { writeRequest } from '../../network/wire/requests.js'
@@ -8,7 +8,6 @@ import { isLive, isVisible } from '../../record/result.js'
 import { compareRecords } from '../../record/verified.js'
 import { copyOf } from '../items.js'
 import { leastCertain } from '../read/reading.js'
-import { isOwnShortcoming } from '../read/refused.js'
 import { LiveSlots } from './live-slots.js'
 import type { Peer } from '../../network/peers/peer-book.js'
 import type { Certainty, Poll } from '../../network/routing/poll.js'
@@ -54,6 +53,8 @@ export class Feed {
   private readonly refreshing: Routine
   private needsRead = true
   private readAt = 0
+  /** The last read met a page too large for this node's frames. That costs a stream, so the next is not hurried. */
+  private isOversized = false
   /** Pushed records that wait for a read of their slots, since a deletion that is not known here may outrank them. */
   private readonly unproven = new Map<Slot, Copy>()
   private readonly proving: Routine
@@ -65,7 +66,7 @@ export class Feed {
     })
     this.refreshing = new Routine(clock, SERVICE.watchRefreshMs, async () => this.refresh(), error => {
       log('following a key failed - %e', error)
-      this.refreshing.soon(SERVICE.watchRetryMs)
+      if (!this.isOversized) this.refreshing.soon(SERVICE.watchRetryMs)
     })
     this.proving = new Routine(clock, SERVICE.watchRereadMs, async () => this.prove(), error => {
       log('reading pushed slots failed - %e', error)
@@ -91,11 +92,11 @@ export class Feed {
   onPeersChanged (): void {
     const { book, router } = this.parts
     const isUnsubscribed = (peer: Peer): boolean => peer !== book.self && !this.subscribed.has(peer)
-    if (router.replicaSet(pointOf(this.key)).some(isUnsubscribed)) this.refreshing.soon(PROMPT_MS)
+    if (!this.isOversized && router.replicaSet(pointOf(this.key)).some(isUnsubscribed)) this.refreshing.soon(PROMPT_MS)
   }
 
   onClosed (peer: Peer): void {
-    if (this.subscribed.delete(peer)) this.refreshing.soon(PROMPT_MS)
+    if (this.subscribed.delete(peer) && !this.isOversized) this.refreshing.soon(PROMPT_MS)
   }
 
   async onItem (item: Item): Promise<void> {
@@ -121,7 +122,7 @@ export class Feed {
 
   private readSoon (): void {
     this.needsRead = true
-    this.refreshing.soon(SERVICE.watchRetryMs)
+    if (!this.isOversized) this.refreshing.soon(SERVICE.watchRetryMs)
   }
 
   private async prove (): Promise<void> {
@@ -162,6 +163,9 @@ export class Feed {
     } catch (error) {
       this.needsRead = true
       this.noteRead('futile')
+      this.isOversized = hasCode(error, 'ERR_FRAME_TOO_LARGE')
+      const refused = { error: (error as Error).cause as DrsError, isLive: true }
+      if (this.isOversized) this.followers.forEach(follower => follower.onRefused?.(refused))
       throw error
     } finally {
       this.followers.forEach(follower => follower.onRead?.())
@@ -201,6 +205,7 @@ export class Feed {
       certainty = await this.readPart({ slots: missing.splice(0, NETWORK.pageEntries) }, certainty, unseen)
     }
     this.readAt = this.parts.clock.now()
+    this.isOversized = false
     this.noteRead(certainty)
     if (certainty === 'sure') return
     this.needsRead = true

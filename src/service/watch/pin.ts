@@ -1,9 +1,8 @@
 import { STORE } from '../../common/defaults.js'
-import { DrsError, hasCode, messageOf } from '../../common/errors.js'
+import { DrsError, hasCode, messageOf, unreadableError } from '../../common/errors.js'
 import { isLive, isVisible } from '../../record/result.js'
 import { Flag, OWN } from '../../store/layout.js'
 import { remainingOf } from '../items.js'
-import { errorFor } from '../read/refused.js'
 import type { Feed, Follower } from './feed.js'
 import type { Feeds } from './feeds.js'
 import type { RecordKey } from '../../record/key.js'
@@ -22,9 +21,10 @@ export interface PinParts extends Uses<'clock' | 'onError' | 'store'> {
 /** Stores each winner of one key as it changes. The republisher does the rest. */
 export class Pin implements Follower {
   private readonly feed: Feed
-  private readonly firstRead = Promise.withResolvers<void>()
+  private nextRead = Promise.withResolvers<void>()
   /** One for each slot, however far the disk falls behind. */
   private readonly waiting = new Map<Slot, Copy>()
+  private isStopped = false
   private writing?: Promise<void>
   /** Why the store did not take a slot's winner. The feed tells of each winner only once. */
   private readonly unkept = new Map<Slot, unknown>()
@@ -32,16 +32,15 @@ export class Pin implements Follower {
 
   constructor (private readonly parts: PinParts, readonly key: RecordKey) {
     this.feed = parts.feeds.follow(key, this)
-    const { slots, reads } = this.feed
-    for (const { record } of slots.all()) this.onChange(record.slot)
-    if (reads.ended > 0) this.onRead()
+    for (const { record } of this.feed.slots.all()) this.onChange(record.slot)
   }
 
-  /** Resolves, once the first read has ended and is stored, with how many records are visible. */
+  /** Resolves, once a new read has ended and is stored, with how many records are visible. */
   async settled ({ onProgress, signal }: Operation): Promise<number> {
     const { clock, localReader } = this.parts
-    await this.firstRead.promise
-    this.retry()
+    const read = this.feed.readAfresh()
+    do await this.nextRead.promise
+    while (this.feed.reads.ended < read && this.feed.certainty !== 'futile' && !this.isStopped)
     await this.writing
     this.checkComplete()
     const { certainty, slots } = this.feed
@@ -58,6 +57,8 @@ export class Pin implements Follower {
 
   async stop (): Promise<void> {
     this.parts.feeds.unfollow(this.feed, this)
+    this.isStopped = true
+    this.nextRead.resolve()
     await this.writing
   }
 
@@ -70,20 +71,18 @@ export class Pin implements Follower {
   }
 
   onRead (): void {
-    this.firstRead.resolve()
-    this.retry()
+    this.nextRead.resolve()
+    this.nextRead = Promise.withResolvers()
+    for (const slot of [...this.unkept.keys()]) this.onChange(slot)
   }
 
   onRefused (record: Refused): void {
     this.refused = { record, read: this.feed.reads.begun }
   }
 
-  private retry (): void {
-    for (const slot of [...this.unkept.keys()]) this.onChange(slot)
-  }
-
   private checkComplete (): void {
-    if (this.refused != null && this.refused.read >= this.feed.reads.ended) throw errorFor(this.refused.record)
+    const { refused } = this
+    if (refused != null && refused.read >= this.feed.reads.ended) throw unreadableError(refused.record.error)
     const [cause] = this.unkept.values()
     if (cause == null) return
     const fault = `The key is pinned, but ${this.unkept.size} of its records are not kept yet`

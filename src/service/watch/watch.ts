@@ -1,9 +1,9 @@
+import { unreadableError } from '../../common/errors.js'
 import { isBelow } from '../../record/key.js'
 import { Matcher } from '../../record/query.js'
 import { isVisible } from '../../record/result.js'
 import { isStrictIn } from '../operation.js'
 import { Presenter } from '../read/presenter.js'
-import { errorFor } from '../read/refused.js'
 import type { Feed, Follower } from './feed.js'
 import type { Feeds } from './feeds.js'
 import type { RecordKey } from '../../record/key.js'
@@ -95,7 +95,7 @@ export class Watch implements AsyncIterableIterator<WatchEvent>, Follower {
     for (;;) {
       this.options.signal?.throwIfAborted()
       if (this.hasEnded || stopped.aborted) return this.return()
-      if (this.refused != null) throw errorFor(this.refused)
+      if (this.refused != null) throw unreadableError(this.refused.error)
       const feed = this.feed ?? this.begin()
       const [slot] = this.slotsToTell(feed)
       if (slot != null) {

@@ -1,6 +1,6 @@
 import { isCount } from '../../common/cbor.js'
 import { SERVICE } from '../../common/defaults.js'
-import { DrsError, hasCode } from '../../common/errors.js'
+import { DrsError, hasCode, isOwnShortcoming, unreadableError } from '../../common/errors.js'
 import { pause } from '../../common/tasks.js'
 import { untilSure } from '../../network/routing/patience.js'
 import { Refusal } from '../../network/wire/message.js'
@@ -216,6 +216,8 @@ export class ConditionalWrite {
 function noMajority ({ failures }: Tally<Vote>, claim: VerifiedRecord): DrsError {
   const refusals = [...failures.values()].filter(error => error instanceof Refusal)
   const refusal = refusals.find(error => !hasCode(error, 'ERR_NOT_SERVER'))
+  const unreadable = [...failures.values()].filter(isOwnShortcoming).find(({ code }) => code !== 'ERR_BUSY')
+  if (refusal == null && unreadable != null) return unreadableError(unreadable)
   if (refusal == null) {
     const fault = 'A conditional write needs a majority of its current owners, and too few answered'
     // No record has been signed, so the receipt can name only the claim.

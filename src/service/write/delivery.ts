@@ -29,6 +29,10 @@ export class Delivery {
   wasStoredBefore = false
   /** Its author had no room for a copy. */
   isUnkept = false
+  /** The servers of the set that are kept off the roster, since they are full. */
+  readonly bystanders: Peer[]
+  /** Those of whom a majority must have it. */
+  private readonly voters: Peer[]
 
   constructor (
     readonly record: VerifiedRecord,
@@ -36,14 +40,21 @@ export class Delivery {
     router: Pick<Router, 'certaintyOf' | 'isCutOff'>,
     private readonly self: Peer
   ) {
-    this.holders = tally.set.filter(peer => this.isHolder(peer))
-    this.isCutOff = router.isCutOff(tally.set)
-    this.certainty = router.certaintyOf(tally, peer => this.isHolder(peer))
+    const { failures, poll, set } = tally
+    const certaintyAmong = (peers: Peer[]): Certainty =>
+      router.certaintyOf({ ...tally, set: peers }, peer => this.isHolder(peer))
+    this.bystanders = set.filter(peer => hasCode(failures.get(peer), 'ERR_STORE_FULL') && poll.isBehind(peer))
+    // The owners that have stayed on in their place are enough, or small servers would lock writers out of their slots.
+    const others = (): Peer[] => [...new Set([...set, ...poll.named])].filter(peer => !this.bystanders.includes(peer))
+    this.voters = this.bystanders.length > 0 && certaintyAmong(others()) === 'sure' ? others() : set
+    this.holders = this.voters.filter(peer => this.isHolder(peer))
+    this.isCutOff = router.isCutOff(set)
+    this.certainty = certaintyAmong(this.voters)
   }
 
   /** Of the nearest servers that answer, whether or not they are the owners. */
   get hasMajority (): boolean {
-    return !this.isCutOff && isMajority(this.tally.set, peer => this.isHolder(peer))
+    return !this.isCutOff && isMajority(this.voters, peer => this.isHolder(peer))
   }
 
   /** The best record that beat this one. */
@@ -74,8 +85,7 @@ export class Delivery {
 
   /** Whether too many have refused for a majority to be possible, so that sending it again is pointless. */
   get isRefused (): boolean {
-    const { set } = this.tally
-    return set.length > 0 && !isMajority(set, peer => !this.hasRefused(peer))
+    return this.voters.length > 0 && !isMajority(this.voters, peer => !this.hasRefused(peer))
   }
 
   get lacksRoom (): boolean {

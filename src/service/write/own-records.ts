@@ -84,7 +84,7 @@ export class OwnRecords {
   async failureOf (delivery: Delivery, { keep, once, liveMs }: Writing): Promise<DrsError> {
     const { record, holders, refusal, isRefused, shortfall, receipt } = delivery
     const isHeldNowhere = holders.length === 0
-    const notQueued = new QuorumError(`${shortfall}; try again`, receipt, false)
+    const notQueued = new QuorumError(isRefused ? shortfall : `${shortfall}; try again`, receipt, false)
     if (isRefused && isHeldNowhere && refusal != null) return refusal
     if (delivery.isCrowdedOut && isHeldNowhere && !delivery.wasStoredBefore) {
       const advice = 'make fewer calls at once, or allow longer'

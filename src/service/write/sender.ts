@@ -30,6 +30,9 @@ type SendTo = (peer: Peer, signal: AbortSignal, poll?: Poll) => Promise<Answer>
 
 /** Sends signed records to replicas, and checks what they answer. */
 export class Sender {
+  /** Whether replicas have refused a write as beyond this node's share, and accepted none since. */
+  private isOverShare = false
+
   constructor (private readonly parts: Parts) {}
 
   /** Sends a record to its replica set, and again for as long as its owners may yet confirm it. */
@@ -41,12 +44,18 @@ export class Sender {
       delivery.wasStoredBefore ||= best?.receipt.changed === true
       // What a majority has stored stays stored, whatever becomes of a later try.
       if (best == null || delivery.hasMajority || delivery.winner != null) best = delivery
+      // The owners may lie beyond the servers that are full.
+      const mustAskOwners = !asksForOwners && !delivery.hasMajority && delivery.bystanders.length > 0
+      if (mustAskOwners && delivery.winner == null) return { certainty: 'soon' }
       const isSettled = delivery.winner != null || (!delivery.hasMajority && (isStrict !== true || delivery.isRefused))
       return { certainty: isSettled ? 'sure' : delivery.certainty }
     }
     const patience = isStrict === true ? 'full' : 'brief'
     await untilSure({ clock: this.parts.clock, signal, patience, onWaiting }, attempt)
-    return best as Delivery
+    const delivery = best as Delivery
+    if (delivery.isRefused) this.isOverShare = hasCode(delivery.refusal, 'ERR_PEER_QUOTA')
+    else if (delivery.hasMajority) this.isOverShare = false
+    return delivery
   }
 
   /** Tries again, until the deadline, while replicas say that they are busy. */
@@ -79,7 +88,8 @@ export class Sender {
     { waitFor, asksForOwners }: Pick<Question<Answer>, 'waitFor' | 'asksForOwners'>
   ): Promise<Delivery> {
     const { signal, onProgress } = operation
-    const sendTo = this.prepare(record, sending)
+    const isWary = this.isOverShare && sending.liveMs == null
+    const sendTo = isWary ? this.selfLast(this.prepare(record, sending)) : this.prepare(record, sending)
     const tally = await this.parts.router.fanOut<Answer>(record.key, {
       ask: (peer, poll) => sendTo(peer, signal, poll),
       asksForOwners,
@@ -119,6 +129,28 @@ export class Sender {
         offenders.blame(peer, error)
         throw error
       }
+    }
+  }
+
+  /**
+   * Stores the record here only if it is not refused everywhere else. Otherwise repair would carry it past the share
+   * that refused it, and a server that went on trying would fill its neighbours.
+   */
+  private selfLast (sendTo: SendTo): SendTo {
+    const { book } = this.parts
+    const elsewhere: Array<Promise<Answer>> = []
+    return async (peer, signal, poll) => {
+      if (peer !== book.self) {
+        const answer = sendTo(peer, signal, poll)
+        elsewhere.push(answer)
+        return answer
+      }
+      // The fan-out asks the others just after this node.
+      await Promise.resolve()
+      const failures = await Promise.any(elsewhere).then(() => [], ({ errors }: AggregateError) => errors)
+      const refusal = failures.find(error => hasCode(error, 'ERR_PEER_QUOTA'))
+      if (refusal != null) throw refusal
+      return sendTo(peer, signal, poll)
     }
   }
 

@@ -35,6 +35,21 @@ describe("a record that the reader's limits or schemes refuse", () => {
     expect(valuesOf(await app.get('mixed'))).toEqual(['small'])
   })
 
+  it('fails a conditional write and a pin, which succeeds once it is replaced', async () => {
+    await stores[0].publish('mine', LARGE, { signer: alice.key })
+    const app = await reader()
+    await expect(app.publish('mine', 1, { signer: alice.key, ifVersion: 0, timeoutMs: 1_500 })).rejects.toMatchObject(coded('ERR_VALUE_TOO_LARGE'))
+    await expect(app.pin('mine')).rejects.toMatchObject(coded('ERR_VALUE_TOO_LARGE'))
+    await stores[0].publish('mine', 1, { signer: alice.key })
+    expect(await app.pin('mine')).toBe(1)
+  })
+
+  it("fails a get, a watch and a pin if its page is over the reader's frames", async () => {
+    for (const id of 'abcdefgh') await stores[0].publish('page', new Uint8Array(60_000), { id })
+    const app = (await startNode({ listen: [], bootstrap: nodes[0].getMultiaddrs(), limits: { maxFrameBytes: 400_000 } })).services.drs
+    for (const read of [() => app.get('page'), () => all(app.watch('page')), () => app.pin('page')]) await expect(read()).rejects.toMatchObject(coded('ERR_FRAME_TOO_LARGE'))
+  })
+
   it('fails no read if only one replica has it', async () => {
     const app = await reader()
     await plant(nodes[0], await createRecord(alice.key, { key: 'lone', value: LARGE, ...rules }))
