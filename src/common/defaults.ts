@@ -166,8 +166,11 @@ export const NETWORK = {
   tickMs: 250,
   /** Ticks with requests open and nothing heard, after which a peer is away. */
   silentTicks: 8,
-  /** While this node's own timers are late, only one tick in this many counts. */
+  /** While this node's own timers are late, or answers are slow, only one tick in this many counts. */
   lateTicks: 3,
+  /** An answer that takes this long is a sign of strain, which is remembered for `strainMs`. */
+  slowAnswerMs: SECOND,
+  strainMs: 30 * SECOND,
   idleStreamMs: 5 * MINUTE,
   /** How long a peer may leave our replies unread. */
   unreadTimeoutMs: 10 * SECOND,

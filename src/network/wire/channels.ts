@@ -5,6 +5,7 @@ import { Routine, unlessAborted, withTimeout } from '../../common/tasks.js'
 import { isUnsupportedProtocol } from '../libp2p/transport.js'
 import { isAway } from '../peers/absence.js'
 import { knock } from '../peers/knock.js'
+import { Strain } from '../peers/strain.js'
 import { Channel } from './channel.js'
 import { encodeMessage } from './frames.js'
 import { laneOf } from './lanes.js'
@@ -32,19 +33,21 @@ type Parts =
 /** A channel to each peer, and the book kept in step with how they fare. */
 export class Channels {
   readonly listeners = new Set<ChannelListener>()
+  readonly strain: Strain
   private readonly channels = new Map<Peer, { channel: Channel, usedAt: number }>()
   private readonly losses = new WeakMap<Peer, number>()
-  private readonly busy = new Set<Channel>()
+  private readonly busy = new Map<Channel, Peer>()
   private readonly outbox = new Outbox()
   private readonly ticker: Routine
   private nextNumber = 0
   /** When the last tick was, while any channel is busy. */
   private tickedAt?: number
-  private lateTicks = 0
+  private ticks = 0
 
   constructor (private readonly parts: Parts) {
     const { clock, log } = parts
     const onError = (error: unknown): void => log.error('watching channels failed - %e', error)
+    this.strain = new Strain(clock)
     this.ticker = new Routine(clock, NETWORK.idleStreamMs, () => this.tick(), onError)
     this.ticker.start()
   }
@@ -65,7 +68,7 @@ export class Channels {
 
   /** Resolves with the reply as it came. */
   async send (peer: Peer, request: EncodedRequest, signal?: AbortSignal): Promise<Message> {
-    const { book, counters, offenders, signal: stopped } = this.parts
+    const { book, clock, counters, offenders, signal: stopped } = this.parts
     stopped.throwIfAborted()
     const wasUp = peer.state === 'up'
     const wasResting = peer.isResting
@@ -73,12 +76,15 @@ export class Channels {
       book.setState(peer, 'down')
       throw new DrsError('ERR_UNREACHABLE', 'The peer is shut out for sending invalid data')
     }
+    // The first answer includes a dial, which is slow on any long path.
+    const askedAt = wasUp && this.channels.has(peer) ? clock.now() : undefined
     const channel = this.channelTo(peer)
-    this.busy.add(channel)
+    this.busy.set(channel, peer)
     this.ticker.soon(NETWORK.tickMs)
     counters.requestsSent++
     try {
       const reply = await channel.request(request, signal)
+      if (askedAt != null) this.strain.noteAnswer(peer, askedAt)
       this.onHeard(peer, wasUp, reply.server !== false)
       return reply
     } catch (error) {
@@ -173,7 +179,8 @@ export class Channels {
 
   private async open (peer: Peer): Promise<OutboundStream> {
     const { clock, signal: stopped } = this.parts
-    return withTimeout(clock, NETWORK.dialTimeoutMs, stopped, signal => knock(this.parts, peer, signal))
+    const timeoutMs = NETWORK.dialTimeoutMs * (this.strain.affects(peer) ? NETWORK.lateTicks : 1)
+    return withTimeout(clock, timeoutMs, stopped, signal => knock(this.parts, peer, signal))
   }
 
   private onUnreachable (peer: Peer, error: unknown): void {
@@ -190,10 +197,10 @@ export class Channels {
     const { clock } = this.parts
     // A node that is itself short of time is slow to hear its peers, and so must be slow to suspect them.
     const isLate = this.tickedAt != null && elapsedMs(clock, this.tickedAt) > 2 * NETWORK.tickMs
-    const counts = !isLate || ++this.lateTicks % NETWORK.lateTicks === 0
-    for (const channel of this.busy) {
+    const countsForAll = ++this.ticks % NETWORK.lateTicks === 0
+    for (const [channel, peer] of this.busy) {
       if (!channel.isBusy) this.busy.delete(channel)
-      else if (counts) channel.tick()
+      else if (countsForAll || !(isLate || this.strain.affects(peer))) channel.tick()
     }
     if (this.busy.size > 0) this.ticker.soon(NETWORK.tickMs)
     const now = clock.now()
