@@ -1,16 +1,20 @@
 import { elapsedMs } from '../../common/clock.js'
-import { SERVICE } from '../../common/defaults.js'
+import { NETWORK, SERVICE } from '../../common/defaults.js'
 import { defer } from '../../common/platform.js'
 import type { Piece, PieceParts } from './pieces.js'
 import type { Uses } from '../shared.js'
 
-export interface ChoreParts extends Uses<'clock' | 'membership' | 'onError' | 'random' | 'signal'>, PieceParts {}
+export interface ChoreParts
+  extends Uses<'channels' | 'clock' | 'membership' | 'onError' | 'random' | 'signal'>,
+  PieceParts {}
 
 export interface Task extends Piece {
   /** A task is new whenever its name is. */
   name: string
   /** From when it is first seen until its first try. */
   delayMs: number
+  /** Its delay leaves another node time to do the work, so its retries start from that delay too. */
+  isFallback?: boolean
   /** It waits for servers that are away, so there is no hurry to try again. Their return renames it. */
   isStuck?: boolean
   /** The least time between tries, where each is costly. */
@@ -83,12 +87,12 @@ export abstract class Chore<T extends Task = Task> {
   }
 
   private async round (): Promise<void> {
-    const { clock, random } = this.basics
+    const { channels: { strain }, clock, random } = this.basics
     const before = this.turns
     this.turns = new Map()
     const tasks = this.find()
     for (const { name, delayMs } of tasks) {
-      this.turns.set(name, before.get(name) ?? { since: clock.now(), waitMs: delayMs, tries: 0 })
+      this.turns.set(name, before.get(name) ?? { since: clock.now(), waitMs: delayMs * strain.stretch, tries: 0 })
     }
     const turnOf = ({ name }: T): Turn => this.turns.get(name) as Turn
     const hasWaited = (task: T, share: number): boolean =>
@@ -96,14 +100,18 @@ export abstract class Chore<T extends Task = Task> {
     if (!tasks.some(task => hasWaited(task, 1))) return
     // Those that are nearly due share the requests.
     const due = tasks.filter(task => hasWaited(task, 0.5))
+    const startedAt = clock.now()
     try {
       await this.work(due)
     } finally {
       // Spread out, so that two nodes whose attempts have clashed do not clash again.
       const spread = 0.5 + random.fraction() / 2
+      // The slower the others are to answer, the less often they are asked.
+      const leastRetryMs = Math.max(FIRST_RETRY_MS, Math.min(elapsedMs(clock, startedAt), NETWORK.slowAnswerMs))
       for (const task of due) {
         const turn = turnOf(task)
-        const backOffMs = task.isStuck === true ? Infinity : FIRST_RETRY_MS * 2 ** turn.tries
+        const retryMs = Math.max(leastRetryMs, task.isFallback === true ? task.delayMs : 0) * strain.stretch
+        const backOffMs = task.isStuck === true ? Infinity : retryMs * 2 ** turn.tries
         turn.tries++
         turn.since = clock.now()
         turn.waitMs = Math.max(task.restMs ?? 0, Math.ceil(spread * Math.min(backOffMs, SERVICE.maxChoreRetryMs)))

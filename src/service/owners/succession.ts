@@ -44,7 +44,8 @@ export class Succession extends Chore {
       const { zone, seat, planned } = piece
       const name = nameOfPiece(piece, seats.isReady(seat), standings)
       const isStuck = this.isStuck(piece)
-      return { zone, seat, planned, name, isStuck, delayMs: isStuck ? HEAD_START_MS : this.delayFor(piece) }
+      const delayMs = isStuck ? HEAD_START_MS : this.delayFor(piece)
+      return { zone, seat, planned, name, isStuck, delayMs, isFallback: true }
     })
   }
 
