@@ -210,6 +210,8 @@ export const NETWORK = {
   maxLookups: 3,
   /** The size of a kad-dht bucket: how many peers a lookup finds, and a node keeps in touch with. */
   bucketSize: 20,
+  /** No hint or failure has a region looked up again sooner than this. */
+  regionRestMs: 30 * SECOND,
   regionFreshMs: 10 * MINUTE,
   regionLifeMs: HOUR,
   rememberedRegions: 4_096,

@@ -55,7 +55,7 @@ export class Network {
 
     const pings = this.pings = new Pings({ ...shared, channels }, () => this.membership.keepUpSoon())
     const reachability = new Reachability({ ...shared, channels })
-    const lookups = this.lookups = new Lookups({ ...shared, pings })
+    const lookups = this.lookups = new Lookups({ ...shared, channels, pings })
     const bootstrap = this.bootstrap = new Bootstrap({ ...shared, pings }, init.bootstrap)
     const role = this.role = new Role({ ...shared, pings, reachability }, init.isClient)
     const membership = this.membership = new Membership({

@@ -10,6 +10,7 @@ import type { Point } from './keyspace.js'
 import type { LookupEvent } from '../libp2p/transport.js'
 import type { Pings } from '../peers/pings.js'
 import type { Uses } from '../shared.js'
+import type { Channels } from '../wire/channels.js'
 
 /** A place in the keyspace, with the bytes that hash to it: kad-dht takes keys unhashed. */
 export interface Target extends Point {
@@ -20,6 +21,7 @@ export interface Target extends Point {
 export type Knowledge = 'sure' | 'doubtful' | 'none'
 
 interface Parts extends Uses<'book' | 'clock' | 'counters' | 'log' | 'replicas' | 'signal' | 'transport'> {
+  channels: Channels
   pings: Pings
 }
 
@@ -60,6 +62,9 @@ export class Lookups {
 
   /** Looks the key up again in the background, after a hint, a failure or time has cast doubt on its region. */
   refresh (target: Target): void {
+    // A lookup opens a stream to each of some twenty peers, and hints lead to the replicas meanwhile.
+    const restMs = this.parts.channels.strain.isWidespread ? NETWORK.regionFreshMs : NETWORK.regionRestMs
+    if (this.regions.ageMs(target) < restMs) return
     if (this.running >= NETWORK.maxLookups || this.refreshes.waitMs(this.parts.clock.now()) > 0) return
     this.refreshes.take()
     void this.lookUp(target)
