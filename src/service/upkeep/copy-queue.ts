@@ -55,6 +55,18 @@ export class CopyQueue {
     })
   }
 
+  /** Resolves with whether each of the peers now holds the entry's record. Its earlier records are not sent. */
+  async copyToEach (peers: Peer[], entry: Entry): Promise<boolean> {
+    const { clock, sender, signal, store } = this.parts
+    return this.queue.add(async () => {
+      const held = await store.read(entry)
+      if (held?.record.hash !== entry.hash) return false
+      const sendTo = sender.prepare(held.record, remainingOfEntry(entry, clock.now()))
+      const answers = await Promise.allSettled(peers.map(async peer => sendTo(peer, signal)))
+      return answers.every(answer => answer.status === 'fulfilled' && answer.value.status !== 'stale')
+    })
+  }
+
   async stop (): Promise<void> {
     await this.queue.onIdle()
   }

@@ -6,6 +6,7 @@ import { isAway } from '../../network/peers/absence.js'
 import { pointOf } from '../../network/peers/peer-book.js'
 import { sharedBits, sumOf } from '../../network/routing/keyspace.js'
 import { isMajority } from '../../network/routing/majority.js'
+import { Refusal } from '../../network/wire/message.js'
 import { writeRequest } from '../../network/wire/requests.js'
 import { Flag } from '../../store/layout.js'
 import { fingerprintOf } from '../../store/zone-digests.js'
@@ -139,18 +140,32 @@ export class HandOff implements CommitListener {
     const { book, onError, store } = this.parts
     const canDeliver = owners.length > 0 && !owners.some(peer => peer === book.self || isAway(peer))
     if (!canDeliver) return entries.forEach(entry => this.strays.remember(entry))
-    const lacking = await this.lackedBy(owners, entries)
+    const lacks = await this.lackedBy(owners, entries)
+    // An owner that is too slow to answer an offer is not helped by getting all of the records instead.
+    if (lacks == null) return entries.forEach(entry => this.strays.remember(entry))
     await Promise.all(entries.map(async entry => {
-      const handingOff = lacking.has(fingerprintOf(entry)) ? this.send(entry) : this.letGo(entry)
-      await handingOff.catch(onError)
+      const fingerprint = fingerprintOf(entry)
+      const lacking = owners.filter((_, index) => lacks[index].has(fingerprint))
+      await this.handOff(entry, owners, lacking).catch(onError)
       // Whatever the reason, a stray that is still here must be tried again.
       const left = await store.entry(entry).catch(() => entry)
       if (left != null && this.strays.includes(left)) this.strays.remember(left)
     }))
   }
 
-  /** The fingerprints of the entries that any of the owners may lack. */
-  private async lackedBy (owners: Peer[], entries: Entry[]): Promise<Set<bigint>> {
+  private async handOff (entry: Entry, owners: Peer[], lacking: Peer[]): Promise<void> {
+    const { copyQueue, counters } = this.parts
+    if (lacking.length === 0) return this.letGo(entry)
+    // Most have said that they own it and hold it, so only the rest need it.
+    if (entry.history.length === 0 && isMajority(owners, peer => !lacking.includes(peer))) {
+      counters.repairBytes += lacking.length * entry.size
+      if (await copyQueue.copyToEach(lacking, entry)) return this.letGo(entry)
+    }
+    return this.send(entry)
+  }
+
+  /** For each owner, the fingerprints of the entries that it may lack. Undefined if any gave no answer. */
+  private async lackedBy (owners: Peer[], entries: Entry[]): Promise<Array<Set<bigint>> | undefined> {
     const { channels, counters } = this.parts
     const have = entries.map(fingerprintOf)
     const positions = entries.map(({ position }) => position).sort()
@@ -161,9 +176,9 @@ export class HandOff implements CommitListener {
       if (peer.isReleased) return have
       counters.repairBytes += (request.have as Uint8Array).byteLength
       const reply = channels.whileUp(peer, async signal => channels.request(peer, request, signal))
-      return reply.then(({ lacks }) => lacks, () => have)
+      return reply.then(({ lacks }) => lacks, error => error instanceof Refusal ? have : undefined)
     }))
-    return new Set(answers.flat())
+    return answers.includes(undefined) ? undefined : answers.map(lacks => new Set(lacks))
   }
 
   private async send (entry: Entry): Promise<void> {
