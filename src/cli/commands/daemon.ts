@@ -1,4 +1,5 @@
 import { SETTING_NAMES } from '../../daemon/config-table.js'
+import { tuneEngine } from '../../daemon/engine.js'
 import { outliveBrokenOutput, stopSignal, whenAborted } from '../exit.js'
 import { addSettings, commonOptions, examples } from '../options.js'
 import { fieldLines, print, printJson } from '../output.js'
@@ -26,6 +27,7 @@ async function run (flags: Flags, command: Command): Promise<void> {
   // Before the imports, which take a second.
   const signal = stopSignal()
   outliveBrokenOutput()
+  tuneEngine()
   const config = await (await import('../../daemon/config.js')).loadConfig(directory, flags)
   const [{ serve }, { createLogger }, { logStateChanges }, { createMetrics }] = await Promise.all([
     import('../../daemon/serve.js'),
