@@ -37,6 +37,7 @@ export class Membership {
   private reconnecting?: Promise<void>
   private reconnectedAt = -Infinity
   private needsLookup = true
+  private isLookingUp = false
   private readonly discovery: Discovery
 
   constructor (private readonly parts: Parts) {
@@ -150,11 +151,15 @@ export class Membership {
   private async takePlace (): Promise<void> {
     const { book, lookups, role } = this.parts
     await role.settle()
-    if (!this.needsLookup || book.othersUp === 0) return
+    if (!this.needsLookup || this.isLookingUp || book.othersUp === 0) return
     const { id, position, head } = book.self
-    const wasAnswered = await lookups.lookUp({ position, head, bytes: id.toMultihash().bytes })
-    // kad-dht takes a moment to admit a new peer to its table, and until then a lookup asks nobody.
-    this.needsLookup = !wasAnswered
+    this.needsLookup = false
+    this.isLookingUp = true
+    await lookups.lookUp({ position, head, bytes: id.toMultihash().bytes }, wasAnswered => {
+      this.isLookingUp = false
+      // kad-dht takes a moment to admit a new peer to its table, and until then a lookup asks nobody.
+      this.needsLookup ||= !wasAnswered
+    })
   }
 
   private greetNewNeighbours (): Array<Promise<void>> {

@@ -70,11 +70,11 @@ export class Lookups {
     void this.lookUp(target)
   }
 
-  /** Resolves with whether anyone answered. The lookup goes on: one silent peer holds its end for seconds. */
-  async lookUp (target: Target): Promise<boolean> {
+  /** The lookup goes on after this resolves, since one silent peer holds its end for seconds. */
+  async lookUp (target: Target, onEnd?: (wasAnswered: boolean) => void): Promise<void> {
     const { clock, counters, log, signal: stopped, transport } = this.parts
     const progress = new LookupProgress(this.parts, target)
-    const { promise, resolve } = Promise.withResolvers<boolean>()
+    const { promise, resolve } = Promise.withResolvers<void>()
     let cancelPatience: (() => void) | undefined
     let isSettled = false
     const settle = (): void => {
@@ -82,7 +82,7 @@ export class Lookups {
       isSettled = true
       const bits = progress.regionBits()
       if (bits != null) this.regions.learn(target, bits)
-      resolve(bits != null)
+      resolve()
     }
     const bePatient = (): void => {
       cancelPatience?.()
@@ -103,6 +103,7 @@ export class Lookups {
       this.running--
       counters.lookupHops += progress.hops
       settle()
+      onEnd?.(progress.hops > 0)
     })
     return promise
   }
