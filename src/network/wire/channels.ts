@@ -76,15 +76,15 @@ export class Channels {
       book.setState(peer, 'down')
       throw new DrsError('ERR_UNREACHABLE', 'The peer is shut out for sending invalid data')
     }
-    // The first answer includes a dial, which is slow on any long path.
-    const askedAt = wasUp && this.channels.has(peer) ? clock.now() : undefined
+    // A first answer includes a dial, which is slow on any long path, so it gets twice the time.
+    const askedAt = clock.now() + (wasUp && this.channels.has(peer) ? 0 : NETWORK.slowAnswerMs)
     const channel = this.channelTo(peer)
     this.busy.set(channel, peer)
     this.ticker.soon(NETWORK.tickMs)
     counters.requestsSent++
     try {
       const reply = await channel.request(request, signal)
-      if (askedAt != null) this.strain.noteAnswer(peer, askedAt)
+      this.strain.noteAnswer(peer, askedAt)
       this.onHeard(peer, wasUp, reply.server !== false)
       return reply
     } catch (error) {

@@ -8,12 +8,14 @@ import type { Uses } from '../shared.js'
 import type { HandOff } from '../upkeep/hand-off.js'
 
 interface Parts
-  extends Uses<'clock' | 'log' | 'membership' | 'pings' | 'repairs' | 'role' | 'signal' | 'store'>, PieceParts {
+  extends Uses<'channels' | 'clock' | 'log' | 'membership' | 'pings' | 'repairs' | 'role' | 'signal' | 'store'>,
+  PieceParts {
   handOff: HandOff
   retirement: Retirement
 }
 
 const HAND_OFF_RETRY_MS = 1_000
+const STRAINED_SEATING_WAITS = 6
 
 function noRoomError (): DrsError {
   const fault = "The servers that should take over have no room for this node's records"
@@ -28,14 +30,18 @@ export class Tenure {
 
   /** Resolves once the first attempt to join has ended, and the node has had a moment to become current. */
   async joined (signal: AbortSignal): Promise<void> {
-    const { book, membership, seats } = this.parts
+    const { book, channels, membership, seats } = this.parts
     await unlessAborted(Promise.resolve(membership.joining), signal)
     const isTaken = (piece: Piece): boolean => isAsPlanned(this.parts, piece) && seats.isCurrent(piece.seat)
     const isSettled = (piece: Piece): boolean =>
       piece.planned == null || isTaken(piece) || piece.seat.lacksRoom || this.isStuck(piece)
     const isCutOff = (): boolean => book.othersUp === 0 && membership.hasPeers
     const isSeated = (): boolean => isCutOff() || piecesOf(this.parts).every(isSettled)
-    await this.withinMs(SERVICE.seatingPatienceMs, isSeated, signal)
+    // Whoever waits for this node goes on to use it, or to stop another, and a strained network has no time for that.
+    for (let waits = 1; waits <= STRAINED_SEATING_WAITS; waits++) {
+      await this.withinMs(SERVICE.seatingPatienceMs, isSeated, signal)
+      if (isSeated() || !channels.strain.isWidespread) return
+    }
   }
 
   /** Unlike `joined`, it goes on waiting while the node is cut off. */
