@@ -29,6 +29,7 @@ interface Parts
 
 // The owners pull what they need first, which costs less.
 const DELAY_MS = 6 * SERVICE.repairDelayMs
+const NEWCOMER_MS = 2 * SERVICE.repairIntervalMs
 const PAGE_ENTRIES = 512
 // Owners that are full would otherwise be sent all that they refused at each round.
 const REST_MS_A_REFUSAL = 50
@@ -62,8 +63,8 @@ export class HandOff implements CommitListener {
 
   start (): void {
     const { book, committer, seats } = this.parts
-    book.listeners.add(() => this.routine.soon(DELAY_MS))
-    seats.listeners.add(() => this.routine.soon(DELAY_MS))
+    book.listeners.add(this.runSoon)
+    seats.listeners.add(this.runSoon)
     committer.listeners.add(this)
     this.routine.start(DELAY_MS)
   }
@@ -88,7 +89,7 @@ export class HandOff implements CommitListener {
         continue
       }
       this.strays.remember(change)
-      this.routine.soon(DELAY_MS)
+      this.runSoon()
     }
   }
 
@@ -96,6 +97,8 @@ export class HandOff implements CommitListener {
     const restMs = Math.min(this.refused.count * REST_MS_A_REFUSAL, SERVICE.fruitlessPullMs)
     if (elapsedMs(this.parts.clock, this.refused.at) >= restMs) await this.runNow()
   }
+
+  private readonly runSoon = (): void => this.routine.soon(DELAY_MS * this.parts.channels.strain.stretch)
 
   private async round (): Promise<void> {
     const { membership, signal, store } = this.parts
@@ -154,10 +157,13 @@ export class HandOff implements CommitListener {
   }
 
   private async handOff (entry: Entry, owners: Peer[], lacking: Peer[]): Promise<void> {
-    const { copyQueue, counters } = this.parts
+    const { channels, clock, copyQueue, counters } = this.parts
     if (lacking.length === 0) return this.letGo(entry)
-    // Most have said that they own it and hold it, so only the rest need it.
-    if (entry.history.length === 0 && isMajority(owners, peer => !lacking.includes(peer))) {
+    const isWithAnOwner = lacking.length < owners.length
+    // A newcomer is about to pull it from that owner, with many others in one request.
+    const isNew = ({ since }: Peer): boolean => elapsedMs(clock, since) < NEWCOMER_MS
+    if (isWithAnOwner && channels.strain.isWidespread && lacking.every(isNew)) return
+    if (isWithAnOwner && entry.history.length === 0) {
       counters.repairBytes += lacking.length * entry.size
       if (await copyQueue.copyToEach(lacking, entry)) return this.letGo(entry)
     }
