@@ -1,4 +1,5 @@
 // Who owns some zones, as it travels between servers and rests on disk. docs/protocol.md defines it.
+import { equalBytes } from '../../common/bytes.js'
 import { SERVICE } from '../../common/defaults.js'
 import { sha256Hex } from '../../common/platform.js'
 import { headOf } from '../../common/zone.js'
@@ -56,6 +57,9 @@ const MAX_ON_ROSTER = 128
 // A later release may add to each list.
 const MAX_PARTS = 16
 
+/** By disk. Chart after chart names the same few members, and checking and hashing an ID is most of reading one. */
+const recentNames = new Map<number, Point & { id: Uint8Array }>()
+
 /** Tells members apart, since a disk's number is random. */
 const numberOf = ({ head, disk }: Member): number => head + disk
 
@@ -72,11 +76,18 @@ function elementOf<Element> (list: Element[], index: unknown): Element {
 }
 
 function readMember (value: unknown): Member {
-  const [id, addresses] = contact.read(value, NAME)
-  const disk = count.read(readList(value, NAME, MAX_PARTS)[2], NAME)
-  const position = sha256Hex(id)
-  // A copy, so that a roster does not keep its whole frame in memory.
-  return { position, head: headOf(position), contact: [new Uint8Array(id), addresses], disk }
+  const [sentId, addresses, sentDisk] = readList(value, NAME, MAX_PARTS)
+  const disk = count.read(sentDisk, NAME)
+  let name = recentNames.get(disk)
+  if (name == null || !equalBytes(name.id, bytes.read(sentId, NAME))) {
+    const [id] = contact.read(value, NAME)
+    const position = sha256Hex(id)
+    // A copy, so that a roster does not keep its whole frame in memory.
+    name = { id: new Uint8Array(id), position, head: headOf(position) }
+    if (recentNames.size >= MAX_MEMBERS) recentNames.clear()
+    recentNames.set(disk, name)
+  }
+  return { position: name.position, head: name.head, contact: [name.id, addresses], disk }
 }
 
 /** Indexes of two bytes each, joined, since a list of numbers costs far more to encode. */
@@ -136,8 +147,9 @@ class Listing<Thing> {
 
   readonly indexOf = (thing: Thing): number => {
     const name = this.nameOf(thing)
-    if (!this.indexes.has(name)) this.indexes.set(name, this.rows.push(this.rowOf(thing)) - 1)
-    return this.indexes.get(name) as number
+    let index = this.indexes.get(name)
+    if (index == null) this.indexes.set(name, index = this.rows.push(this.rowOf(thing)) - 1)
+    return index
   }
 }
 
