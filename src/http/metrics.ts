@@ -9,11 +9,14 @@ export interface NodeMetrics {
   render(): Promise<string>
 }
 
+// The default wakes an idle daemon a hundred times a second. The percentiles of the lag include this interval.
+const defaultMetrics = { eventLoopMonitoringPrecision: 100 }
+
 /** For one node a process, as libp2p keeps its metrics by name for the whole process. */
 export function createMetrics (directory?: string): NodeMetrics {
   const registry = new Registry()
   return {
-    component: prometheusMetrics({ registry, statfsLocation: directory }),
+    component: prometheusMetrics({ registry, defaultMetrics, statfsLocation: directory }),
     render: async () => registry.metrics()
   }
 }
