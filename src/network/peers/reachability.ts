@@ -50,12 +50,13 @@ export class Reachability {
   }
 
   async answer ({ addresses }: RequestOf<'reach'>, { id }: PeerName): Promise<ReplyOf<'reach'>> {
-    const { clock, signal: stopped, transport } = this.parts
+    const { channels, clock, signal: stopped, transport } = this.parts
     if (this.dialBacks.waitMs(clock.now()) > 0) {
       throw new DrsError('ERR_BUSY', 'Too many peers are asking to be dialled back; ask again later')
     }
     this.dialBacks.take()
     const dial = async (signal: AbortSignal): Promise<boolean> => transport.dialBack(id, addresses, signal)
-    return { reached: await withTimeout(clock, NETWORK.dialBackTimeoutMs, stopped, dial).catch(() => false) }
+    const timeoutMs = NETWORK.dialBackTimeoutMs * channels.strain.stretch
+    return { reached: await withTimeout(clock, timeoutMs, stopped, dial).catch(() => false) }
   }
 }

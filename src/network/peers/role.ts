@@ -14,6 +14,11 @@ export class Role {
 
   constructor (private readonly parts: Parts, private isAlwaysClient: boolean) {}
 
+  /** Whether all that keeps it from serving is that no peer has dialled it back. */
+  get isUnreached (): boolean {
+    return !this.parts.book.isServer && this.couldServe()
+  }
+
   /** Asks to be dialled back, if that is due, and takes the role that follows. */
   async settle (): Promise<void> {
     this.update()

@@ -10,11 +10,12 @@ import type { Clock } from '../../common/clock.js'
 export class Strain {
   private readonly slowAt = new WeakMap<Peer, number>()
   private lastSlow?: { peer: Peer, at: number }
+  private lateAt?: number
   private widespreadAt?: number
 
   constructor (private readonly clock: Clock) {}
 
-  /** Whether several peers have been slow, one after another. The cause may as well be this node. */
+  /** Whether several peers have been slow, one after another, or this node has been so itself. */
   get isWidespread (): boolean {
     return this.isRecent(this.widespreadAt)
   }
@@ -38,6 +39,14 @@ export class Strain {
     if (followsOne && askedAt < last.at) return
     if (followsOne && last.peer !== peer) this.widespreadAt = at
     this.lastSlow = { peer, at }
+  }
+
+  /** This node's own timer has fired that late. Once may be a pause. */
+  noteLateness (lateMs: number): void {
+    if (lateMs < NETWORK.slowAnswerMs) return
+    const at = this.clock.now()
+    if (this.isRecent(this.lateAt)) this.widespreadAt = at
+    this.lateAt = at
   }
 
   private isRecent (at: number | undefined): boolean {

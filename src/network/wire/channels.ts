@@ -84,7 +84,8 @@ export class Channels {
     counters.requestsSent++
     try {
       const reply = await channel.request(request, signal)
-      this.strain.noteAnswer(peer, askedAt)
+      // A dial back to a firewalled node is slow however idle the peer is.
+      if (reply.reached === undefined) this.strain.noteAnswer(peer, askedAt)
       this.onHeard(peer, wasUp, reply.server !== false)
       return reply
     } catch (error) {
@@ -196,7 +197,9 @@ export class Channels {
   private tick (): void {
     const { clock } = this.parts
     // A node that is itself short of time is slow to hear its peers, and so must be slow to suspect them.
-    const isLate = this.tickedAt != null && elapsedMs(clock, this.tickedAt) > 2 * NETWORK.tickMs
+    const lateMs = this.tickedAt == null ? 0 : elapsedMs(clock, this.tickedAt) - NETWORK.tickMs
+    const isLate = lateMs > NETWORK.tickMs
+    this.strain.noteLateness(lateMs)
     const countsForAll = ++this.ticks % NETWORK.lateTicks === 0
     for (const [channel, peer] of this.busy) {
       if (!channel.isBusy) this.busy.delete(channel)

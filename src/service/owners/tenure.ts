@@ -30,17 +30,19 @@ export class Tenure {
 
   /** Resolves once the first attempt to join has ended, and the node has had a moment to become current. */
   async joined (signal: AbortSignal): Promise<void> {
-    const { book, channels, membership, seats } = this.parts
+    const { book, channels: { strain }, membership, role, seats } = this.parts
     await unlessAborted(Promise.resolve(membership.joining), signal)
     const isTaken = (piece: Piece): boolean => isAsPlanned(this.parts, piece) && seats.isCurrent(piece.seat)
     const isSettled = (piece: Piece): boolean =>
       piece.planned == null || isTaken(piece) || piece.seat.lacksRoom || this.isStuck(piece)
     const isCutOff = (): boolean => book.othersUp === 0 && membership.hasPeers
-    const isSeated = (): boolean => isCutOff() || piecesOf(this.parts).every(isSettled)
+    // Under strain, a dial that has failed so far may well succeed at the next try.
+    const mayYetServe = (): boolean => strain.isWidespread && (isCutOff() || role.isUnreached)
+    const isSeated = (): boolean => !mayYetServe() && (isCutOff() || piecesOf(this.parts).every(isSettled))
     // Whoever waits for this node goes on to use it, or to stop another, and a strained network has no time for that.
     for (let waits = 1; waits <= STRAINED_SEATING_WAITS; waits++) {
       await this.withinMs(SERVICE.seatingPatienceMs, isSeated, signal)
-      if (isSeated() || !channels.strain.isWidespread) return
+      if (isSeated() || !strain.isWidespread) return
     }
   }
 
