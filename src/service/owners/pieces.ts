@@ -47,6 +47,12 @@ export function isMember (peer: Peer, { position, disk }: Member): boolean {
   return peer.position === position && !peer.isReleased && (peer.disk ?? disk) === disk
 }
 
+/** Whether the member still has its disk, and is not away. */
+export function isHere (seats: Seats, member: Member): boolean {
+  const peer = seats.peerOf(member)
+  return isMember(peer, member) && !isAway(peer)
+}
+
 export function isOn (roster: Roster | undefined, peer: Peer): boolean {
   return roster != null && roster.owners.some(member => isMember(peer, member))
 }

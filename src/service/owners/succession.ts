@@ -5,7 +5,7 @@ import { UNFOUNDED } from '../../network/routing/stamp.js'
 import { Chore } from './chore.js'
 import { Drafter, hasLostMajority, isBlank, mayHoldUnknown, serversAround } from './draft.js'
 import { elect } from './election.js'
-import { isAsPlanned, isOn, lacksMajority, nameOfPiece, piecesOf, zonesByPeer } from './pieces.js'
+import { isAsPlanned, isHere, isOn, lacksMajority, nameOfPiece, piecesOf, zonesByPeer } from './pieces.js'
 import type { Reports } from './canvass.js'
 import type { CatchUp } from './catch-up.js'
 import type { ChoreParts, Task } from './chore.js'
@@ -24,6 +24,8 @@ const NEWCOMERS_TURN_MS = 150
 const OWNERS_TURN_MS = 400
 // A newcomer leads as soon as it has the records, so the owners leave it time for that.
 const HEAD_START_MS = 3_000
+// After these an owner asks everybody, in case it has missed a roster.
+const BRIEF_TRIES = 3
 
 /** Where a zone's roster is not its planned owners, it has the owners agree on one that is. */
 export class Succession extends Chore {
@@ -49,8 +51,10 @@ export class Succession extends Chore {
     })
   }
 
-  protected async work (due: Task[]): Promise<void> {
+  protected async work (tasks: Task[]): Promise<void> {
     const { book, canvass, catchUp, seats } = this.parts
+    const due = await this.worthCanvassing(tasks)
+    if (due.length === 0) return
     // A newcomer's first look need not be wide: the other planned owners nearly always know the roster.
     const mayLookAround = (task: Task): boolean => this.triesOf(task) > 0 || book.origin === UNFOUNDED
     const wide = new Set(due.filter(task => isBlank(this.parts, task) && mayLookAround(task)))
@@ -68,6 +72,20 @@ export class Succession extends Chore {
       seats.learn(zone, roster)
       catchUp.lead(zone, roster)
     }
+  }
+
+  /** A sound roster waits for its newcomers, so its owners need not all ask each other while one is still copying. */
+  private async worthCanvassing (tasks: Task[]): Promise<Task[]> {
+    const { canvass, seats } = this.parts
+    const awaitedAt = (task: Task): Peer[] => {
+      const { seat: { roster }, planned = [] } = task
+      const isSound = seats.isOwner(roster) && roster?.owners.every(member => isHere(seats, member)) === true
+      return isSound && this.triesOf(task) < BRIEF_TRIES ? planned.filter(peer => !isOn(roster, peer)) : []
+    }
+    const reports = await canvass.ask(zonesByPeer(tasks, awaitedAt))
+    const isCopying = (peer: Peer, { zone }: Task): boolean =>
+      reports.get(peer)?.seats.values(zone).some(({ isWarm }) => !isWarm) === true
+    return tasks.filter(task => !awaitedAt(task).some(peer => isCopying(peer, task)))
   }
 
   /** Whether neither a vote nor a fresh start can be had until some server returns, or is given up. */
