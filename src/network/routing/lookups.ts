@@ -64,7 +64,7 @@ export class Lookups {
   refresh (target: Target): void {
     // A lookup opens a stream to each of some twenty peers, and hints lead to the replicas meanwhile.
     const restMs = this.parts.channels.strain.isWidespread ? NETWORK.regionFreshMs : NETWORK.regionRestMs
-    if (this.regions.ageMs(target) < restMs) return
+    if (this.regions.ageMs(target) < restMs || this.neighbourhoodBits() === 0) return
     if (this.running >= NETWORK.maxLookups || this.refreshes.waitMs(this.parts.clock.now()) > 0) return
     this.refreshes.take()
     void this.lookUp(target)
@@ -127,10 +127,16 @@ export class Lookups {
   /** Peers that lie as near to the key as a server's own neighbours do to it must know the key's true replica set. */
   private knowsNeighboursOf (target: Point): boolean {
     const { book, replicas } = this.parts
-    if (!book.isServer || book.othersUp < NETWORK.bucketSize) return false
-    const farthestNeighbour = nearest(book.self, book.up, NETWORK.bucketSize + 1)[NETWORK.bucketSize]
-    const depth = sharedBits(book.self, farthestNeighbour)
+    const depth = this.neighbourhoodBits()
+    if (depth == null) return false
     const set = nearest(target, book.candidates, replicas)
     return set.every(peer => peer.state === 'up' && sharedBits(target, peer) >= depth)
+  }
+
+  /** The depth of the subtree that holds a server's nearest peers. At 0 its pings cover the keyspace already. */
+  private neighbourhoodBits (): number | undefined {
+    const { book } = this.parts
+    if (!book.isServer || book.othersUp < NETWORK.bucketSize) return undefined
+    return sharedBits(book.self, nearest(book.self, book.up, NETWORK.bucketSize + 1)[NETWORK.bucketSize])
   }
 }
