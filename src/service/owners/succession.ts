@@ -84,7 +84,7 @@ export class Succession extends Chore {
     }
     const reports = await canvass.ask(zonesByPeer(tasks, awaitedAt))
     const isCopying = (peer: Peer, { zone }: Task): boolean =>
-      reports.get(peer)?.seats.values(zone).some(({ isWarm }) => !isWarm) === true
+      reports.get(peer)?.seats.values(zone).some(({ isWarm, lacksRoom }) => !isWarm && !lacksRoom) === true
     return tasks.filter(task => !awaitedAt(task).some(peer => isCopying(peer, task)))
   }
 

@@ -182,7 +182,8 @@ export class HandOff implements CommitListener {
       if (peer.isReleased) return have
       counters.repairBytes += (request.have as Uint8Array).byteLength
       const reply = channels.whileUp(peer, async signal => channels.request(peer, request, signal))
-      return reply.then(({ lacks }) => lacks, error => error instanceof Refusal ? have : undefined)
+      const cannotTell = (error: unknown): boolean => error instanceof Refusal && error.code !== 'ERR_BUSY'
+      return reply.then(({ lacks }) => lacks, error => cannotTell(error) ? have : undefined)
     }))
     return answers.includes(undefined) ? undefined : answers.map(lacks => new Set(lacks))
   }

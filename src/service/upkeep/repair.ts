@@ -21,6 +21,9 @@ interface Parts
   canvass: Canvass
 }
 
+// New owners catch up by themselves, so a starved network can do with fewer rounds.
+const STRAINED_DELAY_MS = 10_000
+
 /**
  * Compares this node's zones with the other replicas of each, and pulls what it lacks. Pulling from one neighbour
  * after another moves each record once, where pushing would move it once for every holder.
@@ -49,11 +52,12 @@ export class Repair {
   }
 
   start (): void {
-    const { book, seats } = this.parts
-    seats.listeners.add(() => this.routine.soon(SERVICE.repairDelayMs))
+    const { book, channels: { strain }, seats } = this.parts
+    const runSoon = (): void => this.routine.soon(strain.isWidespread ? STRAINED_DELAY_MS : SERVICE.repairDelayMs)
+    seats.listeners.add(runSoon)
     book.listeners.add(peer => {
       this.compared.delete(peer)
-      this.routine.soon(SERVICE.repairDelayMs)
+      runSoon()
     })
     this.routine.start(SERVICE.repairDelayMs)
   }

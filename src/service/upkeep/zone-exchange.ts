@@ -188,9 +188,9 @@ export class ZoneExchange {
 
   private async request<O extends Op> (op: O, values: RequestOf<O>): Promise<ReplyOf<O>> {
     const { channels, counters } = this.parts
-    const request = writeRequest(op, values)
-    const reply = await channels.send(this.peer, channels.encode(request), this.signal)
-    counters.repairBytes += encode(request).byteLength + encode(reply).byteLength
+    const request = channels.encode(writeRequest(op, values))
+    const reply = await channels.send(this.peer, request, this.signal)
+    counters.repairBytes += request.bytes.byteLength + encode(reply).byteLength
     return readReply(op, reply)
   }
 }
