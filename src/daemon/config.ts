@@ -85,10 +85,11 @@ export async function ruleOptionsOf (config: Config): Promise<RuleOptions> {
 export async function nodeOptionsOf (config: Config): Promise<NodeOptions> {
   const { bootstrap = [], bootstrapFile, swarmKeyFile } = config
   const rules = await ruleOptionsOf(config)
+  const isPrivate = swarmKeyFile != null || config.allowSigners != null
   return {
     ...rules,
-    // Left open, it depends on whether the network is private.
-    limits: { ...rules.limits, maxPeerShare: config.maxPeerShare },
+    // Left open, the library gives a private network a share of its own.
+    limits: isPrivate ? { ...rules.limits, maxPeerShare: config.maxPeerShare } : rules.limits,
     listen: config.listen,
     announce: config.announce,
     bootstrap: [...new Set([...bootstrap, ...bootstrapFile == null ? [] : await readPeerList(bootstrapFile)])],

@@ -1,12 +1,11 @@
 // Requests wait only behind others of their kind, at both ends of a stream, so that a long one holds up no short one.
 import { NETWORK } from '../../common/defaults.js'
 import { REQUESTS } from './requests.js'
-import type { Message } from './message.js'
+import type { Lane, Message } from './message.js'
 import type { Op } from './requests.js'
 
 /** The most pressing first. */
-export const LANES = ['ping', 'control', 'read', 'write', 'scan', 'upkeep'] as const
-export type Lane = typeof LANES[number]
+export const LANES: readonly Lane[] = ['ping', 'control', 'read', 'write', 'scan', 'upkeep']
 
 /** How many requests may be unanswered at the sender, and under way at the server. A read's reply may fill a frame. */
 export const WIDTHS: Record<Lane, { sent: number, served: number }> = {

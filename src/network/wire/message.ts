@@ -4,6 +4,9 @@ import type { ErrorCode } from '../../common/errors.js'
 /** A request, reply or push as it travels. Its fields are untrusted until requests.ts has read them. */
 export type Message = Record<string, unknown>
 
+/** A kind of request, which waits only behind its own kind. */
+export type Lane = 'ping' | 'control' | 'read' | 'write' | 'scan' | 'upkeep'
+
 const MAX_ERROR_CHARACTERS = 400
 
 export function malformed (field: string): DrsError {

@@ -17,8 +17,7 @@ import {
 } from './fields.js'
 import { addresses, comparison, contact, cursor, fingerprints, item, peerAgo, stamp, sum, zone } from './shapes.js'
 import type { Fields, Values } from './fields.js'
-import type { Lane } from './lanes.js'
-import type { Message } from './message.js'
+import type { Lane, Message } from './message.js'
 
 interface Declaration {
   /** It is about one key, and so has the fields of `KEYED` too. */
