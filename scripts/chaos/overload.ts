@@ -1,9 +1,10 @@
 // More calls than three daemons can finish, at a steady rate that does not wait for the answers.
 import { ok } from 'node:assert'
 import { readFileSync } from 'node:fs'
+import { join } from 'node:path'
 import { setTimeout as sleep } from 'node:timers/promises'
 import { createNode } from '../../src/index.js'
-import { figure, median, range, table, timeEach } from '../support/figures.js'
+import { figure, median, range, table, timeEach, timeMs } from '../support/figures.js'
 import { meanwhile } from './stage.js'
 import type { Trial } from './stage.js'
 import type { Drs } from '../../src/index.js'
@@ -89,6 +90,8 @@ interface Phase {
   readMs: number
   /** For each process, its most in the middle third of the phase and in the last. */
   memoryMb: Array<[number, number]>
+  /** From the last offer until no write is waiting. */
+  drainMs: number
   latencyAfterMs: number
 }
 
@@ -108,26 +111,30 @@ async function offer (ledger: Ledger, perSecond: number, pids: Array<number | un
     await sleep(STEP_MS)
   }
   const completed = (ledger.acknowledged.length - acknowledged) * 1_000 / (performance.now() - startedAt)
-  await sleep(RECOVERY_MS)
-  ok(open === 0, `${open} writes were still waiting ${RECOVERY_MS / 1_000} s after the end`)
+  const drainMs = await timeMs(async () => {
+    while (open > 0) await sleep(STEP_MS)
+  })
+  await sleep(Math.max(0, RECOVERY_MS - drainMs))
   return {
     completed,
     refused: (ledger.refused.length - refused) / writes,
     readMs: median(readTimes),
     memoryMb: pids.map((_, index) => [thirds[1][index], thirds[2][index]]),
+    drainMs,
     latencyAfterMs: await latencyOf(ledger)
   }
 }
 
 export const overload: Trial = {
-  async run ({ cluster, random }) {
+  async run ({ cluster, random, scratch }) {
     await cluster.grow(3)
     const pids = [process.pid, ...cluster.members.map(({ child }) => child.pid)]
     const rows: Array<Array<string | number>> = []
     const faults: string[] = []
     for (const clients of [1, MANY_CLIENTS]) {
       const nodes = []
-      while (nodes.length < clients) nodes.push(await createNode({ client: true, bootstrap: cluster.members[0].addresses }))
+      const options = { client: true, bootstrap: cluster.members[0].addresses }
+      while (nodes.length < clients) nodes.push(await createNode({ ...options, directory: join(scratch, `client-${clients}-${nodes.length}`) }))
       try {
         const ledger = new Ledger(nodes.map(({ services }) => services.drs), random)
         const capacity = await gaugeCapacity(ledger)
@@ -138,19 +145,19 @@ export const overload: Trial = {
         faults.push(...new Set(ledger.faults))
 
         const peak = Math.max(capacity, ...phases.map(({ completed }) => completed))
-        phases.forEach(({ completed, refused, readMs, memoryMb, latencyAfterMs }, index) => {
+        phases.forEach(({ completed, refused, readMs, memoryMb, drainMs, latencyAfterMs }, index) => {
           const name = `${clients} at ${MULTIPLES[index]} × ${figure(capacity)}/s`
           const memory = memoryMb.map(([middle, last]) => `${figure(middle)} → ${figure(last)}`).join(', ')
-          rows.push([name, completed, 100 * completed / peak, 100 * refused, readMs, `${figure(normalMs)} / ${figure(latencyAfterMs)}`, memory])
+          rows.push([name, completed, 100 * completed / peak, 100 * refused, readMs, drainMs, `${figure(normalMs)} / ${figure(latencyAfterMs)}`, memory])
           if (completed < 0.8 * peak) faults.push(`${name}: too little was completed`)
           if (memoryMb.some(([middle, last]) => last > 1.25 * middle)) faults.push(`${name}: memory went on growing`)
-          if (latencyAfterMs > 3 * normalMs + 10) faults.push(`${name}: writes were still slow afterwards`)
+          if (drainMs > RECOVERY_MS || latencyAfterMs > 3 * normalMs + 10) faults.push(`${name}: writes were still slow afterwards`)
         })
       } finally {
         await Promise.all(nodes.map(async node => node.stop()))
       }
     }
-    const head = ['clients and offer', 'writes/s', '% of peak', '% busy', 'read p50, ms', 'write p50 before / after, ms', 'MB: clients, daemons']
+    const head = ['clients and offer', 'writes/s', '% of peak', '% busy', 'read p50, ms', 'queue gone, ms', 'write p50 before / after, ms', 'MB: clients, daemons']
     const report = `\n${table(head, rows)}`
     ok(faults.length === 0, `${faults.slice(0, 10).join('\n')}${report}`)
     return report

@@ -32,8 +32,8 @@ interface Waiter {
 const SWEEP_MS = 100
 // The rate may yet rise, and a call that could have finished must not be refused.
 const OPTIMISM = 1.5
-// For this long after a refusal, more work is taken to be coming in than can be done.
-const OVERLOAD_MS = 1_000
+// For this long after a refusal, or until all is done, more work is taken to be coming in than can be finished.
+const OVERLOAD_MS = 5_000
 
 /**
  * Starts one kind of call in order, at the rate at which they finish. Those that could not finish by their deadlines
@@ -84,6 +84,7 @@ export class Admission {
       isHeld = false
       this.underWay--
       this.startWaiters()
+      if (this.underWay === 0) this.refusedAt = -Infinity
     }
     const end = (): void => {
       if (isHeld) pace.noteEnded(startedAt, clock.now(), this.waiters.size > 0)
@@ -125,10 +126,9 @@ export class Admission {
    */
   private shortenIfOverloaded (): void {
     if (elapsedMs(this.clock, this.refusedAt) > OVERLOAD_MS) return
-    const rate = this.pace.rateAt(this.clock.now())
     for (let displaced = 0; displaced < 2 && this.waiters.size > 0; displaced++) {
       const waiter = this.oldest()
-      if (this.waiters.size / rate <= waiter.applicant.timeoutMs * LOAD.overloadedQueueShare) return
+      if (this.pace.timeFor(this.waiters.size) <= waiter.applicant.timeoutMs * LOAD.overloadedQueueShare) return
       this.refuse(waiter)
     }
   }

@@ -6,6 +6,7 @@ const LEAST_SAMPLES = 4
 const KEPT_SAMPLES = 8
 const RATE_LIFE_MS = 10_000
 const BASE_LIFE_MS = 60_000
+const CAUTION_MS = 10_000
 
 /** How many calls of one kind may be under way, and how fast they finish. It learns both from those that end. */
 export class Pace {
@@ -18,7 +19,12 @@ export class Pace {
   private sample = { since: -Infinity, count: 0 }
   private rates: number[] = []
 
-  /** Calls a millisecond while others were waiting. Infinity until that is known. */
+  /** How long so many calls would take, if things stay as they are now. */
+  timeFor (calls: number): number {
+    return calls * this.latencyMs / this.window
+  }
+
+  /** Calls a millisecond at best, while others were waiting. Infinity until that is known. */
   rateAt (now: number): number {
     const isKnown = this.rates.length >= LEAST_SAMPLES && Math.abs(now - this.sample.since) < RATE_LIFE_MS
     return isKnown ? Math.max(...this.rates) : Infinity
@@ -31,14 +37,16 @@ export class Pace {
     if (latencyMs <= base.latencyMs || Math.abs(now - base.at) > BASE_LIFE_MS) this.base = { latencyMs, at: now }
 
     const queuedMs = latencyMs - 2 * this.base.latencyMs
-    if (queuedMs > LOAD.slowMs) this.narrow(startedAt, now)
-    else if (areOthersWaiting && queuedMs < LOAD.slowMs / 2) this.window = Math.min(LOAD.maxWindow, this.window + 1)
+    if (queuedMs > LOAD.slowMs) return this.narrow(startedAt, now)
+    // After congestion it grows by only one a round trip, as TCP's does, so that rival nodes end up with equal shares.
+    const step = Math.abs(now - this.narrowedAt) < CAUTION_MS ? 1 / this.window : 1
+    if (areOthersWaiting) this.window = Math.min(LOAD.maxWindow, this.window + step)
   }
 
   /** Halves the window, but once only for all the calls that started under the wider one. */
   narrow (startedAt: number, now: number): void {
     if (startedAt <= this.narrowedAt && this.narrowedAt <= now) return
-    this.window = Math.max(LOAD.minWindow, Math.floor(this.window / 2))
+    this.window = Math.max(LOAD.minWindow, this.window / 2)
     this.narrowedAt = now
   }
 

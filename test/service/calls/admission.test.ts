@@ -79,6 +79,15 @@ describe('admission', () => {
     expect(later.endedAt! - later.at).toBe(1)
   })
 
+  it('holds nothing against a burst that comes just after one that was too large', () => {
+    const { burst, run } = bench()
+    burst(20_000)
+    run(TIMEOUT_MS)
+    const next = burst(9_000)
+    run(TIMEOUT_MS)
+    expect(next.filter(({ error }) => error != null)).toEqual([])
+  })
+
   it('refuses no call that has the time to wait', () => {
     const { burst, done, run } = bench()
     burst(20_000, { timeoutMs: Infinity })
