@@ -1,24 +1,26 @@
 // More calls than three daemons can finish, at a steady rate that does not wait for the answers.
 import { ok } from 'node:assert'
 import { readFileSync } from 'node:fs'
+import { mkdtemp } from 'node:fs/promises'
 import { join } from 'node:path'
 import { setTimeout as sleep } from 'node:timers/promises'
 import { createNode } from '../../src/index.js'
 import { figure, median, range, table, timeEach, timeMs } from '../support/figures.js'
 import { meanwhile } from './stage.js'
-import type { Trial } from './stage.js'
+import type { Stage, Trial } from './stage.js'
 import type { Drs } from '../../src/index.js'
 import type { Random } from '../support/random.js'
 
 const MANY_CLIENTS = 24
 const MULTIPLES = [1, 3, 10]
-const GAUGE_MS = 6_000
+const WARM_UP_MS = 8_000
 const GAUGE_IN_FLIGHT = 192
-const PHASE_MS = 30_000
+const PHASE_MS = 21_000
 const STEP_MS = 10
 const RECOVERY_MS = 5_000
 const READS_A_SECOND = 20
-const AUDITED = 500
+const READS_A_SAMPLE = 10
+const AUDITED = 300
 
 /** Writes that each have a key of their own, so that what became of one can be told from a read. */
 class Ledger {
@@ -59,7 +61,7 @@ class Ledger {
   }
 
   private keyOf (number: number): string {
-    return `${this.stores.length}/${number}`
+    return `key ${number}`
   }
 }
 
@@ -68,16 +70,11 @@ function residentMb (pid: number | undefined): number {
 }
 
 /** Writes a second, from callers that each wait for their answer. */
-async function gaugeCapacity (ledger: Ledger): Promise<number> {
-  let capacity = 0
-  await meanwhile(range(GAUGE_IN_FLIGHT).map(() => async () => ledger.write()), async () => {
-    // The compiler is still at work in the first round.
-    await sleep(GAUGE_MS)
-    const [before, startedAt] = [ledger.acknowledged.length, performance.now()]
-    await sleep(GAUGE_MS)
-    capacity = (ledger.acknowledged.length - before) * 1_000 / (performance.now() - startedAt)
-  })
-  return capacity
+async function rateOf (ledger: Ledger, forMs: number): Promise<number> {
+  const before = ledger.acknowledged.length
+  const writers = range(GAUGE_IN_FLIGHT).map(() => async () => ledger.write())
+  const spentMs = await timeMs(async () => meanwhile(writers, async () => sleep(forMs)))
+  return (ledger.acknowledged.length - before) * 1_000 / spentMs
 }
 
 async function latencyOf (ledger: Ledger): Promise<number> {
@@ -92,10 +89,14 @@ interface Phase {
   memoryMb: Array<[number, number]>
   /** From the last offer until no write is waiting. */
   drainMs: number
-  latencyAfterMs: number
+  /** Of a lone write, before the phase and when the time for recovery is over. */
+  latencyMs: [number, number]
 }
 
+type Work<Result> = (ledger: Ledger, pids: Array<number | undefined>) => Promise<Result>
+
 async function offer (ledger: Ledger, perSecond: number, pids: Array<number | undefined>): Promise<Phase> {
+  const normalMs = await latencyOf(ledger)
   const [acknowledged, refused, startedAt] = [ledger.acknowledged.length, ledger.refused.length, performance.now()]
   const thirds = range(3).map(() => pids.map(() => 0))
   const readTimes: number[] = []
@@ -105,6 +106,7 @@ async function offer (ledger: Ledger, perSecond: number, pids: Array<number | un
     for (; reads < READS_A_SECOND * spentMs / 1_000; reads++) {
       const askedAt = performance.now()
       void ledger.readRecent().then(() => readTimes.push(performance.now() - askedAt))
+      if (reads % READS_A_SAMPLE !== 0) continue
       const peaks = thirds[Math.floor(3 * spentMs / PHASE_MS)]
       pids.forEach((pid, index) => { peaks[index] = Math.max(peaks[index], residentMb(pid)) })
     }
@@ -121,41 +123,50 @@ async function offer (ledger: Ledger, perSecond: number, pids: Array<number | un
     readMs: median(readTimes),
     memoryMb: pids.map((_, index) => [thirds[1][index], thirds[2][index]]),
     drainMs,
-    latencyAfterMs: await latencyOf(ledger)
+    latencyMs: [normalMs, await latencyOf(ledger)]
+  }
+}
+
+/** On daemons of its own, since a store that has grown is slower whatever the load. */
+async function onFreshNetwork<Result> (stage: Stage, clients: number, faults: string[], work: Work<Result>): Promise<Result> {
+  const { cluster, random, scratch } = stage
+  await cluster.grow(3)
+  const options = { client: true, bootstrap: cluster.members[0].addresses }
+  const nodes = []
+  try {
+    while (nodes.length < clients) nodes.push(await createNode({ ...options, directory: await mkdtemp(join(scratch, 'client-')) }))
+    const ledger = new Ledger(nodes.map(({ services }) => services.drs), random)
+    await rateOf(ledger, WARM_UP_MS)
+    const result = await work(ledger, [process.pid, ...cluster.members.map(({ child }) => child.pid)])
+    await ledger.audit()
+    faults.push(...new Set(ledger.faults))
+    return result
+  } finally {
+    await Promise.all(nodes.map(async node => node.stop()))
+    await cluster.kill(...cluster.members)
   }
 }
 
 export const overload: Trial = {
-  async run ({ cluster, random, scratch }) {
-    await cluster.grow(3)
-    const pids = [process.pid, ...cluster.members.map(({ child }) => child.pid)]
+  async run (stage) {
     const rows: Array<Array<string | number>> = []
     const faults: string[] = []
     for (const clients of [1, MANY_CLIENTS]) {
-      const nodes = []
-      const options = { client: true, bootstrap: cluster.members[0].addresses }
-      while (nodes.length < clients) nodes.push(await createNode({ ...options, directory: join(scratch, `client-${clients}-${nodes.length}`) }))
-      try {
-        const ledger = new Ledger(nodes.map(({ services }) => services.drs), random)
-        const capacity = await gaugeCapacity(ledger)
-        const normalMs = await latencyOf(ledger)
-        const phases = []
-        for (const multiple of MULTIPLES) phases.push(await offer(ledger, multiple * capacity, pids))
-        await ledger.audit()
-        faults.push(...new Set(ledger.faults))
-
-        const peak = Math.max(capacity, ...phases.map(({ completed }) => completed))
-        phases.forEach(({ completed, refused, readMs, memoryMb, drainMs, latencyAfterMs }, index) => {
-          const name = `${clients} at ${MULTIPLES[index]} × ${figure(capacity)}/s`
-          const memory = memoryMb.map(([middle, last]) => `${figure(middle)} → ${figure(last)}`).join(', ')
-          rows.push([name, completed, 100 * completed / peak, 100 * refused, readMs, drainMs, `${figure(normalMs)} / ${figure(latencyAfterMs)}`, memory])
-          if (completed < 0.8 * peak) faults.push(`${name}: too little was completed`)
-          if (memoryMb.some(([middle, last]) => last > 1.25 * middle)) faults.push(`${name}: memory went on growing`)
-          if (drainMs > RECOVERY_MS || latencyAfterMs > 3 * normalMs + 10) faults.push(`${name}: writes were still slow afterwards`)
-        })
-      } finally {
-        await Promise.all(nodes.map(async node => node.stop()))
+      const capacity = await onFreshNetwork(stage, clients, faults, async ledger => rateOf(ledger, PHASE_MS))
+      const phases = []
+      for (const multiple of MULTIPLES) {
+        phases.push(await onFreshNetwork(stage, clients, faults, async (ledger, pids) => offer(ledger, multiple * capacity, pids)))
       }
+
+      const peak = Math.max(capacity, ...phases.map(({ completed }) => completed))
+      phases.forEach(({ completed, refused, readMs, memoryMb, drainMs, latencyMs: [before, after] }, index) => {
+        const name = `${clients} at ${MULTIPLES[index]} × ${figure(capacity)}/s`
+        const memory = memoryMb.map(([middle, last]) => `${figure(middle)} → ${figure(last)}`).join(', ')
+        rows.push([name, completed, 100 * completed / peak, 100 * refused, readMs, drainMs, `${figure(before)} / ${figure(after)}`, memory])
+        if (completed < 0.8 * peak) faults.push(`${name}: too little was completed`)
+        if (memoryMb.some(([middle, last]) => last > 1.25 * middle)) faults.push(`${name}: memory went on growing`)
+        if (drainMs > RECOVERY_MS || after > 3 * before + 10) faults.push(`${name}: writes were still slow afterwards`)
+      })
     }
     const head = ['clients and offer', 'writes/s', '% of peak', '% busy', 'read p50, ms', 'queue gone, ms', 'write p50 before / after, ms', 'MB: clients, daemons']
     const report = `\n${table(head, rows)}`

@@ -247,7 +247,7 @@ export class DrsService implements Drs, Startable {
     return signerOf(signer ?? this.host.privateKey)
   }
 
-  private async run<T> (name: string, options: OperationOptions, work: Work<T>, demand?: Demand): Promise<T> {
+  private run<T> (name: string, options: OperationOptions, work: Work<T>, demand?: Demand): Promise<T> {
     const parts = this.parts()
     return this.telemetry.timed(name, () => parts.operations.run(options, operation => work(parts, operation), demand))
   }

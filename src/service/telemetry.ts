@@ -50,8 +50,11 @@ export class Telemetry {
     this.refusals?.increment({ [code]: 1 })
   }
 
-  async timed<T> (operation: string, work: () => Promise<T>): Promise<T> {
-    if (this.durations == null) return work()
+  timed<T> (operation: string, work: () => Promise<T>): Promise<T> {
+    return this.durations == null ? work() : this.measure(operation, work)
+  }
+
+  private async measure<T> (operation: string, work: () => Promise<T>): Promise<T> {
     const startedAt = this.clock.now()
     try {
       return await work()
@@ -60,7 +63,7 @@ export class Telemetry {
       this.errors?.increment({ [typeof code === 'string' ? code : 'ERR_ABORTED']: 1 })
       throw error
     } finally {
-      this.durations.observe({ [operation]: (this.clock.now() - startedAt) / 1_000 })
+      this.durations?.observe({ [operation]: (this.clock.now() - startedAt) / 1_000 })
     }
   }
 }

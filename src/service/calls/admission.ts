@@ -60,8 +60,8 @@ export class Admission {
   /** Calls `start`, now or later, or else `reject`. */
   apply (applicant: Applicant): void {
     if (this.waiters.size === 0 && this.underWay < this.pace.window) return applicant.start(this.newPass(), 0)
+    if (this.turnAwayIfOverloaded(applicant)) return
     const waiter = { applicant, since: this.clock.now(), bytes: applicant.weigh() }
-    this.shortenIfOverloaded()
     const hasRoom = this.waitingBytes + waiter.bytes <= LOAD.maxWaitingBytes
     if (!hasRoom || !this.couldFinish(waiter, this.waiters.size)) return this.refuse(waiter)
 
@@ -122,15 +122,16 @@ export class Admission {
 
   /**
    * While calls keep coming faster than they finish, a long queue would complete no more of them, and would make each
-   * slow, also after the rush. So each newcomer displaces two of those that are nearest to their deadlines.
+   * slow, also after the rush. So newcomers are turned away, and one that is far too long loses its oldest too.
    */
-  private shortenIfOverloaded (): void {
-    if (elapsedMs(this.clock, this.refusedAt) > OVERLOAD_MS) return
-    for (let displaced = 0; displaced < 2 && this.waiters.size > 0; displaced++) {
-      const waiter = this.oldest()
-      if (this.pace.timeFor(this.waiters.size) <= waiter.applicant.timeoutMs * LOAD.overloadedQueueShare) return
-      this.refuse(waiter)
-    }
+  private turnAwayIfOverloaded (newcomer: Applicant): boolean {
+    if (elapsedMs(this.clock, this.refusedAt) > OVERLOAD_MS || this.waiters.size === 0) return false
+    const queueMs = this.pace.timeFor(this.waiters.size)
+    const patienceOf = ({ timeoutMs }: Applicant): number => timeoutMs * LOAD.overloadedQueueShare
+    if (queueMs <= patienceOf(newcomer)) return false
+    newcomer.reject(this.noteRefusal())
+    if (queueMs > 2 * patienceOf(this.oldest().applicant)) this.refuse(this.oldest())
+    return true
   }
 
   private readonly sweep = (): void => {
@@ -154,10 +155,14 @@ export class Admission {
   }
 
   private refuse (waiter: Waiter): void {
+    this.withdraw(waiter, this.noteRefusal())
+  }
+
+  private noteRefusal (): DrsError {
     this.refusedAt = this.clock.now()
     const fault = 'This node has more calls waiting than it can finish by their deadlines, and has not begun this one'
     this.refusal ??= new DrsError('ERR_BUSY', `${fault}; make fewer at once, or allow longer`)
-    this.withdraw(waiter, this.refusal)
+    return this.refusal
   }
 
   private withdraw (waiter: Waiter, error: unknown): void {

@@ -138,7 +138,7 @@ export class Repair {
     const tried = this.fruitless.get(name)
     if (tried?.sums === sums && elapsedMs(clock, tried.at) <= SERVICE.fruitlessPullMs) return
 
-    await exchange.mend(difference, async parts => this.mendAll(exchange, parts))
+    await exchange.mend(difference, async parts => this.mendAll(exchange, await exchange.lastingOf(parts)))
 
     // With a full store or a failing disk, the same pull may yet work.
     if (exchange.lacksRoomIn(zone)) return
