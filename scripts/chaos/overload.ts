@@ -13,7 +13,7 @@ import type { Random } from '../support/random.js'
 
 const MANY_CLIENTS = 24
 const MULTIPLES = [1, 3, 10]
-const WARM_UP_MS = 8_000
+const GAUGE_MS = 7_000
 const GAUGE_IN_FLIGHT = 192
 const PHASE_MS = 21_000
 const STEP_MS = 10
@@ -70,10 +70,10 @@ function residentMb (pid: number | undefined): number {
 }
 
 /** Writes a second, from callers that each wait for their answer. */
-async function rateOf (ledger: Ledger, forMs: number): Promise<number> {
+async function rateOf (ledger: Ledger): Promise<number> {
   const before = ledger.acknowledged.length
   const writers = range(GAUGE_IN_FLIGHT).map(() => async () => ledger.write())
-  const spentMs = await timeMs(async () => meanwhile(writers, async () => sleep(forMs)))
+  const spentMs = await timeMs(async () => meanwhile(writers, async () => sleep(GAUGE_MS)))
   return (ledger.acknowledged.length - before) * 1_000 / spentMs
 }
 
@@ -82,6 +82,8 @@ async function latencyOf (ledger: Ledger): Promise<number> {
 }
 
 interface Phase {
+  perSecond: number
+  peak: number
   completed: number
   refused: number
   readMs: number
@@ -95,7 +97,10 @@ interface Phase {
 
 type Work<Result> = (ledger: Ledger, pids: Array<number | undefined>) => Promise<Result>
 
-async function offer (ledger: Ledger, perSecond: number, pids: Array<number | undefined>): Promise<Phase> {
+/** Capacity is gauged just before and just after, since a machine's speed drifts and a larger store is slower. */
+async function offer (ledger: Ledger, multiple: number, pids: Array<number | undefined>): Promise<Phase> {
+  const capacity = await rateOf(ledger)
+  const perSecond = multiple * capacity
   const normalMs = await latencyOf(ledger)
   const [acknowledged, refused, startedAt] = [ledger.acknowledged.length, ledger.refused.length, performance.now()]
   const thirds = range(3).map(() => pids.map(() => 0))
@@ -123,7 +128,9 @@ async function offer (ledger: Ledger, perSecond: number, pids: Array<number | un
     readMs: median(readTimes),
     memoryMb: pids.map((_, index) => [thirds[1][index], thirds[2][index]]),
     drainMs,
-    latencyMs: [normalMs, await latencyOf(ledger)]
+    latencyMs: [normalMs, await latencyOf(ledger)],
+    perSecond,
+    peak: Math.max(completed, (capacity + await rateOf(ledger)) / 2)
   }
 }
 
@@ -136,7 +143,8 @@ async function onFreshNetwork<Result> (stage: Stage, clients: number, faults: st
   try {
     while (nodes.length < clients) nodes.push(await createNode({ ...options, directory: await mkdtemp(join(scratch, 'client-')) }))
     const ledger = new Ledger(nodes.map(({ services }) => services.drs), random)
-    await rateOf(ledger, WARM_UP_MS)
+    // Warms the code up.
+    await rateOf(ledger)
     const result = await work(ledger, [process.pid, ...cluster.members.map(({ child }) => child.pid)])
     await ledger.audit()
     faults.push(...new Set(ledger.faults))
@@ -152,15 +160,12 @@ export const overload: Trial = {
     const rows: Array<Array<string | number>> = []
     const faults: string[] = []
     for (const clients of [1, MANY_CLIENTS]) {
-      const capacity = await onFreshNetwork(stage, clients, faults, async ledger => rateOf(ledger, PHASE_MS))
       const phases = []
       for (const multiple of MULTIPLES) {
-        phases.push(await onFreshNetwork(stage, clients, faults, async (ledger, pids) => offer(ledger, multiple * capacity, pids)))
+        phases.push(await onFreshNetwork(stage, clients, faults, async (ledger, pids) => offer(ledger, multiple, pids)))
       }
-
-      const peak = Math.max(capacity, ...phases.map(({ completed }) => completed))
-      phases.forEach(({ completed, refused, readMs, memoryMb, drainMs, latencyMs: [before, after] }, index) => {
-        const name = `${clients} at ${MULTIPLES[index]} × ${figure(capacity)}/s`
+      phases.forEach(({ perSecond, peak, completed, refused, readMs, memoryMb, drainMs, latencyMs: [before, after] }, index) => {
+        const name = `${clients} at ${MULTIPLES[index]} ×, ${figure(perSecond)}/s`
         const memory = memoryMb.map(([middle, last]) => `${figure(middle)} → ${figure(last)}`).join(', ')
         rows.push([name, completed, 100 * completed / peak, 100 * refused, readMs, drainMs, `${figure(before)} / ${figure(after)}`, memory])
         if (completed < 0.8 * peak) faults.push(`${name}: too little was completed`)

@@ -1,6 +1,7 @@
+import { DEFAULT_LIMITS } from '../../dist/index.js'
 import { byVersion, hasSucceeded, nameOf } from '../checker/slot-history.js'
 import { nearestFirst } from '../support/placement.js'
-import { bytesOn, holdingOf, nameOfHolding, slotsBeside } from './holdings.js'
+import { bytesOn, holdingOf, largestShareOn, nameOfHolding, slotsBeside } from './holdings.js'
 import { RECORD_BYTES, clockErrorOf } from './mix.js'
 import { EPOCH, SECOND } from './world/time.js'
 import type { Holding } from './holdings.js'
@@ -45,10 +46,20 @@ export class Copies {
     return Math.abs(leftMs) <= clockErrorOf(mix) + SECOND
   }
 
+  /** For a copy, which neither shares nor slots hold back. */
   hasRoom ({ disk }: SimulatedNode, slot: Slot): boolean {
+    const { maxStoreBytes } = this.scene.mix.limits
+    return maxStoreBytes == null || holdingOf(disk, slot) != null || bytesOn(disk) + RECORD_BYTES <= maxStoreBytes
+  }
+
+  /** Whether some limit may have an owner refuse a new record in the slot. */
+  mayRefuse (slot: Slot): boolean {
     const { maxStoreBytes, maxSlotsPerKey = Infinity } = this.scene.mix.limits
-    if (maxStoreBytes == null || holdingOf(disk, slot) != null) return true
-    return bytesOn(disk) + RECORD_BYTES <= maxStoreBytes && slotsBeside(disk, slot) < maxSlotsPerKey
+    if (maxStoreBytes == null) return false
+    return this.ownersOf(slot.key).some(owner => {
+      const isOverShare = largestShareOn(owner.disk) + RECORD_BYTES > maxStoreBytes * DEFAULT_LIMITS.maxPeerShare
+      return !this.hasRoom(owner, slot) || isOverShare || slotsBeside(owner.disk, slot) >= maxSlotsPerKey
+    })
   }
 
   /** What is wrong with the slot's copies, for a network that has had time to mend. */

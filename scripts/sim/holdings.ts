@@ -24,6 +24,7 @@ interface RecordBlock {
 const SIZE_OFFSET = 56
 const FLAGS_OFFSET = 108
 const MARKER = 1
+const TOMBSTONE = 2
 const REPLICA = 64
 const ENTRY_OVERHEAD_BYTES = 512
 
@@ -53,8 +54,16 @@ export function bytesOn (disk: Disk): number {
   return disk.safeRows('/drs/m/').reduce((total, [, entry]) => total + sizeOf(entry), 0)
 }
 
+/** As `maxSlotsPerKey` counts them. */
 export function slotsBeside (disk: Disk, { row }: Slot): number {
-  return disk.safeRows(row.slice(0, row.lastIndexOf('/'))).length
+  const entries = disk.safeRows(row.slice(0, row.lastIndexOf('/')))
+  return entries.filter(([, entry]) => (entry[FLAGS_OFFSET] & (MARKER | TOMBSTONE)) === 0).length
+}
+
+/** The most that any one peer is charged for. */
+export function largestShareOn (disk: Disk): number {
+  const accounts = disk.safeRows('/drs/u/').filter(([key]) => !key.endsWith('/total'))
+  return Math.max(0, ...accounts.map(([, usage]) => Buffer.from(usage).readDoubleBE()))
 }
 
 export function undeliveredOn (disk: Disk): number {

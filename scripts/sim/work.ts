@@ -223,7 +223,8 @@ export class Work {
       const author = candidates.length === 1 ? this.authors.get(candidates[0]) : undefined
       if (author == null || !cluster.nodes.includes(author)) return []
       const [{ place, startedAt }] = candidates
-      if (copies.visiblePlace(slot) === place) return []
+      // One that expired during a fault has given up its room, and may be refused like any new record.
+      if (copies.visiblePlace(slot) === place || copies.mayRefuse(slot)) return []
       const message = `#${place} has lapsed, though ${author.name} was told to keep it alive`
       return [{ kind: 'lapsed', key: slot.key, slot: slot.name, message, since: startedAt }]
     })

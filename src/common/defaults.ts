@@ -265,6 +265,8 @@ export const LOAD = {
   slowMs: SECOND,
   /** A call that has had to wait starts only with this long left, or half of its time if that is less. */
   leastTimeLeftMs: 500,
+  /** A queue that keeps growing counts as overload once it would take this part of a call's time. */
+  growingQueueShare: 0.3,
   /** Under lasting overload, the queue is kept to this part of a call's time. */
   overloadedQueueShare: 0.1,
   maxWaitingBytes: 256 * MIB,

@@ -34,6 +34,7 @@ const SWEEP_MS = 100
 const OPTIMISM = 1.5
 // For this long after a refusal, or until all is done, more work is taken to be coming in than can be finished.
 const OVERLOAD_MS = 5_000
+const BUILD_MS = 5_000
 
 /**
  * Starts one kind of call in order, at the rate at which they finish. Those that could not finish by their deadlines
@@ -50,6 +51,8 @@ export class Admission {
   private waitingBytes = 0
   /** One listener a signal, since adding one takes time for each that it has already. */
   private readonly bySignal = new Map<AbortSignal, Set<Waiter>>()
+  /** When the queue began, and the most that it had in its first seconds. */
+  private build = { since: 0, size: 0 }
   private refusedAt = -Infinity
   /** Shared by the calls that wait together, since making an error would be most of the cost of a refusal. */
   private refusal?: DrsError
@@ -125,13 +128,22 @@ export class Admission {
    * slow, also after the rush. So newcomers are turned away, and one that is far too long loses its oldest too.
    */
   private turnAwayIfOverloaded (newcomer: Applicant): boolean {
-    if (elapsedMs(this.clock, this.refusedAt) > OVERLOAD_MS || this.waiters.size === 0) return false
     const queueMs = this.pace.timeFor(this.waiters.size)
+    const isOverloaded = this.keepsGrowing(newcomer, queueMs) || elapsedMs(this.clock, this.refusedAt) <= OVERLOAD_MS
+    if (!isOverloaded) return false
     const patienceOf = ({ timeoutMs }: Applicant): number => timeoutMs * LOAD.overloadedQueueShare
     if (queueMs <= patienceOf(newcomer)) return false
     newcomer.reject(this.noteRefusal())
     if (queueMs > 2 * patienceOf(this.oldest().applicant)) this.refuse(this.oldest())
     return true
+  }
+
+  /** Tells a steady excess, which must end in refusals, from a burst or from many callers that each await an answer. */
+  private keepsGrowing ({ timeoutMs }: Applicant, queueMs: number): boolean {
+    const { size } = this.waiters
+    if (size === 0) this.build = { since: this.clock.now(), size }
+    if (elapsedMs(this.clock, this.build.since) < BUILD_MS) this.build.size = Math.max(this.build.size, size)
+    return size > this.build.size + LOAD.maxWindow && queueMs > timeoutMs * LOAD.growingQueueShare
   }
 
   private readonly sweep = (): void => {

@@ -79,6 +79,25 @@ describe('admission', () => {
     expect(later.endedAt! - later.at).toBe(1)
   })
 
+  it('keeps its queue short under a slight but steady excess', () => {
+    const { burst, call, run } = bench()
+    for (let round = 0; round < 3_000; round++) {
+      burst(12)
+      run(10)
+    }
+    run(3_500)
+    const later = call()
+    run(5)
+    expect(later.endedAt! - later.at).toBe(1)
+  })
+
+  it('refuses none of many callers that each await their answer', () => {
+    const { burst, calls, run } = bench()
+    burst(6_000)
+    run(20_000, 1)
+    expect(calls.filter(({ error }) => error != null)).toEqual([])
+  })
+
   it('holds nothing against a burst that comes just after one that was too large', () => {
     const { burst, run } = bench()
     burst(20_000)
