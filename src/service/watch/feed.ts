@@ -66,7 +66,7 @@ export class Feed {
     })
     this.refreshing = new Routine(clock, SERVICE.watchRefreshMs, async () => this.refresh(), error => {
       log('following a key failed - %e', error)
-      if (!this.isOversized) this.refreshing.soon(SERVICE.watchRetryMs)
+      this.refreshSoon(SERVICE.watchRetryMs)
     })
     this.proving = new Routine(clock, SERVICE.watchRereadMs, async () => this.prove(), error => {
       log('reading pushed slots failed - %e', error)
@@ -92,11 +92,11 @@ export class Feed {
   onPeersChanged (): void {
     const { book, router } = this.parts
     const isUnsubscribed = (peer: Peer): boolean => peer !== book.self && !this.subscribed.has(peer)
-    if (!this.isOversized && router.replicaSet(pointOf(this.key)).some(isUnsubscribed)) this.refreshing.soon(PROMPT_MS)
+    if (router.replicaSet(pointOf(this.key)).some(isUnsubscribed)) this.refreshSoon(PROMPT_MS)
   }
 
   onClosed (peer: Peer): void {
-    if (this.subscribed.delete(peer) && !this.isOversized) this.refreshing.soon(PROMPT_MS)
+    if (this.subscribed.delete(peer)) this.refreshSoon(PROMPT_MS)
   }
 
   async onItem (item: Item): Promise<void> {
@@ -122,24 +122,35 @@ export class Feed {
 
   private readSoon (): void {
     this.needsRead = true
-    if (!this.isOversized) this.refreshing.soon(SERVICE.watchRetryMs)
+    this.refreshSoon(SERVICE.watchRetryMs)
+  }
+
+  private refreshSoon (delayMs: number): void {
+    if (!this.isOversized) this.refreshing.soon(delayMs)
   }
 
   private async prove (): Promise<void> {
     const pushed = [...this.unproven.values()]
     this.unproven.clear()
     if (pushed.length === 0) return
+    const part = { slots: pushed.map(({ record }) => record.slot) }
+    const found: Copy[] = []
+    let certainty: Certainty = 'sure'
     try {
-      const part = { slots: pushed.map(({ record }) => record.slot) }
-      for await (const page of this.parts.reader.pages(this.key, part, { signal: this.controller.signal }, 'none')) {
-        // Any deletion that was found is of use. If the owners are away, the record passes as any new write does.
-        for (const copy of page.copies) this.slots.offer(copy)
+      for await (const page of this.parts.reader.pages(this.key, part, { signal: this.controller.signal }, 'brief')) {
+        certainty = leastCertain(certainty, page.certainty)
+        found.push(...page.copies)
       }
     } catch (error) {
       this.readSoon()
       throw error
     }
-    for (const copy of pushed) this.slots.offer(copy)
+    if (certainty !== 'sure') {
+      // The owners that are away may have the deletion. So the records are marked, and a strict watch waits.
+      this.certainty = certainty
+      this.readSoon()
+    }
+    for (const copy of [...found, ...pushed]) this.slots.offer(copy, certainty !== 'sure')
   }
 
   /**

@@ -1,5 +1,5 @@
 import { describe, expect, it, vi } from 'vitest'
-import { createRecord } from '../../../src/index.js'
+import { DrsError, createRecord } from '../../../src/index.js'
 import { all, coded, newSigner, startNode, startTestnet, valuesOf } from '../../support/fixtures.js'
 import { countersOf, heldBy, misbehave, plant, runtimeOf } from '../../support/network.js'
 import { settled } from '../../support/zones.js'
@@ -60,8 +60,9 @@ describe('a key with many deletions', () => {
     const { nodes, stores } = await startTestnet({ size: 3 })
     await settled(nodes)
     await Promise.all(range(1_010).map(async id => stores[0].delete('web', asAlice(id))))
-    const restores = ['store', 'pull'].map(op => misbehave(nodes[2], op, async () => ({ status: 'stored', items: [] })))
-    await stores[0].delete('web', asAlice('gone'))
+    misbehave(nodes[2], 'store', async () => ({ status: 'stored' }))
+    for (const node of nodes) misbehave(node, 'pull', async () => ({ items: [] }))
+    for (const id of ['gone', 'doubtful']) await stores[0].delete('web', asAlice(id))
     const watcher = await startNode({ listen: [], bootstrap: nodes[0].getMultiaddrs() })
     const { promise: caughtUp, resolve: onCaughtUp } = Promise.withResolvers<void>()
     const events = watcher.services.drs.watch('web', { onCaughtUp })[Symbol.asyncIterator]()
@@ -70,11 +71,15 @@ describe('a key with many deletions', () => {
     expect(countersOf(watcher).recordsChecked).toBeLessThan(5)
 
     await plant(nodes[2], await createRecord(alice.key, { key: 'web', id: 'gone', value: 'old', version: 1 }))
-    for (const restore of restores) restore()
     await stores[0].publish('web', 'new', asAlice('fresh'))
     expect((await next).value).toMatchObject({ type: 'add', record: { id: 'fresh' } })
     await stores[0].delete('web', asAlice('fresh'))
     expect((await events.next()).value).toMatchObject({ type: 'delete', record: { id: 'fresh' } })
+
+    // Only the laggard answers the read that should prove its next push.
+    for (const node of nodes.slice(0, 2)) misbehave(node, 'fetch', async () => { throw new DrsError('ERR_STORAGE', 'It cannot read') })
+    await plant(nodes[2], await createRecord(alice.key, { key: 'web', id: 'doubtful', value: 'old', version: 1 }))
+    expect((await events.next()).value).toMatchObject({ type: 'add', record: { id: 'doubtful', unconfirmed: true } })
   })
 })
 
