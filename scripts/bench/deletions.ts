@@ -16,7 +16,7 @@ const MAX_RATIO = 2
 
 const clock = new TestClock()
 const directory = await mkdtemp(join(tmpdir(), 'drs-bench-'))
-const testnet = await createTestnet({ size: 3, directory, clock })
+let testnet = await createTestnet({ size: 3, directory, clock })
 const client = await createNode({ client: true, bootstrap: testnet.nodes[0].getMultiaddrs(), clock })
 try {
   const [writer, reader] = [testnet.nodes[0].services.drs, client.services.drs]
@@ -47,10 +47,9 @@ try {
   const [, , fresh, busy] = [await costOf('fresh'), await costOf('busy'), await costOf('fresh'), await costOf('busy')]
   await client.stop()
   await watching
-  for (const node of testnet.nodes) await node.stop()
-  await Promise.all(testnet.nodes.map(async node => node.start()))
-  await writer.ready()
-  const firstMs = await timeMs(async () => equal((await writer.get('busy')).length, INSTANCES))
+  await testnet.stop()
+  testnet = await createTestnet({ size: 3, directory, clock })
+  const firstMs = await timeMs(async () => equal((await testnet.nodes[0].services.drs.get('busy')).length, INSTANCES))
 
   console.log(`${hardware()}\n`)
   const rows = ['get p50, ms', 'bytes received'].map((name, row) => [name, fresh[row], busy[row], busy[row] / fresh[row]])
