@@ -68,7 +68,9 @@ export class SlotHistory {
   /** The write, acknowledged before `time`, that had replaced this record. Undefined if a read may show it. */
   replacerOf ({ place, version }: Sighting, time: number): Write | undefined {
     const write = this.writes[place]
-    const cameAfter = (other: Write): boolean => isAcknowledged(write) && write.endedAt < other.startedAt
+    // Its successors could not know of a write that the servers had lost, and its author may still bring it back.
+    const wasKnown = isAcknowledged(write) && !write.isExcused
+    const cameAfter = (other: Write): boolean => wasKnown && write.endedAt < other.startedAt
     const isLater = (other: Write): boolean => other.version > version || (isAcknowledged(other) && cameAfter(other))
     return this.owedAt(time).findLast(other => other !== write && isLater(other))
   }

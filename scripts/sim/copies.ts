@@ -136,6 +136,26 @@ export class Copies {
     })
   }
 
+  /**
+   * Call before the node is put back to an old backup, and call the result as it starts again. No server can tell that
+   * its disk is old, so what it has forgotten is excused if it can then reach no owner that still has it.
+   */
+  beforeRollingBack (node: SimulatedNode): () => void {
+    const { checker, links, slots } = this.scene
+    const forgotten = slots.all.map(slot => holdingOf(node.disk, slot))
+    const isInReach = ({ isResponsive, site }: SimulatedNode): boolean =>
+      isResponsive && !links.isBlocked(node.site, site) && !links.isBlocked(site, node.site)
+    return () => slots.all.forEach((slot, index) => {
+      const last = forgotten[index]
+      const owners = this.ownersOf(slot.key)
+      if (last?.isReplica !== true || !owners.includes(node)) return
+      const witnesses = owners.filter(owner => owner === node || isInReach(owner))
+      const survivor = Math.max(...witnesses.map(({ disk }) => holdingOf(disk, slot)?.version ?? -1))
+      const isOnlyAway = survivor < last.version && (this.newest(slot)?.version ?? -1) >= last.version
+      if (isOnlyAway) checker.excuseLoss(checker.historyOf(slot.key, slot.name), survivor, last.version)
+    })
+  }
+
   describe (slot: Slot): string {
     const owners = this.ownersOf(slot.key)
     const others = this.scene.cluster.nodes.filter(node => !owners.includes(node) && holdingOf(node.disk, slot) != null)

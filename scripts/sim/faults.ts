@@ -160,10 +160,14 @@ export class Faults {
       const losesPower = this.random.chance(0.5)
       await this.reboot(nodes, losesPower ? 'lost power' : 'killed', node => node.crash(losesPower))
     },
-    'old-disk': async () => this.reboot([this.anyNode()], 'restored from an old backup', node => {
-      node.crash(false)
-      this.replaceDisk(node, this.backups.get(node) ?? new Map())
-    }),
+    'old-disk': async () => {
+      const node = this.anyNode()
+      const restore = (): void => {
+        node.crash(false)
+        this.replaceDisk(node, this.backups.get(node) ?? new Map())
+      }
+      await this.reboot([node], 'restored from an old backup', restore, this.copies.beforeRollingBack(node))
+    },
     'empty-disk': async () => {
       const identity = this.random.chance(0.5) ? await newKey(this.random) : undefined
       await this.reboot([this.anyNode()], `lost its disk${identity == null ? '' : ' and its identity'}`, node => {
@@ -257,7 +261,12 @@ export class Faults {
   }
 
   /** They go down together, and each comes back in its own time. */
-  private async reboot (nodes: SimulatedNode[], what: string, end: (node: SimulatedNode) => unknown): Promise<void> {
+  private async reboot (
+    nodes: SimulatedNode[],
+    what: string,
+    end: (node: SimulatedNode) => unknown,
+    onStart?: () => void
+  ): Promise<void> {
     const { cluster, journal, time } = this.scene
     const downMs = nodes.map(() => this.lengthMs() / 2)
     const longestMs = Math.max(...downMs)
@@ -266,6 +275,7 @@ export class Faults {
     await Promise.all(nodes.map(async (node, index) => this.holding([node], async () => {
       await end(node)
       await time.sleep(downMs[index])
+      onStart?.()
       await cluster.start(node)
     })))
   }

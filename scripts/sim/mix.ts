@@ -21,7 +21,7 @@ export type Strike = typeof STRIKES[number]
 export type Fault = typeof FAULTS[number]
 export type Call = typeof CALLS[number]
 
-/** The faults under which the service keeps all of its promises. */
+/** All but wrong clocks, under which fewer checks apply. */
 export const TOLERATED = FAULTS.filter(fault => !['clock-skew', 'clock-jump'].includes(fault))
 
 /** A stretch of work under faults. A calm follows each, in which the network must mend. */

@@ -13,6 +13,8 @@ export class Watcher {
   private readonly view = new Map<string, Found>()
   /** The lowest version that each slot may show next. */
   private readonly floors = new Map<string, number>()
+  /** The put that was shown last, in each slot that has been shown as deleted since. */
+  private readonly deleted = new Map<string, number>()
   private events?: AsyncIterator<WatchEvent>
   private isCaughtUp = false
   private isStopping = false
@@ -84,14 +86,21 @@ export class Watcher {
 
     if (type === 'add' || type === 'update') {
       checker.isGenuine({ key, by: node.name, call: 'watch' }, found)
-      if (version < (this.floors.get(slot) ?? 0)) report('watch-went-back', 'which it had already shown to be replaced')
+      // Under clocks that differ, another put can have the very version of a deletion, and outrank it.
+      const mayBeTie = this.deleted.has(slot) && this.deleted.get(slot) !== place
+      const isOld = version + (mayBeTie ? 0.5 : 0) < (this.floors.get(slot) ?? 0)
+      if (isOld) report('watch-went-back', 'which it had already shown to be replaced')
+      this.deleted.delete(slot)
       this.view.set(slot, found)
       this.floors.set(slot, version)
       return
     }
     this.view.delete(slot)
-    // A deletion has at least this version, and wins if it has just this one.
-    if (type === 'delete') this.floors.set(slot, version + 0.5)
+    if (type === 'delete') {
+      // The deletion has at least this version, and outranks this record.
+      this.floors.set(slot, version + 0.5)
+      this.deleted.set(slot, place)
+    }
     const couldCause = type === 'delete'
       ? writes.some(write => write.kind === 'delete' && write.outcome !== 'refused' && write.version >= version)
       : writes.some(({ mayExpireAt = Infinity }) => mayExpireAt <= journal.now())
