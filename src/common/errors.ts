@@ -44,6 +44,8 @@ export type ErrorCode =
   | 'ERR_NOT_SERVER'
   | 'ERR_NOT_RESERVED'
   | 'ERR_BEACON_UNAVAILABLE'
+  | 'ERR_REPLICAS_DIFFER'
+  | 'ERR_IDENTITY_IN_USE'
   // HTTP
   | 'ERR_UNAUTHENTICATED'
   | 'ERR_FORBIDDEN'
@@ -119,6 +121,9 @@ export function isOwnShortcoming (error: unknown): error is DrsError {
 export function unreadableError (cause: DrsError): DrsError {
   return new DrsError(cause.code, `There is a record that this reader cannot take: ${cause.message}`, { cause })
 }
+
+/** For a record that is invalid, but that the first release accepts. A peer that passes it on may be honest. */
+export class OnceAcceptedError extends DrsError {}
 
 /** Whether the error shows bytes that no honest node would have accepted, whatever its clock, limits and schemes. */
 export function isForgery (error: unknown): boolean {

@@ -1,10 +1,10 @@
 // The IPNS part of the Delegated Routing V1 HTTP API: https://specs.ipfs.tech/routing/http-routing-v1/
-import { unmarshalIPNSRecord } from 'ipns'
 import { z } from 'zod'
 import { GATEWAY } from '../../common/defaults.js'
 import { DrsError, quote } from '../../common/errors.js'
 import { sha256Hex } from '../../common/platform.js'
 import { createRecord } from '../../record/offline.js'
+import { readIpnsEntry } from '../../record/schemes/ipns-entry.js'
 import { route } from '../route.js'
 import { UNCONFIRMED_HEADER } from '../wire.js'
 import type { Clock } from '../../common/clock.js'
@@ -32,7 +32,7 @@ export function unknownRoutingError (path: string): DrsError | undefined {
 
 function cacheHeadersOf (record: Uint8Array, expires: Date, now: number): Record<string, string> {
   const validSeconds = Math.max(0, Math.floor((expires.getTime() - now) / 1_000))
-  const ttlNs = Number(unmarshalIPNSRecord(record).ttl)
+  const ttlNs = Number(readIpnsEntry(record).ttlNs)
   const freshSeconds = Math.min(ttlNs > 0 ? Math.floor(ttlNs / 1e9) : GATEWAY.ipnsDefaultTtlSeconds, validSeconds)
   const whenStale = `stale-while-revalidate=${validSeconds}, stale-if-error=${validSeconds}`
   return {

@@ -1,7 +1,7 @@
 import { LRUCache } from 'lru-cache'
 import { elapsedMs } from '../../common/clock.js'
 import { NETWORK } from '../../common/defaults.js'
-import { hasCode, isForgery } from '../../common/errors.js'
+import { OnceAcceptedError, hasCode, isForgery } from '../../common/errors.js'
 import { Refusal } from '../wire/message.js'
 import type { PeerBook, PeerName } from './peer-book.js'
 import type { Clock } from '../../common/clock.js'
@@ -22,7 +22,8 @@ interface Count {
 }
 
 function isOffence (error: unknown): boolean {
-  return !(error instanceof Refusal) && (isForgery(error) || hasCode(error, 'ERR_PROTOCOL'))
+  if (error instanceof Refusal || error instanceof OnceAcceptedError) return false
+  return isForgery(error) || hasCode(error, 'ERR_PROTOCOL')
 }
 
 /** Counts invalid data by peer. A count lapses, and with it a ban, `banMs` after the last offence. */

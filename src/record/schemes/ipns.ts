@@ -1,19 +1,19 @@
 import { publicKeyFromMultihash, publicKeyFromProtobuf } from '@libp2p/crypto/keys'
-import { unmarshalIPNSRecord } from 'ipns'
-import { ipnsSelector } from 'ipns/selector'
-import { ipnsValidator } from 'ipns/validator'
 import * as Digest from 'multiformats/hashes/digest'
-import { compareText, join, utf8 } from '../../common/bytes.js'
+import { compareText, equalBytes, join, utf8 } from '../../common/bytes.js'
 import { DrsError, coded } from '../../common/errors.js'
 import { sha256Hex } from '../../common/platform.js'
 import { invalidRecord } from '../blocks.js'
 import { verifyEd25519 } from '../ed25519.js'
+import { invalidEntry, readIpnsEntry } from './ipns-entry.js'
+import type { IpnsEntry } from './ipns-entry.js'
 import type { Hash } from '../blocks.js'
 import type { ParsedRecord } from '../parse.js'
 import type { ValidityScheme } from '../scheme.js'
 import type { PublicKey } from '@libp2p/interface'
 
 const NAMESPACE_BYTES = '/ipns/'.length
+const IDENTITY = 0x00
 const SIGNATURE_PREFIX = utf8('ipns-signature:')
 
 /**
@@ -24,42 +24,42 @@ export const ipnsScheme: ValidityScheme<null> = {
   name: 'ipns',
   create: () => null,
   async validate ({ key, value }) {
-    const routingKey = Digest.decode(key).digest
-    const bytes = value as Uint8Array
     try {
-      await ipnsValidator(routingKey, bytes).catch((error: Error) => {
-        // The library checks this last, and by the system's clock rather than ours.
-        if (error.name !== 'RecordExpiredError') throw error
-      })
-      const { validity, data, signatureV2, pubKey } = unmarshalIPNSRecord(bytes)
-      const publicKey = pubKey == null ? publicKeyInName(routingKey) : publicKeyFromProtobuf(pubKey)
-      // The library's verdict on edge cases depends on the platform.
-      if (publicKey.type === 'Ed25519' && !verifyEd25519(signatureV2, join([SIGNATURE_PREFIX, data]), publicKey.raw)) {
-        throw new Error('its signature is not canonical')
-      }
-      const end = Date.parse(validity)
-      if (Number.isNaN(end)) throw new Error('its validity is not a date')
-      return { end: Math.max(0, end) }
+      const entry = readIpnsEntry(value as Uint8Array)
+      await checkSignature(entry, Digest.decode(key).digest.subarray(NAMESPACE_BYTES))
+      return { end: Math.max(0, entry.end) }
     } catch (error) {
-      const isForged = (error as Error).name === 'SignatureVerificationError'
-      throw coded(error, isForged ? 'ERR_INVALID_SIGNATURE' : 'ERR_INVALID_RECORD', 'The IPNS record is invalid')
+      throw coded(error, 'ERR_INVALID_RECORD', 'The IPNS record is invalid')
     }
   },
   compare (a, b) {
-    const [first, second] = [a.value, b.value] as Uint8Array[]
-    // The selector keeps the first of two equals, so ask it both ways.
-    const order = ipnsSelector(a.key, [second, first]) - ipnsSelector(a.key, [first, second])
-    return order || compareText(ipnsIdentity(first), ipnsIdentity(second))
+    const [first, second] = [a.value, b.value].map(bytes => readIpnsEntry(bytes as Uint8Array))
+    const order = Math.sign(Number(first.sequence - second.sequence)) || Math.sign(first.end - second.end)
+    return order || compareText(sha256Hex(first.data), sha256Hex(second.data))
   }
 }
 
-function publicKeyInName (routingKey: Uint8Array): PublicKey {
-  return publicKeyFromMultihash(Digest.decode(routingKey.subarray(NAMESPACE_BYTES)) as Digest.Digest<0, number>)
+async function checkSignature ({ data, signature, publicKey: given }: IpnsEntry, name: Uint8Array): Promise<void> {
+  const publicKey = given == null ? publicKeyInName(name) : publicKeyFromProtobuf(given)
+  if (!equalBytes(publicKey.toMultihash().bytes, name)) throw new Error("its public key is not the name's")
+  const message = join([SIGNATURE_PREFIX, data])
+  // libp2p's verdict on edge cases of Ed25519 depends on the platform.
+  const verify = async (): Promise<boolean> => publicKey.type === 'Ed25519'
+    ? verifyEd25519(signature, message, publicKey.raw)
+    : publicKey.verify(message, signature)
+  const isGenuine = await verify().catch(() => false)
+  if (!isGenuine) throw new DrsError('ERR_INVALID_SIGNATURE', invalidEntry('its signature is wrong'))
+}
+
+function publicKeyInName (name: Uint8Array): PublicKey {
+  const multihash = Digest.decode(name)
+  if (multihash.code !== IDENTITY) throw new Error('it lacks its public key')
+  return publicKeyFromMultihash(multihash as Digest.Digest<0, number>)
 }
 
 /** The hash of what the name's owner signed. Strangers can alter the rest, and that makes no new record. */
 export function ipnsIdentity (record: Uint8Array): Hash {
-  return sha256Hex(unmarshalIPNSRecord(record).data)
+  return sha256Hex(readIpnsEntry(record).data)
 }
 
 export function checkCarrier (record: ParsedRecord): void {
