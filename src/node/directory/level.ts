@@ -1,4 +1,4 @@
-import { statfs } from 'node:fs/promises'
+import { mkdir, statfs } from 'node:fs/promises'
 import { join } from 'node:path'
 import { LevelDatastore } from 'datastore-level'
 import { MemoryLevel } from 'memory-level'
@@ -6,6 +6,7 @@ import { STORE } from '../../common/defaults.js'
 import { LevelTable } from '../../store/level-table.js'
 import { tableSymbol } from '../../store/table.js'
 import { storeInUse, unopenedStore } from '../../files/errors.js'
+import { claimLevelFolder } from './lock.js'
 
 /** Sorted, unlike `MemoryDatastore`, which scans everything at each query. */
 export async function openMemoryDatastore (): Promise<LevelDatastore> {
@@ -18,17 +19,35 @@ export async function openMemoryDatastore (): Promise<LevelDatastore> {
 /** The LevelDB in a data directory. Its lock admits one process. */
 export async function openRecordsDatastore (directory: string): Promise<LevelDatastore> {
   const path = join(directory, 'records')
-  const datastore = new LevelDatastore(path, { maxOpenFiles: STORE.levelOpenFiles })
-  try {
-    // The datastore's own open drops the cause.
-    await datastore.db.open()
-  } catch (error) {
-    const cause = (error as Error).cause as (Error & { code?: string }) | undefined
-    throw cause?.code === 'LEVEL_LOCKED' ? storeInUse(directory) : unopenedStore(path, error, cause)
+  const claim = async (): Promise<() => void> => {
+    await mkdir(path, { recursive: true }).catch(error => { throw unopenedStore(path, error) })
+    const release = claimLevelFolder(path)
+    if (release == null) throw storeInUse(directory)
+    return release
   }
+  // Before the datastore is made, since that opens itself.
+  let release: (() => void) | undefined = await claim()
+  const datastore = new LevelDatastore(path, { maxOpenFiles: STORE.levelOpenFiles })
+  const close = async (): Promise<void> => {
+    await datastore.db.close()
+    release?.()
+    release = undefined
+  }
+  const open = async (): Promise<void> => {
+    release ??= await claim()
+    try {
+      // The datastore's own open drops the cause.
+      await datastore.db.open()
+    } catch (error) {
+      await close()
+      const cause = (error as Error).cause as (Error & { code?: string }) | undefined
+      throw cause?.code === 'LEVEL_LOCKED' ? storeInUse(directory) : unopenedStore(path, error, cause)
+    }
+  }
+  await open()
   const hasRoom = async (): Promise<boolean> => {
     const { bavail, bsize } = await statfs(path)
     return bavail * bsize >= STORE.reopenRoomBytes
   }
-  return Object.assign(datastore, { [tableSymbol]: new LevelTable(datastore.db, hasRoom) })
+  return Object.assign(datastore, { open, close, [tableSymbol]: new LevelTable(datastore.db, hasRoom) })
 }
