@@ -3,6 +3,7 @@ import './common/polyfill.js'
 export { DEFAULT_LIMITS } from './common/defaults.js'
 export { DrsError } from './common/errors.js'
 export { createNode } from './node/create-node.js'
+export { generateKey, peerIdOfKey } from './record/generate-key.js'
 export { createGrant } from './record/grant.js'
 export { formatKey, toKey } from './record/key.js'
 export { createRecord, verifyRecord } from './record/offline.js'
@@ -26,6 +27,7 @@ export type { DrsRecord } from './record/result.js'
 export type { SchemeRecord, ValidityRequest, ValidityScheme, ValidityWindow } from './record/scheme.js'
 export type { Beacon, DrandChain } from './record/schemes/fresh.js'
 export type {
+  BootstrapStatus,
   Counters,
   Dag,
   DeleteOptions,
@@ -46,6 +48,7 @@ export type {
   ReplicaStatus,
   Status,
   StrictOptions,
+  Warning,
   WatchEvent,
   WatchOptions,
   ZoneCounts

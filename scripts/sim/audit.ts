@@ -1,4 +1,4 @@
-import { MEND_MS } from './mix.js'
+import { MAX_SKEW_MS, MEND_MS } from './mix.js'
 import { TAGS } from './slots.js'
 import { SECOND } from './world/time.js'
 import type { Calls } from './calls.js'
@@ -21,7 +21,10 @@ export class Audit {
     }))
     // A full store is right to refuse.
     if (mix.faults.includes('quota')) return
-    const [node, slot] = [this.random.pick(nodes), this.random.pick(slots.cold)]
+    // So is a node whose clock is far ahead of some others.
+    const slowestMs = Math.min(...nodes.map(({ clockErrorMs }) => clockErrorMs))
+    const able = nodes.filter(({ clockErrorMs }) => clockErrorMs - slowestMs < MAX_SKEW_MS)
+    const [node, slot] = [this.random.pick(able), this.random.pick(slots.cold)]
     const fault = `${node.name} cannot make a put and then a conditional write`
     await this.insist('unwritable', slot.key, fault, async () => this.canWrite(node, slot))
   }

@@ -7,6 +7,7 @@ import { NotFoundError } from 'interface-store'
 import PQueue from 'p-queue'
 import { ADAPTERS } from '../common/defaults.js'
 import { DrsError, hasCode } from '../common/errors.js'
+import { checkOptions } from '../common/options.js'
 import { toKey } from '../record/key.js'
 import { checkedValue } from '../store/datastore-value.js'
 import type { Comparison } from '../record/query.js'
@@ -35,6 +36,7 @@ export function recordDatastore (store: Drs, options: RecordDatastoreOptions): D
       "Give the datastore a name, as in recordDatastore(store, { name: 'settings' })"
     )
   }
+  checkOptions('recordDatastore', options)
   return new RecordDatastore(store, options.name, options.signer, options.strict)
 }
 

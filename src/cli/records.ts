@@ -65,9 +65,9 @@ export async function printRecordTable (
   const firstColumn = withKey ? 0 : 1
   async function* rows (): AsyncGenerator<string[]> {
     for await (const record of records) {
-      const { key, signer, id, version, expires, size } = record
+      const { key, name, signer, id, version, expires, size } = record
       const content = keysOnly ? String(size) : shorten(valueText(record), maxCharacters)
-      yield [key, signer, id, String(version), expires ?? 'never', content].slice(firstColumn)
+      yield [name ?? key, signer, id, String(version), expires ?? 'never', content].slice(firstColumn)
     }
   }
   const header = ['KEY', 'SIGNER', 'ID', 'VERSION', 'EXPIRES', keysOnly ? 'SIZE' : 'VALUE']
@@ -89,7 +89,8 @@ export async function printRawValue (record: RecordReply): Promise<void> {
 export async function printReceipt (receipt: ReceiptReply, verb: string, json: boolean): Promise<void> {
   if (json) return printJson(receipt)
   const { cid, version, replicas, changed } = receipt
-  await print(`${changed ? verb : 'Already'} on ${counted(replicas, 'replica')}: version ${version}, ${cid.toString()}`)
+  const outcome = receipt.removed === false ? 'Nothing was removed. The tombstone is' : changed ? verb : 'Already'
+  await print(`${outcome} on ${counted(replicas, 'replica')}: version ${version}, ${cid.toString()}`)
   if (receipt.unconfirmed === true) note("Unconfirmed: too few of the key's owners have it yet, so a read may miss it.")
   if (receipt.unkept === true) note("This node's store is full, so it has kept no copy; raise --max-store-bytes.")
 }

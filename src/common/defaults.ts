@@ -94,6 +94,8 @@ export const RECORDS = {
 export const STORE = {
   looseBlockLifeMs: HOUR,
   sweepIntervalMs: MINUTE,
+  /** How often a store that has failed tries a write of its own. */
+  recoveryIntervalMs: 2 * SECOND,
   scanPageEntries: 512,
   maxChangesPerCommit: 512,
   /** A key's header names this many slots, so that reading them needs no range scan. */
@@ -240,6 +242,8 @@ export const NETWORK = {
   forgetPeerMs: 7 * DAY,
   forgetRumourMs: 10 * MINUTE,
   rememberedPeers: 64,
+  /** How long one of a peer's addresses has to itself, before the next is dialled too. All fit into a dial back. */
+  dialStaggerMs: 200,
   dialBackTimeoutMs: 3 * SECOND,
   dialBackIntervalMs: MINUTE,
   dialBacksPerSecond: 32,
@@ -254,6 +258,20 @@ export const NETWORK = {
   /** Beyond this many connections, only neighbours are dialled to see whether they live. */
   spareConnections: 200,
   rememberedOffenders: 4_096
+} as const
+
+export const CLOCKS = {
+  /** How many of the nearest servers a node measures its clock against, and how often. */
+  witnesses: 5,
+  intervalMs: 30 * SECOND,
+  /** An older reading says nothing. So a clock that jumps by more than this has none, until it is measured again. */
+  readingLifeMs: 2 * MINUTE,
+  /** How long a write waits for readings. */
+  patienceMs: SECOND,
+  /** Smaller differences count as none. */
+  noticedMs: SECOND,
+  /** Larger ones get a warning. */
+  warningMs: 10 * SECOND
 } as const
 
 export const LOAD = {

@@ -35,3 +35,11 @@ export function defer (callback: () => void): void {
 export async function lookUpHost (_name: string, _family: number): Promise<string[]> {
   return []
 }
+
+export async function greet (_host: string, _port: number, _bytes: Uint8Array, _signal: AbortSignal): Promise<never> {
+  throw new Error('A browser has no TCP')
+}
+
+export function warnUser (message: string): void {
+  console.warn(message)
+}

@@ -2,6 +2,7 @@
 import { createPublicKey, hash, verify } from 'node:crypto'
 import { lookup } from 'node:dns/promises'
 import { createRequire } from 'node:module'
+import { connect } from 'node:net'
 
 export interface Sodium {
   crypto_sign_detached(signature: Uint8Array, message: Uint8Array, secretKey: Uint8Array): void
@@ -84,4 +85,18 @@ export function defer (callback: () => void): void {
 export async function lookUpHost (name: string, family: number): Promise<string[]> {
   const found = await lookup(name, { all: true, family })
   return found.map(({ address }) => address).filter(address => !address.includes('%'))
+}
+
+/** Sends `bytes` over TCP, and resolves with the start of the answer: none if it is closed without one. */
+export async function greet (host: string, port: number, bytes: Uint8Array, signal: AbortSignal): Promise<Uint8Array> {
+  const socket = connect({ host, port, signal })
+  socket.write(bytes)
+  return new Promise<Uint8Array>((resolve, reject) => {
+    socket.on('data', resolve).on('error', reject).on('close', () => resolve(new Uint8Array()))
+  }).finally(() => socket.destroy())
+}
+
+/** Says it on standard error, unless the app listens for warnings or has turned them off. */
+export function warnUser (message: string): void {
+  process.emitWarning(message, 'DrsWarning')
 }

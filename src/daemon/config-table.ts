@@ -64,8 +64,7 @@ const table = {
   network: { kind: 'name', help: 'only nodes with the same name work together', default: DEFAULT_NETWORK },
   replicas: {
     kind: 'replicas',
-    help: 'copies of each record, the same on every node',
-    default: String(DEFAULT_REPLICAS)
+    help: `copies of each record, the same on every node; left out, the network's, or ${DEFAULT_REPLICAS} in a new one`
   },
   client: { kind: 'switch', help: 'hold no replicas for others', default: 'false' },
   mdns: { kind: 'switch', help: 'find peers on the local network', default: 'false' },

@@ -3,7 +3,7 @@ import { randomBytes } from 'node:crypto'
 import { chmod } from 'node:fs/promises'
 import { hasCode, messageOf } from '../common/errors.js'
 import { startAdminApi } from '../http/admin.js'
-import { nodeOptionsOf } from './config.js'
+import { emptyConfigWarning, nodeOptionsOf } from './config.js'
 import { createNode } from '../node/create-node.js'
 import { openDatastore } from '../node/directory/datastores.js'
 import { writeFileDurably } from '../files/durable.js'
@@ -39,6 +39,8 @@ export async function serve (directory: string, config: Config, log: Logger, met
   const { limits, network, drandChain } = options
   // Refuses what only the library can judge, before the directory is touched.
   resolveSettings({ network, drandChain })
+  const warning = await emptyConfigWarning(directory)
+  if (warning != null) log.warn({ event: 'empty-config' }, warning)
   const complaints = new Set<string>()
   const keyring = new Keyring(directory, error => {
     if (!complaints.has(messageOf(error))) log.warn({ event: 'bad-key' }, messageOf(error))

@@ -13,7 +13,8 @@ interface Expectations {
   maxStoreBytes: number
 }
 
-const ALONE = 'This node is a network of one until a peer joins it; to join others, give --bootstrap'
+const ALONE = 'This node is a network of one until a peer joins it'
+const TO_JOIN = 'to join others, give --bootstrap'
 const CUT_OFF =
   'Cut off: no peer answers. They are retried; check their addresses, and that the network name and swarm key match.'
 const NOT_DIALLED =
@@ -46,7 +47,7 @@ export function logStateChanges (
 function* changes (last: Status | undefined, now: Status, { isClient, maxStoreBytes }: Expectations): Generator<Entry> {
   if (now.state !== last?.state) {
     if (now.state === 'connected') yield ['info', 'joined', 'Joined the network']
-    if (now.state === 'alone') yield ['info', 'alone', ALONE]
+    if (now.state === 'alone') yield ['info', 'alone', now.bootstrap.length > 0 ? ALONE : `${ALONE}; ${TO_JOIN}`]
     if (now.state === 'cut-off') yield ['warn', 'cut-off', `${CUT_OFF} ${GOING_ON_ALONE}`]
   } else if (now.peers !== last.peers) {
     yield ['debug', 'peers', 'The number of peers changed']
@@ -54,7 +55,17 @@ function* changes (last: Status | undefined, now: Status, { isClient, maxStoreBy
   if (!isClient && now.mode !== (last?.mode ?? 'server')) {
     if (now.mode === 'server') yield ['info', 'server', 'Peers can dial this node, so it holds replicas']
     else if (now.leaving === true) yield ['info', 'left', 'This node has handed its records over, and can be stopped']
-    else yield ['warn', 'client', NOT_DIALLED]
+    else if (!now.warnings.some(({ code }) => code === 'identity')) yield ['warn', 'client', NOT_DIALLED]
+  }
+  // By code, since a message has figures that drift.
+  const warned = new Set(last?.warnings.map(({ code }) => code))
+  for (const { code, message } of now.warnings) {
+    if (!warned.has(code)) yield [code === 'identity' ? 'error' : 'warn', code, message]
+  }
+  for (const [index, { address, failure }] of now.bootstrap.entries()) {
+    const isNews = failure != null && failure.code !== 'self' && failure.code !== last?.bootstrap[index].failure?.code
+    const level = now.state === 'connected' ? 'info' : 'warn'
+    if (isNews) yield [level, 'bootstrap', `Cannot join through ${address.toString()}: ${failure.message}`]
   }
   if (now.writable !== (last?.writable ?? true)) {
     yield now.writable

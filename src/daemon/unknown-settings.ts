@@ -1,5 +1,6 @@
 // A setting that nothing would read is refused, with the name that was likely meant.
 import { quote } from '../common/errors.js'
+import { editDistance } from '../common/spelling.js'
 import { SETTING_NAMES, variableOf } from './config-table.js'
 import { usageError } from '../files/errors.js'
 import type { DrsError } from '../common/errors.js'
@@ -32,16 +33,4 @@ function likelyMeant (name: string, known: string[]): string | undefined {
     .sort((a, b) => a.edits - b.edits)
   if (nearest.edits <= Math.max(1, typed.length / 3)) return nearest.other
   return known.find(other => typed.includes(plain(other)) || (typed.length > 3 && plain(other).includes(typed)))
-}
-
-function editDistance (a: string, b: string): number {
-  let row = Array.from({ length: b.length + 1 }, (_, index) => index)
-  for (let i = 1; i <= a.length; i++) {
-    const above = row
-    row = [i]
-    for (let j = 1; j <= b.length; j++) {
-      row.push(Math.min(above[j] + 1, row[j - 1] + 1, above[j - 1] + Number(a[i - 1] !== b[j - 1])))
-    }
-  }
-  return row[b.length]
 }

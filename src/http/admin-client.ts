@@ -30,6 +30,8 @@ interface Deadline { timeoutMs?: number }
 interface Strict extends Deadline { strict?: boolean }
 interface Body { type: string, text: string }
 
+const MISSED_HEARTBEATS = 3
+
 const jsonBody = (data: unknown): Body => ({ type: JSON_TYPE, text: stringifyJson(data) })
 
 /** JSON has no Infinity. */
@@ -89,8 +91,9 @@ export class AdminClient {
     return (await this.call<{ wasPinned: boolean }>('DELETE', '/v1/pins', { key })).wasPinned
   }
 
-  async pins (): Promise<string[]> {
-    return (await this.call<{ keys: string[] }>('GET', '/v1/pins')).keys
+  async pins (): Promise<Array<{ key: string, name?: string }>> {
+    const { keys, names } = await this.call<{ keys: string[], names?: Array<string | null> }>('GET', '/v1/pins')
+    return keys.map((key, index) => ({ key, name: names?.[index] ?? undefined }))
   }
 
   /** With real CIDs. */
@@ -221,7 +224,8 @@ export class AdminClient {
         request.once('response', () => request.setTimeout(0)).on('error', reject).end(body?.text)
       })
       if (response.headers[UNCONFIRMED_HEADER] != null) this.onUnconfirmed?.()
-      for await (const line of linesOf(response, HTTP.maxLineCharacters)) {
+      const chunks = path === '/v1/watch' ? this.whileBeating(response) : response
+      for await (const line of linesOf(chunks, HTTP.maxLineCharacters)) {
         if (response.statusCode === 200) yield line
         else this.read(line)
       }
@@ -232,6 +236,27 @@ export class AdminClient {
       throw this.connectionError(error as NodeJS.ErrnoException)
     } finally {
       response?.destroy()
+    }
+  }
+
+  /** A watch has heartbeats, so silence is a daemon that has frozen. Time that the reader takes does not count. */
+  private async* whileBeating (response: IncomingMessage): AsyncGenerator<Uint8Array> {
+    let lastWord: NodeJS.Immediate | undefined
+    // If this process was the one suspended, the heartbeats are waiting, and are read before that.
+    const onSilence = (): void => { lastWord = setImmediate(() => response.destroy(this.noAnswer())) }
+    let timer = setTimeout(onSilence, MISSED_HEARTBEATS * HTTP.heartbeatMs)
+    const relax = (): void => {
+      clearTimeout(timer)
+      clearImmediate(lastWord)
+    }
+    try {
+      for await (const chunk of response) {
+        relax()
+        yield chunk
+        timer = setTimeout(onSilence, MISSED_HEARTBEATS * HTTP.heartbeatMs)
+      }
+    } finally {
+      relax()
     }
   }
 

@@ -73,12 +73,14 @@ export interface ReceiptReply {
   version: number
   replicas: number
   changed: boolean
+  removed?: boolean
   unconfirmed?: true
   unkept?: true
 }
 
 export interface RecordReply {
   key: string
+  name?: string
   cid: Link
   signer: string
   owner?: string
@@ -102,9 +104,10 @@ export type WatchReply = { type: WatchEvent['type'], record: RecordReply } | { t
 
 export type BatchResult<Success> = (Success & { error?: undefined }) | { error: DrsError }
 
-export interface StatusReply extends Omit<Status, 'peerId' | 'addresses'> {
+export interface StatusReply extends Omit<Status, 'peerId' | 'addresses' | 'bootstrap'> {
   peerId: string
   addresses: string[]
+  bootstrap: Array<Omit<Status['bootstrap'][number], 'address'> & { address: string }>
   position: string
 }
 

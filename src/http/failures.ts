@@ -25,7 +25,9 @@ const CODES_BY_STATUS: Record<number, ErrorCode[]> = {
     'ERR_NOT_SERVER',
     'ERR_NOT_RESERVED',
     'ERR_NOT_STARTED',
-    'ERR_NOT_READY'
+    'ERR_NOT_READY',
+    'ERR_REPLICAS_DIFFER',
+    'ERR_IDENTITY_IN_USE'
   ],
   504: ['ERR_TIMEOUT'],
   507: ['ERR_STORAGE', 'ERR_STORE_FULL', 'ERR_PEER_QUOTA']

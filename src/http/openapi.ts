@@ -6,6 +6,8 @@ import type { Route } from './route.js'
 
 type Schema = z.core.JSONSchema.JSONSchema
 
+type Content = Route['reply'] & { alternative?: { type: string } }
+
 export interface ApiDescription {
   title: string
   description: string
@@ -42,9 +44,12 @@ function describe (routes: Route[], { title, description, needsToken }: ApiDescr
     Object.assign(named, $defs)
     return properties?.schema as Schema
   }
-  const content = ({ type, schema }: Route['reply'], description: string): object => ({
+  const content = ({ type, schema, alternative }: Content, description: string): object => ({
     description: type in PARTS ? `The schema describes each ${PARTS[type]}.` : description,
-    content: { [type]: schema == null ? {} : { schema: convert(schema) } }
+    content: {
+      [type]: schema == null ? {} : { schema: convert(schema) },
+      ...alternative == null ? {} : { [alternative.type]: {} }
+    }
   })
 
   const paths: Record<string, Record<string, object>> = {}

@@ -14,13 +14,17 @@ export function readQuery ({ query = NO_PARAMETERS }: Route, { url }: FastifyReq
 
 export function readBody ({ body }: Route, request: FastifyRequest): unknown {
   if (body == null) return undefined
-  if (request.headers['content-type']?.split(';')[0].trim().toLowerCase() !== body.type) throw wrongTypeError(body)
+  const type = request.headers['content-type']?.split(';')[0].trim().toLowerCase()
   const bytes = request.body as Buffer | undefined ?? Buffer.alloc(0)
+  if (type != null && type === body.alternative?.type) return body.alternative.read(bytes)
+  if (type !== body.type) throw wrongTypeError(body)
   return body.type === JSON_TYPE ? validate(body.schema, decodeJson(decodeText(bytes)), 'field') : bytes
 }
 
-export function wrongTypeError ({ type, wrongTypeCode = 'ERR_MEDIA_TYPE' }: NonNullable<Route['body']>): DrsError {
-  return new DrsError(wrongTypeCode, `Send the body with Content-Type: ${type}`)
+export function wrongTypeError (body: NonNullable<Route['body']>): DrsError {
+  const { type, alternative, wrongTypeCode = 'ERR_MEDIA_TYPE' } = body
+  const types = alternative == null ? type : `${type} or ${alternative.type}`
+  return new DrsError(wrongTypeCode, `Send the body with Content-Type: ${types}`)
 }
 
 export function validate<T> (schema: z.ZodType<T>, input: unknown, part: 'parameter' | 'field'): T {

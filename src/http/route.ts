@@ -31,6 +31,8 @@ export interface Route<Query = unknown, Body = unknown> {
     /** JSON is parsed and validated. A handler gets any other type as a Buffer, and this describes it or its lines. */
     schema: z.ZodType<Body>
     maxBytes?: number
+    /** Another type that the body may have, and how to read it. */
+    alternative?: { type: string, read(bytes: Buffer): Body }
     /** For a body of another type. `ERR_MEDIA_TYPE` by default. */
     wrongTypeCode?: ErrorCode
   }

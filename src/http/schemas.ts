@@ -39,6 +39,7 @@ export const receipt = z.object({
   version: count,
   replicas: count.describe('Copies confirmed on disk when the write returned.'),
   changed: z.boolean().describe('False when each of those held the record already.'),
+  removed: z.boolean().optional().describe('For a deletion. False when there was no record to delete.'),
   unconfirmed: z.literal(true).optional().describe("No majority of the key's owners has it yet."),
   unkept: z.literal(true).optional().describe("This node's store is full, so it has kept no copy of its own.")
 }).meta({ id: 'Receipt' })
@@ -54,6 +55,7 @@ export const failure = z.object({
 
 export const record = z.object({
   key: z.string().describe('Its path, or its multihash in base58.'),
+  name: z.string().optional().describe('In a list: the text that the key is the hash of, if this node has used it.'),
   cid: link,
   signer: peerId,
   owner: peerId.optional(),

@@ -51,6 +51,7 @@ declare module 'fastify' {
 }
 
 const HEADERS = { 'cache-control': 'no-store', 'x-content-type-options': 'nosniff', 'referrer-policy': 'no-referrer' }
+const DEADLINE_CHECK_MS = 500
 const LOOPBACK_FOR: Record<string, string> = { '0.0.0.0': '127.0.0.1', '::': '::1' }
 
 export class Server {
@@ -69,8 +70,13 @@ export class Server {
       loggerInstance: options.logger,
       logController: new LogController({ disableRequestLogging: true }),
       requestTimeout: HTTP.requestTimeoutMs,
-      // Node's own refusal would have no code. The admin API checks the header itself.
-      http: { requireHostHeader: false },
+      http: {
+        // Node's own refusal would have no code. The admin API checks the header itself.
+        requireHostHeader: false,
+        // Left alone, Node allows a minute for the headers, and looks at its deadlines only every 30 s.
+        headersTimeout: HTTP.requestTimeoutMs,
+        connectionsCheckingInterval: DEADLINE_CHECK_MS
+      },
       exposeHeadRoutes: false,
       return503OnClosing: false,
       frameworkErrors: fail,

@@ -1,14 +1,18 @@
+import { DEFAULT_REPLICAS } from '../common/defaults.js'
 import { DrsError } from '../common/errors.js'
+import { Accord } from './peers/accord.js'
 import { Bootstrap } from './peers/bootstrap.js'
 import { Membership } from './peers/membership.js'
 import { Offenders } from './peers/offenders.js'
 import { PeerBook } from './peers/peer-book.js'
+import { PeerClocks } from './peers/peer-clocks.js'
 import { Pings } from './peers/pings.js'
 import { Pruner } from './peers/pruner.js'
 import { Reachability } from './peers/reachability.js'
 import { Role } from './peers/role.js'
 import { RollCall } from './peers/roll-call.js'
 import { Survey } from './peers/survey.js'
+import { Twin } from './peers/twin.js'
 import { Usage } from './peers/usage.js'
 import { Lookups } from './routing/lookups.js'
 import { Owners } from './routing/owners.js'
@@ -20,12 +24,13 @@ import type { PeerName } from './peers/peer-book.js'
 import type { Uses } from './shared.js'
 import type { Multiaddr } from '@multiformats/multiaddr'
 
-type Parts =
-  Uses<'clock' | 'counters' | 'limits' | 'log' | 'pressure' | 'random' | 'replicas' | 'signal' | 'transport'>
+type Parts = Uses<'clock' | 'counters' | 'limits' | 'log' | 'pressure' | 'random' | 'signal' | 'transport'>
 
 export interface NetworkInit {
   bootstrap: Multiaddr[]
   isClient: boolean
+  /** Undefined to take the network's. */
+  replicas?: number
 }
 
 /** Wires the parts of the network layer together, for one run of the node. It knows nothing of what replicas store. */
@@ -35,6 +40,9 @@ export class Network {
   readonly channels: Channels
   readonly dispatcher: Dispatcher
   readonly pings: Pings
+  readonly accord: Accord
+  readonly peerClocks: PeerClocks
+  readonly twin: Twin
   readonly lookups: Lookups
   readonly membership: Membership
   readonly bootstrap: Bootstrap
@@ -45,7 +53,7 @@ export class Network {
   private readonly pruner: Pruner
 
   constructor (given: Parts, private readonly init: NetworkInit) {
-    const book = this.book = new PeerBook(given.transport.peerId, given.clock)
+    const book = this.book = new PeerBook(given.transport.peerId, given.clock, init.replicas ?? DEFAULT_REPLICAS)
     const offenders = this.offenders = new Offenders({ ...given, book }, peer => this.shutOut(peer))
     const shared = { ...given, book, offenders, usage: new Usage(given) }
 
@@ -53,24 +61,31 @@ export class Network {
     const dispatcher = this.dispatcher = new Dispatcher(shared)
     this.server = new Server({ ...shared, dispatcher })
 
-    const pings = this.pings = new Pings({ ...shared, channels }, () => this.membership.keepUpSoon())
+    const pings = this.pings = new Pings({ ...shared, channels })
+    const accord = this.accord = new Accord({ ...shared, pings }, init.replicas)
+    const peerClocks = this.peerClocks = new PeerClocks({ ...shared, pings })
+    const twin = this.twin = new Twin({ ...shared, pings }, () => this.role.update())
     const reachability = new Reachability({ ...shared, channels })
     const lookups = this.lookups = new Lookups({ ...shared, channels, pings })
-    const bootstrap = this.bootstrap = new Bootstrap({ ...shared, pings }, init.bootstrap)
-    const role = this.role = new Role({ ...shared, pings, reachability }, init.isClient)
+    const bootstrap = this.bootstrap = new Bootstrap({ ...shared, pings, twin }, init.bootstrap)
+    const role = this.role = new Role({ ...shared, pings, reachability, twin }, init.isClient)
     const membership = this.membership = new Membership({
       ...shared,
       pings,
+      accord,
+      peerClocks,
+      twin,
       lookups,
       bootstrap,
       role,
       rollCall: new RollCall({ ...shared, pings }),
       survey: new Survey({ ...shared, pings })
     })
-    const owners = this.owners = new Owners(book, given.replicas)
+    const owners = this.owners = new Owners(book)
     this.router = new Router({ ...shared, channels, dispatcher, lookups, membership, owners, pings })
     this.pruner = new Pruner({ ...shared, channels })
 
+    pings.listeners.add({ onHints: () => membership.keepUpSoon() })
     channels.listeners.add({ onWantsPing: peer => void pings.ping(peer) })
     dispatcher.handle('ping', (request, { peer }) => pings.answer(request, peer))
     dispatcher.handle('reach', async (request, { peer }) => reachability.answer(request, peer))

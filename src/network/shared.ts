@@ -22,7 +22,6 @@ interface Shared {
   book: PeerBook
   offenders: Offenders
   usage: Usage
-  replicas: number
   limits: Limits
   clock: Clock
   random: Randomness

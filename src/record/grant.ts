@@ -3,6 +3,7 @@ import { utf8Length } from '../common/bytes.js'
 import { systemClock } from '../common/clock.js'
 import { DEFAULT_LIMITS } from '../common/defaults.js'
 import { DrsError, quote } from '../common/errors.js'
+import { checkOptions } from '../common/options.js'
 import { fromHex, toHex } from '../common/platform.js'
 import { decodeSmallBlock, invalidRecord } from './blocks.js'
 import { bundleOf } from './bundle.js'
@@ -34,6 +35,7 @@ export interface Grant {
 
 /** Lets another key write under the owner's `/iprs/` keys until a date. */
 export async function createGrant (owner: PrivateKey, options: GrantOptions): Promise<Bundle> {
+  checkOptions('createGrant', options)
   const until = endOf(options, (options.clock ?? systemClock).now())
   if (until === Infinity) throw new DrsError('ERR_INVALID_ARGUMENT', 'A grant cannot be revoked, so give it an end')
   const { prefix = '' } = options

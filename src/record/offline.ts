@@ -1,6 +1,7 @@
 // Signing and checking with no node.
 import { formatTime, systemClock } from '../common/clock.js'
 import { DrsError } from '../common/errors.js'
+import { checkOptions } from '../common/options.js'
 import { bundleOf, unpack } from './bundle.js'
 import { parseKey } from './key.js'
 import { justReceived, openedResultOf } from './result.js'
@@ -44,6 +45,7 @@ function verifierFor (options: RuleOptions): Verifier {
 
 /** Signs a record, which any node can then put. */
 export async function createRecord (privateKey: PrivateKey, options: CreateRecordOptions): Promise<Bundle> {
+  checkOptions('createRecord', options)
   const verifier = verifierFor(options)
   const now = (options.clock ?? systemClock).now()
   const signer = signerOf(privateKey)
@@ -66,6 +68,7 @@ export async function createRecord (privateKey: PrivateKey, options: CreateRecor
 
 /** Returns the record if it is valid now, and otherwise throws an error that says why not. A tombstone has no value. */
 export async function verifyRecord (bundle: Bundle, options: VerifyRecordOptions = {}): Promise<DrsRecord> {
+  checkOptions('verifyRecord', options)
   const verifier = verifierFor(options)
   const now = (options.clock ?? systemClock).now()
   const key = options.key == null ? undefined : parseKey(options.key, verifier.limits.maxKeyBytes)

@@ -30,7 +30,7 @@ export type Order = { field: Field, descending?: boolean } | string | ((a: DrsRe
 export interface Selection {
   /**
    * Selects ids strictly below it: `/foo` gives `/foo/bar`, and neither `/foobar` nor `/foo`. `list` matches path keys
-   * too.
+   * and names too.
    */
   prefix?: string
   filters?: Filter[]
@@ -51,7 +51,8 @@ export interface KeysQuery extends Query {
   returnSizes?: boolean
 }
 
-export interface RecordSummary extends Pick<DrsRecord, 'key' | 'cid' | 'signer' | 'id' | 'version' | 'expires'> {
+export interface RecordSummary
+  extends Pick<DrsRecord, 'key' | 'name' | 'cid' | 'signer' | 'id' | 'version' | 'expires'> {
   /** As on a whole record. */
   unconfirmed?: true
   /** Of the encoded value, in bytes. */
@@ -111,8 +112,8 @@ export class Matcher {
       this.comparisons.every(comparison => isUnknown(comparison.field) || holds(comparison, record))
   }
 
-  private hasPrefix ({ id, key }: DrsRecord): boolean {
-    if (isBelow(id, this.prefix)) return true
+  private hasPrefix ({ id, key, name }: DrsRecord): boolean {
+    if (isBelow(id, this.prefix) || (name != null && isBelow(name, this.prefix))) return true
     const rule = this.matchesKeyPaths ? parseKey(key, Infinity).rule : undefined
     return rule != null && rule.kind !== 'open' && isBelow(rule.path, this.prefix)
   }
@@ -137,7 +138,8 @@ function comparatorOf (order: Order): Comparator {
     : order ?? {}
   checkField(field)
   const direction = descending === true ? -1 : 1
-  return (a, b) => direction * compareAny(readField(a, field), readField(b, field))
+  const read = (record: DrsRecord): unknown => (field === 'key' ? record.name : undefined) ?? readField(record, field)
+  return (a, b) => direction * compareAny(read(a), read(b))
 }
 
 export function checkPaging ({ offset = 0, limit = 0 }: Query): void {
@@ -212,7 +214,8 @@ function readField (record: DrsRecord, field: Field): unknown {
 /** A field that is missing, or of another type, is unequal, and neither less nor greater. */
 function holds ({ field, op, value }: WireComparison, record: DrsRecord): boolean {
   const actual = readField(record, field)
-  if (op === '^=') return typeof actual === 'string' && actual.startsWith(String(value))
+  const starts = (text: unknown): boolean => typeof text === 'string' && text.startsWith(String(value))
+  if (op === '^=') return starts(actual) || (field === 'key' && starts(record.name))
   const wanted = typeof value === 'string' && typeof actual !== 'string' ? readAs(value) : value
   return TESTS[op](rankOf(actual) === rankOf(wanted) ? compareAny(actual, wanted) : NaN)
 }

@@ -13,6 +13,8 @@ export interface Receipt {
   replicas: number
   /** False when each of those held the record already. */
   changed: boolean
+  /** For a deletion. False when none of those replicas had a record in the slot, as with a wrong id or signer. */
+  removed?: boolean
   /** Present when no majority of the key's owners has it yet, so that a read may miss it until they do. */
   unconfirmed?: true
   /** Present when this node's own store is full, so that it has kept no copy to put again if the replicas lose it. */

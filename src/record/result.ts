@@ -13,9 +13,11 @@ import type { PeerId, PrivateKey } from '@libp2p/interface'
 import type { CID } from 'multiformats/cid'
 import type { MultihashDigest } from 'multiformats/hashes/interface'
 
-/** A record that has been checked. */
-export interface DrsRecord {
+/** A record that has been checked. `Value` is the caller's word: nothing checks that the value is one. */
+export interface DrsRecord<Value = unknown> {
   key: MultihashDigest
+  /** In the results of `list`, the text that `key` is the hash of, if this node has written or pinned by it. */
+  name?: string
   /** Of its Signature object. */
   cid: CID
   signer: PeerId
@@ -25,7 +27,7 @@ export interface DrsRecord {
   version: number
   scheme: string | CID
   /** Undefined when it is sealed to others. */
-  value: unknown
+  value: Value
   /** Undefined where unbounded. */
   expires?: Date
   /** Present when the value is encrypted, whether or not it could be opened. */
@@ -43,6 +45,7 @@ export interface HeldRecord {
   record: VerifiedRecord
   liveUntil: number
   unconfirmed?: true
+  name?: string
 }
 
 export function isLive ({ record, liveUntil }: HeldRecord, now: number): boolean {
@@ -85,6 +88,7 @@ class Result implements DrsRecord {
   scheme: string | CID
   value: unknown
   expires?: Date
+  declare name?: string
   declare owner?: PeerId
   declare sealed?: true
   declare parent?: CID
@@ -105,6 +109,7 @@ class Result implements DrsRecord {
     if (record.key.rule.kind === 'owned') {
       this.owner = record.isDelegated ? peerIdOf(record.key.rule.owner) : this.signer
     }
+    if (held.name != null) this.name = held.name
     if (record.sealed != null) this.sealed = true
     if (record.parent != null) this.parent = cidOf(record.parent)
     if (held.unconfirmed === true) this.unconfirmed = true

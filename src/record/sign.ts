@@ -31,7 +31,7 @@ import type { CID } from 'multiformats/cid'
 export interface SignOptions extends LifeOptions {
   /** Tells one signer's records under a key apart. Empty by default. */
   id?: string
-  /** By default the time in ms, or one more than the last known version if that is higher. */
+  /** By default the time in ms, or just above the last known version if that is higher. */
   version?: number
   /** `range` by default, `ttl` when `ttlMs` is given, `chain`, `fresh`, or one of your own. */
   scheme?: string | CID
@@ -61,6 +61,7 @@ export interface Draft extends SignOptions {
   domain?: Domain
 }
 
+const SHORT_LIFE_MS = 3_600_000
 const SCHEMES_WITHOUT_TTL = [rangeScheme.name, chainScheme.name, ipnsScheme.name, FRESH]
 
 export function schemeNameOf ({ scheme, ttlMs, beacon }: SignOptions, key: RecordKey): string | CID {
@@ -80,6 +81,13 @@ export async function signRecord (
   return verifier.adopt(await signDraft(signer, draft, verifier, now), now, draft.domain)
 }
 
+/** A short-lived record may be kept alive, and a renewal that is on its way would have the very next version. */
+function leastVersionAfter (previous: VerifiedRecord | undefined, now: number): number {
+  if (previous == null) return 0
+  const mayBeRenewed = !previous.isTombstone && Math.min(previous.end - now, previous.ttlMs) < SHORT_LIFE_MS
+  return previous.version + (mayBeRenewed ? 2 : 1)
+}
+
 /** Returns the blocks of the bundle, in order. */
 async function signDraft (signer: Signer, draft: Draft, verifier: Verifier, now: number): Promise<Uint8Array[]> {
   const { key, id = '', previous } = draft
@@ -87,7 +95,7 @@ async function signDraft (signer: Signer, draft: Draft, verifier: Verifier, now:
   checkId(id, limits)
   const scheme = verifier.scheme(schemeNameOf(draft, key))
   const isCarrier = scheme === ipnsScheme
-  const version = draft.version ?? (isCarrier ? 0 : Math.max((previous?.version ?? -1) + 1, Math.floor(now)))
+  const version = draft.version ?? (isCarrier ? 0 : Math.max(leastVersionAfter(previous, now), Math.floor(now)))
   if (!isCount(version)) {
     throw new DrsError('ERR_INVALID_ARGUMENT', 'A version must be a whole number from 0 to 2^53 - 1')
   }

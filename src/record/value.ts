@@ -1,7 +1,7 @@
 import * as dagCbor from '@ipld/dag-cbor'
 import { CID } from 'multiformats/cid'
 import { decodeCanonical } from '../common/cbor.js'
-import { DrsError, coded } from '../common/errors.js'
+import { DrsError, coded, quote } from '../common/errors.js'
 import { isWellFormed } from './key.js'
 import type { Limits } from '../common/defaults.js'
 
@@ -12,34 +12,57 @@ export function checkValueSize (bytes: number, { maxValueBytes }: Limits): void 
   }
 }
 
-/** Refuses what the encoder would change without a word, or recurse into for ever. */
-export function checkValue (value: unknown, limits: Limits, depth = 0): void {
-  const refuse = (what: string): never => {
+const MAX_PATH_CHARACTERS = 200
+const MAX_WHOLE = 2n ** 64n
+
+/** Refuses what the encoder would change without a word, fail on, or recurse into for ever. */
+export function checkValue (value: unknown, limits: Limits, path: Array<string | number> = []): void {
+  const fault = faultOf(value)
+  if (fault != null) throw unstorable(fault, path)
+  if (!Array.isArray(value) && !isPlain(value)) return
+  if (path.length >= limits.maxValueDepth) {
     throw new DrsError(
-      'ERR_INVALID_VALUE',
-      `A value cannot hold ${what}; use text, bytes, numbers, booleans, null, lists, plain objects or CIDs`
+      'ERR_VALUE_TOO_DEEP',
+      `The value is nested more than ${limits.maxValueDepth} levels deep (maxValueDepth); flatten it`
     )
   }
-  if (typeof value === 'string') {
-    if (!isWellFormed(value)) refuse('text with a lone surrogate')
-  } else if (typeof value !== 'object') {
-    if (!['number', 'boolean', 'bigint'].includes(typeof value)) {
-      refuse(value === undefined ? 'undefined' : `a ${typeof value}`)
-    }
-  } else if (value !== null && !(value instanceof Uint8Array)) {
-    const prototype: unknown = Object.getPrototypeOf(value)
-    if (!Array.isArray(value) && prototype !== Object.prototype && prototype !== null) {
-      if (CID.asCID(value) == null) refuse(`a ${value.constructor?.name}`)
-      return
-    }
-    if (depth >= limits.maxValueDepth) {
-      throw new DrsError(
-        'ERR_VALUE_TOO_DEEP',
-        `The value is nested more than ${limits.maxValueDepth} levels deep (maxValueDepth); flatten it`
-      )
-    }
-    for (const part of Array.isArray(value) ? value : Object.entries(value).flat()) checkValue(part, limits, depth + 1)
+  for (const [name, part] of Array.isArray(value) ? value.entries() : Object.entries(value)) {
+    path.push(name)
+    if (typeof name === 'string' && !isWellFormed(name)) throw unstorable('a name with a lone surrogate', path)
+    checkValue(part, limits, path)
+    path.pop()
   }
+}
+
+function isPlain (value: unknown): value is Record<string, unknown> {
+  if (typeof value !== 'object' || value === null) return false
+  const prototype: unknown = Object.getPrototypeOf(value)
+  return prototype === Object.prototype || prototype === null
+}
+
+/** Of the value itself, whatever its parts are. */
+function faultOf (value: unknown): string | undefined {
+  switch (typeof value) {
+    case 'boolean': return undefined
+    case 'string': return isWellFormed(value) ? undefined : 'text with a lone surrogate'
+    case 'number': return Number.isFinite(value) ? undefined : String(value)
+    case 'bigint': return value >= -MAX_WHOLE && value < MAX_WHOLE ? undefined : 'a whole number beyond 64 bits'
+    case 'undefined': return 'undefined'
+    case 'object': break
+    default: return `a ${typeof value}`
+  }
+  if (value === null || value instanceof Uint8Array || Array.isArray(value)) return undefined
+  if (!isPlain(value)) return CID.asCID(value) == null ? `a ${value.constructor?.name}` : undefined
+  const isTakenForCid = value['/'] != null && value['/'] === value.bytes && !(value.bytes instanceof Uint8Array)
+  return isTakenForCid ? 'a map whose "/" and "bytes" are equal, which is the mark of a CID' : undefined
+}
+
+function unstorable (what: string, path: Array<string | number>): DrsError {
+  const stepOf = (name: string | number): string =>
+    typeof name === 'number' ? `[${name}]` : /^[a-z_$][\w$]*$/i.test(name) ? `.${name}` : `[${quote(name)}]`
+  const place = `value${path.map(stepOf).join('')}`.slice(0, MAX_PATH_CHARACTERS)
+  const remedy = 'use text, bytes, numbers, booleans, null, lists, plain objects or CIDs'
+  return new DrsError('ERR_INVALID_VALUE', `A value cannot hold ${what}, as it does at ${place}; ${remedy}`)
 }
 
 /** Encodes data that holds a caller's value. */

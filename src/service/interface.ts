@@ -1,4 +1,5 @@
 import type { Clock } from '../common/clock.js'
+import type { BootstrapFailure } from '../network/peers/bootstrap.js'
 import type { Block, Bundle } from '../record/blocks.js'
 import type { KeyInput } from '../record/key.js'
 import type { KeysQuery, Query, RecordSummary, Selection } from '../record/query.js'
@@ -16,7 +17,7 @@ import type { ProgressEvent, ProgressOptions } from 'progress-events'
 export interface DrsInit extends RuleOptions {
   /** Part of the protocol ID, so that networks do not mix. `drs` by default. */
   network?: string
-  /** Copies of each record, from 1 to 20, and the same on every node. 8 by default. */
+  /** Copies of each record, from 1 to 20, and the same on every node. By default the network's, or 8 in a new one. */
   replicas?: number
   /** Where records are kept, under `/drs`. The node's own datastore by default. */
   datastore?: Datastore
@@ -85,6 +86,8 @@ export interface PutOptions extends StrictOptions {
 export interface ReadOptions extends StrictOptions {
   /** Only records signed by these peers, or under their grants. */
   signers?: Array<PeerId | string>
+  /** The same for one signer, which may also be given as the key that wrote. */
+  signer?: PeerId | PrivateKey | string
   /** Opens sealed values with these keys instead of the node's. `[]` leaves them sealed. */
   decryptWith?: PrivateKey[]
 }
@@ -97,20 +100,21 @@ export interface GetOptions extends ReadOptions {
 }
 
 export interface WatchOptions extends ReadOptions, Selection {
+  /** Only records with this id. */
+  id?: string
   /** Called once, when the records that were there at the start have all been yielded. */
   onCaughtUp?(): void
 }
 
-export interface WatchEvent {
+export interface WatchEvent<Value = unknown> {
   /** `unmatch` means that an update took the record out of the filters. */
   type: 'add' | 'update' | 'delete' | 'expire' | 'unmatch'
   /** The new record after `add` and `update`, and otherwise the one that was last reported. */
-  record: DrsRecord
+  record: DrsRecord<Value>
 }
 
-export interface HistoryOptions extends Omit<ReadOptions, 'signers'> {
-  /** Whose chain. By default the key's owner, or else the signer of its best record with this id. */
-  signer?: PeerId | string
+/** `signer` says whose chain. By default it is the key's owner's, or else that of its best record with this id. */
+export interface HistoryOptions extends ReadOptions {
   id?: string
   /** Only the record with this version. */
   version?: number
@@ -159,8 +163,28 @@ export interface Status {
   full?: true
   /** Present from the start of a `leave`. When that has ended, `mode` is `client`. */
   leaving?: true
+  /** How far this node's clock is ahead of its peers', or if negative behind. Absent until one has answered. */
+  clockSkewMs?: number
+  /** What is wrong with the node's host or settings. */
+  warnings: Warning[]
+  /** The addresses that it was given to join through. */
+  bootstrap: BootstrapStatus[]
   /** Totals since the start. */
   counters: Counters
+}
+
+export interface Warning {
+  /** Stable, though more may be added. With `identity` the node is not ready. */
+  code: 'clock' | 'dht' | 'identity' | 'limits' | 'relay' | 'replicas'
+  /** For people: what is wrong, and what to do. */
+  message: string
+}
+
+export interface BootstrapStatus {
+  address: Multiaddr
+  state: 'up' | 'dialling' | 'failed'
+  /** The last one, while the state is `failed`. */
+  failure?: { code: BootstrapFailure, message: string }
 }
 
 /** A zone is a part of the keyspace whose keys all have the same owners. */
@@ -198,6 +222,8 @@ export interface PeerStatus {
   /** Its place in the keyspace: 64 hex digits. */
   position: string
   state: 'up' | 'down' | 'banned'
+  /** How far its clock is ahead of this node's, if it has been read lately. */
+  clockSkewMs?: number
 }
 
 export interface ReplicaStatus {
@@ -236,17 +262,17 @@ export interface Drs extends RecordStore {
    * Every valid record under the key, best first. If it finds none and cannot be sure of that, it fails with
    * `ERR_UNREACHABLE`, or once the owners have been away for `awayMs`, gives `[]` after a `drs:unconfirmed` event.
    */
-  get(key: KeyInput, options?: GetOptions): Promise<DrsRecord[]>
+  get<Value = unknown>(key: KeyInput, options?: GetOptions): Promise<Array<DrsRecord<Value>>>
   /** The first of `get`. */
-  resolve(key: KeyInput, options?: GetOptions): Promise<DrsRecord | undefined>
+  resolve<Value = unknown>(key: KeyInput, options?: GetOptions): Promise<DrsRecord<Value> | undefined>
   /** Some of one key's records. It streams, in no useful order, unless the query has orders. */
   query(key: KeyInput, query: KeysQuery, options?: ReadOptions): AsyncIterable<RecordSummary>
-  query(key: KeyInput, query?: Query, options?: ReadOptions): AsyncIterable<DrsRecord>
+  query<Value = unknown>(key: KeyInput, query?: Query, options?: ReadOptions): AsyncIterable<DrsRecord<Value>>
   /** Like `query`, over all that this node holds. */
   list(query: KeysQuery, options?: ReadOptions): AsyncIterable<RecordSummary>
-  list(query?: Query, options?: ReadOptions): AsyncIterable<DrsRecord>
+  list<Value = unknown>(query?: Query, options?: ReadOptions): AsyncIterable<DrsRecord<Value>>
   /** The current records, then each change. A slow consumer gets only the latest change of each slot. */
-  watch(key: KeyInput, options?: WatchOptions): AsyncIterable<WatchEvent>
+  watch<Value = unknown>(key: KeyInput, options?: WatchOptions): AsyncIterable<WatchEvent<Value>>
   /** Walks back along a slot's chain. Outside the chain scheme there is only the current record. */
   history(key: KeyInput, options?: HistoryOptions): Promise<History>
 
@@ -258,6 +284,8 @@ export interface Drs extends RecordStore {
   /** Resolves with whether the key was pinned. */
   unpin(key: KeyInput, options?: AbortOptions): Promise<boolean>
   pins(): MultihashDigest[]
+  /** The text that a key is the hash of, if this node has written or pinned by it, and still holds or pins the key. */
+  nameOf(key: KeyInput): Promise<string | undefined>
 
   /** Signed records for a backup, with deletions and the history of chains. */
   export(options?: ExportOptions): AsyncIterable<Bundle>
@@ -265,9 +293,9 @@ export interface Drs extends RecordStore {
   import(record: Bundle, options?: StrictOptions): Promise<ImportOutcome>
 
   /** Resolves once the node has joined its network, or is known to be alone. It waits while the node is cut off. */
-  ready(options?: AbortOptions): Promise<void>
+  ready(options?: OperationOptions): Promise<void>
   /** Hands every record over to other servers, and says goodbye. The node goes on as a client. */
-  leave(options?: AbortOptions): Promise<void>
+  leave(options?: OperationOptions): Promise<void>
   /** Stops waiting for peers that will not return: by default, all that are away. Resolves with who they were. */
   forget(peers?: Array<PeerId | string>, options?: AbortOptions): Promise<PeerId[]>
   /** Asks the other owners whether each of this node's zones would keep its majority without it. */

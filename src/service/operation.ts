@@ -3,6 +3,7 @@ import { DrsError } from '../common/errors.js'
 import { Admission } from './calls/admission.js'
 import { weightOf } from './calls/weight.js'
 import type { Pass } from './calls/admission.js'
+import type { Health } from './health.js'
 import type { OperationOptions, StrictOptions } from './interface.js'
 import type { Clock } from '../common/clock.js'
 import type { Pressure } from '../common/pressure.js'
@@ -35,6 +36,7 @@ type Work<T> = (operation: AbortableOperation) => Promise<T>
 
 interface Parts {
   clock: Clock
+  health: Pick<Health, 'checkStrict' | 'explain'>
   pressure: Pressure
   signal: AbortSignal
 }
@@ -77,7 +79,7 @@ export class Operations {
    */
   async run<T> (options: StrictOptions, work: Work<T>, demand?: Demand): Promise<T> {
     const { timeoutMs = this.defaultTimeoutMs, signal } = options
-    isStrictIn(options)
+    if (isStrictIn(options)) this.parts.health.checkStrict()
     checkTimeout(timeoutMs)
     signal?.throwIfAborted()
     this.parts.signal.throwIfAborted()
@@ -104,6 +106,8 @@ export class Operations {
     try {
       const [onWaiting, onBusy] = [pass?.stepAside, pass?.noteBusy]
       return await work({ signal: controller.signal, abort, onProgress, isStrict: strict === true, onWaiting, onBusy })
+    } catch (error) {
+      throw this.parts.health.explain(error)
     } finally {
       cancel()
       signal?.removeEventListener('abort', onAbort)

@@ -3,6 +3,7 @@ import { DrsError } from '../common/errors.js'
 import { Pressure } from '../common/pressure.js'
 import { Network } from '../network/network.js'
 import { LocalStore } from '../store/local-store.js'
+import { Health } from './health.js'
 import { Operations } from './operation.js'
 import { goOnAloneAfterLastGoodbye } from './owners/departures.js'
 import { forgetAsNoted } from './owners/forget.js'
@@ -28,7 +29,7 @@ export class Runtime {
 
   constructor (host: Host, settings: Settings, onRefused: (error: DrsError) => void) {
     const { log, random } = host
-    const { clock, policy, replicas, verifier } = settings
+    const { clock, network, policy, replicas, verifier } = settings
     const { signal } = this.controller
     setMaxListeners(Infinity, signal)
     const onError = (error: unknown): void => {
@@ -36,12 +37,14 @@ export class Runtime {
     }
     const counters = newCounters()
     const pressure = new Pressure(clock)
-    const basics = { clock, counters, limits: verifier.limits, log, pressure, random, replicas, signal }
+    const basics = { clock, counters, limits: verifier.limits, log, pressure, random, signal }
 
     const transport = host.openTransport()
-    const networkInit = { bootstrap: settings.bootstrap, isClient: settings.client === true }
+    const networkInit = { bootstrap: settings.bootstrap, isClient: settings.client === true, replicas }
     this.network = new Network({ ...basics, transport }, networkInit)
     const { book, bootstrap, channels, dispatcher, membership, offenders, owners, pings, role, router } = this.network
+    const { accord, peerClocks, twin } = this.network
+    const health = new Health({ ...basics, ...this.network, onError, transport }, network)
     dispatcher.refusalListeners.add(error => {
       counters.refusals++
       onRefused(error)
@@ -53,20 +56,24 @@ export class Runtime {
       store,
       committer: store.committer,
       digests: store.digests,
+      accord,
       book,
       bootstrap,
       channels,
       membership,
       offenders,
       owners,
+      peerClocks,
       pings,
       role,
       router,
+      twin,
       verifier,
       policy,
       repairs: settings.repair !== false,
       ownKeys: async (): Promise<PrivateKey[]> => [host.privateKey, ...await settings.keys?.() ?? []],
-      operations: new Operations(basics, settings.timeoutMs),
+      health,
+      operations: new Operations({ ...basics, health }, settings.timeoutMs),
       onError
     }
     this.parts = { ...shared, ...buildParts(shared, dispatcher, settings), transport }
@@ -87,8 +94,10 @@ export class Runtime {
 
   /** All that does. It does not wait for peers. */
   async join (): Promise<void> {
-    const { handOff, keepAlive, membership, pins, repair, repairs, republisher } = this.parts
+    const { handOff, health, keepAlive, membership, names, pins, repair, repairs, republisher } = this.parts
     membership.start()
+    health.start()
+    names.start()
     for (const chore of this.chores()) chore.start()
     if (repairs) {
       repair.start()
@@ -104,7 +113,7 @@ export class Runtime {
     this.controller.abort(notStarted())
     const running = [this.network, feeds, keepAlive, repair, handOff, republisher, copyQueue, ...this.chores()]
     await Promise.all(running.map(async part => part.stop()))
-    await knownPeers.stop()
+    await Promise.all([knownPeers, this.parts.health, this.parts.names].map(async part => part.stop()))
     await seats.saved().catch(this.parts.onError)
     await store.close()
   }

@@ -1,5 +1,6 @@
 import { serviceCapabilities, serviceDependencies } from '@libp2p/interface'
 import { DrsError } from '../common/errors.js'
+import { checkFlags, checkOptions } from '../common/options.js'
 import { unlessAborted } from '../common/tasks.js'
 import { parseKey, toKey } from '../record/key.js'
 import { signerOf } from '../record/signature.js'
@@ -10,6 +11,7 @@ import { exportHeld, exportKey } from './read/export.js'
 import { get } from './read/get.js'
 import { history } from './read/history.js'
 import { locate } from './read/locate.js'
+import { queryOptionsOf, readOptionsOf, watchOptionsOf } from './read/options.js'
 import { queryHeld, queryKey } from './read/query.js'
 import { Runtime, notStarted } from './runtime.js'
 import { peersOf, statusOf } from './status.js'
@@ -57,7 +59,13 @@ type Work<T> = (parts: Parts, operation: AbortableOperation) => Promise<T>
 
 const READ: Demand = { lane: 'read' }
 const writing = (value?: unknown): Demand => ({ lane: 'write', value })
-const withoutDeadline = ({ signal }: AbortOptions): OperationOptions => ({ signal, timeoutMs: Infinity })
+
+/** For a call that has no options but how it runs. */
+function plainOptionsOf (options: OperationOptions, defaultTimeoutMs?: number): OperationOptions {
+  checkOptions('this call', options)
+  const { signal, onProgress, timeoutMs = defaultTimeoutMs } = options
+  return { signal, onProgress, timeoutMs }
+}
 
 /** The libp2p service. It reads arguments, sets deadlines, and leaves the work to the parts of its `Runtime`. */
 export class DrsService implements Drs, Startable {
@@ -93,12 +101,14 @@ export class DrsService implements Drs, Startable {
     await tenure.joined(signal).catch(() => {})
   }
 
-  async ready (options: AbortOptions = {}): Promise<void> {
-    return this.run('ready', withoutDeadline(options), async ({ tenure }, { signal }) => tenure.ready(signal))
+  async ready (given: OperationOptions = {}): Promise<void> {
+    const options = plainOptionsOf(given, Infinity)
+    return this.run('ready', options, async ({ tenure }, { signal }) => tenure.ready(signal))
   }
 
-  async leave (options: AbortOptions = {}): Promise<void> {
-    return this.run('leave', withoutDeadline(options), async ({ tenure }, { signal }) => tenure.leave(signal))
+  async leave (given: OperationOptions = {}): Promise<void> {
+    const options = plainOptionsOf(given, Infinity)
+    return this.run('leave', options, async ({ tenure }, { signal }) => tenure.leave(signal))
   }
 
   async forget (peers?: Array<PeerId | string>, options: AbortOptions = {}): Promise<PeerId[]> {
@@ -106,7 +116,7 @@ export class DrsService implements Drs, Startable {
   }
 
   async canStop (options: OperationOptions = {}): Promise<boolean> {
-    return this.run('canStop', options, async (parts, { signal }) => {
+    return this.run('canStop', plainOptionsOf(options), async (parts, { signal }) => {
       await unlessAborted(Promise.resolve(parts.membership.joining), signal)
       return unlessAborted(canStop(parts), signal)
     })
@@ -138,7 +148,9 @@ export class DrsService implements Drs, Startable {
   }
 
   async publish (key: KeyInput, value: unknown, options: PublishOptions = {}): Promise<Receipt> {
-    const publication = publicationOf(this.keyOf(key), value, options)
+    checkOptions('publish', options)
+    checkFlags(options, 'keepAlive')
+    const publication = publicationOf(this.namedKeyOf(key), value, options)
     return this.run('put', options, async ({ keepAlive, publisher }, operation) => {
       const signer = this.signerFor(options)
       if (options.keepAlive === true) return keepAlive.publish(signer, publication, operation)
@@ -147,55 +159,64 @@ export class DrsService implements Drs, Startable {
   }
 
   async delete (key: KeyInput, options: DeleteOptions = {}): Promise<Receipt> {
+    checkOptions('delete', options)
     const { id, version, grant, ifVersion } = options
     return this.run('delete', options, async ({ publisher }, operation) => {
-      const publication = { key: this.keyOf(key), id, version, grant, ifVersion }
+      const publication = { key: this.namedKeyOf(key), id, version, grant, ifVersion }
       return publisher.publish(this.signerFor(options), publication, operation)
     }, writing())
   }
 
   async put (key: KeyInput, record: RecordInput, options: PutOptions = {}): Promise<Receipt> {
+    checkOptions('put', options)
+    checkFlags(options, 'keep')
     return this.run('put', options, async (parts, operation) => {
-      const verified = await recordFrom(parts, this.keyOf(key), record)
-      return parts.publisher.put(verified, { keep: options.keep !== false }, operation)
+      const keep = options.keep !== false
+      const verified = await recordFrom(parts, keep ? this.namedKeyOf(key) : this.keyOf(key), record)
+      return parts.publisher.put(verified, { keep }, operation)
     }, writing(record))
   }
 
-  async get (key: KeyInput, options: GetOptions = {}): Promise<DrsRecord[]> {
-    return this.run('get', options, async (parts, operation) => get(parts, this.keyOf(key), options, operation), READ)
+  async get<Value> (key: KeyInput, given: GetOptions = {}): Promise<Array<DrsRecord<Value>>> {
+    const options = readOptionsOf('get', given)
+    checkFlags(options, 'local')
+    const work: Work<DrsRecord[]> = async (parts, operation) => get(parts, this.keyOf(key), options, operation)
+    return this.run('get', options, work, READ) as Promise<Array<DrsRecord<Value>>>
   }
 
-  async resolve (key: KeyInput, options?: GetOptions): Promise<DrsRecord | undefined> {
-    return (await this.get(key, options))[0]
+  async resolve<Value> (key: KeyInput, options?: GetOptions): Promise<DrsRecord<Value> | undefined> {
+    return (await this.get<Value>(key, options))[0]
   }
 
   query (key: KeyInput, query: KeysQuery, options?: ReadOptions): AsyncIterable<RecordSummary>
-  query (key: KeyInput, query?: Query, options?: ReadOptions): AsyncIterable<DrsRecord>
+  query<Value> (key: KeyInput, query?: Query, options?: ReadOptions): AsyncIterable<DrsRecord<Value>>
   async* query (key: KeyInput, query: Query = {}, options: ReadOptions = {}): AsyncIterable<DrsRecord | RecordSummary> {
-    yield* queryKey(this.parts(), this.keyOf(key), query, options)
+    yield* queryKey(this.parts(), this.keyOf(key), query, queryOptionsOf('query', query, options))
   }
 
   list (query: KeysQuery, options?: ReadOptions): AsyncIterable<RecordSummary>
-  list (query?: Query, options?: ReadOptions): AsyncIterable<DrsRecord>
+  list<Value> (query?: Query, options?: ReadOptions): AsyncIterable<DrsRecord<Value>>
   async* list (query: Query = {}, options: ReadOptions = {}): AsyncIterable<DrsRecord | RecordSummary> {
-    yield* queryHeld(this.parts(), query, options)
+    yield* queryHeld(this.parts(), query, queryOptionsOf('list', query, options))
   }
 
-  watch (key: KeyInput, options: WatchOptions = {}): AsyncIterable<WatchEvent> {
-    return new Watch(this.parts(), this.keyOf(key), options)
+  watch<Value> (key: KeyInput, options: WatchOptions = {}): AsyncIterable<WatchEvent<Value>> {
+    return new Watch(this.parts(), this.keyOf(key), watchOptionsOf(options)) as AsyncIterable<WatchEvent<Value>>
   }
 
-  async history (key: KeyInput, options: HistoryOptions = {}): Promise<History> {
+  async history (key: KeyInput, given: HistoryOptions = {}): Promise<History> {
+    const options = readOptionsOf('history', given)
     const work: Work<History> = async (parts, operation) => history(parts, this.keyOf(key), options, operation)
     return this.run('history', options, work, READ)
   }
 
   async pin (key: KeyInput, options: OperationOptions = {}): Promise<number> {
-    return this.run('pin', options, async ({ pins }, operation) => pins.pin(this.keyOf(key), operation))
+    checkOptions('pin', options)
+    return this.run('pin', options, async ({ pins }, operation) => pins.pin(this.namedKeyOf(key), operation))
   }
 
   async unpin (key: KeyInput, options: OperationOptions = {}): Promise<boolean> {
-    return this.run('unpin', options, async ({ pins }) => pins.unpin(this.keyOf(key)))
+    return this.run('unpin', plainOptionsOf(options), async ({ pins }) => pins.unpin(this.keyOf(key)))
   }
 
   pins (): MultihashDigest[] {
@@ -203,7 +224,12 @@ export class DrsService implements Drs, Startable {
     return pins.keys.map(({ bytes }) => toKey(bytes))
   }
 
+  async nameOf (key: KeyInput): Promise<string | undefined> {
+    return this.parts().names.of(this.keyOf(key))
+  }
+
   async* export (options: ExportOptions = {}): AsyncIterable<Bundle> {
+    checkOptions('export', options)
     const { key, signal } = options
     if (key == null && isStrictIn(options)) {
       const fault = "A strict export asks a key's owners, and without a key it has only what this node holds"
@@ -213,12 +239,14 @@ export class DrsService implements Drs, Startable {
   }
 
   async import (record: Bundle, options: StrictOptions = {}): Promise<ImportOutcome> {
+    checkOptions('import', options)
     const work: Work<ImportOutcome> = async (parts, operation) => importRecord(parts, record, operation)
     return this.run('import', options, work, writing(record))
   }
 
   async locate (key: KeyInput, options: OperationOptions = {}): Promise<Placement> {
-    return this.run('locate', options, async (parts, operation) => locate(parts, this.keyOf(key), operation), READ)
+    const work: Work<Placement> = async (parts, operation) => locate(parts, this.keyOf(key), operation)
+    return this.run('locate', plainOptionsOf(options), work, READ)
   }
 
   status (): Status {
@@ -241,6 +269,12 @@ export class DrsService implements Drs, Startable {
   private keyOf (key: KeyInput): RecordKey {
     const { limits } = this.settings.verifier
     return parseKey(key, limits.maxKeyBytes)
+  }
+
+  private namedKeyOf (input: KeyInput): RecordKey {
+    const key = this.keyOf(input)
+    this.parts().names.remember(input, key)
+    return key
   }
 
   private signerFor ({ signer }: WriteOptions): Signer {

@@ -1,5 +1,5 @@
 import { systemClock } from '../common/clock.js'
-import { DEFAULT_NETWORK, DEFAULT_REPLICAS, DEFAULT_TIMEOUT_MS, MAX_REPLICAS } from '../common/defaults.js'
+import { DEFAULT_NETWORK, DEFAULT_TIMEOUT_MS, MAX_REPLICAS } from '../common/defaults.js'
 import { DrsError, quote } from '../common/errors.js'
 import { parseAddress } from '../network/peers/contacts.js'
 import { Verifier } from '../record/verifier.js'
@@ -12,7 +12,6 @@ import type { Multiaddr } from '@multiformats/multiaddr'
 
 export interface Settings extends Omit<DrsInit, 'bootstrap'> {
   network: string
-  replicas: number
   timeoutMs: number
   bootstrap: Multiaddr[]
   clock: Clock
@@ -49,7 +48,7 @@ export function forPrivateNetwork (init: DrsInit): DrsInit {
 
 /** Fills in the defaults, and refuses what is misspelt or senseless before anything has started. */
 export function resolveSettings (init: DrsInit, otherOptions: string[] = []): Settings {
-  const { network = DEFAULT_NETWORK, replicas = DEFAULT_REPLICAS, timeoutMs = DEFAULT_TIMEOUT_MS } = init
+  const { network = DEFAULT_NETWORK, replicas, timeoutMs = DEFAULT_TIMEOUT_MS } = init
   const { bootstrap = [], clock = systemClock } = init
   const unknown = Object.keys(init).find(name => !Object.hasOwn(OPTIONS, name))
   if (unknown != null) {
@@ -59,7 +58,7 @@ export function resolveSettings (init: DrsInit, otherOptions: string[] = []): Se
   if (typeof network !== 'string' || !/^[a-z0-9][\w.-]{0,63}$/i.test(network)) {
     throw invalid(`${quote(String(network))} cannot name a network; use up to 64 letters, digits, dots and dashes`)
   }
-  if (!Number.isInteger(replicas) || replicas < 1 || replicas > MAX_REPLICAS) {
+  if (replicas !== undefined && (!Number.isInteger(replicas) || replicas < 1 || replicas > MAX_REPLICAS)) {
     throw invalid(`Set replicas to a whole number from 1 to ${MAX_REPLICAS}`)
   }
   if (!Array.isArray(bootstrap)) throw invalid('Give bootstrap as a list of multiaddrs')

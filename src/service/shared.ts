@@ -1,3 +1,4 @@
+import type { Health } from './health.js'
 import type { Counters } from './interface.js'
 import type { Operations } from './operation.js'
 import type { Policy } from './policy.js'
@@ -5,12 +6,15 @@ import type { Clock } from '../common/clock.js'
 import type { Limits } from '../common/defaults.js'
 import type { Pressure } from '../common/pressure.js'
 import type { Randomness } from '../common/random.js'
+import type { Accord } from '../network/peers/accord.js'
 import type { Bootstrap } from '../network/peers/bootstrap.js'
 import type { Membership } from '../network/peers/membership.js'
 import type { Offenders } from '../network/peers/offenders.js'
 import type { PeerBook } from '../network/peers/peer-book.js'
+import type { PeerClocks } from '../network/peers/peer-clocks.js'
 import type { Pings } from '../network/peers/pings.js'
 import type { Role } from '../network/peers/role.js'
+import type { Twin } from '../network/peers/twin.js'
 import type { Owners } from '../network/routing/owners.js'
 import type { Router } from '../network/routing/router.js'
 import type { Channels } from '../network/wire/channels.js'
@@ -25,25 +29,28 @@ export interface Shared {
   committer: Committer
   digests: ZoneDigests
 
+  accord: Accord
   book: PeerBook
   bootstrap: Bootstrap
   channels: Channels
   membership: Membership
   offenders: Offenders
   owners: Owners
+  peerClocks: PeerClocks
   pings: Pings
   role: Role
   router: Router
+  twin: Twin
 
   verifier: Verifier
   policy: Policy
   limits: Limits
-  replicas: number
   /** Whether this node copies records that no writer is waiting for. */
   repairs: boolean
   /** The node's own key, and those of the `keys` option. */
   ownKeys(): Promise<PrivateKey[]>
 
+  health: Health
   operations: Operations
   clock: Clock
   random: Randomness

@@ -1,20 +1,45 @@
 // What a running node says about itself.
 import { nearest } from '../network/routing/keyspace.js'
 import { countZones } from './owners/safety.js'
-import type { Counters, PeerStatus, Status } from './interface.js'
+import type { BootstrapStatus, Counters, PeerStatus, Status } from './interface.js'
 import type { PieceParts } from './owners/pieces.js'
 import type { WarmUp } from './owners/warm-up.js'
 import type { Uses } from './shared.js'
 import type { HandOff } from './upkeep/hand-off.js'
 import type { Repair } from './upkeep/repair.js'
 import type { Transport } from '../network/libp2p/transport.js'
+import type { Bootstrap, BootstrapFailure } from '../network/peers/bootstrap.js'
 import type { Peer } from '../network/peers/peer-book.js'
 
-interface Parts extends Uses<'committer' | 'counters' | 'membership' | 'replicas' | 'store' | 'verifier'>, PieceParts {
+interface Parts extends
+  Uses<'accord' | 'bootstrap' | 'health' | 'membership' | 'peerClocks'>,
+  Uses<'committer' | 'counters' | 'store' | 'verifier'>,
+  PieceParts {
   handOff: HandOff
   warmUp: WarmUp
   repair: Repair
   transport: Transport
+}
+
+const BOOTSTRAP_FAILURES: Record<BootstrapFailure, string> = {
+  refused: 'refused: nothing listens on that port',
+  silent: 'silent: no answer came, so the host is down, or a firewall drops the packets',
+  unresolved: 'its name does not resolve',
+  'turned-away': 'it closed the connection at once, so it may be at its limit of connections',
+  'swarm-key': 'the handshake failed, probably over another swarm key, or one that only one side has',
+  'other-peer': 'a node with another peer ID answers there; correct the /p2p/ part, or leave it out',
+  'not-libp2p': "something that is no libp2p node answers there; give the node's listen port, not its HTTP port",
+  undialable: 'this node has no transport for such an address, or its gater denies it',
+  self: 'it leads to this node itself',
+  twin: "another node with this node's identity answers there",
+  limited: 'it gives only a limited relay connection, which carries no records',
+  'other-network': 'it answers, but has another network name, or is only a client',
+  'no-server': 'it answers, but is a client for now, and holds no replicas'
+}
+
+function describeEntrance ({ address, isUp, failure }: ReturnType<Bootstrap['report']>[number]): BootstrapStatus {
+  if (failure == null) return { address, state: isUp ? 'up' : 'dialling' }
+  return { address, state: 'failed', failure: { code: failure, message: BOOTSTRAP_FAILURES[failure] } }
 }
 
 export function newCounters (): Counters {
@@ -36,13 +61,14 @@ export function newCounters (): Counters {
 }
 
 export function statusOf (parts: Parts, network: string): Status {
-  const { book, committer, counters, handOff, repair, replicas, store, transport, verifier, warmUp } = parts
+  const { book, committer, counters, handOff, repair, store, transport, verifier, warmUp } = parts
+  const { accord, bootstrap, health, peerClocks: { skew } } = parts
   const state = stateOf(parts)
   return {
     peerId: transport.peerId,
     addresses: transport.ownAddresses(),
     network,
-    replicas,
+    replicas: accord.given ?? book.replicas,
     mode: book.isServer ? 'server' : 'client',
     state,
     peers: book.othersUp,
@@ -53,6 +79,9 @@ export function statusOf (parts: Parts, network: string): Status {
     owed: handOff.owed,
     ...store.isFull() ? { full: true } : {},
     ...book.self.isLeaving ? { leaving: true } : {},
+    ...skew.shownMs == null ? {} : { clockSkewMs: skew.shownMs },
+    warnings: health.warnings(),
+    bootstrap: bootstrap.report().map(describeEntrance),
     counters: { ...counters, recordsChecked: verifier.checked }
   }
 }
@@ -63,13 +92,17 @@ function stateOf ({ book, membership }: Parts): Status['state'] {
   return membership.hasPeers ? 'cut-off' : 'alone'
 }
 
-export function peersOf ({ book, offenders }: Uses<'book' | 'offenders'>): PeerStatus[] {
+export function peersOf ({ book, offenders, peerClocks }: Uses<'book' | 'offenders' | 'peerClocks'>): PeerStatus[] {
   const stateOfPeer = (peer: Peer): PeerStatus['state'] => {
     if (offenders.isBanned(peer)) return 'banned'
     return peer.state === 'up' ? 'up' : 'down'
   }
   const servers = book.known.filter(({ state }) => state !== 'client')
-  return nearest(book.self, servers, Infinity).map(peer => (
-    { peerId: peer.id, addresses: [...peer.addresses], position: peer.position, state: stateOfPeer(peer) }
-  ))
+  return nearest(book.self, servers, Infinity).map(peer => {
+    const { id: peerId, addresses, position } = peer
+    const status: PeerStatus = { peerId, addresses: [...addresses], position, state: stateOfPeer(peer) }
+    const aheadMs = peerClocks.aheadOf(peer)
+    if (aheadMs != null) status.clockSkewMs = 0 - aheadMs
+    return status
+  })
 }

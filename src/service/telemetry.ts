@@ -43,6 +43,8 @@ export class Telemetry {
     gauge('drs_zones_in_doubt', 'Those without a majority of current owners', ({ zones }) => zones.inDoubt)
     gauge('drs_owed_records', 'Records held for other servers, and not handed on yet', ({ owed }) => owed)
     gauge('drs_store_full', '1 while the store has no room for new records', ({ full }) => Number(full === true))
+    gauge('drs_warnings', 'Faults of the host or the settings that the status lists', ({ warnings }) => warnings.length)
+    gauge('drs_clock_skew_seconds', "How far the clock is ahead of the peers'", now => (now.clockSkewMs ?? 0) / 1_000)
     gauge('drs_store_writable', '0 from a failed write to disk until one succeeds', ({ writable }) => Number(writable))
   }
 

@@ -1,4 +1,5 @@
 // Builds the parts of the service, each after those that it uses.
+import { Names } from './names.js'
 import { Canvass } from './owners/canvass.js'
 import { CatchUp } from './owners/catch-up.js'
 import { Retirement } from './owners/retirement.js'
@@ -46,6 +47,7 @@ import type { Dispatcher } from '../network/wire/dispatcher.js'
 
 /** The parts that a call, a start or a stop goes to. */
 export interface Jobs {
+  names: Names
   publisher: Publisher
   ownRecords: OwnRecords
   keepAlive: KeepAlive
@@ -115,6 +117,7 @@ export function buildParts (shared: Shared, dispatcher: Dispatcher, settings: Se
   dispatcher.handle('vote', voteHandler(owning))
 
   return {
+    names: new Names(shared),
     publisher,
     ownRecords,
     keepAlive: new KeepAlive({ ...shared, keepAlivePlans, publisher, reader }),

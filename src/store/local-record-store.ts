@@ -1,5 +1,6 @@
 import { systemClock } from '../common/clock.js'
 import { isOwnShortcoming, unreadableError } from '../common/errors.js'
+import { checkOptions } from '../common/options.js'
 import { cidOf } from '../record/blocks.js'
 import { parseKey } from '../record/key.js'
 import { bestFirst, isVisible, resultOf } from '../record/result.js'
@@ -34,13 +35,15 @@ export async function openLocalStore (
   datastore: Datastore,
   options: LocalStoreOptions = {}
 ): Promise<LocalRecordStore> {
+  checkOptions('openLocalStore', options)
   const { clock = systemClock, onError = () => {} } = options
   const verifier = new Verifier(options)
   const store = new LocalStore(datastore, verifier, clock, onError)
   await store.open()
   return {
-    async put (key, bundle, { signal } = {}) {
-      signal?.throwIfAborted()
+    async put (key, bundle, options = {}) {
+      checkOptions("a local store's put", options)
+      options.signal?.throwIfAborted()
       const record = await verifier.verifyBundle(bundle, clock.now(), parseKey(key, verifier.limits.maxKeyBytes))
       record.checkClock(clock.now())
       record.checkUnexpired(clock.now())
@@ -49,8 +52,9 @@ export async function openLocalStore (
       return { cid: cidOf(record.hash), version: record.version, replicas: 1, changed: status === 'stored' }
     },
 
-    async get (key, { signal } = {}) {
-      signal?.throwIfAborted()
+    async get (key, options = {}) {
+      checkOptions("a local store's get", options)
+      options.signal?.throwIfAborted()
       const found = []
       for await (const entries of store.entriesOf(parseKey(key, verifier.limits.maxKeyBytes).position)) {
         for (const entry of entries.filter(isOccupied)) found.push(await store.read(entry, refuse))

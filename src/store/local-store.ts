@@ -13,6 +13,7 @@ import {
   HEADERS,
   KEPT_FLAGS,
   LOOSE_BLOCKS,
+  META,
   TOTAL,
   USAGE,
   addressOf,
@@ -68,6 +69,7 @@ export class LocalStore {
   usage: Usage = decodeUsage(undefined)
   private readonly table: Table
   private readonly sweeper: Routine
+  private cancelRecovery?: () => void
   private isOpen = false
 
   constructor (
@@ -83,7 +85,7 @@ export class LocalStore {
     this.quotas = new Quotas(verifier.limits, this.live)
     this.committer.listeners.add(this.live)
     this.sweeper = new Routine(clock, STORE.sweepIntervalMs, async () => { await this.sweep() }, onError)
-    this.committer.listeners.add({ committed: changes => this.count(changes) })
+    this.committer.listeners.add({ committed: changes => this.count(changes), failed: () => this.recoverSoon() })
   }
 
   async open (): Promise<void> {
@@ -100,6 +102,7 @@ export class LocalStore {
   /** Finishes its writes. The datastore is its owner's to close. */
   async close (): Promise<void> {
     this.isOpen = false
+    this.cancelRecovery?.()
     await this.sweeper.stop()
     await this.committer.idle()
   }
@@ -297,6 +300,17 @@ export class LocalStore {
   private commit<T> (change: (transaction: Transaction) => T | Promise<T>): Promise<T> {
     if (this.isOpen) return this.committer.commit(change)
     return Promise.reject(new DrsError('ERR_NOT_STARTED', 'The store is closed; start the node first'))
+  }
+
+  /** A commit reopens a table that has failed. None may come by itself, since each write begins with a read. */
+  private recoverSoon (): void {
+    if (!this.isOpen || this.cancelRecovery != null) return
+    this.cancelRecovery = this.clock.after(STORE.recoveryIntervalMs, () => {
+      this.cancelRecovery = undefined
+      if (this.committer.isWritable) return
+      // If this fails too, the next try follows from that.
+      this.commit(async transaction => transaction.set(META, await transaction.get(META))).catch(() => {})
+    })
   }
 
   private commitOffer (offer: Offer): Promise<Outcome> {

@@ -30,8 +30,11 @@ export interface Offer {
 }
 
 export type Outcome =
-  /** `other` is the record that it replaced, when its own signed guard does not cover that one. */
-  | { status: 'stored', other?: Packed }
+  /**
+   * `other` is the record that it replaced, when its own signed guard does not cover that one.
+   * `vacant` says that a tombstone found nothing to delete.
+   */
+  | { status: 'stored', other?: Packed, vacant?: true }
   | { status: 'held', other?: undefined }
   /** `other` is the slot's winner, and `live` the milliseconds of life that it has left here. */
   | { status: 'stale', other: Packed, live: number }
@@ -71,7 +74,7 @@ export async function merge (
 
   if (deadlineOf(offered) <= now) throw record.expiredError(now)
   await write(contest, undefined, offered)
-  return { status: 'stored' }
+  return record.isTombstone ? { status: 'stored', vacant: true } : { status: 'stored' }
 }
 
 function entryOf (offer: Offer, { limits }: Verifier, now: number): Entry {
@@ -165,7 +168,9 @@ async function win (contest: Contest, held: Entry, packed: Packed): Promise<Outc
   // What the winner keeps out by itself, on a replica that never saw the loser.
   const coveredUntil = Math.max(now, record.guard, Math.min(liveUntil, now + verifier.limits.leaseMs))
   const isGuarded = isCarried || held.horizon <= coveredUntil
-  return { status: 'stored', other: isGuarded ? undefined : packed }
+  const other = isGuarded ? undefined : packed
+  const isVacant = record.isTombstone && !(isOccupied(held) && isLiveEntry(held, now))
+  return isVacant ? { status: 'stored', other, vacant: true } : { status: 'stored', other }
 }
 
 async function write (contest: Contest, before: Entry | undefined, after: Entry): Promise<void> {

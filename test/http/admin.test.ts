@@ -148,7 +148,7 @@ describe('the node', () => {
   it('pins', async () => {
     await far.publish('pinned', 1)
     expect(await api.pin('pinned')).toBe(1)
-    expect(await api.pins()).toEqual([formatKey('pinned')])
+    expect(await api.pins()).toEqual([{ key: formatKey('pinned'), name: 'pinned' }])
     expect([await api.unpin('pinned'), await api.unpin('pinned')]).toEqual([true, false])
   })
 

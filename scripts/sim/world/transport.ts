@@ -124,6 +124,17 @@ export class SimulatedTransport implements Interface.Transport {
     return far.owner.peerId
   }
 
+  async diagnose (): Promise<Interface.DialFailure> {
+    return 'silent'
+  }
+
+  /** No two machines of a run share an identity. */
+  async meetsTwin (): Promise<boolean> {
+    return false
+  }
+
+  lookupProtocol (): undefined {}
+
   async dialBack (peer: PeerId, addresses: Multiaddr[], signal: AbortSignal): Promise<boolean> {
     const connection = await this.connect(this.siteOf(peer, addresses), signal)
     if (!connection.far.owner.peerId.equals(peer)) return false

@@ -5,6 +5,7 @@ import { readArchive } from '../../files/archive.js'
 import { decodeTextStream } from '../../files/text.js'
 import { print } from '../output.js'
 import { sendInBatches } from './batches.js'
+import { Repeats } from './repeats.js'
 import { readRows } from './rows.js'
 import type { Outcome, Place, Report } from './report.js'
 import type { Row } from './row.js'
@@ -65,7 +66,13 @@ export async function loadRows (source: Source, target: Target, report: Report, 
       yield { place: { line: item.line }, content, size, fraction: source.fraction() }
     }
   }
-  await load(entries(), target.publish, report, json === true ? printRow : undefined)
+  const repeats = new Repeats()
+  await load(entries(), target.publish, report, async (place, row, outcome) => {
+    if ('line' in place) repeats.add(place.line, row)
+    if (outcome === 'valid' && json === true) await printRow(place, row)
+  })
+  const warning = repeats.describe()
+  if (warning != null) report.tell(warning)
 }
 
 /** Shows how a dry run read a row. */
@@ -78,7 +85,7 @@ async function load<T> (
   entries: AsyncIterable<Entry<T>>,
   send: (contents: T[]) => Promise<Array<Outcome | DrsError>>,
   report: Report,
-  onValid?: (place: Place, content: T) => Promise<void>
+  onDone?: (place: Place, content: T, outcome: Outcome) => Promise<void>
 ): Promise<void> {
   await sendInBatches(entries, ({ size }) => size, async batch => {
     const contents = batch.map(({ content }) => content)
@@ -86,7 +93,7 @@ async function load<T> (
     const results = (await send(readable)).values()
     for (const { place, content, fraction } of batch) {
       const result = content instanceof DrsError ? content : results.next().value as Outcome | DrsError
-      if (result === 'valid') await onValid?.(place, content as T)
+      if (typeof result === 'string') await onDone?.(place, content as T, result)
       report.add(place, result, fraction)
     }
     await report.flush()

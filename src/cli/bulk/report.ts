@@ -39,7 +39,7 @@ export class Report {
   note (text: string): void {
     if (this.notes.has(text) || this.notes.size >= BULK.maxNotes) return
     this.notes.add(text)
-    this.tell(text, { note: text })
+    this.tell(text)
   }
 
   add (place: Place, result: Outcome | DrsError, fraction?: number): void {
@@ -72,7 +72,8 @@ export class Report {
     await print(`${parts.join(', ')}.${remark}`)
   }
 
-  private tell (text: string, data: object): void {
+  /** Unlike a note, however many there have been. */
+  tell (text: string, data: object = { note: text }): void {
     this.progress.clear()
     note(this.json ? jsonOf(data) : text)
   }

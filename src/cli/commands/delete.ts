@@ -1,8 +1,12 @@
+import { quote } from '../../common/errors.js'
 import { connect } from '../connect.js'
 import { readBundle } from '../input.js'
 import { commonOptions, examples, strictOption, timeoutOption } from '../options.js'
+import { note } from '../output.js'
+import { peerIdFor } from '../read-options.js'
 import { printReceipt } from '../records.js'
 import { addSlotOptions, ifVersionOption } from '../write-options.js'
+import type { AdminClient } from '../../http/admin-client.js'
 import type { SlotFlags } from '../write-options.js'
 import type { Command } from 'commander'
 
@@ -11,6 +15,8 @@ interface Flags extends SlotFlags {
   strict?: boolean
   timeout?: number
 }
+
+const MAX_NAMED_IDS = 10
 
 export function define (command: Command): void {
   command
@@ -31,4 +37,27 @@ async function run (key: string, flags: Flags, command: Command): Promise<void> 
   const client = await connect(directory)
   const receipt = await client.delete({ key, id, signer, version, ifVersion, grant, strict, timeoutMs })
   await printReceipt(receipt, 'Deleted', json)
+  if (receipt.removed !== false) return
+  const slot = (id ?? '') === '' ? 'without an id' : `with the id ${quote(id as string)}`
+  // The deletion has succeeded, whatever becomes of this.
+  const others = await describeOthers(client, directory, key, flags).catch(() => '')
+  note(`Nothing of this signer's was removed: it has no record ${slot} under ${quote(key)}.${others}`)
+}
+
+/** What the user may have meant. */
+async function describeOthers (client: AdminClient, directory: string, key: string, flags: Flags): Promise<string> {
+  const idsOf = async (signer?: string[]): Promise<string[]> => {
+    const ids = []
+    const query = { signer, keysOnly: true, order: ['id'], limit: MAX_NAMED_IDS + 1, timeoutMs: flags.timeout }
+    for await (const { id } of client.query(key, query)) ids.push(quote(id))
+    return ids
+  }
+  // Under an owned key, the owner and its delegates share their slots.
+  const isShared = key.startsWith('/iprs/')
+  const peer = flags.signer == null ? (await client.status()).peerId : await peerIdFor(directory, flags.signer)
+  const ids = await idsOf(isShared ? undefined : [peer])
+  const more = ids.length > MAX_NAMED_IDS ? ' and more' : ''
+  if (ids.length > 0) return ` Its ids there are ${ids.slice(0, MAX_NAMED_IDS).join(', ')}${more}; give one with --id.`
+  const hasOthers = !isShared && (await idsOf()).length > 0
+  return hasOthers ? " The records there are other signers', and only they can delete them." : ''
 }

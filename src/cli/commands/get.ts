@@ -3,6 +3,7 @@ import { quote } from '../../common/errors.js'
 import { usageError } from '../../files/errors.js'
 import { connect } from '../connect.js'
 import { nothingFound } from '../exit.js'
+import { noteJsonAsText, noteTrapsIn } from '../filter-notes.js'
 import { commonOptions, examples, strictOption, timeoutOption } from '../options.js'
 import { addQueryOptions, filterOf, filtersOf, peerIdsFor } from '../read-options.js'
 import { printRawValue, printRecordTable, printRecords } from '../records.js'
@@ -43,7 +44,10 @@ export function define (command: Command): void {
 async function run (key: string, flags: Flags, command: Command): Promise<void> {
   const { directory, json } = commonOptions(command)
   if (json && flags.raw === true) throw usageError('Give --raw or --json, not both')
-  const records = read(await connect(directory), key, { ...flags, signer: await peerIdsFor(directory, flags.signer) })
+  const client = await connect(directory)
+  const signer = await peerIdsFor(directory, flags.signer)
+  noteTrapsIn(flags.where)
+  const records = read(client, key, { ...flags, signer })
   if (flags.raw === true) {
     for await (const record of records) return printRawValue(record)
   } else {
@@ -52,6 +56,8 @@ async function run (key: string, flags: Flags, command: Command): Promise<void> 
       : await printRecords(records, json)
     if (count > 0) return
   }
+  const sample = { ...flags, signer, offset: undefined, limit: 1 }
+  await noteJsonAsText(flags.where, where => read(client, key, { ...sample, where }))
   const isNarrowed = [flags.id, flags.signer, flags.prefix, flags.where, flags.offset].some(flag => flag != null)
   const place = flags.local === true ? ' on this node' : ''
   nothingFound(`No ${isNarrowed ? 'matching ' : ''}records under ${quote(key)}${place}`)

@@ -1,5 +1,6 @@
 import { connect } from '../connect.js'
 import { nothingFound } from '../exit.js'
+import { noteJsonAsText, noteTrapsIn } from '../filter-notes.js'
 import { commonOptions, examples } from '../options.js'
 import { addQueryOptions, peerIdsFor } from '../read-options.js'
 import { printRecordTable, printRecords } from '../records.js'
@@ -9,8 +10,8 @@ import type { Command } from 'commander'
 export function define (command: Command): void {
   command.description(
     'List the records that this node holds. ' +
-    'A key that was given as plain text shows as its hash, which works in its place. ' +
-    '--prefix also matches /iprs/ and /ipns/ keys.'
+    'A key shows by its name if this node has written or pinned it, and otherwise as its hash, which works as well. ' +
+    '--prefix also matches names, and /iprs/ and /ipns/ keys.'
   )
   addQueryOptions(command)
     .addHelpText('after', examples(
@@ -26,10 +27,13 @@ async function run (flags: QueryFlags, command: Command): Promise<void> {
   const { prefix, where, order, offset, limit, keysOnly } = flags
   const client = await connect(directory)
   const signer = await peerIdsFor(directory, flags.signer)
+  noteTrapsIn(where)
   const records = client.list({ signer, prefix, where, order, offset, limit, keysOnly })
   const count = json
     ? await printRecords(records, json)
     : await printRecordTable(records, { withKey: true, keysOnly: keysOnly === true })
+  if (count > 0) return
+  await noteJsonAsText(where, where => client.list({ signer, prefix, where, limit: 1 }))
   const isNarrowed = [signer, prefix, where, offset].some(flag => flag != null)
-  if (count === 0) nothingFound(`This node holds no ${isNarrowed ? 'matching ' : ''}records`)
+  nothingFound(`This node holds no ${isNarrowed ? 'matching ' : ''}records`)
 }

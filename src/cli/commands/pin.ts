@@ -26,8 +26,8 @@ export function define (command: Command): void {
         if (unconfirmed == null) return print(`Pinned ${quotePath(key)}, which has ${count} now`)
         return print(`Pinned ${quotePath(key)}. Too few of its owners answered; this node holds ${count} so far`)
       }
-      const keys = await client.pins()
-      for (const key of keys) await (json ? printJson({ key }) : print(key))
-      if (keys.length === 0) nothingFound('Nothing is pinned; pin a key with drs pin KEY')
+      const pins = await client.pins()
+      for (const pin of pins) await (json ? printJson(pin) : print(pin.name ?? pin.key))
+      if (pins.length === 0) nothingFound('Nothing is pinned; pin a key with drs pin KEY')
     })
 }

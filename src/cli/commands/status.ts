@@ -1,6 +1,7 @@
 import { DrsError, hasCode } from '../../common/errors.js'
-import { formatSize } from '../../files/units.js'
+import { describeDuration, formatSize } from '../../files/units.js'
 import { GOING_ON_ALONE } from '../../daemon/advice.js'
+import { bootstrapLines } from '../bootstrap-lines.js'
 import { connect } from '../connect.js'
 import { finishWithoutReader } from '../exit.js'
 import { commonOptions, examples } from '../options.js'
@@ -13,7 +14,7 @@ const LEAVING = { server: 'it is handing its records over', client: 'it has left
 export function define (command: Command): void {
   command
     .description("Show the daemon's identity, peers and store.")
-    .option('--ready', 'fail unless it can serve: not joining, cut off or unable to write')
+    .option('--ready', 'fail unless it can serve: not joining, cut off, unable to write or sharing its identity')
     .option('--safe', 'fail unless it can be stopped without costing any zone its majority')
     .addHelpText('after', examples(
       'drs status',
@@ -45,7 +46,8 @@ function notReady (status: StatusReply): DrsError {
   return new DrsError('ERR_NOT_READY', `The node is not ready: ${reasonOf(status)}`)
 }
 
-function reasonOf ({ state, writable }: StatusReply): string {
+function reasonOf ({ state, warnings = [], writable }: StatusReply): string {
+  if (warnings.some(({ code }) => code === 'identity')) return 'another node has its identity'
   if (state === 'joining') return 'it is still joining'
   if (state === 'cut-off') return 'it is cut off from its peers'
   return writable ? 'its state has just changed' : 'it cannot write to its disk'
@@ -54,6 +56,11 @@ function reasonOf ({ state, writable }: StatusReply): string {
 function trafficOf ({ puts, gets, bytesSent, bytesReceived }: StatusReply['counters']): string {
   const operations = `${counted(puts, 'put')}, ${counted(gets, 'get')}`
   return `${operations}, ${formatSize(bytesSent)} sent, ${formatSize(bytesReceived)} received`
+}
+
+function clockOf (aheadMs: number): string {
+  if (aheadMs === 0) return "within a second of its peers'"
+  return `${describeDuration(Math.abs(aheadMs))} ${aheadMs > 0 ? 'ahead of' : 'behind'} its peers'`
 }
 
 function zonesOf ({ owned, short, inDoubt }: StatusReply['zones']): string[] {
@@ -65,8 +72,8 @@ function zonesOf ({ owned, short, inDoubt }: StatusReply['zones']): string[] {
 function linesOf (status: StatusReply): string[] {
   const { peerId, addresses, network, replicas, mode, state, peers } = status
   const { records, bytes, writable, undelivered, repairBacklog, counters } = status
-  // A released daemon has neither.
-  const { zones = { owned: 0, short: 0, inDoubt: 0 }, owed = 0 } = status
+  // A released daemon has none of these.
+  const { zones = { owned: 0, short: 0, inDoubt: 0 }, owed = 0, warnings = [], clockSkewMs } = status
   const states = {
     joining: 'joining',
     connected: `connected to ${counted(peers, 'peer')}`,
@@ -78,6 +85,9 @@ function linesOf (status: StatusReply): string[] {
     addresses,
     network: `${network}, with ${counted(replicas, 'replica')} a record`,
     state: states[state],
+    warning: warnings.map(({ message }) => message),
+    bootstrap: bootstrapLines(status),
+    clock: clockSkewMs == null ? undefined : clockOf(clockSkewMs),
     mode: mode === 'server' ? mode : 'client: it holds no replicas',
     leaving: status.leaving === true ? LEAVING[mode] : undefined,
     store: `${counted(records, 'record')} in ${formatSize(bytes)}, counting any deletions`,

@@ -1,6 +1,7 @@
 import { inert } from '../../common/errors.js'
 import { connect } from '../connect.js'
 import { stopSignal } from '../exit.js'
+import { noteTrapsIn } from '../filter-notes.js'
 import { commonOptions, examples, strictOption } from '../options.js'
 import { note, noteIfSlow, printJson, write } from '../output.js'
 import { addSelectionOptions, filtersOf, peerIdsFor } from '../read-options.js'
@@ -39,6 +40,7 @@ async function run (key: string, { id, signer, prefix, where, strict }: Flags, c
   let endWait = (): void => {}
   try {
     const client = await connect(directory, signal)
+    noteTrapsIn(where)
     if (!json) endWait = noteIfSlow(WAITING)
     for await (const event of client.watch(key, request)) {
       endWait()

@@ -1,6 +1,7 @@
 import { isCount } from '../../common/cbor.js'
 import { NETWORK } from '../../common/defaults.js'
 import { hasCode } from '../../common/errors.js'
+import { checkOptions } from '../../common/options.js'
 import { toHex } from '../../common/platform.js'
 import { pause, withTimeout } from '../../common/tasks.js'
 import { cidOf } from '../../record/blocks.js'
@@ -9,7 +10,8 @@ import { base58, parseKey, peerMultihash } from '../../record/key.js'
 import { checkId } from '../../record/parse.js'
 import { Matcher } from '../../record/query.js'
 import { QuorumError } from '../../record/record-store.js'
-import { isStrictIn } from '../../service/operation.js'
+import { checkTimeout, isStrictIn } from '../../service/operation.js'
+import { readOptionsOf, watchOptionsOf } from '../../service/read/options.js'
 import { Presenter } from '../../service/read/presenter.js'
 import { Winners } from '../../service/read/winners.js'
 import { Link } from '../json.js'
@@ -27,6 +29,7 @@ import type { AbortOptions } from '@libp2p/interface'
 
 /** A client of a gateway, or with a token of a daemon's admin API. It verifies all that it is sent. */
 export function createClient (options: ClientOptions): Client {
+  checkOptions('createClient', options)
   return new HttpClient(new Remote(options))
 }
 
@@ -35,19 +38,21 @@ class HttpClient implements Client {
 
   async put (input: KeyInput, bundle: Bundle, options: ClientPutOptions = {}): Promise<Receipt> {
     const { remote, remote: { clock, limits, verifier } } = this
+    checkOptions("a client's put", options)
     const record = await verifier.verifyBundle(bundle, clock.now(), parseKey(input, limits.maxKeyBytes))
     // Only the count of copies is the server's word.
     const receiptOf = (reply: unknown): Receipt => {
-      const { cid: named, replicas, changed, unconfirmed, unkept } = reply as Record<string, unknown>
+      const { cid: named, replicas, changed, removed, unconfirmed, unkept } = reply as Record<string, unknown>
       const cid = cidOf(record.hash)
       const isOurs = named instanceof Link && named.toString() === cid.toString()
       if (!isOurs || !isCount(replicas) || typeof changed !== 'boolean') throw remote.brokenAnswer()
       const receipt: Receipt = { cid, version: record.version, replicas, changed }
+      if (typeof removed === 'boolean') receipt.removed = removed
       if (unconfirmed === true) receipt.unconfirmed = true
       if (unkept === true) receipt.unkept = true
       return receipt
     }
-    return withTimeout(clock, remote.timeoutMs, options.signal, async signal => {
+    return withTimeout(clock, this.timeoutOf(options), options.signal, async signal => {
       const body = bundleOf(unpack(record.packed))
       const maxBytes = remote.maxResponseBytes
       const parameters = { strict: isStrictIn(options) || undefined }
@@ -60,14 +65,15 @@ class HttpClient implements Client {
     })
   }
 
-  async get (input: KeyInput, options: ClientGetOptions = {}): Promise<DrsRecord[]> {
+  async get<Value> (input: KeyInput, given: ClientGetOptions = {}): Promise<Array<DrsRecord<Value>>> {
     const { remote } = this
+    const options = readOptionsOf("a client's get", given)
     const { id } = options
     const { key, presenter, parameters } = this.prepare(input, options)
     if (id != null) checkId(id, remote.limits)
     const winners = new Winners()
     let isUnconfirmed = false
-    await withTimeout(remote.clock, remote.timeoutMs, options.signal, async signal => {
+    await withTimeout(remote.clock, this.timeoutOf(options), options.signal, async signal => {
       const answer = remote.lines({
         path: '/v1/records',
         parameters: { ...parameters, id },
@@ -83,14 +89,15 @@ class HttpClient implements Client {
       }
     })
     if (isUnconfirmed) options.onProgress?.(new CustomEvent('drs:unconfirmed') as never)
-    return presenter.presentAll([...winners.values()])
+    return presenter.presentAll([...winners.values()]) as Promise<Array<DrsRecord<Value>>>
   }
 
-  async resolve (key: KeyInput, options?: ClientGetOptions): Promise<DrsRecord | undefined> {
-    return (await this.get(key, options))[0]
+  async resolve<Value> (key: KeyInput, options?: ClientGetOptions): Promise<DrsRecord<Value> | undefined> {
+    return (await this.get<Value>(key, options))[0]
   }
 
-  watch (input: KeyInput, options: ClientWatchOptions = {}): AsyncIterable<WatchEvent> {
+  watch<Value> (input: KeyInput, given: ClientWatchOptions = {}): AsyncIterable<WatchEvent<Value>> {
+    const options = watchOptionsOf(given)
     const { key, presenter, parameters } = this.prepare(input, options)
     const matcher = new Matcher(options)
     // The server cannot look into values that only this side can open.
@@ -98,7 +105,8 @@ class HttpClient implements Client {
       ? matcher.comparisons
       : matcher.comparisons.filter(({ field }) => !field.startsWith('value'))
     const narrowed = { ...parameters, prefix: options.prefix, where }
-    return watchRemote(this.remote, { ...options, key, presenter, matcher, parameters: narrowed })
+    const events = watchRemote(this.remote, { ...options, key, presenter, matcher, parameters: narrowed })
+    return events as AsyncIterable<WatchEvent<Value>>
   }
 
   async ready ({ signal }: AbortOptions = {}): Promise<void> {
@@ -123,6 +131,11 @@ class HttpClient implements Client {
       if (remote.read(line).ok === true) return
     }
     throw remote.brokenAnswer()
+  }
+
+  private timeoutOf ({ timeoutMs = this.remote.timeoutMs }: { timeoutMs?: number }): number {
+    checkTimeout(timeoutMs)
+    return timeoutMs
   }
 
   private prepare (

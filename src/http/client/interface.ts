@@ -19,10 +19,9 @@ export interface ClientOptions extends RuleOptions {
   clock?: Clock
 }
 
-export type ClientPutOptions = Pick<PutOptions, 'strict' | 'signal'>
-export type ClientGetOptions = Pick<GetOptions, 'id' | 'signers' | 'decryptWith' | 'strict' | 'onProgress' | 'signal'>
-export type ClientWatchOptions =
-  Pick<WatchOptions, 'prefix' | 'filters' | 'signers' | 'decryptWith' | 'onCaughtUp' | 'strict' | 'signal'>
+export type ClientPutOptions = Pick<PutOptions, 'strict' | 'signal' | 'timeoutMs'>
+export type ClientGetOptions = Omit<GetOptions, 'local'>
+export type ClientWatchOptions = Omit<WatchOptions, 'onProgress' | 'timeoutMs'>
 
 /**
  * A record store over HTTP. It checks every record itself and drops what fails, so a server cannot forge one. A
@@ -31,11 +30,11 @@ export type ClientWatchOptions =
 export interface Client extends RecordStore {
   put(key: KeyInput, record: Bundle, options?: ClientPutOptions): Promise<Receipt>
   /** Every valid record under the key, best first. */
-  get(key: KeyInput, options?: ClientGetOptions): Promise<DrsRecord[]>
+  get<Value = unknown>(key: KeyInput, options?: ClientGetOptions): Promise<Array<DrsRecord<Value>>>
   /** The first of `get`. */
-  resolve(key: KeyInput, options?: ClientGetOptions): Promise<DrsRecord | undefined>
+  resolve<Value = unknown>(key: KeyInput, options?: ClientGetOptions): Promise<DrsRecord<Value> | undefined>
   /** The current records, then each change. Once it has connected, it reconnects and catches up by itself. */
-  watch(key: KeyInput, options?: ClientWatchOptions): AsyncIterable<WatchEvent>
+  watch<Value = unknown>(key: KeyInput, options?: ClientWatchOptions): AsyncIterable<WatchEvent<Value>>
   /** Resolves once the server says that it is ready. It waits for one that is not, or is not listening yet. */
   ready(options?: AbortOptions): Promise<void>
   /** Has a daemon hand its records over and say goodbye. Only the admin API does this. */

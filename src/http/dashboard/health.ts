@@ -87,8 +87,11 @@ function showState (label: string, tone: string, warning = ''): void {
   byId('warning').hidden = warning === ''
 }
 
+const warningsOf = ({ warnings }: StatusReply): string => warnings.map(({ message }) => `${message}.`).join(' ')
+
 export function showStatus (status: StatusReply): void {
   if (!status.writable) showState('Cannot write', 'bad', DISK_FAILING)
+  else if (status.warnings.length > 0) showState('Needs attention', 'warn', warningsOf(status))
   else if (status.leaving === true) showState(status.mode === 'server' ? 'Leaving' : 'Left', 'warn')
   else if (status.state === 'connected' && status.zones.inDoubt > 0) showState('In doubt', 'warn', IN_DOUBT)
   else showState(...STATES[status.state], status.state === 'cut-off' ? CUT_OFF : '')

@@ -13,7 +13,19 @@ const { count, keyFields, keyIn, peerId } = schemas
 const json = (shape: z.ZodRawShape): Route['reply'] => ({ type: JSON_TYPE, schema: z.object(shape) })
 const position = z.string().describe('A place in the keyspace: 64 hex digits.')
 const addresses = z.array(z.string())
-const peer = z.object({ peerId, addresses, position, state: z.enum(['up', 'down', 'banned']) })
+const peer = z.object({
+  peerId,
+  addresses,
+  position,
+  state: z.enum(['up', 'down', 'banned']),
+  clockSkewMs: z.number().optional().describe("How far its clock is ahead of this node's.")
+})
+const explained = z.object({ code: z.string(), message: z.string() })
+const entrance = z.object({
+  address: z.string(),
+  state: z.enum(['up', 'dialling', 'failed']),
+  failure: explained.optional()
+})
 const replica = z.object({
   peerId,
   position,
@@ -35,11 +47,12 @@ export function probeRoutes (store: Drs): Route[] {
       ...probe,
       name: 'ready',
       path: '/v1/ready',
-      summary: 'Whether the node can serve: 503 while it is joining, cut off or unable to write',
+      summary: 'Whether the node can serve: 503 while it is joining, cut off, unable to write, or has a twin',
       handle () {
-        const { state, writable } = store.status()
+        const { state, warnings, writable } = store.status()
+        const hasTwin = warnings.some(({ code }) => code === 'identity')
         // A node that was given no peers is a whole network, and the first node of any network starts that way.
-        if (!writable || (state !== 'connected' && state !== 'alone')) {
+        if (hasTwin || !writable || (state !== 'connected' && state !== 'alone')) {
           throw new DrsError('ERR_NOT_READY', 'The node is not ready; drs status says why')
         }
         return { ok: true }
@@ -73,6 +86,9 @@ export function nodeRoutes (store: Drs, metrics?: NodeMetrics): Route[] {
         owed: count.describe('Records that it has yet to hand on to their owners.'),
         full: z.literal(true).optional().describe('While its store has no room for new records.'),
         leaving: z.literal(true).optional().describe('From the start of a leave. After it, mode is client.'),
+        clockSkewMs: z.number().optional().describe("How far its clock is ahead of its peers'."),
+        warnings: z.array(explained).describe('What is wrong with its host or settings.'),
+        bootstrap: z.array(entrance).describe('Each address that it was given, with its last failure.'),
         counters: z.record(z.string(), count).describe('Totals since the start.'),
         position
       }),
@@ -131,8 +147,15 @@ export function nodeRoutes (store: Drs, metrics?: NodeMetrics): Route[] {
       method: 'GET',
       path: '/v1/pins',
       summary: 'The keys that are pinned',
-      reply: json({ keys: z.array(z.string()) }),
-      handle: () => ({ keys: store.pins().map(formatKey) })
+      reply: json({
+        keys: z.array(z.string()),
+        names: z.array(z.string().nullable()).describe('For each key, the text that it is the hash of, if known.')
+      }),
+      async handle () {
+        const keys = store.pins()
+        const names = await Promise.all(keys.map(async key => await store.nameOf(key) ?? null))
+        return { keys: keys.map(formatKey), names }
+      }
     }),
     route({
       name: 'pin',

@@ -44,7 +44,7 @@ function present (record: DrsRecord | RecordSummary, withBundle = false): object
   const fields = record as DrsRecord & RecordSummary
   const { key, cid, signer, owner, id, version, scheme, value, expires = null, sealed, parent, size } = fields
   const bundle = withBundle ? fields.bundle : undefined
-  const always = { key: formatKey(key), cid, signer, owner, id, version, scheme, value, expires }
+  const always = { key: formatKey(key), name: fields.name, cid, signer, owner, id, version, scheme, value, expires }
   return { ...always, sealed, parent, unconfirmed: fields.unconfirmed, size, bundle }
 }
 

@@ -1,6 +1,7 @@
 import { z } from 'zod'
 import { HTTP, RECORDS } from '../../common/defaults.js'
 import { DrsError, quote } from '../../common/errors.js'
+import { bundleFromCar } from '../../files/car.js'
 import { BlockSet } from '../../record/bundle.js'
 import { parseKey } from '../../record/key.js'
 import { parseRecord } from '../../record/parse.js'
@@ -51,6 +52,8 @@ const publication = deletion.extend({
     .describe('Signs the record again before it expires, until it is replaced or deleted.')
 }).meta({ id: 'Publication' })
 
+const CAR_TYPE = 'application/vnd.ipld.car'
+
 const receipt = { type: JSON_TYPE, schema: schemas.receipt }
 const parseBundle = (bundle: Bundle, limits: Limits): ParsedRecord => parseRecord(BlockSet.fromBundle(bundle), limits)
 
@@ -67,7 +70,11 @@ export function putRoute (store: Drs, limits: Limits, rules: PutOptions = {}): R
     path: '/v1/records',
     summary: 'Puts a record that was signed elsewhere. If a key is given, it must be the one that was signed',
     query: schemas.keyAndTimeout.extend({ strict: schemas.strictParameter }),
-    body: { type: JSON_TYPE, schema: schemas.bundle },
+    body: {
+      type: JSON_TYPE,
+      schema: schemas.bundle,
+      alternative: { type: CAR_TYPE, read: bytes => bundleFromCar(bytes, 'the body') }
+    },
     reply: receipt,
     async handle ({ query, body, signal }) {
       const key = schemas.optionalKeyIn(query) ?? parseBundle(body, limits).key.bytes
@@ -97,7 +104,7 @@ function findingOnce (findSigner: FindSigner): FindSigner {
 export function writeRoutes (store: Drs, limits: Limits, findSigner: FindSigner): Route[] {
   const publish = async (
     key: KeyInput,
-    { value, expires, notBefore, ...options }: z.infer<typeof publication>,
+    { key: _key, multihash: _multihash, value, expires, notBefore, ...options }: z.infer<typeof publication>,
     signer: PrivateKey | undefined,
     signal: AbortSignal
   ): Promise<Receipt> => {
@@ -146,7 +153,7 @@ export function writeRoutes (store: Drs, limits: Limits, findSigner: FindSigner)
             lane: key.position + (line.id ?? ''),
             run: async () => {
               const signer = await signerNamed(line.signer, findOnce)
-              return { receipt: await publish(key.bytes, line, signer, call.signal) }
+              return { receipt: await publish(keyIn(line), line, signer, call.signal) }
             }
           }
         })

@@ -1,10 +1,11 @@
 import { kadDHT, passthroughMapper } from '@libp2p/kad-dht'
 import { NETWORK } from '../../common/defaults.js'
+import { dhtProtocolOf } from './kad-dht.js'
 
 /** kad-dht, set up as a ready-made node needs it. */
 export function dhtService (network: string, isClient: boolean | undefined): ReturnType<typeof kadDHT> {
   return kadDHT({
-    protocol: `/${network}/kad/1.0.0`,
+    protocol: dhtProtocolOf(network),
     clientMode: isClient,
     // The default drops private and loopback addresses.
     peerInfoMapper: passthroughMapper,

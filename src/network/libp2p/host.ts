@@ -4,6 +4,7 @@ import { findDht } from './kad-dht.js'
 import { Libp2pTransport } from './libp2p-transport.js'
 import type { NetworkComponents } from './libp2p-transport.js'
 import type { Transport } from './transport.js'
+import type { Clock } from '../../common/clock.js'
 import type { Randomness } from '../../common/random.js'
 import type { ComponentLogger, Logger, Metrics, PrivateKey } from '@libp2p/interface'
 import type { Datastore } from 'interface-datastore'
@@ -32,13 +33,15 @@ export interface Host {
 
 interface HostOptions {
   network: string
+  clock: Clock
   /** The service key of the node's kad-dht. */
   dht?: string
   /** Where records are kept, if not in the node's own datastore. */
   datastore?: Datastore
 }
 
-export function hostOf (components: DrsComponents, { network, dht = 'dht', datastore }: HostOptions): Host {
+export function hostOf (components: DrsComponents, options: HostOptions): Host {
+  const { network, clock, dht = 'dht', datastore } = options
   return {
     privateKey: components.privateKey,
     datastore: components.datastore,
@@ -47,6 +50,6 @@ export function hostOf (components: DrsComponents, { network, dht = 'dht', datas
     random: systemRandomness,
     isTransient: isInMemory(datastore ?? components.datastore),
     isPrivate: hasPreSharedKey(components),
-    openTransport: () => new Libp2pTransport(components, findDht(components, dht), `/${network}/records/1.0.0`)
+    openTransport: () => new Libp2pTransport(components, findDht(components, dht), `/${network}/records/1.0.0`, clock)
   }
 }

@@ -8,20 +8,26 @@
 //   libp2p    A node that was given no datastore has one whose class is named MemoryDatastore.
 //   libp2p    A dial that leads to the node itself fails with an InvalidPeerIdError that says "self".
 //   libp2p    A failed listen is an UnsupportedListenAddress… error, with a line of "address: cause" for each.
+//   libp2p    The app's gater is the component connectionGater.
+//   libp2p    Listeners hand each new socket to `upgradeInbound` of the component upgrader, looked up at each call.
+//   kad-dht   `protocol` is its protocol ID.
 //   kad-dht   `routingTable.remove` takes a peer out of the table.
 //   kad-dht   The tags that it gives to peers by itself start with kad-, but for keep-alive-kad-dht.
 //
 // Relied on elsewhere:
 //   libp2p    A protocol that the peer lacks fails with an error named UnsupportedProtocolError (transport.ts).
 //   libp2p    A dial to a closed port fails with an error that says ECONNREFUSED (the same).
+//   libp2p    A dial that is dropped at once fails with a reset or an early end of its stream (the same).
+//   libp2p    A stream on a limited connection fails with a LimitedConnectionError (the same; see dialler.test.ts).
+//   libp2p    Dials that name no peer ID run side by side (dialler.ts, and its test).
+//   libp2p    The names of a dial's other errors, and pnet's nonce (diagnosis.ts; see peers/bootstrap.test.ts).
 //   kad-dht   A lookup reports each answer, with the peers that it names, before the lookup ends (kad-dht.ts).
 //   kad-dht   It keeps strangers' values and providers under /dht/ in libp2p's datastore (node/peer-datastore.ts).
 //   Noise     It writes through the `send` of the connection that it was given (node/tuning/packets.ts).
 //   Noise     Its secured connection has a `decoder.lengthDecoder` (the same).
 //   Yamux     It hands each window update to its connection's `send` alone, as one array of 12 bytes (the same).
-//   ipns      Its validator checks expiry last, and names its errors as record/schemes/ipns.ts expects.
 import { messageOf } from '../../common/errors.js'
-import type { PeerId } from '@libp2p/interface'
+import type { ConnectionGater, PeerId } from '@libp2p/interface'
 
 export function serviceIn (components: object, key: string): unknown {
   try {
@@ -37,6 +43,35 @@ export function hasPeerDiscovery (components: object): boolean {
 
 export function hasPreSharedKey (components: object): boolean {
   return serviceIn(components, 'connectionProtector') != null
+}
+
+export function gaterOf (components: object): ConnectionGater {
+  return serviceIn(components, 'connectionGater') ?? {}
+}
+
+interface Upgrader {
+  upgradeInbound(...args: unknown[]): Promise<void>
+}
+
+const arrivalLists = new WeakMap<Upgrader, Set<Array<Promise<void>>>>()
+
+/** Collects the handshake of each connection that arrives until `stop`. Undefined if libp2p's insides have changed. */
+export function watchArrivals (components: object): { upgrades: Array<Promise<void>>, stop(): void } | undefined {
+  const upgrader = serviceIn(components, 'upgrader') as Upgrader | undefined
+  if (typeof upgrader?.upgradeInbound !== 'function') return undefined
+  const lists = arrivalLists.get(upgrader) ?? new Set()
+  if (!arrivalLists.has(upgrader)) {
+    arrivalLists.set(upgrader, lists)
+    const upgradeInbound = upgrader.upgradeInbound.bind(upgrader)
+    upgrader.upgradeInbound = (...args) => {
+      const upgrade = upgradeInbound(...args)
+      for (const list of lists) list.push(upgrade)
+      return upgrade
+    }
+  }
+  const upgrades: Array<Promise<void>> = []
+  lists.add(upgrades)
+  return { upgrades, stop: () => lists.delete(upgrades) }
 }
 
 /** By name, since the app's copy of the class need not be ours. */
@@ -60,6 +95,11 @@ export const DHT_KEEP_ALIVE_TAG = 'keep-alive-kad-dht'
 
 export function isDhtTag (name: string): boolean {
   return name.startsWith('kad-') || name === DHT_KEEP_ALIVE_TAG
+}
+
+export function protocolOfDht (dht: object): string | undefined {
+  const { protocol } = dht as { protocol?: unknown }
+  return typeof protocol === 'string' ? protocol : undefined
 }
 
 /** Does nothing in a kad-dht whose insides have changed. */

@@ -6,6 +6,8 @@ import type { KadDHT } from '@libp2p/kad-dht'
 
 export type Dht = Pick<KadDHT, 'getClosestPeers' | 'getMode'>
 
+export const dhtProtocolOf = (network: string): string => `/${network}/kad/1.0.0`
+
 export function findDht (components: object, serviceKey: string): Dht {
   const dht = serviceIn(components, serviceKey) as Partial<Dht> | undefined
   if (typeof dht?.getClosestPeers !== 'function' || typeof dht.getMode !== 'function') {

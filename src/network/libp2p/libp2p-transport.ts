@@ -1,10 +1,23 @@
 import { CONNECTIONS, NETWORK } from '../../common/defaults.js'
 import { hasCode } from '../../common/errors.js'
-import { DHT_KEEP_ALIVE_TAG, hasPeerDiscovery, isDhtTag, isDialOfSelf, removeFromRoutingTable } from './internals.js'
+import { unlessAborted } from '../../common/tasks.js'
+import { diagnose } from './diagnosis.js'
+import { Dialler, isUnlimited } from './dialler.js'
+import {
+  DHT_KEEP_ALIVE_TAG,
+  hasPeerDiscovery,
+  hasPreSharedKey,
+  isDhtTag,
+  isDialOfSelf,
+  protocolOfDht,
+  removeFromRoutingTable,
+  watchArrivals
+} from './internals.js'
 import { lookUpIn } from './kad-dht.js'
 import { isUnsupportedProtocol } from './transport.js'
 import type { Dht } from './kad-dht.js'
-import type { ByteStream, LookupEvent, OutboundStream, Transport, TransportListener } from './transport.js'
+import type { ByteStream, DialFailure, LookupEvent, OutboundStream, Transport, TransportListener } from './transport.js'
+import type { Clock } from '../../common/clock.js'
 import type {
   Connection,
   IdentifyResult,
@@ -30,26 +43,20 @@ export interface NetworkComponents {
 const HOUSEKEEPING = /^\/ipfs\/(id|ping)\//
 const NEWCOMER_TAG = 'drs-newcomer'
 
-function withPeerId (addresses: Multiaddr[], peer: PeerId): Multiaddr[] {
-  return addresses.map(address => address.encapsulate(`/p2p/${peer.toString()}`))
-}
-
-/** A relay that limits a connection's time or bytes does not carry our protocol. */
-function isUnlimited ({ limits }: Connection): boolean {
-  return limits == null
-}
-
 export class Libp2pTransport implements Transport {
   readonly peerId: PeerId
   private readonly connections: ConnectionManager
+  private readonly dialler: Dialler
 
   constructor (
     private readonly components: NetworkComponents,
     private readonly dht: Dht,
-    private readonly protocol: string
+    private readonly protocol: string,
+    private readonly clock: Clock
   ) {
     this.peerId = components.peerId
     this.connections = components.connectionManager
+    this.dialler = new Dialler(components, clock)
   }
 
   ownAddresses (): Multiaddr[] {
@@ -112,12 +119,8 @@ export class Libp2pTransport implements Transport {
         if (signal.aborted || isUnsupportedProtocol(error)) throw error
       }
     }
-    // By our own addresses, since libp2p's peer store forgets them after an hour.
-    const target = addresses.length > 0 ? withPeerId(addresses, peer) : peer
     // Forced, past a connection that is dying.
-    const connection = await this.connections.openConnection(target, { signal, force: existing.length > 0 })
-    // libp2p joins a dial to any other that shares an address.
-    if (!connection.remotePeer.equals(peer)) throw new Error('another peer has its address')
+    const connection = await this.dialler.dial(peer, addresses, { signal, force: existing.length > 0 })
     return this.streamOn(connection, signal)
   }
 
@@ -140,12 +143,30 @@ export class Libp2pTransport implements Transport {
     }
   }
 
+  async diagnose (address: Multiaddr, error: unknown, signal: AbortSignal): Promise<DialFailure> {
+    return diagnose({ address, error, hasSwarmKey: hasPreSharedKey(this.components), clock: this.clock, signal })
+  }
+
+  /**
+   * Any alias of this node's own address also shows its identity. But such a dial arrives here too, and fails here
+   * too. So it went elsewhere if every connection that arrived meanwhile was a real peer's.
+   */
+  async meetsTwin (address: Multiaddr, signal: AbortSignal): Promise<boolean> {
+    const arrivals = watchArrivals(this.components)
+    if (arrivals == null) return false
+    const dial = unlessAborted(this.meet(address, signal), signal)
+    const met = await dial.catch(() => undefined).finally(arrivals.stop)
+    if (met?.equals(this.peerId) !== true) return false
+    const outcomes = await Promise.allSettled(arrivals.upgrades)
+    return outcomes.every(({ status }) => status === 'fulfilled')
+  }
+
   async dialBack (peer: PeerId, addresses: Multiaddr[], signal: AbortSignal): Promise<boolean> {
-    const connection = await this.connections.openConnection(withPeerId(addresses, peer), { signal, force: true })
-    if (!connection.remotePeer.equals(peer)) return false
+    if (addresses.length === 0) return false
+    const connection = await this.dialler.dial(peer, addresses, { signal, force: true })
     const isSpare = this.connections.getConnections(peer).length > 1
     if (isSpare) connection.close().catch(error => connection.abort(error))
-    return true
+    return isUnlimited(connection)
   }
 
   hasPeerDiscovery (): boolean {
@@ -159,6 +180,10 @@ export class Libp2pTransport implements Transport {
 
   answersLookups (): boolean {
     return this.dht.getMode() === 'server'
+  }
+
+  lookupProtocol (): string | undefined {
+    return protocolOfDht(this.dht)
   }
 
   lookUp (key: Uint8Array, signal: AbortSignal): AsyncIterable<LookupEvent> {

@@ -20,6 +20,9 @@ export type LookupEvent =
   | { type: 'answered', from: PeerId, closer: PeerInfo[] }
   | { type: 'failed', from: PeerId }
 
+export type DialFailure =
+  'refused' | 'silent' | 'unresolved' | 'turned-away' | 'swarm-key' | 'other-peer' | 'not-libp2p' | 'undialable'
+
 export interface TransportListener {
   /** libp2p has heard of a peer for the first time, and has its addresses. */
   onDiscovered(peer: PeerId): void
@@ -59,7 +62,11 @@ export interface Transport {
   refuseStreams(): Promise<void>
   /** Connects to whoever is at the address, and resolves with their ID. That may be this node's own. */
   meet(address: Multiaddr, signal: AbortSignal): Promise<PeerId>
-  /** Resolves with whether a new connection to one of the addresses led to the peer. */
+  /** Works out why `meet` failed with this error, if need be by connecting again. It never rejects. */
+  diagnose(address: Multiaddr, error: unknown, signal: AbortSignal): Promise<DialFailure>
+  /** Whether another process answers at the address with this node's identity. False if that is not certain. */
+  meetsTwin(address: Multiaddr, signal: AbortSignal): Promise<boolean>
+  /** Resolves with whether a new, unlimited connection to one of the addresses led to the peer. */
   dialBack(peer: PeerId, addresses: Multiaddr[], signal: AbortSignal): Promise<boolean>
 
   /** Whether the node has been given a way to discover peers by itself, besides kad-dht. */
@@ -68,6 +75,8 @@ export interface Transport {
   peersHeardOf(limit: number): Promise<PeerId[]>
   /** Whether others' lookups can find this node. */
   answersLookups(): boolean
+  /** The protocol ID of the node's kad-dht, if it can be told. */
+  lookupProtocol(): string | undefined
   /** Walks towards the peers nearest to the SHA-256 of `key`. */
   lookUp(key: Uint8Array, signal: AbortSignal): AsyncIterable<LookupEvent>
   /** Keeps a peer out of lookups until it next connects. */
@@ -80,6 +89,20 @@ export interface Transport {
 /** Nothing listens there, as opposed to a node that took the dial and then dropped it. */
 export function isPortClosed (error: unknown): boolean {
   return error instanceof AggregateError ? error.errors.every(isPortClosed) : /ECONNREFUSED/.test(messageOf(error))
+}
+
+/** The node took the dial and dropped it at once, as libp2p does at its limit of connections. */
+export function isTurnedAway (error: unknown): boolean {
+  return /ECONNRESET|EPIPE|UnexpectedEOF|Stream(Reset|Closed|State)/.test(`${String(error)} ${causesOf(error)}`)
+}
+
+function causesOf (error: unknown): string {
+  return error instanceof AggregateError ? error.errors.join() : String((error as Error).cause)
+}
+
+/** The only way to the peer is a relay that limits time or bytes, which does not carry our protocol. */
+export function isLimited (error: unknown): boolean {
+  return (error as Error).name === 'LimitedConnectionError'
 }
 
 export function isUnsupportedProtocol (error: unknown): boolean {

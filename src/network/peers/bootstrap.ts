@@ -3,10 +3,14 @@ import { elapsedMs } from '../../common/clock.js'
 import { NETWORK } from '../../common/defaults.js'
 import { lookUpHost } from '../../common/platform.js'
 import { withTimeout } from '../../common/tasks.js'
+import { isTurnedAway } from '../libp2p/transport.js'
+import { insist } from './knock.js'
 import { nameOf } from './peer-book.js'
 import type { Peer } from './peer-book.js'
 import type { Pings } from './pings.js'
+import type { Twin } from './twin.js'
 import type { Randomness } from '../../common/random.js'
+import type { DialFailure } from '../libp2p/transport.js'
 import type { Uses } from '../shared.js'
 import type { Multiaddr } from '@multiformats/multiaddr'
 
@@ -18,16 +22,25 @@ interface Entrance {
   leadsOnlyToSelf: boolean
   triedAt: number
   failures: number
-  isDialling: boolean
+  dialling?: Promise<void>
+  /** Why the last dial led to no connection. */
+  failure?: DialFailure
+  diagnosedAt: number
 }
+
+/** Why a bootstrap address gives no way in. */
+export type BootstrapFailure = DialFailure | 'self' | 'twin' | 'limited' | 'other-network' | 'no-server'
 
 interface Parts extends Uses<'book' | 'clock' | 'log' | 'random' | 'signal' | 'transport'> {
   pings: Pings
+  twin: Twin
 }
 
 const MAX_HOSTS_A_NAME = 8
 // A name that leads only to this node may come to stand for others too.
 const OWN_ADDRESS_MS = 60_000
+// Finding out why a dial failed costs a connection of its own.
+const DIAGNOSIS_MS = 10_000
 const DNS_AND_TCP = /^\/dns([46]?)\/([^/]+)(\/tcp\/\d+(?:\/p2p\/\w+)?)$/
 const isUp = ({ state }: Peer): boolean => state === 'up'
 
@@ -37,7 +50,7 @@ export class Bootstrap {
 
   constructor (private readonly parts: Parts, addresses: Multiaddr[]) {
     this.entrances = addresses.map(address => (
-      { address, peers: [], leadsOnlyToSelf: false, triedAt: -Infinity, failures: 0, isDialling: false }
+      { address, peers: [], leadsOnlyToSelf: false, triedAt: -Infinity, failures: 0, diagnosedAt: -Infinity }
     ))
   }
 
@@ -50,22 +63,47 @@ export class Bootstrap {
 
   /** Whether most of the addresses have never answered, so that a whole network may lie behind them. */
   get isMostlyUnmet (): boolean {
-    const unmet = this.entrances.filter(({ leadsOnlyToSelf, peers }) => !leadsOnlyToSelf && peers.length === 0)
+    const { departures } = this.parts.book
+    // A connection is not enough: a slow server may have taken the dial, and said nothing since.
+    const hasAnswered = ({ isKnown, position, state }: Peer): boolean =>
+      isKnown || state === 'client' || departures.has(position)
+    const unmet = this.entrances.filter(({ leadsOnlyToSelf, peers }) => !leadsOnlyToSelf && !peers.some(hasAnswered))
     return unmet.length > this.entrances.length / 2
+  }
+
+  /** Those under way that are the first to their address. */
+  get firstDials (): Array<Promise<void>> {
+    return this.entrances.filter(({ triedAt }) => triedAt === -Infinity).flatMap(({ dialling }) => dialling ?? [])
+  }
+
+  /** A failure is absent while the address leads to a server, and until its first dial has ended. */
+  report (): Array<{ address: Multiaddr, isUp: boolean, failure?: BootstrapFailure }> {
+    return this.entrances.map(entrance => {
+      const { address, peers } = entrance
+      return peers.some(isUp) ? { address, isUp: true } : { address, isUp: false, failure: this.failureAt(entrance) }
+    })
   }
 
   /** The promises never reject. */
   dialDue (): Array<Promise<void>> {
-    return this.idleEntrances().filter(entrance => this.isDue(entrance)).map(async entrance => this.enter(entrance))
+    return this.idleEntrances().filter(entrance => this.isDue(entrance)).map(async entrance => this.dial(entrance))
   }
 
   /** Like `dialDue`, but ahead of their turn. */
   dialAll (): Array<Promise<void>> {
-    return this.idleEntrances().map(async entrance => this.enter(entrance))
+    return this.idleEntrances().map(async entrance => this.dial(entrance))
   }
 
   private idleEntrances (): Entrance[] {
-    return this.entrances.filter(({ isDialling, peers }) => !isDialling && !peers.some(isUp))
+    return this.entrances.filter(({ dialling, peers }) => dialling == null && !peers.some(isUp))
+  }
+
+  private failureAt ({ failure, leadsOnlyToSelf, peers: [peer] }: Entrance): BootstrapFailure | undefined {
+    if (leadsOnlyToSelf) return this.parts.twin.address == null ? 'self' : 'twin'
+    if (failure != null || peer == null) return failure
+    if (peer.isBehindLimit) return 'limited'
+    if (peer.state !== 'client') return 'silent'
+    return peer.terms == null && !peer.isReleased ? 'other-network' : 'no-server'
   }
 
   private isDue ({ leadsOnlyToSelf, triedAt, failures }: Entrance): boolean {
@@ -75,30 +113,46 @@ export class Bootstrap {
     return elapsedMs(clock, triedAt) >= Math.min(NETWORK.minRetryMs * 2 ** failures, longestMs)
   }
 
+  private async dial (entrance: Entrance): Promise<void> {
+    entrance.dialling = this.enter(entrance).finally(() => { entrance.dialling = undefined })
+    return entrance.dialling
+  }
+
   private async enter (entrance: Entrance): Promise<void> {
     const { book, clock, random } = this.parts
-    entrance.isDialling = true
     const hosts = await hostsOf(entrance.address, random)
-    const found = await Promise.all(hosts.map(async address => this.meet(address)))
+    const found = await Promise.all(hosts.map(async address => this.meet(entrance, address)))
     const others = found.filter((peer): peer is Peer => peer != null && peer !== book.self)
     if (others.length > 0) entrance.peers = others
     entrance.leadsOnlyToSelf = found.every(peer => peer === book.self)
-    entrance.isDialling = false
+    if (found.some(peer => peer != null)) entrance.failure = undefined
     entrance.triedAt = clock.now()
     entrance.failures = entrance.peers.some(isUp) ? 0 : entrance.failures + 1
   }
 
-  private async meet (address: Multiaddr): Promise<Peer | undefined> {
-    const { book, clock, log, pings, signal: stopped, transport } = this.parts
+  private async meet (entrance: Entrance, address: Multiaddr): Promise<Peer | undefined> {
+    const { book, clock, log, pings, signal: stopped, transport, twin } = this.parts
+    // A server that is full makes room within moments, and a newcomer has nobody else to turn to.
+    const mayBeFull = (error: unknown): boolean => entrance.failures === 0 && book.othersUp === 0 && isTurnedAway(error)
     try {
-      const id = await withTimeout(clock, NETWORK.dialTimeoutMs, stopped, signal => transport.meet(address, signal))
+      const id = await withTimeout(clock, NETWORK.dialTimeoutMs, stopped, async signal =>
+        insist(this.parts, async () => transport.meet(address, signal), mayBeFull, signal))
       const peer = book.add(nameOf(id))
-      if (peer !== book.self) await pings.ping(peer)
+      await (peer === book.self ? twin.lookAt([address]) : pings.ping(peer))
       return peer
     } catch (error) {
       log('cannot join through %a - %e', address, error)
+      void this.diagnose(entrance, address, error)
       return undefined
     }
+  }
+
+  private async diagnose (entrance: Entrance, address: Multiaddr, error: unknown): Promise<void> {
+    const { clock, signal, transport } = this.parts
+    if (signal.aborted || (entrance.failure != null && elapsedMs(clock, entrance.diagnosedAt) < DIAGNOSIS_MS)) return
+    entrance.diagnosedAt = clock.now()
+    const failure = await transport.diagnose(address, error, signal)
+    if (!entrance.peers.some(isUp) && !entrance.leadsOnlyToSelf) entrance.failure = failure
   }
 }
 

@@ -5,22 +5,28 @@ import { nearest } from '../routing/keyspace.js'
 import { Discovery } from './discovery.js'
 import { nameOf } from './peer-book.js'
 import { CLIENT_NEIGHBOURS } from './roll-call.js'
+import type { Accord } from './accord.js'
 import type { Bootstrap } from './bootstrap.js'
+import type { PeerClocks } from './peer-clocks.js'
 import type { Pings } from './pings.js'
 import type { Role } from './role.js'
 import type { RollCall } from './roll-call.js'
 import type { Survey } from './survey.js'
+import type { Twin } from './twin.js'
 import type { Lookups } from '../routing/lookups.js'
 import type { Uses } from '../shared.js'
 import type { PeerId } from '@libp2p/interface'
 
-interface Parts extends Uses<'book' | 'clock' | 'log' | 'replicas' | 'signal' | 'transport'> {
+interface Parts extends Uses<'book' | 'clock' | 'log' | 'signal' | 'transport'> {
+  accord: Accord
   bootstrap: Bootstrap
   lookups: Lookups
+  peerClocks: PeerClocks
   pings: Pings
   role: Role
   rollCall: RollCall
   survey: Survey
+  twin: Twin
 }
 
 // Gathers the changes of a moment into one round of upkeep.
@@ -49,10 +55,14 @@ export class Membership {
 
   /** Whether this node has been given peers or has met any, so that finding none means being cut off. */
   get hasPeers (): boolean {
-    const { book, bootstrap } = this.parts
+    const { book, bootstrap, twin } = this.parts
     // The servers that a client knew may all have left, itself too, and handed over to others that it has not met.
     const isBereft = !book.isServer && (book.departures.size > 0 || book.self.isLeaving)
-    return !bootstrap.isEmpty || book.known.length > 0 || isBereft
+    return !bootstrap.isEmpty || book.known.length > 0 || isBereft || twin.address != null
+  }
+
+  get isCutOff (): boolean {
+    return this.parts.book.othersUp === 0 && this.hasPeers
   }
 
   start (): void {
@@ -86,9 +96,11 @@ export class Membership {
 
   /** Tries the peers that have gone, ahead of their turn, for an operation that would otherwise fail as cut off. */
   async reconnect (): Promise<void> {
-    const { clock } = this.parts
+    const { bootstrap, clock } = this.parts
     if (this.reconnecting == null && elapsedMs(clock, this.reconnectedAt) > NETWORK.upkeepMs) {
-      this.reconnecting = this.findPeer(NETWORK.upkeepMs).catch(() => {}).finally(() => {
+      // A first dial that has outlasted the join may only be slow, as on a busy machine.
+      const patienceMs = bootstrap.firstDials.length > 0 ? NETWORK.dialTimeoutMs : NETWORK.upkeepMs
+      this.reconnecting = this.findPeer(patienceMs).catch(() => {}).finally(() => {
         this.reconnecting = undefined
         this.reconnectedAt = clock.now()
       })
@@ -114,11 +126,14 @@ export class Membership {
   }
 
   private async keepUp (): Promise<void> {
-    const { bootstrap, pings, rollCall, survey } = this.parts
+    const { accord, bootstrap, peerClocks, pings, rollCall, survey, twin } = this.parts
     pings.nextRound()
     this.discovery.tryWaitingPeers()
     void Promise.all([...bootstrap.dialDue(), ...survey.ask()])
     rollCall.run()
+    peerClocks.run()
+    accord.review()
+    twin.lookAgain()
     await this.takePlace()
   }
 
@@ -126,7 +141,8 @@ export class Membership {
   private async findPeer (patienceMs: number): Promise<void> {
     const { book, bootstrap, pings } = this.parts
     const remembered = nearest(book.self, book.known, NETWORK.rememberedPeers)
-    const attempts = [...bootstrap.dialAll(), ...remembered.map(async peer => pings.ping(peer))]
+    const dials = [...bootstrap.firstDials, ...bootstrap.dialAll()]
+    const attempts = [...dials, ...remembered.map(async peer => pings.ping(peer))]
     const firstPeer = Promise.withResolvers<void>()
     for (const attempt of attempts) {
       void attempt.then(() => {
@@ -163,8 +179,8 @@ export class Membership {
   }
 
   private greetNewNeighbours (): Array<Promise<void>> {
-    const { book, pings, replicas } = this.parts
-    const strangers = book.neighbours(replicas).filter(({ state }) => state === 'rumoured')
+    const { book, pings } = this.parts
+    const strangers = book.neighbours().filter(({ state }) => state === 'rumoured')
     return strangers.slice(0, book.isServer ? undefined : CLIENT_NEIGHBOURS).map(async peer => pings.ping(peer))
   }
 

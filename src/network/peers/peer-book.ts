@@ -40,6 +40,8 @@ export interface Peer extends PeerName {
   missedAt: number
   /** Its machine turned the last dial away, so no answer is on its way. */
   isRefusing: boolean
+  /** The last dial led only to a relay's limited connection. */
+  isBehindLimit: boolean
   /** One end has closed their connection as idle, and this node has asked nothing of it since. */
   isResting: boolean
   /** It has been up in this run or is on a roster, so it stays an owner for a while when it is away. */
@@ -53,6 +55,17 @@ export interface Peer extends PeerName {
   /** It runs the first release, which has no rosters. */
   isReleased: boolean
   isLeaving: boolean
+  /** Undefined until it has said, and for a released peer. */
+  terms?: Terms
+}
+
+/** The settings that all nodes of a network should share. */
+export interface Terms {
+  replicas: number
+  /** The node was given that number, and did not take it from its peers or by default. */
+  isGiven: boolean
+  /** Those that are not at their defaults. */
+  limits: Array<[name: string, value: number]>
 }
 
 interface Lists {
@@ -97,7 +110,8 @@ export class PeerBook {
   private readonly peers = new Map<string, Peer>()
   private cached?: Lists
 
-  constructor (self: PeerId, private readonly clock: Clock) {
+  /** `replicas` is the number that this node works with. It changes only through `setReplicas`. */
+  constructor (self: PeerId, private readonly clock: Clock, public replicas: number) {
     this.self = this.newPeer(nameOf(self), 'client')
   }
 
@@ -180,13 +194,18 @@ export class PeerBook {
     peer.state = state
     peer.since = this.clock.now()
     if (state === 'up') {
-      Object.assign(peer, { isKnown: true, hasPlace: true, isRefusing: false, absence: 'none' })
+      Object.assign(peer, { isKnown: true, hasPlace: true, isRefusing: false, isBehindLimit: false, absence: 'none' })
       this.departures.delete(peer.position)
     } else if (peer.absence === 'none' && peer !== this.self) {
       peer.absence = 'brief'
       peer.awaySince = peer.since
     }
     this.announce(peer)
+  }
+
+  setReplicas (replicas: number): void {
+    this.replicas = replicas
+    this.announce(this.self)
   }
 
   /** Changes what is known of a peer, and tells the listeners if any of it is news. */
@@ -213,8 +232,8 @@ export class PeerBook {
   }
 
   /** Those to keep in touch with: the nearest, and the rest of the smallest subtree that can fill a replica set. */
-  neighbours (replicas: number): Peer[] {
-    const others = this.nearCandidates
+  neighbours (): Peer[] {
+    const { nearCandidates: others, replicas } = this
     const depth = others.length < replicas ? 0 : sharedBits(this.self, others[replicas - 1])
     return others.filter((peer, index) => index < NETWORK.bucketSize || sharedBits(this.self, peer) >= depth)
   }
@@ -237,12 +256,14 @@ export class PeerBook {
       awaySince: 0,
       missedAt: 0,
       isRefusing: false,
+      isBehindLimit: false,
       isResting: false,
       hasPlace: false,
       disk: undefined,
       origin: UNFOUNDED,
       isReleased: false,
-      isLeaving: false
+      isLeaving: false,
+      terms: undefined
     }
   }
 

@@ -11,18 +11,30 @@ import type { Uses } from '../shared.js'
 import type { Channels } from '../wire/channels.js'
 import type { Introduction, ReplyOf, RequestOf } from '../wire/requests.js'
 import type { Contact } from '../wire/shapes.js'
+import type { Multiaddr } from '@multiformats/multiaddr'
 
-interface Parts extends Uses<'book' | 'clock' | 'log' | 'replicas' | 'transport'> {
+interface Parts extends Uses<'book' | 'clock' | 'log' | 'transport'> {
   channels: Channels
+}
+
+const areSame = (a: Multiaddr[], b: Multiaddr[]): boolean =>
+  a.length === b.length && a.every((address, index) => address.equals(b[index]))
+
+export interface PingListener {
+  onHints?(): void
+  /** The peer has said what its settings are, and they are news. */
+  onTerms?(): void
+  onAnswer?(peer: Peer, reply: ReplyOf<'ping'>, sentAt: number): void
 }
 
 /** Both ends of the exchange of roles, addresses and neighbours. Nothing here rejects: the book shows how it went. */
 export class Pings {
+  readonly listeners = new Set<PingListener>()
   private readonly pending = new Map<Peer, Promise<void>>()
   private asksAboutTheirs = false
   private hasLeft = false
 
-  constructor (private readonly parts: Parts, private readonly onHints: () => void) {}
+  constructor (private readonly parts: Parts) {}
 
   get underWay (): number {
     return this.pending.size
@@ -53,8 +65,8 @@ export class Pings {
 
   /** Another node takes this one for a replica at `point`. If the book disagrees, some peers there may be gone. */
   doubtAround (point: Point): void {
-    const { book, replicas } = this.parts
-    const set = nearest(point, book.candidates, replicas)
+    const { book } = this.parts
+    const set = nearest(point, book.candidates, book.replicas)
     if (!set.includes(book.self)) set.forEach(peer => this.checkOn(peer))
   }
 
@@ -72,9 +84,10 @@ export class Pings {
       const request = { near: near.position, sum: sumOf(this.around(near)), ...this.introduction() }
       const reply = await channels.request(peer, writeRequest('ping', request))
       this.takeIntroduction(peer, reply)
+      this.listeners.forEach(listener => listener.onAnswer?.(peer, reply, sentAt))
       if (reply.peers != null) {
         this.takeHints(peer, reply.peers)
-        this.onHints()
+        this.listeners.forEach(listener => listener.onHints?.())
       }
     } catch (error) {
       peer.missedAt = sentAt
@@ -100,6 +113,9 @@ export class Pings {
     const { server, addresses = [], near, sum = 0 } = request
     const isServer = server === true && addresses.length > 0
     const peer = isServer ? book.add(caller) : book.find(caller)
+    // Either it has moved, or two nodes have its identity. It can find out which.
+    const hasMoved = peer?.state === 'up' && addresses.length > 0 && !areSame(peer.addresses, addresses)
+    const formerly = hasMoved ? peer.addresses : undefined
     if (peer != null && peer !== book.self) {
       peer.heardAt = clock.now()
       book.setState(peer, isServer ? 'up' : 'client')
@@ -107,7 +123,8 @@ export class Pings {
     }
     const neighbours = near == null ? [] : this.around(pointOf({ position: near }))
     const isNews = sumOf(neighbours) !== sum
-    return { peers: isNews ? neighbours.map(contactOf) : undefined, ...this.introduction() }
+    const time = Math.max(0, Math.floor(clock.now()))
+    return { peers: isNews ? neighbours.map(contactOf) : undefined, time, formerly, ...this.introduction() }
   }
 
   private topicFor (peer: Peer): Point {
@@ -122,15 +139,18 @@ export class Pings {
 
   private takeIntroduction (peer: Peer, introduction: Introduction): void {
     const { book } = this.parts
-    const { addresses = [], disk, origin = UNFOUNDED, leaving = false, left } = introduction
+    const { addresses = [], disk, origin = UNFOUNDED, leaving = false, left, terms } = introduction
     if (addresses.length > 0) peer.addresses = addresses
     book.update(peer, { disk, origin, isReleased: disk == null, isLeaving: leaving })
     if (left === true) book.noteDeparture(peer)
+    const isNews = terms?.replicas !== peer.terms?.replicas || terms?.isGiven !== peer.terms?.isGiven
+    peer.terms = terms
+    if (isNews) this.listeners.forEach(listener => listener.onTerms?.())
   }
 
   private introduction (): Introduction {
-    const { isServer, self: { addresses, disk, origin, isLeaving } } = this.parts.book
+    const { isServer, self: { addresses, disk, origin, isLeaving, terms } } = this.parts.book
     const [leaving, left] = [isLeaving || undefined, this.hasLeft || undefined]
-    return { server: isServer, addresses, disk, origin, leaving, left }
+    return { server: isServer, addresses, disk, origin, leaving, left, terms }
   }
 }

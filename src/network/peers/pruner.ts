@@ -11,7 +11,7 @@ import type { Uses } from '../shared.js'
 import type { Channels } from '../wire/channels.js'
 import type { PeerId } from '@libp2p/interface'
 
-interface Parts extends Uses<'book' | 'clock' | 'log' | 'replicas' | 'signal' | 'transport' | 'usage'> {
+interface Parts extends Uses<'book' | 'clock' | 'log' | 'signal' | 'transport' | 'usage'> {
   channels: Channels
 }
 
@@ -92,8 +92,8 @@ export class Pruner {
 
   /** The positions of the peers that this node pings, and so would only dial again. */
   private neighbours (): Set<string> {
-    const { book, log, replicas, transport } = this.parts
-    const neighbours = book.neighbours(replicas).slice(0, book.isServer ? undefined : CLIENT_NEIGHBOURS)
+    const { book, log, transport } = this.parts
+    const neighbours = book.neighbours().slice(0, book.isServer ? undefined : CLIENT_NEIGHBOURS)
     const leavesNoRoom = book.isServer && neighbours.length >= transport.connectionLimit()
     if (leavesNoRoom && !this.hasComplained) {
       log.error('%d neighbours leave no room for other peers; raise maxConnections', neighbours.length)

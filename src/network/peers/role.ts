@@ -1,11 +1,13 @@
 import { tidyAddresses } from '../wire/shapes.js'
 import type { Pings } from './pings.js'
 import type { Reachability } from './reachability.js'
+import type { Twin } from './twin.js'
 import type { Uses } from '../shared.js'
 
 interface Parts extends Uses<'book' | 'transport'> {
   pings: Pings
   reachability: Reachability
+  twin: Twin
 }
 
 /** Decides whether this node is a server or a client, and tells its peers when that changes. */
@@ -17,6 +19,12 @@ export class Role {
   /** Whether all that keeps it from serving is that no peer has dialled it back. */
   get isUnreached (): boolean {
     return !this.parts.book.isServer && this.couldServe()
+  }
+
+  /** Whether all that keeps it from trying to serve is that its kad-dht is a client. */
+  get lacksDht (): boolean {
+    const { book, transport } = this.parts
+    return !this.isAlwaysClient && book.self.addresses.length > 0 && !transport.answersLookups()
   }
 
   /** Asks to be dialled back, if that is due, and takes the role that follows. */
@@ -50,7 +58,7 @@ export class Role {
   }
 
   private couldServe (): boolean {
-    const { book: { self }, transport } = this.parts
-    return !this.isAlwaysClient && self.addresses.length > 0 && transport.answersLookups()
+    const { book: { self }, transport, twin } = this.parts
+    return !this.isAlwaysClient && self.addresses.length > 0 && transport.answersLookups() && twin.address == null
   }
 }

@@ -5,7 +5,7 @@ import type { Peer } from './peer-book.js'
 import type { Pings } from './pings.js'
 import type { Uses } from '../shared.js'
 
-interface Parts extends Uses<'book' | 'clock' | 'limits' | 'replicas' | 'transport'> {
+interface Parts extends Uses<'book' | 'clock' | 'limits' | 'transport'> {
   pings: Pings
 }
 
@@ -24,7 +24,10 @@ export class RollCall {
   /** One round of upkeep. */
   run (): void {
     this.pingNeighbours()
+    const now = this.parts.clock.now()
     for (const peer of this.parts.book.all()) {
+      // After the clock was set back, it would seem to have been heard since whatever happens next.
+      peer.heardAt = Math.min(peer.heardAt, now)
       peer.falseRumours = Math.max(0, peer.falseRumours - 1)
       if (peer.state !== 'up') this.reviewAbsent(peer)
     }
@@ -33,16 +36,16 @@ export class RollCall {
 
   /** A connection may also be pruned without notice, so the peer is asked before it counts as gone. */
   onDisconnected (peer: Peer): void {
-    const { book, pings, replicas } = this.parts
+    const { book, pings } = this.parts
     if (peer.state !== 'up') return
-    const isNeighbour = book.neighbours(replicas).includes(peer)
+    const isNeighbour = book.neighbours().includes(peer)
     if (this.isLeftAlone(peer, isNeighbour)) return
     if (isNeighbour || this.hasSpareConnections()) void pings.ping(peer)
   }
 
   private pingNeighbours (): void {
-    const { book, pings, replicas } = this.parts
-    for (const peer of book.neighbours(replicas).slice(0, book.isServer ? undefined : CLIENT_NEIGHBOURS)) {
+    const { book, pings } = this.parts
+    for (const peer of book.neighbours().slice(0, book.isServer ? undefined : CLIENT_NEIGHBOURS)) {
       if (peer.state === 'rumoured') void pings.ping(peer)
       else if (!this.isLeftAlone(peer, true)) pings.checkOn(peer)
     }

@@ -6,7 +6,7 @@ import type { Peer } from './peer-book.js'
 import type { Pings } from './pings.js'
 import type { Uses } from '../shared.js'
 
-interface Parts extends Uses<'book' | 'clock' | 'random' | 'replicas'> {
+interface Parts extends Uses<'book' | 'clock' | 'random'> {
   pings: Pings
 }
 
@@ -30,20 +30,20 @@ export class Survey {
 
   /** Asks about each part that looks thin. */
   ask (): Array<Promise<void>> {
-    const { book, replicas } = this.parts
-    if (!book.isServer || book.nearCandidates.length < replicas) return []
+    const { book } = this.parts
+    if (!book.isServer || book.nearCandidates.length < book.replicas) return []
     if (this.thinParts?.version !== book.version) this.thinParts = { version: book.version, list: this.findThinParts() }
     return this.thinParts.list.map(part => this.askAbout(part)).filter(question => question != null)
   }
 
   private findThinParts (): FarPart[] {
-    const { book, replicas } = this.parts
+    const { book } = this.parts
     // The part in which its nearest end is the last, since that may hold more than it has heard of.
-    const edge = book.nearCandidates[replicas - 1]
+    const edge = book.nearCandidates[book.replicas - 1]
     const lastPart = Math.min(sharedBits(book.self, edge), 31)
     const parts = Array.from({ length: lastPart + 1 }, (_, part): FarPart => ({ part, there: [] }))
     for (const peer of book.candidates) parts[sharedBits(book.self, peer)]?.there.push(peer)
-    return parts.filter(({ there }) => there.length < replicas)
+    return parts.filter(({ there }) => there.length < book.replicas)
   }
 
   /** At once if the last answer brought news, and otherwise once a heartbeat. */

@@ -14,7 +14,7 @@ export class LookupProgress {
   private readonly seen = new Map<Peer, { hops: number, hasAnswered: boolean }>()
   private readonly failed = new Set<Peer>()
 
-  constructor (private readonly parts: Uses<'book' | 'replicas'>, private readonly target: Point) {}
+  constructor (private readonly parts: Uses<'book'>, private readonly target: Point) {}
 
   noteFailure (peer: Peer): void {
     this.failed.add(peer)
@@ -36,7 +36,7 @@ export class LookupProgress {
   /** Whether each of the nearest replicas has answered, and so has had the chance to name a nearer one. */
   hasConverged (): boolean {
     const alive = [...this.seen.keys()].filter(peer => peer.state !== 'down' && !this.failed.has(peer))
-    const set = nearest(this.target, alive, this.parts.replicas)
+    const set = nearest(this.target, alive, this.parts.book.replicas)
     return set.length > 0 && set.every(peer => this.seen.get(peer)?.hasAnswered)
   }
 

@@ -20,7 +20,7 @@ export interface Target extends Point {
 /** `doubtful`: enough to go on with, since replies name any replicas that were missed, but worth a lookup later. */
 export type Knowledge = 'sure' | 'doubtful' | 'none'
 
-interface Parts extends Uses<'book' | 'clock' | 'counters' | 'log' | 'replicas' | 'signal' | 'transport'> {
+interface Parts extends Uses<'book' | 'clock' | 'counters' | 'log' | 'signal' | 'transport'> {
   channels: Channels
   pings: Pings
 }
@@ -126,10 +126,10 @@ export class Lookups {
 
   /** Peers that lie as near to the key as a server's own neighbours do to it must know the key's true replica set. */
   private knowsNeighboursOf (target: Point): boolean {
-    const { book, replicas } = this.parts
+    const { book } = this.parts
     const depth = this.neighbourhoodBits()
     if (depth == null) return false
-    const set = nearest(target, book.candidates, replicas)
+    const set = nearest(target, book.candidates, book.replicas)
     return set.every(peer => peer.state === 'up' && sharedBits(target, peer) >= depth)
   }
 

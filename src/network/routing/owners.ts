@@ -28,13 +28,13 @@ function isAtRisk (owners: Peer[]): boolean {
 export class Owners {
   private view?: View
 
-  constructor (private readonly book: PeerBook, private readonly replicas: number) {}
+  constructor (private readonly book: PeerBook) {}
 
   /** Nearest first. */
   of (point: Point): Peer[] {
     const { placed, firm } = this.currentView()
-    const owners = nearest(point, placed, this.replicas)
-    return isAtRisk(owners) ? nearest(point, firm, this.replicas) : owners
+    const owners = nearest(point, placed, this.book.replicas)
+    return isAtRisk(owners) ? nearest(point, firm, this.book.replicas) : owners
   }
 
   /** Those of the zone's first key, for a zone that is thought to have one set of owners. */
@@ -44,7 +44,7 @@ export class Owners {
 
   /** False if the peer lies in a far part that has servers to spare, so that it has no bearing on the plan. */
   isNear (peer: Peer): boolean {
-    const { book: { self }, replicas } = this
+    const { self, replicas } = this.book
     const part = sharedBits(self, peer)
     const counts = { there: 0, nearer: 0 }
     for (const other of this.book.up) {
@@ -72,7 +72,7 @@ export class Owners {
   }
 
   private planFor ({ placed, firm }: View): Plan {
-    const { book: { self }, replicas } = this
+    const { self, replicas } = this.book
     let plan: Plan = ZoneMap.of<Peer[] | undefined>(undefined)
     // With fewer rivals this node's zones can only grow, so those among the firm include all that it may have.
     for (const widest of dutiesOf(self, firm, replicas)) {

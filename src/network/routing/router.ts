@@ -26,7 +26,7 @@ import type { Dispatcher } from '../wire/dispatcher.js'
 import type { Message } from '../wire/message.js'
 import type { KeyedOp, ReplyOf, Request } from '../wire/requests.js'
 
-interface Parts extends Uses<'book' | 'clock' | 'log' | 'offenders' | 'replicas' | 'signal' | 'usage'> {
+interface Parts extends Uses<'book' | 'clock' | 'log' | 'offenders' | 'signal' | 'usage'> {
   channels: Channels
   dispatcher: Dispatcher
   lookups: Lookups
@@ -58,8 +58,8 @@ export class Router {
 
   /** Nearest first. With nobody else, this node stands in even as a client. */
   replicaSet (key: Point): Peer[] {
-    const { book, replicas } = this.parts
-    const set = nearest(key, book.staying, replicas)
+    const { book } = this.parts
+    const set = nearest(key, book.staying, book.replicas)
     return set.length === 0 ? [book.self] : set
   }
 
@@ -85,13 +85,13 @@ export class Router {
   }
 
   async fanOut<T> (key: RecordKey, question: Question<T>): Promise<Tally<T>> {
-    const { book, lookups, membership } = this.parts
+    const { lookups, membership } = this.parts
     const { signal } = question
     const target = targetOf(key)
     let knowledge: Knowledge | undefined
     try {
       if (membership.joining != null) await unlessAborted(membership.joining, signal)
-      else if (book.othersUp === 0 && membership.hasPeers) await unlessAborted(membership.reconnect(), signal)
+      else if (membership.isCutOff) await unlessAborted(membership.reconnect(), signal)
       knowledge = lookups.knowledgeOf(target)
       if (knowledge === 'none') {
         question.onProgress?.(new CustomEvent('drs:lookup') as FanOutEvent)

@@ -2,7 +2,7 @@ import { elapsedMs } from '../../common/clock.js'
 import { NETWORK } from '../../common/defaults.js'
 import { DrsError, hasCode } from '../../common/errors.js'
 import { Routine, unlessAborted, withTimeout } from '../../common/tasks.js'
-import { isUnsupportedProtocol } from '../libp2p/transport.js'
+import { isLimited, isUnsupportedProtocol } from '../libp2p/transport.js'
 import { isAway } from '../peers/absence.js'
 import { knock } from '../peers/knock.js'
 import { Strain } from '../peers/strain.js'
@@ -188,6 +188,7 @@ export class Channels {
     const { book, log, transport } = this.parts
     log('cannot reach %p - %e', peer.id, error)
     peer.isRefusing = !hasCode(error, 'ERR_TIMEOUT')
+    peer.isBehindLimit = isLimited(error)
     book.setState(peer, isUnsupportedProtocol(error) ? 'client' : 'down')
     if (transport.isConnectedTo(peer.id)) return
     // kad-dht would keep asking a dead peer, and naming it to others.

@@ -33,7 +33,7 @@ interface Route {
   answer(request: Message, caller: Caller, key?: RecordKey): Promise<Message>
 }
 
-type Parts = Uses<'book' | 'counters' | 'limits' | 'log' | 'offenders' | 'replicas' | 'usage'>
+type Parts = Uses<'book' | 'counters' | 'limits' | 'log' | 'offenders' | 'usage'>
 
 /** Hands each request to its handler. */
 export class Dispatcher {
@@ -123,7 +123,7 @@ export class Dispatcher {
 
   /** Names the key's replica set, if the caller has another in mind. */
   private addHints (reply: Message, key: RecordKey, callersSum: number): void {
-    const { book, replicas } = this.parts
+    const { book, book: { replicas } } = this.parts
     if (callersSum === sumOfNearest(headOf(key.position), book.sortedHeads, replicas)) return
     writeFields(KEYED.reply, { peers: nearest(pointOf(key), book.up, replicas).map(contactOf) }, reply)
   }

@@ -15,7 +15,19 @@ import {
   text,
   writeFields
 } from './fields.js'
-import { addresses, comparison, contact, cursor, fingerprints, item, peerAgo, stamp, sum, zone } from './shapes.js'
+import {
+  addresses,
+  comparison,
+  contact,
+  cursor,
+  fingerprints,
+  item,
+  peerAgo,
+  stamp,
+  sum,
+  terms,
+  zone
+} from './shapes.js'
 import type { Fields, Values } from './fields.js'
 import type { Lane, Message } from './message.js'
 
@@ -38,7 +50,8 @@ const introduction = {
   disk: optional(count),
   origin: optional(count),
   leaving: flag,
-  left: flag
+  left: flag,
+  terms: optional(terms)
 }
 
 export type Introduction = Values<typeof introduction>
@@ -56,7 +69,7 @@ export const REQUESTS = {
     isKeyed: false,
     lane: 'ping',
     request: { ...introduction, near: optional(hash), sum: optional(sum) },
-    reply: { ...introduction, peers }
+    reply: { ...introduction, peers, time: optional(count), formerly: optionalList(addresses) }
   },
   reach: {
     isKeyed: false,
@@ -75,7 +88,7 @@ export const REQUESTS = {
       owed: flag,
       token: optional(hash)
     },
-    reply: { status: oneOf('stored', 'held', 'stale'), other: optional(bytes), live: optional(count) }
+    reply: { status: oneOf('stored', 'held', 'stale'), other: optional(bytes), live: optional(count), vacant: flag }
   },
   fetch: {
     isKeyed: true,

@@ -1,12 +1,14 @@
 // The compound values that recur in messages. docs/protocol.md defines them.
 import { CODE_P2P, multiaddr } from '@multiformats/multiaddr'
-import { NETWORK, SERVICE } from '../../common/defaults.js'
+import { MAX_REPLICAS, NETWORK, SERVICE } from '../../common/defaults.js'
 import { fromHex } from '../../common/platform.js'
 import { ALL_BITS } from '../../common/zone.js'
 import { isPeerMultihash } from '../../record/key.js'
-import { bytes, count, hash, readList } from './fields.js'
+import { mostUseful } from '../libp2p/addresses.js'
+import { bytes, count, hash, readList, text } from './fields.js'
 import { malformed } from './message.js'
 import type { Field } from './fields.js'
+import type { Terms } from '../peers/peer-book.js'
 import type { Stamp } from '../routing/stamp.js'
 import type { Zone } from '../../common/zone.js'
 import type { Packed } from '../../record/bundle.js'
@@ -27,6 +29,8 @@ export interface Cursor {
 const FINGERPRINT_BYTES = 8
 // A later release may add to an item.
 const MAX_ITEM_PARTS = 16
+const MAX_TOLD_LIMITS = 32
+const MAX_LIMIT_NAME_CHARACTERS = 64
 
 export const item: Field<Item> = {
   read (value) {
@@ -91,6 +95,20 @@ export const stamp: Field<Stamp> = {
   write: ({ origin, term, size }) => [origin, term, size]
 }
 
+export const terms: Field<Terms> = {
+  read (value, name) {
+    const [number, isGiven, pairs] = readList(value, name, MAX_ITEM_PARTS)
+    const replicas = count.read(number, name)
+    if (replicas < 1 || replicas > MAX_REPLICAS) throw malformed(name)
+    const limits = readList(pairs, name, MAX_TOLD_LIMITS).map((pair): [string, number] => {
+      const [limit, amount] = readList(pair, name, 2)
+      return [text.read(limit, name).slice(0, MAX_LIMIT_NAME_CHARACTERS), count.read(amount, name)]
+    })
+    return { replicas, isGiven: isGiven === true, limits }
+  },
+  write: ({ replicas, isGiven, limits }) => [replicas, isGiven, limits]
+}
+
 /** A peer's position, and how long ago something happened to it. */
 export const peerAgo: Field<{ position: string, agoMs: number }> = {
   read (value, name) {
@@ -128,9 +146,9 @@ export function tidyAddresses (given: Multiaddr[]): Multiaddr[] {
   const distinct = new Map(given.map(withoutPeerId).map(address => [address.toString(), address]))
   const fits = (address: Multiaddr): boolean =>
     address.bytes.byteLength > 0 && address.bytes.byteLength <= NETWORK.maxAddressBytes
-  return [...distinct.values()].filter(fits).slice(0, NETWORK.maxAddressesPerPeer)
+  return mostUseful([...distinct.values()].filter(fits), NETWORK.maxAddressesPerPeer)
 }
 
-function withoutPeerId (address: Multiaddr): Multiaddr {
+export function withoutPeerId (address: Multiaddr): Multiaddr {
   return address.getComponents().at(-1)?.code === CODE_P2P ? address.decapsulateCode(CODE_P2P) : address
 }

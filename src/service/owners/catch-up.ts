@@ -18,7 +18,7 @@ import type { Member, Roster, Seat } from '../../network/wire/chart.js'
 import type { Uses } from '../shared.js'
 import type { ZoneExchangeParts } from '../upkeep/zone-exchange.js'
 
-interface Parts extends Uses<'offenders' | 'replicas'>, ChoreParts, ZoneExchangeParts {
+interface Parts extends Uses<'offenders'>, ChoreParts, ZoneExchangeParts {
   canvass: Canvass
 }
 
@@ -104,7 +104,7 @@ export class CatchUp extends Chore<Lag> {
   }
 
   private audienceFor ({ zone, seat, roster, sponsor, planned = [] }: Lag): Peer[] {
-    const { owners, replicas, seats } = this.parts
+    const { book, owners, seats } = this.parts
     if (sponsor != null) return [sponsor]
     // After a restart, those who should own the zone know whether it has moved on.
     const audience = [...this.peersOf(roster.owners), ...planned.length > 0 ? planned : owners.at(zone)]
@@ -112,7 +112,7 @@ export class CatchUp extends Chore<Lag> {
     const sources = this.peersOf(roster.sources)
     for (const peer of sources) seats.miss(peer)
     // Released servers cast no votes, but the zone's records may be with them.
-    const released = roster.sourceTerm === 0 ? serversAround(this.parts, zone, 2 * replicas) : []
+    const released = roster.sourceTerm === 0 ? serversAround(this.parts, zone, 2 * book.replicas) : []
     return [...audience, ...sources, ...released.filter(({ isReleased }) => isReleased)]
   }
 

@@ -14,7 +14,10 @@ import type { Peer } from '../../network/peers/peer-book.js'
 import type { Member, Roster } from '../../network/wire/chart.js'
 import type { Uses } from '../shared.js'
 
-export interface DraftParts extends Uses<'clock' | 'membership' | 'replicas'>, PieceParts {}
+export interface DraftParts extends Uses<'clock' | 'membership'>, PieceParts {}
+
+// With few replicas, a stand-in or a former owner may lie well beyond twice their number.
+const MIN_SOURCES = 8
 
 export interface Draft extends Piece {
   /** The roster, but for its term. */
@@ -87,17 +90,17 @@ export class Drafter {
 
   /** With no majority to be had, all who may have the zone's records vote, and the new owners pull from them all. */
   private freshStart (piece: Piece, owners: Member[]): Draft | undefined {
-    const { book, clock, membership, replicas, seats } = this.parts
+    const { book, clock, membership, seats } = this.parts
     const { zone, seat: { roster } } = piece
     // A node that hears nobody is far likelier to be cut off than to be the last one left.
-    if (book.othersUp === 0 && membership.hasPeers) return undefined
+    if (membership.isCutOff) return undefined
     const formerOwners = (roster?.owners ?? []).map(member => seats.peerOf(member))
     if (!formerOwners.every(peer => this.reports.has(peer) || isLost(peer) || peer.isReleased)) return undefined
 
     const holders = new Set([
       ...formerOwners,
       ...[...owners, ...roster?.sources ?? []].map(member => seats.peerOf(member)),
-      ...isBlank(this.parts, piece) ? serversAround(this.parts, zone, 2 * replicas) : []
+      ...isBlank(this.parts, piece) ? serversAround(this.parts, zone, Math.max(2 * book.replicas, MIN_SOURCES)) : []
     ])
     const voters = [...holders].map(peer => this.memberOf(peer)).filter(member => member != null)
     const knownOrigin = roster == null || roster.origin === UNFOUNDED ? book.origin : roster.origin
@@ -110,7 +113,7 @@ export class Drafter {
    * too for a server that has no room, since a roster of servers that lack records would give wrong answers.
    */
   private chooseOwners ({ zone, seat: { roster }, planned = [] }: Piece): Member[] {
-    const { replicas, seats } = this.parts
+    const { book: { replicas }, seats } = this.parts
     const former = roster?.owners ?? []
     const wanted = nearest(firstPointOf(zone), planned, replicas).filter(({ isReleased }) => !isReleased)
     const chosen = wanted.map(peer => this.memberOf(peer) ?? former.find(member => isMember(peer, member)))

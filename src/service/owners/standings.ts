@@ -11,16 +11,13 @@ import type { Point } from '../../network/routing/keyspace.js'
 import type { Standing } from '../../network/routing/poll.js'
 import type { Standings } from '../../network/wire/dispatcher.js'
 import type { RecordKey } from '../../record/key.js'
-import type { Uses } from '../shared.js'
-
-interface Parts extends Uses<'replicas'>, PieceParts {}
 
 const BEHIND: Standing = { behind: true }
 const AS_RELEASED: Standing = {}
 
 /** What this node says of its own place at a key, in each reply about it. */
 export class OwnStandings implements Standings {
-  constructor (private readonly parts: Parts) {}
+  constructor (private readonly parts: PieceParts) {}
 
   at (head: number): Standing {
     const { book, owners, seats } = this.parts
@@ -32,11 +29,11 @@ export class OwnStandings implements Standings {
   }
 
   detailsAt (key: RecordKey): Standing {
-    const { book, owners, replicas, seats } = this.parts
+    const { book, owners, seats } = this.parts
     const point = pointOf(key)
     const seat = seats.map.at(point.head)
     const named = isVoid(this.parts, seat.roster)
-      ? nearest(point, new Set([...book.up, ...book.known.filter(peer => !isLost(peer))]), replicas)
+      ? nearest(point, new Set([...book.up, ...book.known.filter(peer => !isLost(peer))]), book.replicas)
       : (seat.roster?.owners ?? []).map(member => seats.peerOf(member))
     // Only where it should be an owner does it keep what it knows up to date.
     const abandoned = owners.plan.at(point.head) != null && this.isAbandoned(point, seat)

@@ -103,7 +103,7 @@ export class Succession extends Chore {
   }
 
   private audienceFor (piece: Piece, isWide: boolean): Peer[] {
-    const { replicas, seats } = this.parts
+    const { book, seats } = this.parts
     const { zone, seat: { roster, lacksRoom } } = piece
     const mayStartAfresh = roster != null && (lacksRoom || hasLostMajority(this.parts, roster))
     const formerHolders = mayStartAfresh ? roster.sources : []
@@ -111,7 +111,7 @@ export class Succession extends Chore {
     if (isWide) return [...audience, ...serversAround(this.parts, zone)]
     // Neighbours may know the roster, or that the owners who are missed have been forgotten.
     const needsNeighbours = roster == null || this.isStuck(piece)
-    return needsNeighbours ? [...audience, ...serversAround(this.parts, zone, replicas + 2)] : audience
+    return needsNeighbours ? [...audience, ...serversAround(this.parts, zone, book.replicas + 2)] : audience
   }
 
   private delayFor ({ seat, planned = [] }: Piece): number {

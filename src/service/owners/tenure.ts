@@ -7,8 +7,8 @@ import type { Retirement } from './retirement.js'
 import type { Uses } from '../shared.js'
 import type { HandOff } from '../upkeep/hand-off.js'
 
-interface Parts
-  extends Uses<'channels' | 'clock' | 'log' | 'membership' | 'pings' | 'repairs' | 'role' | 'signal' | 'store'>,
+interface Parts extends
+  Uses<'channels' | 'clock' | 'log' | 'membership' | 'pings' | 'repairs' | 'role' | 'signal' | 'store' | 'twin'>,
   PieceParts {
   handOff: HandOff
   retirement: Retirement
@@ -30,15 +30,14 @@ export class Tenure {
 
   /** Resolves once the first attempt to join has ended, and the node has had a moment to become current. */
   async joined (signal: AbortSignal): Promise<void> {
-    const { book, channels: { strain }, membership, role, seats } = this.parts
+    const { channels: { strain }, membership, role, seats } = this.parts
     await unlessAborted(Promise.resolve(membership.joining), signal)
     const isTaken = (piece: Piece): boolean => isAsPlanned(this.parts, piece) && seats.isCurrent(piece.seat)
     const isSettled = (piece: Piece): boolean =>
       piece.planned == null || isTaken(piece) || piece.seat.lacksRoom || this.isStuck(piece)
-    const isCutOff = (): boolean => book.othersUp === 0 && membership.hasPeers
     // Under strain, a dial that has failed so far may well succeed at the next try.
-    const mayYetServe = (): boolean => strain.isWidespread && (isCutOff() || role.isUnreached)
-    const isSeated = (): boolean => !mayYetServe() && (isCutOff() || piecesOf(this.parts).every(isSettled))
+    const mayYetServe = (): boolean => strain.isWidespread && (membership.isCutOff || role.isUnreached)
+    const isSeated = (): boolean => !mayYetServe() && (membership.isCutOff || piecesOf(this.parts).every(isSettled))
     // Whoever waits for this node goes on to use it, or to stop another, and a strained network has no time for that.
     for (let waits = 1; waits <= STRAINED_SEATING_WAITS; waits++) {
       await this.withinMs(SERVICE.seatingPatienceMs, isSeated, signal)
@@ -46,11 +45,11 @@ export class Tenure {
     }
   }
 
-  /** Unlike `joined`, it goes on waiting while the node is cut off. */
+  /** Unlike `joined`, it goes on waiting while the node is cut off, or shares its identity. */
   async ready (signal: AbortSignal): Promise<void> {
-    const { book, membership } = this.parts
+    const { membership, twin } = this.parts
     await unlessAborted(Promise.resolve(membership.joining), signal)
-    await this.until(() => book.othersUp > 0 || !membership.hasPeers, signal)
+    await this.until(() => !membership.isCutOff && twin.address == null, signal)
     await this.joined(signal)
   }
 

@@ -58,6 +58,7 @@ async function firstInOrder (
 function summaryOf ({ record, size }: Match, query: KeysQuery): RecordSummary {
   const { key, cid, signer, id, version, expires } = record
   const summary: RecordSummary = { key, cid, signer, id, version }
+  if (record.name != null) summary.name = record.name
   if (query.returnExpirations === true) summary.expires = expires
   if (query.returnSizes === true) summary.size = size
   if (record.unconfirmed === true) summary.unconfirmed = true

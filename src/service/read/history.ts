@@ -28,10 +28,9 @@ export async function history (
   operation: Operation
 ): Promise<History> {
   const { chainReader, limits, ownKeys, reader } = parts
-  const { id = '', signer } = options
+  const { id = '', signers } = options
   const isWanted = testFor(options)
-  const signers = signer == null ? undefined : [signer]
-  const presenter = new Presenter(parts, { ...options, signers }, ownKeys)
+  const presenter = new Presenter(parts, options, ownKeys)
   const verdict = new Verdict(operation, head => head.id === id && presenter.isSignerWanted(head))
   const heads = verdict.admit(await reader.read(key, partFor(key, { id, signers }, limits), operation, 'full'))
   const head = heads.filter(held => held.record.id === id && presenter.shows(held)).sort(bestFirst).at(0)

@@ -9,10 +9,12 @@ import type { RecordKey } from '../../record/key.js'
 import type { KeysQuery, Query, RecordSummary } from '../../record/query.js'
 import type { DrsRecord, HeldRecord } from '../../record/result.js'
 import type { ReadOptions } from '../interface.js'
+import type { Names } from '../names.js'
 import type { Uses } from '../shared.js'
 
 interface Parts extends Uses<'clock' | 'counters' | 'limits' | 'ownKeys'> {
   localReader: LocalReader
+  names: Names
   reader: Reader
 }
 
@@ -44,7 +46,14 @@ export async function* queryKey (
 
 /** Over all that this node holds. */
 export function queryHeld (parts: Parts, query: Query | KeysQuery, options: ReadOptions): Results {
-  const { localReader, ownKeys } = parts
+  const { localReader, names, ownKeys } = parts
   const matcher = new Matcher(query, true)
-  return evaluate(localReader.allPages(options.signal), query, matcher, new Presenter(parts, options, ownKeys))
+  async function* pages (): AsyncGenerator<HeldRecord[]> {
+    for await (const page of localReader.allPages(options.signal)) {
+      yield await Promise.all(page.map(async ({ record, liveUntil }) => (
+        { record, liveUntil, name: await names.of(record.key) }
+      )))
+    }
+  }
+  return evaluate(pages(), query, matcher, new Presenter(parts, options, ownKeys))
 }

@@ -10,7 +10,7 @@ import type { Caller } from '../../network/wire/responder.js'
 import type { Seats } from '../owners/seats.js'
 import type { Uses } from '../shared.js'
 
-export interface ChartParts extends Uses<'book' | 'pings' | 'replicas'> {
+export interface ChartParts extends Uses<'book' | 'pings'> {
   seats: Seats
 }
 
@@ -41,8 +41,8 @@ export function takeChart (parts: ChartParts, sent: unknown[], caller: Caller): 
 }
 
 /** Only a server that owns a zone or lies near it, so that one stranger cannot put the whole keyspace in doubt. */
-function hasSay ({ book, replicas, seats }: ChartParts, peer: Peer, claimed: Zone): boolean {
-  const reach = NETWORK.bucketSize + replicas
+function hasSay ({ book, seats }: ChartParts, peer: Peer, claimed: Zone): boolean {
+  const reach = NETWORK.bucketSize + book.replicas
   const isNear = (point: Point): boolean => book.up.length <= reach || nearest(point, book.up, reach).includes(peer)
   return seats.map.entries(claimed).every(([zone, { roster }]) => {
     const isOwner = roster?.owners.some(({ position }) => position === peer.position) === true

@@ -1,31 +1,36 @@
 import * as dagCbor from '@ipld/dag-cbor'
 import { equalBytes } from '../../common/bytes.js'
 import { decodeCanonical } from '../../common/cbor.js'
-import { NETWORK, SERVICE } from '../../common/defaults.js'
+import { DEFAULT_REPLICAS, MAX_REPLICAS, NETWORK, SERVICE } from '../../common/defaults.js'
 import { Routine } from '../../common/tasks.js'
 import { contactOf, enterContacts } from '../../network/peers/contacts.js'
 import { nearest } from '../../network/routing/keyspace.js'
 import { listOf } from '../../network/wire/fields.js'
 import { contact } from '../../network/wire/shapes.js'
-import { KNOWN_PEERS } from '../../store/layout.js'
+import { KNOWN_PEERS, REPLICAS } from '../../store/layout.js'
 import type { Peer } from '../../network/peers/peer-book.js'
 import type { Uses } from '../shared.js'
 
 const CONTACTS = listOf(contact, NETWORK.rememberedPeers)
 
-/** Keeps some peers on disk, so that a node can join again with its bootstrap peers gone. */
+/** Keeps some peers on disk, so that a node can join again with its bootstrap peers gone, and their replicas. */
 export class KnownPeers {
   private readonly routine: Routine
   private readonly row: string
   private saved: Uint8Array = dagCbor.encode([])
+  private readonly replicasRow: string
+  private savedReplicas = DEFAULT_REPLICAS
 
-  constructor (private readonly parts: Uses<'book' | 'clock' | 'onError' | 'store'>, networkName: string) {
+  constructor (private readonly parts: Uses<'accord' | 'book' | 'clock' | 'onError' | 'store'>, networkName: string) {
     this.row = KNOWN_PEERS + networkName
+    this.replicasRow = REPLICAS + networkName
     this.routine = new Routine(parts.clock, NETWORK.heartbeatMs, async () => this.save(), parts.onError)
   }
 
   async load (): Promise<void> {
-    const { book, onError, store } = this.parts
+    const { accord, book, onError, store } = this.parts
+    const [replicas = 0] = await store.getNote(this.replicasRow) ?? []
+    if (replicas >= 1 && replicas <= MAX_REPLICAS) accord.recall(this.savedReplicas = replicas)
     this.saved = await store.getNote(this.row) ?? this.saved
     try {
       const { value } = decodeCanonical(this.saved, { code: 'ERR_STORAGE', maxDepth: 3 })
@@ -43,9 +48,12 @@ export class KnownPeers {
   }
 
   async save (): Promise<void> {
+    const { book: { replicas }, store } = this.parts
+    if (replicas !== this.savedReplicas) await store.setNote(this.replicasRow, Uint8Array.of(replicas))
+    this.savedReplicas = replicas
     const encoded = dagCbor.encode(this.choose().map(contactOf))
     if (equalBytes(encoded, this.saved)) return
-    await this.parts.store.setNote(this.row, encoded)
+    await store.setNote(this.row, encoded)
     this.saved = encoded
   }
 

@@ -14,7 +14,7 @@ import type { Copy } from '../items.js'
 import type { Refused } from '../read/refused.js'
 import type { Uses } from '../shared.js'
 
-interface Parts extends Uses<'clock' | 'limits' | 'ownKeys' | 'signal'> {
+interface Parts extends Uses<'clock' | 'health' | 'limits' | 'ownKeys' | 'signal'> {
   feeds: Feeds
 }
 
@@ -96,6 +96,7 @@ export class Watch implements AsyncIterableIterator<WatchEvent>, Follower {
       this.options.signal?.throwIfAborted()
       if (this.hasEnded || stopped.aborted) return this.return()
       if (this.refused != null) throw unreadableError(this.refused.error)
+      if (this.isStrict && this.feed == null) this.parts.health.checkStrict()
       const feed = this.feed ?? this.begin()
       const [slot] = this.slotsToTell(feed)
       if (slot != null) {

@@ -77,6 +77,7 @@ export class ConditionalWrite {
     const { version } = signing.publication
     if (!isCount(ifVersion)) throw invalid("ifVersion must be the slot's version, or 0 for an empty slot")
     if (version != null && version <= ifVersion) throw invalid('Give a version above ifVersion, or none')
+    await signing.checkFit()
     const claim = await this.signClaim(signing)
     try {
       const hold = await this.reserve(claim, ifVersion)

@@ -17,6 +17,8 @@ export interface Answer {
   other?: VerifiedRecord
   /** The life that a winner has left at that replica. A released one does not say. */
   liveMs?: number
+  /** A tombstone found nothing to delete there. A released replica does not say. */
+  isVacant?: boolean
 }
 
 /** How a record fared with its replicas. */
@@ -27,6 +29,8 @@ export class Delivery {
   readonly certainty: Certainty
   /** An earlier try of the same write stored it somewhere. */
   wasStoredBefore = false
+  /** An earlier try of the same deletion removed a record somewhere. */
+  hasRemovedBefore = false
   /** Its author had no room for a copy. */
   isUnkept = false
   /** The servers of the set that are kept off the roster, since they are full. */
@@ -78,9 +82,15 @@ export class Delivery {
     const { hash, version } = this.record
     const changed = this.wasStoredBefore || this.holders.some(peer => this.statusAt(peer) === 'stored')
     const receipt: Receipt = { cid: cidOf(hash), version, replicas: this.holders.length, changed }
+    if (this.record.isTombstone) receipt.removed = this.hasRemoved
     if (this.certainty !== 'sure') receipt.unconfirmed = true
     if (this.isUnkept) receipt.unkept = true
     return receipt
+  }
+
+  get hasRemoved (): boolean {
+    const answers = [...this.tally.answers.values()]
+    return this.hasRemovedBefore || answers.some(({ status, isVacant }) => status === 'stored' && isVacant !== true)
   }
 
   /** Whether too many have refused for a majority to be possible, so that sending it again is pointless. */

@@ -7,6 +7,8 @@ import { readGrant } from '../../record/grant.js'
 import { endOf } from '../../record/life.js'
 import { parseRecord } from '../../record/parse.js'
 import { QuorumError } from '../../record/record-store.js'
+import { rangeScheme } from '../../record/schemes/range.js'
+import { ttlScheme } from '../../record/schemes/ttl.js'
 import { signerOf } from '../../record/signature.js'
 import { compareRecords } from '../../record/verified.js'
 import { addressOfRecord } from '../../store/layout.js'
@@ -23,8 +25,8 @@ import type { Reader } from '../read/reader.js'
 import type { Uses } from '../shared.js'
 import type { PrivateKey } from '@libp2p/interface'
 
-interface Parts
-  extends Uses<'clock' | 'limits' | 'onError' | 'operations' | 'ownKeys' | 'pressure' | 'signal' | 'verifier'> {
+interface Parts extends
+  Uses<'clock' | 'limits' | 'onError' | 'operations' | 'ownKeys' | 'peerClocks' | 'pressure' | 'signal' | 'verifier'> {
   keepAlivePlans: KeepAlivePlans
   publisher: Publisher
   reader: Reader
@@ -34,6 +36,8 @@ type Life = Note['life']
 
 const RETRY_MS = 1_000
 const MIN_RENEWAL_MS = 50
+// However far a single peer says that this node's clock is behind.
+const MOST_RENEWALS_A_LIFE = 16
 const SHORT_LIFE_MS = 600_000
 const CHECKS_AT_ONCE = 16
 
@@ -53,6 +57,7 @@ export class KeepAlive {
 
   start (): void {
     this.routine.start(0)
+    this.parts.peerClocks.listeners.add(() => this.routine.soon())
     this.checking = this.checkAll(this.plans.all().sort((a, b) => a.lifeMs - b.lifeMs)).catch(this.parts.onError)
   }
 
@@ -74,7 +79,7 @@ export class KeepAlive {
       throw new DrsError('ERR_INVALID_ARGUMENT', `keepAlive must find the signer after a restart; ${remedy}`)
     }
     const replan = async (): Promise<void> => this.plan(signed, life)
-    return this.parts.publisher.publish(signer, { ...publication, onSigned }, operation, replan)
+    return this.parts.publisher.publish(signer, { ...publication, isKeptAlive: true, onSigned }, operation, replan)
   }
 
   private lifeOf (publication: Publication): Life {
@@ -96,31 +101,40 @@ export class KeepAlive {
 
   private async plan (record: VerifiedRecord, life: Life): Promise<void> {
     const address = addressOfRecord(record)
-    const now = this.parts.clock.now()
-    const from = Math.max(now, record.start)
-    const lifeMs = Math.min(record.end - from, record.ttlMs)
+    const { clock, peerClocks } = this.parts
+    const lifeLeftAt = (time: number): number => Math.min(record.end - Math.max(time, record.start), record.ttlMs)
+    const now = this.now()
+    const lifeMs = lifeLeftAt(now)
     // Republishing is all that a record without an end needs.
     if (lifeMs === Infinity) return this.plans.end(address)
-    const due = Math.ceil(from + Math.max(MIN_RENEWAL_MS, lifeMs / 2))
+    // It must not run out by this node's clock, nor by that of a peer which may be right.
+    const safeMs = lifeLeftAt(clock.now() + Math.max(0, -peerClocks.skew.leastMs))
+    const waitMs = Math.max(MIN_RENEWAL_MS, lifeMs / MOST_RENEWALS_A_LIFE, safeMs / 2)
+    const due = Math.ceil(Math.max(now, record.start) + waitMs)
     this.routine.soon(Math.max(0, due - now))
     const ttl = record.ttlMs === Infinity ? undefined : record.ttlMs
     await this.plans.set(address, { bundle: record.packed, due, life, ttl })
   }
 
+  /** Plans go by the peers' time, which stays the same when this node's clock is set. */
+  private now (): number {
+    const { clock, peerClocks } = this.parts
+    return clock.now() - peerClocks.skew.provenMs
+  }
+
   private renewDue (): void {
-    const { clock } = this.parts
-    for (const plan of this.plans.takeDue(clock.now())) {
+    for (const plan of this.plans.takeDue(this.now())) {
       const queue = plan.lifeMs <= SHORT_LIFE_MS ? this.urgent : this.leisurely
       void queue.add(async () => this.tryToRenew(plan), { priority: -plan.lifeMs })
     }
-    this.routine.soon(Math.max(0, this.plans.nextAt - clock.now()))
+    this.routine.soon(Math.max(0, this.plans.nextAt - this.now()))
   }
 
   /** A slot may have been written, or have lost its record, while this node was down. */
   private async checkAll (plans: Plan[]): Promise<void> {
-    const { clock, pressure, signal } = this.parts
+    const { pressure, signal } = this.parts
     for (let start = 0; start < plans.length && !signal.aborted; start += CHECKS_AT_ONCE) {
-      const notDue = plans.slice(start, start + CHECKS_AT_ONCE).filter(({ due }) => due > clock.now())
+      const notDue = plans.slice(start, start + CHECKS_AT_ONCE).filter(({ due }) => due > this.now())
       // Off the agenda meanwhile, so that it is not renewed twice at once.
       for (const plan of notDue) this.plans.lookAt(plan, Infinity)
       await Promise.all(notDue.map(async plan => this.tryToRenew(plan)))
@@ -129,7 +143,7 @@ export class KeepAlive {
   }
 
   private async tryToRenew (plan: Plan): Promise<void> {
-    const { clock, onError, operations, signal } = this.parts
+    const { onError, operations, signal } = this.parts
     if (signal.aborted || !this.plans.isCurrent(plan)) return
     try {
       await operations.run({}, async operation => this.renew(plan, operation))
@@ -137,15 +151,15 @@ export class KeepAlive {
       // A renewal that was signed has a plan of its own. It needs a retry too, unless it will be delivered later.
       const current = this.plans.at(plan.address)
       const isQueued = error instanceof QuorumError && error.queued
-      if (current === plan) this.lookAt(plan, clock.now() + RETRY_MS)
-      else if (current != null && !isQueued) this.lookAt(current, Math.min(current.due, clock.now() + RETRY_MS))
+      if (current === plan) this.lookAt(plan, this.now() + RETRY_MS)
+      else if (current != null && !isQueued) this.lookAt(current, Math.min(current.due, this.now() + RETRY_MS))
       onError(error)
     }
   }
 
   private lookAt (plan: Plan, time: number): void {
     this.plans.lookAt(plan, time)
-    this.routine.soon(Math.max(0, time - this.parts.clock.now()))
+    this.routine.soon(Math.max(0, time - this.now()))
   }
 
   private async renew (plan: Plan, operation: AbortableOperation): Promise<void> {
@@ -153,13 +167,13 @@ export class KeepAlive {
     const { bundle, due, life } = await this.plans.noteOf(plan)
     const record = await verifier.verify(bundle, clock.now())
     const parsed = parseRecord(BlockSet.fromPacked(bundle), limits)
-    const current = await reader.readSlot(record.key, record.slot, operation)
+    const { copy: current, isSure } = await reader.readSlot(record.key, record.slot, operation)
     if (!this.plans.isCurrent(plan)) return
 
     const isReplaced = current != null && compareRecords(current.record, record) > 0
     const isAtEndOfGrant = parsed.grant != null && parsed.grant.until <= record.end
     if (isReplaced || isAtEndOfGrant) return this.plans.end(plan.address)
-    const isEarly = due > clock.now() && current?.record.hash === record.hash
+    const isEarly = due > this.now() && current?.record.hash === record.hash
     if (isEarly) return this.lookAt(plan, due)
 
     const privateKey = await this.keyOf(record.signer)
@@ -171,16 +185,26 @@ export class KeepAlive {
       if (this.plans.isCurrent(plan)) return this.plan(renewal, life)
       throw new DrsError('ERR_SUPERSEDED', 'The slot was written while its record was being renewed')
     }
-    const publication = { ...renewalOf(record, parsed, life), onSigned }
+    const isAbreast = isSure && (current == null || current.record.hash === record.hash)
+    const publication = { ...renewalOf(record, parsed, life), version: versionAfter(record, isAbreast), onSigned }
     const keepPlan = async (): Promise<void> => {}
     try {
       await publisher.publish(signerOf(privateKey), publication, operation, keepPlan)
     } catch (error) {
       if (!hasCode(error, 'ERR_SUPERSEDED', 'ERR_STALE')) throw error
       // If it still stands, the next look at the slot ends it.
-      this.lookAt(plan, clock.now() + RETRY_MS)
+      this.lookAt(plan, this.now() + RETRY_MS)
     }
   }
+}
+
+/**
+ * Just above its own, so that a real write outranks it however they race. While the owners may lack the last renewal
+ * it does not rise, or it could climb past a write made meanwhile. Of equal versions, the later end wins.
+ */
+function versionAfter ({ version, scheme, end }: VerifiedRecord, isAbreast: boolean): number {
+  const winsByEnd = (scheme === rangeScheme || scheme === ttlScheme) && end !== Infinity
+  return isAbreast || !winsByEnd ? version + 1 : version
 }
 
 function renewalOf (record: VerifiedRecord, { grant, sealed, value }: ParsedRecord, life: Life): Publication {
@@ -188,9 +212,8 @@ function renewalOf (record: VerifiedRecord, { grant, sealed, value }: ParsedReco
   return {
     key,
     id,
+    isKeptAlive: true,
     scheme: scheme.name,
-    // Just above its own, so that any real write, whose version is the time, outranks it however they race.
-    version: record.version + 1,
     guard: record.horizon,
     content: sealed == null ? { value } : { sealed: BlockSet.fromPacked(packed).take(sealed, 'Encryption') },
     expiresInMs: life === null ? Infinity : life,

@@ -80,7 +80,7 @@ export class PlainWrite {
 
   private async readSlot (key: RecordKey): Promise<VerifiedRecord | undefined> {
     const { address, operation } = this.ticket
-    const copy = await this.parts.reader.readSlot(key, address.slot, operation)
+    const { copy } = await this.parts.reader.readSlot(key, address.slot, operation)
     return copy?.record
   }
 
@@ -96,8 +96,11 @@ export class PlainWrite {
   /** Writes the record, and signs it again when replicas show that it was made without knowing the slot's past. */
   private async sendUntilAccepted (first: VerifiedRecord, signAgain: SignAgain | undefined): Promise<Receipt> {
     let record = first
+    let hasRemoved = false
     for (let attempt = 1; ; attempt++) {
       const { winner, unguardedUntil, receipt } = await this.send(record, { keep: true })
+      // A second tombstone finds the first in its place.
+      if (record.isTombstone) receipt.removed = hasRemoved ||= winner == null && receipt.removed === true
       if (winner == null && unguardedUntil === 0) return receipt
 
       const guard = Math.max(record.horizon, unguardedUntil)

@@ -31,6 +31,7 @@ export class Publisher {
 
   /** Writes a record that was signed elsewhere. */
   async put (record: VerifiedRecord, writing: Writing, operation: AbortableOperation): Promise<Receipt> {
+    this.parts.health.checkWritable()
     const address = addressOfRecord(record)
     return this.queues.enter(address, operation, ticket => new PlainWrite(this.parts, ticket).put(record, writing))
   }

@@ -39,9 +39,12 @@ export class Sender {
   async write (record: VerifiedRecord, sending: Sending, operation: Operation): Promise<Delivery> {
     const { signal, isStrict, onWaiting } = operation
     let best: Delivery | undefined
+    let hasRemoved = false
     const attempt = async (asksForOwners: boolean): Promise<{ certainty: Certainty }> => {
       const delivery = await this.deliverWhenFree(record, sending, operation, asksForOwners)
       delivery.wasStoredBefore ||= best?.receipt.changed === true
+      delivery.hasRemovedBefore ||= hasRemoved
+      hasRemoved = delivery.hasRemoved
       // What a majority has stored stays stored, whatever becomes of a later try.
       if (best == null || delivery.hasMajority || delivery.winner != null) best = delivery
       // The owners may lie beyond the servers that are full.
@@ -65,11 +68,12 @@ export class Sender {
     operation: Operation,
     asksForOwners: boolean
   ): Promise<Delivery> {
-    for (let wasStoredBefore = false; ;) {
+    for (let last: Delivery | undefined; ;) {
       const delivery = await this.deliver(record, sending, operation, { waitFor: 'majority', asksForOwners })
-      delivery.wasStoredBefore = wasStoredBefore
+      delivery.wasStoredBefore = last?.receipt.changed === true
+      delivery.hasRemovedBefore = last?.hasRemoved === true
       if (!delivery.isCrowdedOut) return delivery
-      wasStoredBefore = delivery.receipt.changed
+      last = delivery
       operation.onBusy?.()
       try {
         await pause(this.parts.clock, LOAD.busyPauseMs, operation.signal)
@@ -124,7 +128,9 @@ export class Sender {
           ? await router.askSelf(record.key, poll, () => intake.take(record, peer, sending))
           : await router.ask(peer, record.key, request, signal, poll)
         const showsOther = reply.status === 'stale' || (reply.status === 'stored' && reply.other != null)
-        return showsOther ? await this.checkOther(record, reply) : { status: reply.status }
+        const answer: Answer = showsOther ? await this.checkOther(record, reply) : { status: reply.status }
+        answer.isVacant = 'vacant' in reply && reply.vacant
+        return answer
       } catch (error) {
         offenders.blame(peer, error)
         throw error

@@ -11,11 +11,12 @@ import type { Uses } from '../shared.js'
 /** What a call to `publish` or `delete` asks for. */
 export interface Publication extends Draft {
   ifVersion?: number
+  isKeptAlive?: boolean
   /** Told of each record as soon as it is signed. It may refuse by throwing. */
   onSigned?(record: VerifiedRecord): void | Promise<void>
 }
 
-export interface SigningParts extends Uses<'clock' | 'verifier'> {
+export interface SigningParts extends Uses<'clock' | 'health' | 'peerClocks' | 'verifier'> {
   drandUrl: string | undefined
 }
 
@@ -34,13 +35,29 @@ export class Signing {
     const { publication, signer, ticket } = this
     const { signal } = ticket
     signal.throwIfAborted()
+    await this.checkFit()
 
     const needsBeacon = publication.scheme === FRESH && publication.beacon == null && publication.validity === undefined
     const beacon = needsBeacon ? await fetchBeacon(drandUrl, verifier.drandChain, signal) : publication.beacon
-    const draft = { ...publication, previous, guard: Math.max(leastGuard, publication.guard ?? 0), beacon, signal }
+    const guard = Math.max(leastGuard, publication.guard ?? 0)
+    const draft = { ...publication, expiresInMs: this.lifeMs(), previous, guard, beacon, signal }
     const record = await unlessAborted(signRecord(signer, draft, verifier, clock.now()), signal)
     if (publication.onSigned != null) await unlessAborted(Promise.resolve(publication.onSigned(record)), signal)
     ticket.noteSigned(record)
     return record
+  }
+
+  async checkFit (): Promise<void> {
+    const { health } = this.parts
+    const { publication, ticket: { operation, signal } } = this
+    await health.checkFitToSign(signal)
+    if (operation.isStrict === true || publication.ifVersion != null) health.checkStrict()
+  }
+
+  /** A kept-alive record gets its life by the peers' clocks. By a slow one, it could end before its renewal. */
+  private lifeMs (): number | undefined {
+    const { expiresInMs, isKeptAlive } = this.publication
+    if (isKeptAlive !== true || typeof expiresInMs !== 'number') return expiresInMs
+    return expiresInMs + Math.max(0, -this.parts.peerClocks.skew.provenMs)
   }
 }

@@ -6,8 +6,6 @@ import { ping } from '@libp2p/ping'
 import { tcp } from '@libp2p/tcp'
 import { yamux } from '@libp2p/yamux'
 import { MemoryDatastore } from 'datastore-core/memory'
-import { createIPNSRecord, marshalIPNSRecord, multihashToIPNSRoutingKey } from 'ipns'
-import { ipnsValidator } from 'ipns/validator'
 import { createLibp2p } from 'libp2p'
 import { CID } from 'multiformats/cid'
 import { sha256 } from 'multiformats/hashes/sha2'
@@ -15,18 +13,21 @@ import { describe, expect, it, onTestFinished } from 'vitest'
 import { dhtService } from '../../../src/network/libp2p/dht-service.js'
 import {
   DHT_KEEP_ALIVE_TAG,
+  gaterOf,
   hasPeerDiscovery,
   isDhtTag,
   isDialOfSelf,
   isInMemory,
   listenFailureOf,
+  protocolOfDht,
   removeFromRoutingTable,
-  serviceIn
+  serviceIn,
+  watchArrivals
 } from '../../../src/network/libp2p/internals.js'
 import { lookUpIn } from '../../../src/network/libp2p/kad-dht.js'
-import { isPortClosed, isUnsupportedProtocol } from '../../../src/network/libp2p/transport.js'
+import { isPortClosed, isTurnedAway, isUnsupportedProtocol } from '../../../src/network/libp2p/transport.js'
 import { openMemoryDatastore } from '../../../src/node/directory/level.js'
-import { all, newSigner } from '../../support/fixtures.js'
+import { all } from '../../support/fixtures.js'
 
 async function stockNode (options = {}) {
   const node = await createLibp2p({
@@ -71,13 +72,22 @@ describe('libp2p', () => {
     expect(serviceIn(components, 'absent')).toBeUndefined()
   })
 
+  it("shows a service the app's gater, each connection that arrives, and kad-dht's protocol", async () => {
+    const connectionGater = { denyDialPeer: () => false }
+    const [node, caller] = [await stockNode({ connectionGater }), await stockNode()]
+    const { dht, probe: { components } } = node.services
+    const arrivals = watchArrivals(components)!
+    await caller.dial(node.getMultiaddrs())
+    expect([gaterOf(components).denyDialPeer, arrivals.upgrades.length, protocolOfDht(dht)]).toEqual([connectionGater.denyDialPeer, 1, '/test/kad/1.0.0'])
+  })
+
   it('tells a closed port from a node that turns a dial away', async () => {
     const [node, gone] = [await stockNode(), await stockNode()]
     const refusing = await stockNode({ connectionGater: { denyInboundConnection: () => true } })
     const [goneAddress] = gone.getMultiaddrs()
     await gone.stop()
     const errors = [await failureOf(node.dial(goneAddress)), await failureOf(node.dial(refusing.getMultiaddrs()))]
-    expect(errors.map(isPortClosed)).toEqual([true, false])
+    expect([errors.map(isPortClosed), errors.map(isTurnedAway)]).toEqual([[true, false], [false, true]])
   })
 
   it('tells a dial of itself from other failures', async () => {
@@ -189,17 +199,5 @@ describe('Yamux', () => {
     const isPlainUpdate = frame => frame instanceof Uint8Array && frame.byteLength === 12 &&
       frame.subarray(0, 4).join() === '0,1,0,0'
     await expect.poll(() => sent.some(isPlainUpdate)).toBe(true)
-  })
-})
-
-describe('ipns', () => {
-  it('says that a record has expired only when its signature and its name are right', async () => {
-    const [owner, other] = [await newSigner(), await newSigner()]
-    const record = await createIPNSRecord(owner.key, '/ipfs/bafkqaaa', 1n, -1_000)
-    const forged = { ...record, signatureV2: new Uint8Array(64).fill(1) }
-    const verdict = async ({ id }, given) =>
-      (await failureOf(ipnsValidator(multihashToIPNSRoutingKey(id.toMultihash()), marshalIPNSRecord(given)))).name
-    expect([await verdict(owner, record), await verdict(owner, forged), await verdict(other, record)])
-      .toEqual(['RecordExpiredError', 'SignatureVerificationError', 'SignatureVerificationError'])
   })
 })

@@ -8,7 +8,7 @@ const { id } = await newSigner()
 
 /** A server whose 20 nearest peers share at least 4 bits with it, and a key in the other half of the keyspace. */
 function setUp () {
-  const book = new PeerBook(id, new TestClock())
+  const book = new PeerBook(id, new TestClock(), 8)
   const at = (distance: number) => pointOf({ position: ((book.self.head ^ distance) >>> 0).toString(16).padStart(8, '0').padEnd(64, '0') })
   const meet = (first: number, count: number) => Array.from({ length: count }, (_, index) => {
     const peer = book.add({ id, ...at(first + index) })
@@ -17,7 +17,7 @@ function setUp () {
   })
   book.setState(book.self, 'up')
   meet(0x08000000, 20)
-  const lookups = new Lookups({ book, clock: new TestClock(), replicas: 8 } as any)
+  const lookups = new Lookups({ book, clock: new TestClock() } as any)
   return { book, at, meet, knowledge: () => lookups.knowledgeOf({ ...at(0x80000000), bytes: new Uint8Array() }) }
 }
 

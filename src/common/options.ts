@@ -1,0 +1,126 @@
+// Refuses an option that a call would ignore though its caller means something by it: one that is misspelt, or that
+// belongs to another call. Any other name is the caller's own affair, as when one object serves several libraries.
+import { LRUCache } from 'lru-cache'
+import { DrsError, quote } from './errors.js'
+import { editDistance } from './spelling.js'
+
+const words = (text: string): string[] => text.split(' ').filter(word => word !== '')
+
+// These say how a call runs, and change no result.
+const RUNNING = 'signal timeoutMs onProgress'
+// These shape a record that is being signed, so they mean nothing to a read or a deletion.
+const SHAPING = 'expires expiresInMs scheme notBefore ttlMs beacon validity sealTo grant'
+const RULES = 'schemes drandChain limits clock'
+const READING = `${RUNNING} strict signer signers decryptWith`
+const QUERYING = 'prefix filters orders offset limit keysOnly returnExpirations returnSizes'
+
+/** For each call, the options that it takes, and those of other calls that it is right to pass over. */
+const CALLS = {
+  publish: [`${RUNNING} ${SHAPING} strict signer id version ifVersion keepAlive`, 'decryptWith'],
+  delete: [`${RUNNING} strict signer id version ifVersion grant`, `${SHAPING} keepAlive decryptWith`],
+  put: [`${RUNNING} strict keep`, 'decryptWith'],
+  import: [`${RUNNING} strict`, 'decryptWith'],
+  get: [`${READING} id local`, `${SHAPING} keepAlive keep`],
+  history: [`${READING} id version cid`, `${SHAPING} keepAlive keep`],
+  watch: [`${READING} id prefix filters onCaughtUp`, `${SHAPING} keepAlive keep`],
+  'a query': [`${QUERYING} ${READING}`, ''],
+  query: [READING, `${SHAPING} keepAlive keep`],
+  list: [`${RUNNING} signer signers decryptWith`, `${SHAPING} keepAlive keep strict local`],
+  export: [`${RUNNING} strict key`, 'decryptWith'],
+  pin: [RUNNING, 'decryptWith'],
+  'this call': [RUNNING, 'strict decryptWith'],
+  createRecord: [`${SHAPING} ${RULES} signal key value tombstone previous id version`, `${RUNNING} strict`],
+  verifyRecord: [`${RULES} key decryptWith`, `${RUNNING} strict`],
+  createGrant: ['grantee prefix expires expiresInMs clock', `${RUNNING} ${RULES} strict`],
+  createClient: [`${RULES} url token timeoutMs maxResponseBytes`, ''],
+  "a client's put": ['signal timeoutMs strict', `${RUNNING} decryptWith`],
+  "a client's get": [`${READING} id`, `${SHAPING} keepAlive keep`],
+  "a local store's put": ['signal', `${RUNNING} strict keep`],
+  "a local store's get": ['signal', `${RUNNING} strict local`],
+  openLocalStore: [`${RULES} onError`, RUNNING],
+  recordDatastore: ['name signer strict', '']
+} as const
+
+export type Call = keyof typeof CALLS
+
+// Too plain to count as meant for this package, when another call gets them.
+const COMMONPLACE = new Set(words(`${RULES} name url token onError key value`))
+
+// What other libraries call the same things.
+const SYNONYMS: Record<string, string> = {
+  where: 'filters',
+  order: 'orders',
+  orderby: 'orders',
+  sort: 'orders',
+  skip: 'offset',
+  seal: 'sealTo',
+  sealed: 'sealTo',
+  sealfor: 'sealTo',
+  encrypt: 'sealTo',
+  encryptto: 'sealTo',
+  encryptfor: 'sealTo',
+  recipient: 'sealTo',
+  recipients: 'sealTo',
+  signedby: 'signers',
+  allowsigners: 'signers',
+  owner: 'signers',
+  privatekey: 'signer',
+  ttl: 'ttlMs',
+  lifetime: 'expiresInMs',
+  expiresin: 'expiresInMs',
+  expiry: 'expires',
+  expiration: 'expires',
+  expiresat: 'expires',
+  expectedversion: 'ifVersion',
+  ifmatch: 'ifVersion'
+}
+
+const TAKEN = Object.fromEntries(Object.entries(CALLS).map(([call, [taken]]) => [call, words(taken)]))
+const HARMLESS = Object.fromEntries(Object.entries(CALLS).map(([call, lists]) => [call, new Set(lists.flatMap(words))]))
+const ALL_NAMES = [...new Set(Object.values(TAKEN).flat())]
+const verdicts = new LRUCache<string, string>({ max: 256 })
+
+const plain = (name: string): string => name.slice(0, 64).toLowerCase().replace(/[-_]/g, '')
+
+/** An option whose value is undefined or null counts as absent. */
+export function checkOptions (call: Call, options: unknown): void {
+  if (typeof options !== 'object' || Array.isArray(options)) {
+    throw new DrsError('ERR_INVALID_ARGUMENT', `Give the options of ${call} as an object`)
+  }
+  for (const name in options) {
+    if (HARMLESS[call].has(name) || (options as Record<string, unknown>)[name] == null) continue
+    const fault = verdicts.get(`${call}/${name}`) ?? faultOf(call, name)
+    verdicts.set(`${call}/${name}`, fault)
+    if (fault !== '') throw new DrsError('ERR_INVALID_ARGUMENT', fault)
+  }
+}
+
+/** Otherwise `keepAlive: 'yes'` would count as no. */
+export function checkFlags<Options extends object> (options: Options, ...names: Array<keyof Options & string>): void {
+  const wrong = names.find(name => options[name] != null && typeof options[name] !== 'boolean')
+  if (wrong != null) throw new DrsError('ERR_INVALID_ARGUMENT', `${wrong} must be true or false`)
+}
+
+/** Empty for a name that is unrelated. */
+function faultOf (call: Call, name: string): string {
+  const taken = TAKEN[call]
+  const isSisters = ALL_NAMES.includes(name)
+  if (isSisters && COMMONPLACE.has(name)) return ''
+  const meant = nearMissOf(name, taken)
+  const fault = `There is no option ${quote(name)} in ${call}`
+  if (meant != null) return `${fault}; did you mean ${meant}?`
+  const isElsewhere = (other: string): boolean => !HARMLESS[call].has(other) && !COMMONPLACE.has(other)
+  const isMeant = isSisters || nearMissOf(name, ALL_NAMES.filter(isElsewhere)) != null
+  return isMeant ? `${fault}, which takes ${taken.join(', ')}` : ''
+}
+
+function nearMissOf (name: string, known: string[]): string | undefined {
+  const typed = plain(name)
+  if (Object.hasOwn(SYNONYMS, typed) && known.includes(SYNONYMS[typed])) return SYNONYMS[typed]
+  // Short words are a slip or two from many others.
+  const slipsIn = (word: string): number => word.length >= 8 ? 2 : word.length >= 5 ? 1 : 0
+  const isNear = (word: string): boolean =>
+    editDistance(typed, word) <= slipsIn(word) || [`${word}s`, `${word}es`, word.replace(/ms$/, '')].includes(typed)
+  const nearest = [...known].sort((a, b) => editDistance(typed, plain(a)) - editDistance(typed, plain(b)))
+  return nearest.find(word => isNear(plain(word)) || (word === 'sealTo' && typed.startsWith('seal')))
+}

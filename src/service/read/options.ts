@@ -1,0 +1,35 @@
+import { isPrivateKey } from '@libp2p/interface'
+import { peerIdFromPrivateKey } from '@libp2p/peer-id'
+import { DrsError } from '../../common/errors.js'
+import { checkOptions } from '../../common/options.js'
+import type { Call } from '../../common/options.js'
+import type { Query } from '../../record/query.js'
+import type { ReadOptions, WatchOptions } from '../interface.js'
+
+/** Checks the options of a read, and turns `signer` into `signers`. */
+export function readOptionsOf<Options extends ReadOptions> (call: Call, options: Options): Options {
+  checkOptions(call, options)
+  const { signer, signers } = options
+  if (signer == null) return options
+  if (signers != null) throw new DrsError('ERR_INVALID_ARGUMENT', 'Give signer or signers, not both')
+  return { ...options, signer: undefined, signers: [isPrivateKey(signer) ? peerIdFromPrivateKey(signer) : signer] }
+}
+
+/** The options of a read may stand in the query too, and one object may serve as both. */
+export function queryOptionsOf (call: 'query' | 'list', query: Query & ReadOptions, options: ReadOptions): ReadOptions {
+  checkOptions('a query', query)
+  const { signal, timeoutMs, onProgress, strict, signer, signers, decryptWith } = query
+  const inQuery = { signal, timeoutMs, onProgress, strict, signer, signers, decryptWith }
+  if (options === query) return readOptionsOf(call, inQuery)
+  checkOptions(call, options)
+  const given = Object.entries(options).filter(([, value]) => value !== undefined)
+  return readOptionsOf(call, { ...inQuery, ...Object.fromEntries(given) })
+}
+
+/** A watch of one id is a watch with a filter. */
+export function watchOptionsOf (given: WatchOptions): WatchOptions {
+  const options = readOptionsOf('watch', given)
+  const { id, filters = [] } = options
+  if (id == null || !Array.isArray(filters)) return options
+  return { ...options, id: undefined, filters: [...filters, { field: 'id', op: '=', value: id }] }
+}

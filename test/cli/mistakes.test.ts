@@ -1,0 +1,60 @@
+import { readFile, writeFile } from 'node:fs/promises'
+import { join } from 'node:path'
+import { afterAll, beforeAll, expect, it } from 'vitest'
+import { createNode } from '../../src/index.js'
+import { send } from '../http/support.js'
+import { startDaemon } from '../support/daemon.js'
+import { sharedDirectory } from './support.js'
+import type { Daemon } from '../support/daemon.js'
+
+const directory = await sharedDirectory()
+const refusing = '/ip4/127.0.0.1/tcp/1'
+let daemon: Daemon
+let server
+
+beforeAll(async () => {
+  server = await createNode({ replicas: 3 })
+  await writeFile(join(directory, 'config.json'), '\n')
+  daemon = await startDaemon(directory, ['--gateway', '127.0.0.1:0', '--bootstrap', `${server.getMultiaddrs()[0]},${refusing}`])
+})
+afterAll(async () => {
+  await daemon?.stop()
+  await server?.stop()
+})
+
+it("warns of an empty config.json, takes the network's replicas, and shows how each bootstrap address fares", async () => {
+  const [status, peers] = await Promise.all([daemon.drs(['status']), daemon.drs(['peers'])])
+  expect(status.stdout).toMatch(/with 3 replicas[^]*bootstrap +\/ip4\S+ +up\n +\S+ +refused[^]*clock +within a second/)
+  expect(peers.stderr).toContain(`${refusing}  refused`)
+  expect(daemon.events()).toEqual(expect.arrayContaining(['empty-config', 'bootstrap']))
+})
+
+it('says when a deletion removed nothing, and names the ids that are there', async () => {
+  await daemon.drs(['put', 'web', '{"region":"eu"}', '--id', 'web-1'])
+  const { code, stdout, stderr } = await daemon.drs(['delete', 'web', '--id', 'web1'])
+  expect([code, stdout.includes('Deleted')]).toEqual([0, false])
+  expect(stderr).toMatch(/Nothing of this signer's was removed.*"web1".*ids there are "web-1"/)
+})
+
+it('explains a filter that matches nothing', async () => {
+  const filters = ['id==web-1', 'id="web-1"', 'value.region=eu']
+  const results = await Promise.all(filters.map(async filter => daemon.drs(['get', 'web', '--where', filter])))
+  expect(results.map(({ stderr }) => stderr)).toEqual(['a single =', 'quotes count', 'stored as text'].map(text => expect.stringContaining(text)))
+})
+
+it('says that rows overwrite each other, and lists and pins by name', async () => {
+  const { code, stderr } = await daemon.drs(['import', '-'], { input: 'key,value\nhosts/a,1\nhosts/b,2\nhosts/a,3\n' })
+  expect([code, stderr]).toEqual([0, expect.stringMatching(/1 row overwrote.*line 4 did line 2/)])
+  await daemon.drs(['pin', 'hosts/b'])
+  const [listed, pins] = await Promise.all([daemon.drs(['ls', '--prefix', 'hosts', '--order', 'key']), daemon.drs(['pin'])])
+  expect([listed.stdout, pins.stdout]).toEqual([expect.stringMatching(/^hosts\/a\t.*\t3\nhosts\/b\t.*\t2\n$/), 'hosts/b\n'])
+})
+
+it('has the gateway take the file that drs sign writes', async () => {
+  const path = join(directory, 'record.car')
+  await daemon.drs(['sign', 'signed', 'hello', '-o', path])
+  const put = async (body: Uint8Array) => send(daemon.gateway!, '/v1/records', { method: 'PUT', headers: { 'content-type': 'application/vnd.ipld.car; version=1' }, body })
+  const car = await readFile(path)
+  expect([await put(car.subarray(0, 70)), await put(car)]).toMatchObject([{ status: 400, code: 'ERR_INVALID_FILE' }, { status: 200 }])
+  expect((await server.services.drs.resolve('signed')).value).toBe('hello')
+})

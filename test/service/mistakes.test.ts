@@ -1,0 +1,119 @@
+import { multiaddr } from '@multiformats/multiaddr'
+import { describe, expect, it } from 'vitest'
+import { createClient } from '../../src/http/client/index.js'
+import { createGrant, createRecord, generateKey, peerIdOfKey, toKey, verifyRecord } from '../../src/index.js'
+import { serveGateway } from '../http/support.js'
+import { HOUR, TestClock } from '../support/clock.js'
+import { all, coded, startNode, tempDirectory, valuesOf } from '../support/fixtures.js'
+import { sharedTestnet } from '../support/network.js'
+
+const net = sharedTestnet({ size: 2 })
+const signer = await generateKey()
+const peer = peerIdOfKey(signer)
+
+describe('options', () => {
+  it('are refused if they are misspelt or belong to another call, and nothing is written', async () => {
+    const store: any = net.stores[0]
+    const client: any = createClient({ url: 'http://127.0.0.1:1' })
+    const bundle = await createRecord(signer, { key: 'wrong', value: 1 })
+    const mistakes: Array<[() => unknown, string]> = [
+      ...['sealedTo', 'seal_to', 'SealTo', 'encryptTo', 'recipients'].map(name => [() => store.publish('wrong', 1, { [name]: [peer] }), 'did you mean sealTo?'] as any),
+      [() => store.publish('wrong', 1, { ttl: 5 }), 'ttlMs'],
+      [() => store.publish('wrong', 1, { expiresIn: 5 }), 'expiresInMs'],
+      [() => store.publish('wrong', 1, { keepalive: true }), 'keepAlive'],
+      [() => store.publish('wrong', 1, { keepAlive: 'yes' }), 'true or false'],
+      [() => store.publish('wrong', 1, { signers: [peer] }), 'signer'],
+      [() => store.publish('wrong', 1, { local: true }), '"local"'],
+      [() => store.publish('wrong', 1, 'web-1'), 'as an object'],
+      [() => store.delete('wrong', { ids: ['a'] }), 'did you mean id?'],
+      [() => store.delete('wrong', { prefix: '/a' }), '"prefix"'],
+      [() => store.put('wrong', bundle, { ifVersion: 0 }), '"ifVersion"'],
+      [() => store.put('wrong', bundle, { sealedTo: [peer] }), '"sealedTo"'],
+      [() => store.get('wrong', { filters: ['id=a'] }), '"filters"'],
+      [() => store.get('wrong', { where: 'id=a' }), '"where"'],
+      [() => store.resolve('wrong', { version: 1 }), '"version"'],
+      [() => all(store.query('wrong', { filter: 'id=a' })), 'filters'],
+      [() => all(store.query('wrong', {}, { limit: 1 })), '"limit"'],
+      [() => all(store.list({ id: 'a' })), '"id"'],
+      [() => store.watch('wrong', { orders: ['id'] }), '"orders"'],
+      [() => store.pin('wrong', { signers: [peer] }), '"signers"'],
+      [() => all(store.export({ id: 'a' })), '"id"'],
+      [() => store.ready({ timeout: 5 }), 'timeoutMs'],
+      [() => createRecord(signer, { key: 'k', value: 1, sealedTo: [peer] } as any), 'sealTo'],
+      [() => createRecord(signer, { key: 'k', value: 1, keepAlive: true } as any), '"keepAlive"'],
+      [() => verifyRecord(bundle, { signer: peer } as any), '"signer"'],
+      [() => createGrant(signer, { grantee: peer, prefixes: ['a'] } as any), 'prefix'],
+      [() => client.get('wrong', { singers: [peer] }), 'signers']
+    ]
+    for (const [call, cause] of mistakes) {
+      await expect((async () => call())(), cause).rejects.toMatchObject({ code: 'ERR_INVALID_ARGUMENT', message: expect.stringContaining(cause) })
+    }
+    expect(await store.get('wrong')).toEqual([])
+  })
+
+  it('are honoured where a sister call would take them', async () => {
+    const [store, stranger] = net.stores
+    const client = createClient({ url: (await serveGateway({ node: net.nodes[0] })).url })
+    await store.publish('k', 'mine', { signer, id: 'a' })
+    await stranger.publish('k', 'theirs', { id: 'b' })
+    const reads = [
+      store.get('k', { signer: peer }),
+      store.get('k', { signer }),
+      client.get('k', { signer: peer.toString() }),
+      all(store.query('k', { signers: [peer] } as any)),
+      store.history('k', { signers: [peer], id: 'a' }).then(({ records }) => records)
+    ]
+    expect((await Promise.all(reads)).map(valuesOf)).toEqual(Array(5).fill(['mine']))
+    const seen: unknown[] = []
+    const watch = store.watch('k', { id: 'a', onCaughtUp: () => void watch[Symbol.asyncIterator]().return!() })
+    for await (const { record } of watch) seen.push(record.value)
+    expect(seen).toEqual(['mine'])
+  })
+
+  it('are harmless if they are unrelated, undefined, or those of the write that is being read or deleted', async () => {
+    const [store] = net.stores
+    const unrelated = { retries: 3, cache: false, name: 'x', trace: {}, session: 1, offline: true, label: 'a', log: console, sealedTo: undefined }
+    const shared = { ...unrelated, id: 'a', signer, expiresInMs: HOUR, timeoutMs: 5_000 } as any
+    await store.publish('shared', 1, shared)
+    expect(valuesOf(await store.get('shared', shared))).toEqual([1])
+    expect((await store.delete('shared', shared)).removed).toBe(true)
+  })
+})
+
+it("a deletion's receipt says whether there was a record", async () => {
+  const [store, other] = net.stores
+  await store.publish('d', 1, { signer, id: 'a', expiresInMs: Infinity })
+  const removed = async (by, options) => (await by.delete('d', options)).removed
+  expect([await removed(store, { signer }), await removed(store, { id: 'a' })]).toEqual([false, false])
+  // It knows nothing of the slot, and so has to sign a second tombstone.
+  const client = (await startNode({ listen: [], bootstrap: net.nodes[0].getMultiaddrs() })).services.drs
+  expect([await removed(client, { signer, id: 'a' }), await removed(other, { signer, id: 'a' })]).toEqual([true, false])
+  expect(await store.publish('d', 1)).not.toHaveProperty('removed')
+})
+
+it.each([
+  [{ a: { b: undefined } }, 'undefined, as it does at value.a.b'],
+  [{ list: [1, new Date()] }, 'a Date, as it does at value.list[1]'],
+  [{ 'the address': multiaddr('/ip4/127.0.0.1') }, 'a Multiaddr, as it does at value["the address"]'],
+  [{ link: { '/': 1, bytes: 1 } }, 'the mark of a CID, as it does at value.link'],
+  [[NaN], 'NaN, as it does at value[0]'],
+  [{ n: 2n ** 64n }, '64 bits, as it does at value.n']
+])('a value that cannot be stored is refused with its path: %#', async (value, cause) => {
+  await expect(net.stores[0].publish('v', value)).rejects.toMatchObject({ ...coded('ERR_INVALID_VALUE'), message: expect.stringContaining(cause) })
+})
+
+it('a node lists its keys by the names that it used, after a restart too, and forgets those that it no longer holds', async () => {
+  const [directory, clock] = [await tempDirectory(), new TestClock()]
+  const first = await startNode({ directory })
+  for (const key of ['apps/web', 'apps/db', 'other']) await first.services.drs.publish(key, 1, { expiresInMs: key === 'other' ? HOUR : Infinity })
+  await first.services.drs.publish(toKey('nameless'), 1)
+  await first.services.drs.pin('pinned')
+  await first.stop()
+
+  const store = (await startNode({ directory, clock })).services.drs
+  const names = async query => (await all(store.list({ ...query, orders: ['key'] }))).map(({ name }) => name)
+  expect(await names({})).toEqual([undefined, 'apps/db', 'apps/web', 'other'])
+  expect([await names({ prefix: 'apps' }), await names({ filters: ['key^=apps/w'], keysOnly: true })]).toEqual([['apps/db', 'apps/web'], ['apps/web']])
+  await expect.poll(async () => (clock.advance(5 * HOUR), store.nameOf('other'))).toBeUndefined()
+  expect([await store.nameOf(store.pins()[0]), await store.nameOf('apps/db')]).toEqual(['pinned', 'apps/db'])
+})

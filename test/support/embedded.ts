@@ -1,0 +1,60 @@
+// Nodes that an app has put together itself, and servers that are no nodes at all.
+import { once } from 'node:events'
+import { createServer } from 'node:net'
+import { noise } from '@chainsafe/libp2p-noise'
+import { circuitRelayServer, circuitRelayTransport } from '@libp2p/circuit-relay-v2'
+import { identify } from '@libp2p/identify'
+import { kadDHT, passthroughMapper } from '@libp2p/kad-dht'
+import { ping } from '@libp2p/ping'
+import { tcp } from '@libp2p/tcp'
+import { yamux } from '@libp2p/yamux'
+import { createLibp2p } from 'libp2p'
+import { onTestFinished } from 'vitest'
+import { drs } from '../../src/index.js'
+import type { DrsInit } from '../../src/index.js'
+import type { AddressInfo, Socket } from 'node:net'
+
+async function startLibp2p (listen: string[], services) {
+  const node = await createLibp2p({
+    addresses: { listen },
+    transports: [tcp(), circuitRelayTransport()],
+    connectionEncrypters: [noise()],
+    streamMuxers: [yamux()],
+    connectionManager: { inboundConnectionThreshold: 256 },
+    services: { identify: identify(), ping: ping(), ...services }
+  })
+  onTestFinished(async () => { await node.stop() })
+  return node as any
+}
+
+export async function startEmbedded (init: DrsInit = {}, { listen = ['/ip4/127.0.0.1/tcp/0'], dht = {} } = {}) {
+  const usual = { protocol: '/drs/kad/1.0.0', clientMode: false, peerInfoMapper: passthroughMapper, allowQueryWithZeroPeers: true }
+  return startLibp2p(listen, { dht: kadDHT({ ...usual, ...dht }), drs: drs(init) })
+}
+
+/** Resolves with the address to listen on, to be reached through it. */
+export async function startRelay ({ isLimited }: { isLimited: boolean }) {
+  const relay = await startLibp2p(['/ip4/127.0.0.1/tcp/0'], { relay: circuitRelayServer({ reservations: { applyDefaultLimit: isLimited } }) })
+  return `${relay.getMultiaddrs()[0]}/p2p-circuit`
+}
+
+/** By default it takes connections and says nothing, as a VPN or a bridge may. */
+export async function startPlainServer (onSocket = (_socket: Socket): unknown => {}) {
+  const sockets: Socket[] = []
+  const server = createServer(socket => onSocket(sockets[sockets.push(socket.on('error', () => {})) - 1])).listen(0, '127.0.0.1')
+  await once(server, 'listening')
+  const close = () => {
+    server.close()
+    for (const socket of sockets) socket.destroy()
+  }
+  onTestFinished(close)
+  return { address: `/ip4/127.0.0.1/tcp/${(server.address() as AddressInfo).port}`, sockets, close }
+}
+
+export async function closedAddress () {
+  const { address, close } = await startPlainServer()
+  close()
+  return address
+}
+
+export const bare = (node): string => node.getMultiaddrs()[0].decapsulateCode(421).toString()
