@@ -79,6 +79,7 @@ export class Checker {
     if (outcome === 'acknowledged') write.owedFrom = write.endedAt
     // Its copies may have been destroyed while the receipt was on its way.
     for (const destruction of this.destructions.get(history) ?? []) excuse(write, destruction)
+    for (const earlier of history.writes) excuseIfExpired(earlier, write)
     if (write.ifVersion != null) this.judgeCondition(history, write, write.ifVersion)
   }
 
@@ -205,6 +206,12 @@ export class Checker {
 
 function mayHaveBeenPut (write: Write | undefined): boolean {
   return write?.kind === 'put' && write.outcome !== 'refused'
+}
+
+/** Replicas forget a record that has expired by their clocks, and a slower clock can then write a lower version. */
+function excuseIfExpired (earlier: Write, later: Write): void {
+  const mayHaveExpired = (earlier.mayExpireAt ?? Infinity) <= later.endedAt
+  if (mayHaveExpired && earlier.endedAt < later.startedAt && earlier.version >= later.version) earlier.isExcused = true
 }
 
 function excuse (write: Write, { at, survivor, last }: Destruction): void {

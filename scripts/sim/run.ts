@@ -116,7 +116,7 @@ export class Run {
     })
     for (const deadline = time.now + WIND_DOWN_MS; ;) {
       const excess = (await loadsOf(nodes, time)).flatMap(excessOf)
-      if (excess.length === 0) return
+      if (excess.length === 0 || this.work.mayStillRenew) return
       const message = excess.slice(0, 3).join('; ')
       if (time.now > deadline) return journal.report({ kind: 'not-idle', message, since: 0 })
     }

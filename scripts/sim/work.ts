@@ -1,3 +1,4 @@
+import { hasSucceeded } from '../checker/slot-history.js'
 import { formatKey } from '../../dist/index.js'
 import { range } from '../support/figures.js'
 import { Calls } from './calls.js'
@@ -20,6 +21,7 @@ interface Pin {
   key: string
 }
 
+const DELETION_TRIES = 4
 const MAX_WATCHERS = 4
 const MAX_PINS = 3
 const STRICT_SHARE = 0.2
@@ -32,6 +34,8 @@ const follows = (node: SimulatedNode, key: string) => (other: Pin): boolean => o
 
 /** What the network's users do. They go on calling whatever happens, and wait for no answer before the next call. */
 export class Work {
+  /** A kept-alive record could not be deleted at the end, so its author is right to go on. */
+  mayStillRenew = false
   readonly calls: Calls
   /** Calls that have not ended. Watches are apart. */
   private readonly underWay = new Set<Promise<unknown>>()
@@ -108,8 +112,16 @@ export class Work {
     }
     for (const slot of slots.hot) {
       const wasKeptAlive = checker.historyOf(slot.key, slot.name).writes.some(({ mayExpireAt }) => mayExpireAt != null)
-      if (wasKeptAlive) await this.calls.write(this.caller(), slot, {})
+      if (wasKeptAlive && !await this.deleteSomewhere(slot)) this.mayStillRenew = true
     }
+  }
+
+  /** A node whose clock is far ahead is refused, and so is a tombstone for which a full store has no room. */
+  private async deleteSomewhere (slot: Slot): Promise<boolean> {
+    for (let tries = 0; tries < DELETION_TRIES; tries++) {
+      if (hasSucceeded(await this.calls.write(this.caller(), slot, {}))) return true
+    }
+    return false
   }
 
   private readonly kinds: Record<Call, () => Promise<unknown>> = {

@@ -1,13 +1,18 @@
 // Where a CAR file goes.
+import { createReadStream } from 'node:fs'
 import { realpath, stat, writeFile } from 'node:fs/promises'
+import { basename } from 'node:path'
 import { BULK } from '../common/defaults.js'
-import { usageError } from '../files/errors.js'
+import { quotePath, usageError } from '../files/errors.js'
 import { writeError, writeFileDurably } from '../files/durable.js'
 import { write } from './output.js'
 
 type Chunks = AsyncIterable<Uint8Array> | Iterable<Uint8Array>
 
 const NEW_FILE_MODE = 0o666
+const PRECIOUS = /\.(key|pem|token|sqlite|csv|tsv|json|jsonl|ndjson)$/i
+// A CAR file names its roots within these.
+const CAR_HEADER_BYTES = 16
 
 /** The file to write, or undefined for standard output. */
 export function carDestination (output: string | undefined, json: boolean): string | undefined {
@@ -33,7 +38,16 @@ export async function save (chunks: Chunks, path?: string): Promise<void> {
     return writeFile(path, joined(chunks)).catch(error => { throw writeError(path, error) })
   }
   const target = await realpath(path).catch(() => path)
+  if (existing != null && existing.size > 0) await checkReplaceable(path, target)
   await writeFileDurably(target, joined(chunks), (existing?.mode ?? NEW_FILE_MODE) & 0o777)
+}
+
+/** An earlier CAR file may have any name. But a key, a token or a table that is named as the output is a slip. */
+async function checkReplaceable (path: string, target: string): Promise<void> {
+  if (!PRECIOUS.test(basename(target))) return
+  const start = await createReadStream(target, { end: CAR_HEADER_BYTES }).toArray().catch(() => [])
+  if (Buffer.concat(start).includes('roots')) return
+  throw usageError(`${quotePath(path)} exists, and is not a CAR file; name another output, or remove it first`)
 }
 
 /** Fewer and larger writes. */

@@ -1,24 +1,14 @@
-// Explains a --where that is valid, but does not mean what its writer probably thinks.
+// Explains a query that is valid, but does not mean what its writer probably thinks.
 import { quote } from '../common/errors.js'
+import { trapInField, trapInFilter, trapInPrefix } from '../common/traps.js'
 import { note } from './output.js'
 import { filterOf } from './read-options.js'
+import type { QueryFlags } from './read-options.js'
 import type { RecordReply } from '../http/admin-types.js'
 
-const COMPARISON = /^[^{].*?(?:!=|<=|>=|\^=|=|<|>)\s*(.*)$/s
-
-const TRAPS: Array<[operand: RegExp, advice: string]> = [
-  [/^[=<>~]/, 'the operators are = != < <= > >= and ^=, and equality is a single ='],
-  [/^(["']).*\1$/s, 'quotes count as part of the text, so leave them out'],
-  [/(&&|\|\||,|\s(and|or)\s)\s*[\w.]+\s*[!^]?[=<>]/i, 'give one --where for each condition, and all must hold'],
-  [/\*/, '* is no wildcard, but ^= matches the start of text']
-]
-
-export function noteTrapsIn (where: string[] = []): void {
-  for (const filter of where) {
-    const operand = COMPARISON.exec(filter.trim())?.[1] ?? ''
-    const [, advice] = TRAPS.find(([trap]) => trap.test(operand)) ?? []
-    if (advice != null) note(`--where ${quote(filter)} compares with the text ${quote(operand)}: ${advice}.`)
-  }
+export function noteTrapsIn ({ prefix = '', where = [], order = [] }: QueryFlags): void {
+  const traps = [trapInPrefix(prefix), ...where.map(trapInFilter), ...order.map(trapInField)]
+  for (const trap of traps.filter(trap => trap != null)) note(`${trap}.`)
 }
 
 /** For a read that has found nothing. `find` reads the same records with other filters. */

@@ -1,8 +1,9 @@
 // Refuses an option that a call would ignore though its caller means something by it: one that is misspelt, or that
-// belongs to another call. Any other name is the caller's own affair, as when one object serves several libraries.
+// belongs to another call. Any other name only gets a warning, since one object may serve several libraries.
 import { LRUCache } from 'lru-cache'
 import { DrsError, quote } from './errors.js'
 import { editDistance } from './spelling.js'
+import { warnOnce } from './warn.js'
 
 const words = (text: string): string[] => text.split(' ').filter(word => word !== '')
 
@@ -72,8 +73,18 @@ const SYNONYMS: Record<string, string> = {
   expiration: 'expires',
   expiresat: 'expires',
   expectedversion: 'ifVersion',
-  ifmatch: 'ifVersion'
+  ifmatch: 'ifVersion',
+  ifnotexists: 'ifVersion',
+  ifabsent: 'ifVersion',
+  maxage: 'expiresInMs',
+  validuntil: 'expires',
+  validfrom: 'notBefore',
+  startsat: 'notBefore',
+  author: 'signers'
 }
+
+// Each of these guards something, and null is more often a lookup that failed than a wish to do without.
+const GUARDS = new Set(words('sealTo ifVersion signer signers grant'))
 
 const TAKEN = Object.fromEntries(Object.entries(CALLS).map(([call, [taken]]) => [call, words(taken)]))
 const HARMLESS = Object.fromEntries(Object.entries(CALLS).map(([call, lists]) => [call, new Set(lists.flatMap(words))]))
@@ -82,16 +93,23 @@ const verdicts = new LRUCache<string, string>({ max: 256 })
 
 const plain = (name: string): string => name.slice(0, 64).toLowerCase().replace(/[-_]/g, '')
 
-/** An option whose value is undefined or null counts as absent. */
-export function checkOptions (call: Call, options: unknown): void {
-  if (typeof options !== 'object' || Array.isArray(options)) {
+/** An option whose value is undefined or null counts as absent. `further` is the arguments after the options. */
+export function checkOptions (call: Call, options: unknown, further: unknown[] = []): void {
+  if (typeof options !== 'object' || Array.isArray(options) || options instanceof Map) {
     throw new DrsError('ERR_INVALID_ARGUMENT', `Give the options of ${call} as an object`)
   }
+  const hasOptions = (given: unknown): boolean => Object.keys(given ?? {}).some(name => TAKEN[call].includes(name))
+  if (further.some(hasOptions)) {
+    throw new DrsError('ERR_INVALID_ARGUMENT', `There is an argument too many in ${call}; merge the options`)
+  }
   for (const name in options) {
-    if (HARMLESS[call].has(name) || (options as Record<string, unknown>)[name] == null) continue
+    const value = (options as Record<string, unknown>)[name]
+    if (value === null && GUARDS.has(name)) warnOnce(`${name} is null in ${call}, which counts as leaving it out`)
+    if (HARMLESS[call].has(name) || value == null) continue
     const fault = verdicts.get(`${call}/${name}`) ?? faultOf(call, name)
     verdicts.set(`${call}/${name}`, fault)
     if (fault !== '') throw new DrsError('ERR_INVALID_ARGUMENT', fault)
+    warnOnce(`There is no option ${quote(name)} in ${call}, so it is ignored`)
   }
 }
 
@@ -104,6 +122,9 @@ export function checkFlags<Options extends object> (options: Options, ...names: 
 /** Empty for a name that is unrelated. */
 function faultOf (call: Call, name: string): string {
   const taken = TAKEN[call]
+  // A grant cannot be revoked, and without its prefix it covers everything.
+  const mayMeanPrefix = call === 'createGrant' && /^(path|scope|name|key|under)/i.test(name)
+  if (mayMeanPrefix) return `There is no option ${quote(name)} in ${call}; did you mean prefix?`
   const isSisters = ALL_NAMES.includes(name)
   if (isSisters && COMMONPLACE.has(name)) return ''
   const meant = nearMissOf(name, taken)

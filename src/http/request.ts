@@ -13,7 +13,12 @@ export function readQuery ({ query = NO_PARAMETERS }: Route, { url }: FastifyReq
 }
 
 export function readBody ({ body }: Route, request: FastifyRequest): unknown {
-  if (body == null) return undefined
+  if (body == null) {
+    // Ignored, a list of peers to forget would stand for all of them.
+    const isMisplaced = request.method === 'DELETE' && /\w/.test(String(request.body ?? ''))
+    if (isMisplaced) throw new DrsError('ERR_INVALID_ARGUMENT', 'The route has no body; use parameters in the URL')
+    return undefined
+  }
   const type = request.headers['content-type']?.split(';')[0].trim().toLowerCase()
   const bytes = request.body as Buffer | undefined ?? Buffer.alloc(0)
   if (type != null && type === body.alternative?.type) return body.alternative.read(bytes)

@@ -14,6 +14,9 @@ export const EVENTS_TYPE = 'text/event-stream'
 /** On a reply that no majority of the key's owners has confirmed. An empty one has no other way to say so. */
 export const UNCONFIRMED_HEADER = 'drs-unconfirmed'
 
+/** Advice for people, on a query that is valid but probably a slip. */
+export const NOTE_HEADER = 'drs-note'
+
 export type QueryParameters = Record<string, string | number | boolean | undefined | Array<string | object>>
 
 /** A token travels in a header. */

@@ -5,6 +5,8 @@ import { createLibp2p } from 'libp2p'
 import { utf8 } from '../common/bytes.js'
 import { NETWORK } from '../common/defaults.js'
 import { DrsError, inert } from '../common/errors.js'
+import { checkFlags } from '../common/options.js'
+import { warnOnce } from '../common/warn.js'
 import { dhtService } from '../network/libp2p/dht-service.js'
 import { hostOf } from '../network/libp2p/host.js'
 import { isInMemory, listenFailureOf } from '../network/libp2p/internals.js'
@@ -29,6 +31,8 @@ export async function createNode (options: NodeOptions = {}): Promise<DrsNode> {
   const { directory, listen, announce, privateKey, swarmKey, mdns, maxConnections, libp2p, ...init } = options
   const isPrivate = swarmKey != null || libp2p?.connectionProtector != null
   const settings = resolveSettings(isPrivate ? forPrivateNetwork(init) : init, NODE_OPTIONS)
+  checkFlags(options, 'mdns')
+  if (/^~[\\/]/.test(directory ?? '')) warnOnce('Only a shell expands ~, so the directory is made in a folder named ~')
   const connectionManager = connectionManagerOf({ libp2p, maxConnections })
   const givenListen = listen == null ? undefined : textOfAddresses(listen, 'listen')
   const announced = textOfAddresses(announce ?? [], 'announce')

@@ -34,8 +34,9 @@ export interface Grant {
 }
 
 /** Lets another key write under the owner's `/iprs/` keys until a date. */
-export async function createGrant (owner: PrivateKey, options: GrantOptions): Promise<Bundle> {
-  checkOptions('createGrant', options)
+export function createGrant (owner: PrivateKey, options: GrantOptions): Promise<Bundle>
+export async function createGrant (owner: PrivateKey, options: GrantOptions, ...further: unknown[]): Promise<Bundle> {
+  checkOptions('createGrant', options, further)
   const until = endOf(options, (options.clock ?? systemClock).now())
   if (until === Infinity) throw new DrsError('ERR_INVALID_ARGUMENT', 'A grant cannot be revoked, so give it an end')
   const { prefix = '' } = options

@@ -6,6 +6,8 @@ import { equalBytes, fromUtf8, join, startsWith, utf8, utf8Length } from '../com
 import { DEFAULT_LIMITS } from '../common/defaults.js'
 import { DrsError, coded, quote } from '../common/errors.js'
 import { fromHex, sha256Hex, toHex } from '../common/platform.js'
+import { trapInKey } from '../common/traps.js'
+import { warnOnce } from '../common/warn.js'
 import { SHA2_256 } from './blocks.js'
 import type { PeerId } from '@libp2p/interface'
 import type { MultihashDigest } from 'multiformats/hashes/interface'
@@ -49,6 +51,12 @@ export function parseKey (input: KeyInput, maxKeyBytes = DEFAULT_LIMITS.maxKeyBy
     throw new DrsError('ERR_INVALID_KEY', 'Give the key as text, a CID, a peer ID or a multihash')
   }
   return keyFromBytes(Uint8Array.from(bytes), maxKeyBytes)
+}
+
+/** For a key that is about to be written. */
+export function warnOfKey (input: KeyInput): void {
+  const trap = typeof input === 'string' ? trapInKey(input) : undefined
+  if (trap != null) warnOnce(trap)
 }
 
 /** Reads a key's rule from its bytes alone. */

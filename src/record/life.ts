@@ -1,5 +1,6 @@
 import { RECORDS } from '../common/defaults.js'
 import { DrsError } from '../common/errors.js'
+import { warnOnce } from '../common/warn.js'
 
 /** How long something lasts. Give one of the two, or neither for 48 hours. */
 export interface LifeOptions {
@@ -11,6 +12,9 @@ export interface LifeOptions {
 /** The latest time that a Date can hold. */
 export const MAX_TIME_MS = 8.64e15
 
+const LAST_UNIX_SECOND = 2 ** 32
+const YEAR_MS = 365 * 86_400_000
+
 export function isTime (value: unknown): value is number {
   return Number.isInteger(value) && (value as number) >= 0 && (value as number) <= MAX_TIME_MS
 }
@@ -18,7 +22,13 @@ export function isTime (value: unknown): value is number {
 export function timeOf (date: Date, name: string): number {
   const time = date instanceof Date ? date.getTime() : NaN
   if (!isTime(time)) throw new DrsError('ERR_INVALID_ARGUMENT', `${name} must be a valid Date, in 1970 or later`)
+  if (time > 0 && time < LAST_UNIX_SECOND) warnOnce(`${name} is in early 1970; a Date takes milliseconds, not seconds`)
   return time
+}
+
+export function warnIfDate (durationMs: number, name: string, now: number): void {
+  const isNearNow = now > LAST_UNIX_SECOND && Math.abs(durationMs - now) < YEAR_MS
+  if (isNearNow) warnOnce(`${name} is a length of time, and this one is over 50 years; was it meant as a date?`)
 }
 
 /** The end that the options ask for, in ms since the epoch or Infinity. */
@@ -32,6 +42,7 @@ export function endOf (
   }
   if (expires != null) return timeOf(expires, 'expires')
   if (expiresInMs === Infinity) return Infinity
+  if (typeof expiresInMs === 'number') warnIfDate(expiresInMs, 'expiresInMs', now)
   const end = typeof (expiresInMs ?? 0) === 'number' ? Math.ceil(now + (expiresInMs ?? defaultLifeMs)) : NaN
   if (!isTime(end)) {
     throw new DrsError('ERR_INVALID_ARGUMENT', 'expiresInMs must be a number of milliseconds, or Infinity for no end')

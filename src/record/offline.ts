@@ -3,7 +3,7 @@ import { formatTime, systemClock } from '../common/clock.js'
 import { DrsError } from '../common/errors.js'
 import { checkOptions } from '../common/options.js'
 import { bundleOf, unpack } from './bundle.js'
-import { parseKey } from './key.js'
+import { parseKey, warnOfKey } from './key.js'
 import { justReceived, openedResultOf } from './result.js'
 import { signRecord } from './sign.js'
 import { signerOf } from './signature.js'
@@ -44,8 +44,14 @@ function verifierFor (options: RuleOptions): Verifier {
 }
 
 /** Signs a record, which any node can then put. */
-export async function createRecord (privateKey: PrivateKey, options: CreateRecordOptions): Promise<Bundle> {
-  checkOptions('createRecord', options)
+export function createRecord (privateKey: PrivateKey, options: CreateRecordOptions): Promise<Bundle>
+export async function createRecord (
+  privateKey: PrivateKey,
+  options: CreateRecordOptions,
+  ...further: unknown[]
+): Promise<Bundle> {
+  checkOptions('createRecord', options, further)
+  warnOfKey(options.key)
   const verifier = verifierFor(options)
   const now = (options.clock ?? systemClock).now()
   const signer = signerOf(privateKey)

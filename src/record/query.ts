@@ -65,6 +65,7 @@ export interface WireComparison extends Comparison {
 
 const FIELD = /^(key|signer|id|scheme|version|expires|value|value\..+)$/s
 const COMPARISON = /^(.+?)\s*(!=|<=|>=|\^=|=|<|>)(.*)$/s
+const DIRECTION = /^(desc|dir|direction|order|reverse|asc|ascending)$/
 const NUMBER = /^-?\d+(\.\d+)?(e[+-]?\d+)?$/i
 const ISO_DATE = /^\d{4}-\d\d-\d\d(T\d\d:\d\d(:\d\d(\.\d+)?)?(Z|[+-]\d\d:\d\d))?$/
 const TESTS: Record<Exclude<Operator, '^='>, (order: number) => boolean> = {
@@ -99,7 +100,7 @@ export class Matcher {
   matches (record: DrsRecord): boolean {
     return this.hasPrefix(record) &&
       this.comparisons.every(comparison => holds(comparison, record)) &&
-      this.functions.every(filter => filter(record))
+      this.functions.every(filter => verdictOf(filter(record)))
   }
 
   /** For a replica, which cannot open a sealed value and counts a time to live from its own receipt. */
@@ -119,6 +120,12 @@ export class Matcher {
   }
 }
 
+/** A promise would pass for a match. */
+function verdictOf (verdict: unknown): boolean {
+  if (verdict instanceof Promise) throw invalid('A filter must answer at once; it cannot be an async function')
+  return Boolean(verdict)
+}
+
 type Comparator = (a: DrsRecord, b: DrsRecord) => number
 
 /** One comparator for all of `orders`, or undefined when there are none. */
@@ -132,7 +139,9 @@ export function compileOrders (orders: Order[] = []): Comparator | undefined {
 }
 
 function comparatorOf (order: Order): Comparator {
-  if (typeof order === 'function') return order
+  if (typeof order === 'function') return checked(order)
+  const stray = typeof order === 'object' ? Object.keys(order ?? {}).find(name => DIRECTION.test(name)) : undefined
+  if (stray != null) throw invalid(`An order has no ${quote(stray)}; write { field, descending: true }`)
   const { field, descending } = typeof order === 'string'
     ? { field: order.replace(/^[-+]/, ''), descending: order.startsWith('-') }
     : order ?? {}
@@ -140,6 +149,17 @@ function comparatorOf (order: Order): Comparator {
   const direction = descending === true ? -1 : 1
   const read = (record: DrsRecord): unknown => (field === 'key' ? record.name : undefined) ?? readField(record, field)
   return (a, b) => direction * compareAny(read(a), read(b))
+}
+
+/** A sort takes any function, and with the wrong kind leaves the records in no order. */
+function checked (compare: Comparator): Comparator {
+  const advice = 'An order that is a function takes two records, and returns a number, as for Array.sort'
+  if (compare.length === 1) throw invalid(advice)
+  return (a, b) => {
+    const order: unknown = compare(a, b)
+    if (typeof order === 'boolean' || order instanceof Promise) throw invalid(advice)
+    return order as number
+  }
 }
 
 export function checkPaging ({ offset = 0, limit = 0 }: Query): void {
@@ -168,7 +188,7 @@ function isOperand (value: unknown): value is Operand {
   return value === null || typeof value === 'boolean' || Number.isFinite(value)
 }
 
-function parseComparison (filter: Comparison | string): WireComparison {
+export function parseComparison (filter: Comparison | string): WireComparison {
   const [field, op, given] = partsOf(filter)
   if (typeof op !== 'string' || (op !== '^=' && !Object.hasOwn(TESTS, op))) {
     const subject = typeof filter === 'string' ? quote(filter) : 'This'

@@ -2,7 +2,7 @@ import { serviceCapabilities, serviceDependencies } from '@libp2p/interface'
 import { DrsError } from '../common/errors.js'
 import { checkFlags, checkOptions } from '../common/options.js'
 import { unlessAborted } from '../common/tasks.js'
-import { parseKey, toKey } from '../record/key.js'
+import { parseKey, toKey, warnOfKey } from '../record/key.js'
 import { signerOf } from '../record/signature.js'
 import { isStrictIn } from './operation.js'
 import { forget } from './owners/forget.js'
@@ -147,8 +147,8 @@ export class DrsService implements Drs, Startable {
     get: async (cid, options = {}) => this.run('dag', options, async parts => getBlock(parts, cid))
   }
 
-  async publish (key: KeyInput, value: unknown, options: PublishOptions = {}): Promise<Receipt> {
-    checkOptions('publish', options)
+  async publish (key: KeyInput, value: unknown, options: PublishOptions = {}, ...further: unknown[]): Promise<Receipt> {
+    checkOptions('publish', options, further)
     checkFlags(options, 'keepAlive')
     const publication = publicationOf(this.namedKeyOf(key), value, options)
     return this.run('put', options, async ({ keepAlive, publisher }, operation) => {
@@ -158,8 +158,8 @@ export class DrsService implements Drs, Startable {
     }, writing(value))
   }
 
-  async delete (key: KeyInput, options: DeleteOptions = {}): Promise<Receipt> {
-    checkOptions('delete', options)
+  async delete (key: KeyInput, options: DeleteOptions = {}, ...further: unknown[]): Promise<Receipt> {
+    checkOptions('delete', options, further)
     const { id, version, grant, ifVersion } = options
     return this.run('delete', options, async ({ publisher }, operation) => {
       const publication = { key: this.namedKeyOf(key), id, version, grant, ifVersion }
@@ -167,8 +167,8 @@ export class DrsService implements Drs, Startable {
     }, writing())
   }
 
-  async put (key: KeyInput, record: RecordInput, options: PutOptions = {}): Promise<Receipt> {
-    checkOptions('put', options)
+  async put (key: KeyInput, record: RecordInput, options: PutOptions = {}, ...further: unknown[]): Promise<Receipt> {
+    checkOptions('put', options, further)
     checkFlags(options, 'keep')
     return this.run('put', options, async (parts, operation) => {
       const keep = options.keep !== false
@@ -177,15 +177,15 @@ export class DrsService implements Drs, Startable {
     }, writing(record))
   }
 
-  async get<Value> (key: KeyInput, given: GetOptions = {}): Promise<Array<DrsRecord<Value>>> {
-    const options = readOptionsOf('get', given)
+  async get<Value> (key: KeyInput, given: GetOptions = {}, ...further: unknown[]): Promise<Array<DrsRecord<Value>>> {
+    const options = readOptionsOf('get', given, further)
     checkFlags(options, 'local')
     const work: Work<DrsRecord[]> = async (parts, operation) => get(parts, this.keyOf(key), options, operation)
     return this.run('get', options, work, READ) as Promise<Array<DrsRecord<Value>>>
   }
 
-  async resolve<Value> (key: KeyInput, options?: GetOptions): Promise<DrsRecord<Value> | undefined> {
-    return (await this.get<Value>(key, options))[0]
+  async resolve<Value> (key: KeyInput, given?: GetOptions, ...rest: unknown[]): Promise<DrsRecord<Value> | undefined> {
+    return (await this.get<Value>(key, given, ...rest))[0]
   }
 
   query (key: KeyInput, query: KeysQuery, options?: ReadOptions): AsyncIterable<RecordSummary>
@@ -200,8 +200,9 @@ export class DrsService implements Drs, Startable {
     yield* queryHeld(this.parts(), query, queryOptionsOf('list', query, options))
   }
 
-  watch<Value> (key: KeyInput, options: WatchOptions = {}): AsyncIterable<WatchEvent<Value>> {
-    return new Watch(this.parts(), this.keyOf(key), watchOptionsOf(options)) as AsyncIterable<WatchEvent<Value>>
+  watch<Value> (key: KeyInput, given: WatchOptions = {}, ...further: unknown[]): AsyncIterable<WatchEvent<Value>> {
+    const options = watchOptionsOf(given, further)
+    return new Watch(this.parts(), this.keyOf(key), options) as AsyncIterable<WatchEvent<Value>>
   }
 
   async history (key: KeyInput, given: HistoryOptions = {}): Promise<History> {
@@ -273,6 +274,7 @@ export class DrsService implements Drs, Startable {
 
   private namedKeyOf (input: KeyInput): RecordKey {
     const key = this.keyOf(input)
+    warnOfKey(input)
     this.parts().names.remember(input, key)
     return key
   }

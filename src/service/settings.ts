@@ -1,6 +1,7 @@
 import { systemClock } from '../common/clock.js'
 import { DEFAULT_NETWORK, DEFAULT_TIMEOUT_MS, MAX_REPLICAS } from '../common/defaults.js'
 import { DrsError, quote } from '../common/errors.js'
+import { checkFlags } from '../common/options.js'
 import { parseAddress } from '../network/peers/contacts.js'
 import { Verifier } from '../record/verifier.js'
 import { checkDrandUrl } from './write/beacon.js'
@@ -41,6 +42,15 @@ const OPTIONS: Record<keyof DrsInit, true> = {
 
 const invalid = (message: string): DrsError => new DrsError('ERR_INVALID_ARGUMENT', message)
 
+function checkClock (clock: Clock): void {
+  if (typeof clock.now !== 'function' || !Number.isFinite(clock.now())) {
+    throw invalid("A clock's now() must return milliseconds since 1970, as Date.now() does")
+  }
+  const cancel: unknown = clock.after?.(1, () => {})
+  if (typeof cancel !== 'function') throw invalid("A clock's after() must return a function that cancels the call")
+  cancel()
+}
+
 /** Where no stranger can write, there is nobody to keep room from, and one importer or gateway may bring everything. */
 export function forPrivateNetwork (init: DrsInit): DrsInit {
   return { ...init, limits: { ...init.limits, maxPeerShare: init.limits?.maxPeerShare ?? 1 } }
@@ -62,6 +72,8 @@ export function resolveSettings (init: DrsInit, otherOptions: string[] = []): Se
     throw invalid(`Set replicas to a whole number from 1 to ${MAX_REPLICAS}`)
   }
   if (!Array.isArray(bootstrap)) throw invalid('Give bootstrap as a list of multiaddrs')
+  checkFlags(init, 'client', 'repair')
+  checkClock(clock)
   checkTimeout(timeoutMs)
   if (init.drandUrl != null) checkDrandUrl(init.drandUrl)
   const verifier = new Verifier(init.allowSigners == null ? init : forPrivateNetwork(init))

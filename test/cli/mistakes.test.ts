@@ -4,7 +4,7 @@ import { afterAll, beforeAll, expect, it } from 'vitest'
 import { createNode } from '../../src/index.js'
 import { send } from '../http/support.js'
 import { startDaemon } from '../support/daemon.js'
-import { sharedDirectory } from './support.js'
+import { expectRefusal, sharedDirectory } from './support.js'
 import type { Daemon } from '../support/daemon.js'
 
 const directory = await sharedDirectory()
@@ -40,6 +40,12 @@ it('explains a filter that matches nothing', async () => {
   const filters = ['id==web-1', 'id="web-1"', 'value.region=eu']
   const results = await Promise.all(filters.map(async filter => daemon.drs(['get', 'web', '--where', filter])))
   expect(results.map(({ stderr }) => stderr)).toEqual(['a single =', 'quotes count', 'stored as text'].map(text => expect.stringContaining(text)))
+})
+
+it("gives an HTTP caller the same advice, and does not export over the node's key", async () => {
+  const { status, headers } = await send(daemon.gateway!, '/v1/query?key=web&where=id%3D%3Dweb-1')
+  expect([status, headers['drs-note']]).toEqual([200, expect.stringContaining('a single =')])
+  expectRefusal(await daemon.drs(['export', '-o', join(directory, 'identity.key')]), 2, 'ERR_INVALID_ARGUMENT', 'not a CAR file')
 })
 
 it('says that rows overwrite each other, and lists and pins by name', async () => {

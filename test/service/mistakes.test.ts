@@ -1,7 +1,7 @@
 import { multiaddr } from '@multiformats/multiaddr'
-import { describe, expect, it } from 'vitest'
+import { describe, expect, it, onTestFinished, vi } from 'vitest'
 import { createClient } from '../../src/http/client/index.js'
-import { createGrant, createRecord, generateKey, peerIdOfKey, toKey, verifyRecord } from '../../src/index.js'
+import { createGrant, createNode, createRecord, generateKey, peerIdOfKey, toKey, verifyRecord } from '../../src/index.js'
 import { serveGateway } from '../http/support.js'
 import { HOUR, TestClock } from '../support/clock.js'
 import { all, coded, startNode, tempDirectory, valuesOf } from '../support/fixtures.js'
@@ -43,6 +43,15 @@ describe('options', () => {
       [() => createRecord(signer, { key: 'k', value: 1, keepAlive: true } as any), '"keepAlive"'],
       [() => verifyRecord(bundle, { signer: peer } as any), '"signer"'],
       [() => createGrant(signer, { grantee: peer, prefixes: ['a'] } as any), 'prefix'],
+      [() => createGrant(signer, { grantee: peer, scope: 'a' } as any), 'prefix'],
+      [() => store.publish('wrong', 1, { ifNotExists: true }), 'ifVersion'],
+      [() => store.publish('wrong', 1, { id: 'a' }, { sealTo: [peer] }), 'an argument too many'],
+      [() => store.publish('wrong', 1, new Map([['id', 'a']])), 'as an object'],
+      [() => all(store.list({ orders: [{ field: 'id', direction: 'desc' }] })), 'descending'],
+      [() => all(store.list({ orders: [record => record.id] })), 'two records'],
+      [() => createNode({ client: 'false' } as any), 'true or false'],
+      [() => createNode({ clock: { now: Date.now, after: (ms, run) => setTimeout(run, ms) } } as any), 'cancels'],
+      [() => createNode({ clock: { now: () => new Date() } } as any), 'milliseconds'],
       [() => client.get('wrong', { singers: [peer] }), 'signers']
     ]
     for (const [call, cause] of mistakes) {
@@ -78,6 +87,23 @@ describe('options', () => {
     expect(valuesOf(await store.get('shared', shared))).toEqual([1])
     expect((await store.delete('shared', shared)).removed).toBe(true)
   })
+})
+
+it('a call that is allowed, but probably a slip, gets a warning', async () => {
+  const store: any = net.stores[0]
+  const emit = vi.spyOn(process, 'emitWarning').mockImplementation(() => {})
+  onTestFinished(() => emit.mockRestore())
+  const slips: Array<[() => Promise<unknown>, string]> = [
+    [() => store.publish('slip', 1, { dryRun: true }), '"dryRun" in publish, so it is ignored'],
+    [() => store.publish('slip', 1, { sealTo: null }), 'sealTo is null'],
+    [() => store.publish('slip', 1, { expiresInMs: Date.now() + HOUR }), 'meant as a date'],
+    [() => store.publish(`iprs/${peer}/a`, 1), 'Anyone may write'],
+    [() => all(store.query('slip', { filters: ['value.a==b'] })), 'a single ='],
+    [() => all(store.query('slip', { orders: ['value.a desc'] })), 'put - in front']
+  ]
+  for (const [slip] of slips) await slip()
+  expect(emit.mock.calls.map(([message]) => message)).toEqual(slips.map(([, advice]) => expect.stringContaining(advice)))
+  await expect(all(store.query('slip', { filters: [async () => false] }))).rejects.toThrow('async function')
 })
 
 it("a deletion's receipt says whether there was a record", async () => {

@@ -37,6 +37,8 @@ async function run (flags: Flags, command: Command): Promise<void> {
   ])
   if (signal.aborted) return
   const log = createLogger(config.logLevel)
+  // Node would print them as plain lines, among the log's JSON.
+  process.removeAllListeners('warning').on('warning', ({ message }) => log.warn({ event: 'warning' }, message))
   const { node, ready, stop } = await serve(directory, config, log, createMetrics(directory))
 
   if (!signal.aborted) {

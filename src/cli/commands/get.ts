@@ -46,7 +46,7 @@ async function run (key: string, flags: Flags, command: Command): Promise<void> 
   if (json && flags.raw === true) throw usageError('Give --raw or --json, not both')
   const client = await connect(directory)
   const signer = await peerIdsFor(directory, flags.signer)
-  noteTrapsIn(flags.where)
+  noteTrapsIn(flags)
   const records = read(client, key, { ...flags, signer })
   if (flags.raw === true) {
     for await (const record of records) return printRawValue(record)

@@ -27,7 +27,7 @@ async function run (flags: QueryFlags, command: Command): Promise<void> {
   const { prefix, where, order, offset, limit, keysOnly } = flags
   const client = await connect(directory)
   const signer = await peerIdsFor(directory, flags.signer)
-  noteTrapsIn(where)
+  noteTrapsIn(flags)
   const records = client.list({ signer, prefix, where, order, offset, limit, keysOnly })
   const count = json
     ? await printRecords(records, json)

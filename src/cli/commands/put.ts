@@ -1,8 +1,12 @@
+import { existsSync } from 'node:fs'
+import { quote } from '../../common/errors.js'
+import { trapInKey } from '../../common/traps.js'
 import { flagOf } from '../../daemon/config-table.js'
 import { usageError } from '../../files/errors.js'
 import { connect } from '../connect.js'
 import { readBundle } from '../input.js'
 import { commonOptions, examples, strictOption, timeoutOption } from '../options.js'
+import { note } from '../output.js'
 import { printReceipt } from '../records.js'
 import { addRecordOptions, ifVersionOption, signOptionsOf, valueOf } from '../write-options.js'
 import type { ReceiptReply } from '../../http/admin-types.js'
@@ -51,7 +55,15 @@ async function publish (
   if (key == null) throw usageError('There is no key; write drs put KEY VALUE')
   const { signer, ifVersion, keepAlive, strict, timeout: timeoutMs } = flags
   const record = { ...await signOptionsOf(directory, flags), value: await valueOf(argument, flags) }
+  const trap = trapInKey(key) ?? trapInValue(argument)
+  if (trap != null) note(`${trap}.`)
   return (await connect(directory)).publish({ ...record, key, signer, ifVersion, keepAlive, strict, timeoutMs })
+}
+
+function trapInValue (argument = ''): string | undefined {
+  const path = /^(?:@|(?=\.\.?\/))(.+)$/.exec(argument)?.[1]
+  if (path == null || !existsSync(path)) return undefined
+  return `The value is the text ${quote(argument)}; to store what that file holds, give it with --file`
 }
 
 async function putBundle (

@@ -40,7 +40,7 @@ async function run (key: string, { id, signer, prefix, where, strict }: Flags, c
   let endWait = (): void => {}
   try {
     const client = await connect(directory, signal)
-    noteTrapsIn(where)
+    noteTrapsIn({ prefix, where })
     if (!json) endWait = noteIfSlow(WAITING)
     for await (const event of client.watch(key, request)) {
       endWait()

@@ -2,15 +2,18 @@ import { CID } from 'multiformats/cid'
 import { z } from 'zod'
 import { HTTP } from '../../common/defaults.js'
 import { DrsError, quote } from '../../common/errors.js'
+import { trapInField, trapInFilter, trapInPrefix } from '../../common/traps.js'
 import { formatKey } from '../../record/key.js'
+import { parseComparison } from '../../record/query.js'
 import { parseJson } from '../json.js'
 import { noteDoubtIn, route } from '../route.js'
 import * as schemas from '../schemas.js'
-import { EVENTS_TYPE, JSON_TYPE, LINES_TYPE } from '../wire.js'
+import { EVENTS_TYPE, JSON_TYPE, LINES_TYPE, NOTE_HEADER } from '../wire.js'
 import type { Filter, Query, RecordSummary } from '../../record/query.js'
 import type { DrsRecord } from '../../record/result.js'
 import type { Drs, ReadOptions, WatchEvent, WatchOptions } from '../../service/interface.js'
 import type { Route } from '../route.js'
+import type { FastifyReply } from 'fastify'
 
 const { count, flag, keyFields, keyIn, numeric, repeated } = schemas
 
@@ -55,8 +58,14 @@ async function* presentAll (
   for await (const record of found) yield present(record, withBundle)
 }
 
+/** As objects, so that a caller's slips are told to the caller, and not to the daemon's log. */
 function filtersOf (where: string[] = []): Filter[] {
-  return where.map(text => text.startsWith('{') ? parseJson(text) as Filter : text)
+  return where.map(text => text.startsWith('{') ? parseJson(text) as Filter : parseComparison(text))
+}
+
+function noteTraps (reply: FastifyReply, { prefix = '', where = [], order = [] }: z.infer<typeof querying>): void {
+  const [trap] = [trapInPrefix(prefix), ...where.map(trapInFilter), ...order.map(trapInField)].filter(Boolean)
+  if (trap != null) void reply.header(NOTE_HEADER, trap.replace(/[^ -~]/g, '?'))
 }
 
 function queryOf ({ prefix, where, order, offset, limit, keysOnly }: z.infer<typeof querying>): Query {
@@ -130,6 +139,7 @@ export function readRoutes (store: Drs, rules: ReadOptions = {}): Route[] {
       reply: records,
       handle ({ query, query: { signer, strict, timeoutMs }, reply, signal }) {
         const asked = { signers: signer, strict, timeoutMs, signal, onProgress: noteDoubtIn(reply) }
+        noteTraps(reply, query)
         const found = store.query(keyIn(query), queryOf(query), { ...asked, ...rules })
         return presentAll(found, query.bundle)
       }
@@ -141,8 +151,9 @@ export function readRoutes (store: Drs, rules: ReadOptions = {}): Route[] {
       summary: "A key's records, then each change, as server-sent events",
       query: z.strictObject({ ...keyFields, ...selection, ...common }).omit({ timeoutMs: true }),
       reply: { type: EVENTS_TYPE, schema: event },
-      handle ({ query, query: { prefix, where, signer, strict }, signal }) {
+      handle ({ query, query: { prefix, where, signer, strict }, reply, signal }) {
         const key = keyIn(query)
+        noteTraps(reply, query)
         const asked = { prefix, filters: filtersOf(where), signers: signer, strict, signal }
         return eventsOf(options => store.watch(key, { ...asked, ...options, ...rules }), query.bundle)
       }
@@ -188,7 +199,8 @@ export function holdingsRoutes (store: Drs): Route[] {
       summary: 'A query over all that this node holds',
       query: querying.omit({ strict: true }),
       reply: records,
-      handle ({ query, query: { signer, timeoutMs }, signal }) {
+      handle ({ query, query: { signer, timeoutMs }, reply, signal }) {
+        noteTraps(reply, query)
         return presentAll(store.list(queryOf(query), { signers: signer, timeoutMs, signal }), query.bundle)
       }
     }),

@@ -133,8 +133,8 @@ export function writeRoutes (store: Drs, limits: Limits, findSigner: FindSigner)
       summary: "Replaces the signer's record with a tombstone",
       body: { type: JSON_TYPE, schema: deletion },
       reply: receipt,
-      async handle ({ body, signal }) {
-        return store.delete(keyIn(body), { ...body, signer: await signerNamed(body.signer, findSigner), signal })
+      async handle ({ body, body: { key: _key, multihash: _multihash, ...options }, signal }) {
+        return store.delete(keyIn(body), { ...options, signer: await signerNamed(body.signer, findSigner), signal })
       }
     }),
     route({

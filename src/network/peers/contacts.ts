@@ -17,6 +17,7 @@ export function parseAddress (address: string | Multiaddr): Multiaddr {
   try {
     const parsed = multiaddr(address)
     if (parsed.getComponents().length === 0) throw new Error('it is empty')
+    if (/,\s*\//.test(String(address))) throw new Error('it is several, which must be given one by one')
     return parsed
   } catch (error) {
     const fault = `${quote(String(address))} is not a multiaddr (${quote(messageOf(error))})`

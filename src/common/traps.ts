@@ -1,0 +1,50 @@
+// Text that is valid, but probably does not mean what its writer thinks. Each function gives advice, or undefined.
+import { quote } from './errors.js'
+
+type Traps = Array<[pattern: RegExp, advice: string]>
+
+const COMPARISON = /^([^{].*?)(?:!=|<=|>=|\^=|=|<|>)\s*(.*)$/s
+const MAX_CHARACTERS = 512
+
+const OF_OPERANDS: Traps = [
+  [/^[=<>~]/, 'the operators are = != < <= > >= and ^=, and equality is a single ='],
+  [/^(["']).*\1$/s, 'quotes count as part of the text, so leave them out'],
+  [/(&&|\|\||,|\s(and|or)\s)\s*[\w.]+\s*[!^]?[=<>]/i, 'give each condition as a filter of its own, and all must hold'],
+  [/\*/, '* is no wildcard, but ^= matches the start of text'],
+  [/^(True|False|TRUE|FALSE|None|NULL)$/, 'write true, false and null in lower case']
+]
+
+const OF_FIELDS: Traps = [
+  [/\[\d+\]/, 'reach into a list with a dot, as in value.tags.0'],
+  [/[\s:](asc|desc)(ending)?$/i, 'put - in front of a field to descend'],
+  [/,/, 'give each field by itself']
+]
+
+function adviceOn (text: string, traps: Traps): string | undefined {
+  return traps.find(([pattern]) => pattern.test(text.slice(0, MAX_CHARACTERS)))?.[1]
+}
+
+export function trapInFilter (filter: string): string | undefined {
+  const [, field = '', operand = ''] = COMPARISON.exec(filter.trim().slice(0, MAX_CHARACTERS)) ?? []
+  const advice = adviceOn(operand, OF_OPERANDS)
+  if (advice == null) return trapInField(field.trim())
+  return `The filter ${quote(filter)} compares with the text ${quote(operand)}: ${advice}`
+}
+
+export function trapInField (field: string): string | undefined {
+  const advice = adviceOn(field, OF_FIELDS)
+  return advice == null ? undefined : `All of ${quote(field)} is taken as the name of one field: ${advice}`
+}
+
+export function trapInPrefix (prefix: string): string | undefined {
+  if (!prefix.includes('*')) return undefined
+  return `* is no wildcard in the prefix ${quote(prefix)}; /a selects all that lies below /a`
+}
+
+export function trapInKey (key: string): string | undefined {
+  const hasBlank = /\[object \w+\]|(^|\/)undefined(\/|$)/.test(key)
+  if (hasBlank) return `The key ${quote(key)} looks like a slip in a template`
+  if (key.trim() !== key) return `The key ${quote(key)} starts or ends with white space, which counts as part of it`
+  const looksOwned = /^\/*(iprs|ipsr|ipns):?\//i.test(key) && !/^\/(iprs|ipns)\//.test(key)
+  return looksOwned ? `Anyone may write under ${quote(key)}; an owned key starts with exactly /iprs/` : undefined
+}
