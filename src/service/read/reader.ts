@@ -34,10 +34,10 @@ export class Reader {
   }
 
   /** For a writer, which goes on with the best that can be had now. It fails only if it has nothing to go on. */
-  async readSlot (key: RecordKey, slot: Slot, operation: Operation): Promise<{ copy?: Copy, isSure: boolean }> {
-    const { copies, certainty, isAnswered } = await this.read(key, { slots: [slot] }, operation, 'brief')
+  async readSlot (key: RecordKey, slot: Slot, operation: Operation): Promise<Copy | undefined> {
+    const { copies, isAnswered } = await this.read(key, { slots: [slot] }, operation, 'brief')
     if (!isAnswered && copies.length === 0) throw unreachableError()
-    return { copy: copies.find(({ record }) => record.slot === slot), isSure: certainty === 'sure' }
+    return copies.find(({ record }) => record.slot === slot)
   }
 
   /** A page at a time, each under a deadline of its own. Nothing is held between pages. */

@@ -24,6 +24,8 @@ export interface Plan {
   readonly lifeMs: number
   /** Until the note is on disk, which may be full. */
   unsaved?: Note
+  /** The record is a renewal that no majority of the owners is known to have. */
+  isUnconfirmed?: boolean
 }
 
 type Times = Pick<Note, 'due' | 'life' | 'ttl'>

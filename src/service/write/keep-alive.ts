@@ -167,7 +167,7 @@ export class KeepAlive {
     const { bundle, due, life } = await this.plans.noteOf(plan)
     const record = await verifier.verify(bundle, clock.now())
     const parsed = parseRecord(BlockSet.fromPacked(bundle), limits)
-    const { copy: current, isSure } = await reader.readSlot(record.key, record.slot, operation)
+    const current = await reader.readSlot(record.key, record.slot, operation)
     if (!this.plans.isCurrent(plan)) return
 
     const isReplaced = current != null && compareRecords(current.record, record) > 0
@@ -180,16 +180,22 @@ export class KeepAlive {
     if (privateKey == null) {
       throw new DrsError('ERR_NOT_FOUND', 'The key of a kept-alive record is gone, so it cannot be signed again')
     }
+    let next: Plan | undefined
     // Planned before it is sent, or after a crash it would look like somebody else's newer record.
     const onSigned = async (renewal: VerifiedRecord): Promise<void> => {
-      if (this.plans.isCurrent(plan)) return this.plan(renewal, life)
-      throw new DrsError('ERR_SUPERSEDED', 'The slot was written while its record was being renewed')
+      if (!this.plans.isCurrent(plan)) {
+        throw new DrsError('ERR_SUPERSEDED', 'The slot was written while its record was being renewed')
+      }
+      const saved = this.plan(renewal, life)
+      next = this.plans.at(plan.address)
+      if (next != null) next.isUnconfirmed = true
+      await saved
     }
-    const isAbreast = isSure && (current == null || current.record.hash === record.hash)
-    const publication = { ...renewalOf(record, parsed, life), version: versionAfter(record, isAbreast), onSigned }
+    const publication = { ...renewalOf(record, parsed, life), version: versionAfter(record, plan), onSigned }
     const keepPlan = async (): Promise<void> => {}
     try {
-      await publisher.publish(signerOf(privateKey), publication, operation, keepPlan)
+      const { unconfirmed = false } = await publisher.publish(signerOf(privateKey), publication, operation, keepPlan)
+      if (next != null) next.isUnconfirmed = unconfirmed
     } catch (error) {
       if (!hasCode(error, 'ERR_SUPERSEDED', 'ERR_STALE')) throw error
       // If it still stands, the next look at the slot ends it.
@@ -202,9 +208,9 @@ export class KeepAlive {
  * Just above its own, so that a real write outranks it however they race. While the owners may lack the last renewal
  * it does not rise, or it could climb past a write made meanwhile. Of equal versions, the later end wins.
  */
-function versionAfter ({ version, scheme, end }: VerifiedRecord, isAbreast: boolean): number {
+function versionAfter ({ version, scheme, end }: VerifiedRecord, { isUnconfirmed }: Plan): number {
   const winsByEnd = (scheme === rangeScheme || scheme === ttlScheme) && end !== Infinity
-  return isAbreast || !winsByEnd ? version + 1 : version
+  return isUnconfirmed === true && winsByEnd ? version : version + 1
 }
 
 function renewalOf (record: VerifiedRecord, { grant, sealed, value }: ParsedRecord, life: Life): Publication {

@@ -80,7 +80,7 @@ export class PlainWrite {
 
   private async readSlot (key: RecordKey): Promise<VerifiedRecord | undefined> {
     const { address, operation } = this.ticket
-    const { copy } = await this.parts.reader.readSlot(key, address.slot, operation)
+    const copy = await this.parts.reader.readSlot(key, address.slot, operation)
     return copy?.record
   }
 

@@ -70,6 +70,21 @@ it('a write from a slower clock outranks a renewal that was on its way', async (
   expect(deletion).toBeGreaterThan(version + 1)
 })
 
+it('renewals that reach no majority rise by one version in all, so that they pass no write made meanwhile', async () => {
+  const clock = new TestClock()
+  const server = await startNode({ clock })
+  const store = (await startNode({ clock, listen: [], bootstrap: server.getMultiaddrs() })).services.drs
+  const { version } = await store.publish('k', 1, { expiresInMs: HOUR, keepAlive: true })
+  await (server.services.drs as any).halt()
+  const held = async () => (await store.resolve('k', { local: true }))!
+  for (let renewal = 0; renewal < 3; renewal++) {
+    const { expires } = await held()
+    clock.advance(30 * MINUTE)
+    await expect.poll(async () => (clock.advance(SECOND), (await held()).expires)).not.toEqual(expires)
+  }
+  expect((await held()).version).toBe(version + 1)
+})
+
 it('word that a peer has gone is believed after the clock was set back', async () => {
   const clock = new TestClock()
   const node = await startNode({ clock })
