@@ -39,7 +39,7 @@ export class Calls {
     const kind = tag == null ? 'delete' : 'put'
     const intent = { key, slot: slot.name, by: node.name, tag, ifVersion, mayExpireAt, isStrict: strict }
     const write = checker.startWrite({ ...intent, kind })
-    const options = { id, signer, ifVersion, strict }
+    const options = { id, signer, strict, ...ifVersion == null ? {} : { ifVersion } }
     const onFailure = (error: unknown): void =>
       checker.fail(write, this.codeOf(error), (error as QuorumError).receipt?.version ?? this.highestVersionYet())
     await node.call(async store => {

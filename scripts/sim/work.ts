@@ -1,5 +1,5 @@
-import { hasSucceeded } from '../checker/slot-history.js'
 import { formatKey } from '../../dist/index.js'
+import { hasSucceeded } from '../checker/slot-history.js'
 import { range } from '../support/figures.js'
 import { Calls } from './calls.js'
 import { holdingOf, nameOfHolding } from './holdings.js'

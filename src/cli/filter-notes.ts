@@ -1,7 +1,7 @@
 // Explains a query that is valid, but does not mean what its writer probably thinks.
 import { quote } from '../common/errors.js'
 import { trapInField, trapInFilter, trapInPrefix } from '../common/traps.js'
-import { note } from './output.js'
+import { note, shellWord } from './output.js'
 import { filterOf } from './read-options.js'
 import type { QueryFlags } from './read-options.js'
 import type { RecordReply } from '../http/admin-types.js'
@@ -9,6 +9,13 @@ import type { RecordReply } from '../http/admin-types.js'
 export function noteTrapsIn ({ prefix = '', where = [], order = [] }: QueryFlags): void {
   const traps = [trapInPrefix(prefix), ...where.map(trapInFilter), ...order.map(trapInField)]
   for (const trap of traps.filter(trap => trap != null)) note(`${trap}.`)
+}
+
+/** For a read that has found nothing. */
+export function noteWholeSegments (prefix: string | undefined): void {
+  if (prefix == null || prefix.endsWith('/')) return
+  const advice = `for any start of an id, use --where ${shellWord(`id^=${prefix}`)}`
+  note(`--prefix selects only what starts with ${quote(`${prefix}/`)}; ${advice}.`)
 }
 
 /** For a read that has found nothing. `find` reads the same records with other filters. */

@@ -104,7 +104,9 @@ export function checkOptions (call: Call, options: unknown, further: unknown[] =
   }
   for (const name in options) {
     const value = (options as Record<string, unknown>)[name]
-    if (value === null && GUARDS.has(name)) warnOnce(`${name} is null in ${call}, which counts as leaving it out`)
+    // An ifVersion is taken from a read, which may have found nothing.
+    const isBlank = value === null ? GUARDS.has(name) : value === undefined && name === 'ifVersion'
+    if (isBlank) warnOnce(`${name} is ${String(value)} in ${call}, which counts as leaving it out`)
     if (HARMLESS[call].has(name) || value == null) continue
     const fault = verdicts.get(`${call}/${name}`) ?? faultOf(call, name)
     verdicts.set(`${call}/${name}`, fault)

@@ -34,14 +34,6 @@ export async function loadConfig (directory: string, flags: Flags = {}, environm
   } as Config
 }
 
-/** A file with nothing in it is more often a failed copy or template than a wish for the defaults. */
-export async function emptyConfigWarning (directory: string): Promise<string | undefined> {
-  const path = join(directory, 'config.json')
-  const bytes = await readSmallFile(path)
-  if (bytes == null || decodeText(bytes, { source: path }).trim() !== '') return undefined
-  return `${quotePath(path)} is empty, so it sets nothing; if that is meant, remove it or write {} in it`
-}
-
 /** The settings for which `read` has a value. */
 function gather (read: (name: SettingName) => unknown): Flags {
   return Object.fromEntries(SETTING_NAMES.map(name => [name, read(name)]).filter(([, value]) => value != null))

@@ -3,7 +3,8 @@ import { randomBytes } from 'node:crypto'
 import { chmod } from 'node:fs/promises'
 import { hasCode, messageOf } from '../common/errors.js'
 import { startAdminApi } from '../http/admin.js'
-import { emptyConfigWarning, nodeOptionsOf } from './config.js'
+import { logConfigSlips } from './config-slips.js'
+import { nodeOptionsOf } from './config.js'
 import { createNode } from '../node/create-node.js'
 import { openDatastore } from '../node/directory/datastores.js'
 import { writeFileDurably } from '../files/durable.js'
@@ -39,8 +40,6 @@ export async function serve (directory: string, config: Config, log: Logger, met
   const { limits, network, drandChain } = options
   // Refuses what only the library can judge, before the directory is touched.
   resolveSettings({ network, drandChain })
-  const warning = await emptyConfigWarning(directory)
-  if (warning != null) log.warn({ event: 'empty-config' }, warning)
   const complaints = new Set<string>()
   const keyring = new Keyring(directory, error => {
     if (!complaints.has(messageOf(error))) log.warn({ event: 'bad-key' }, messageOf(error))
@@ -54,6 +53,7 @@ export async function serve (directory: string, config: Config, log: Logger, met
   }
 
   try {
+    closers.push(await logConfigSlips(directory, log))
     const datastore = keep(await openDatastore(directory, config.datastore))
     const libp2p = { metrics: metrics?.component, logger: libp2pLogger(log) }
     const keys = async (): Promise<PrivateKey[]> => [...(await keyring.all()).values()]

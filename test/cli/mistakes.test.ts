@@ -27,6 +27,8 @@ it("warns of an empty config.json, takes the network's replicas, and shows how e
   expect(status.stdout).toMatch(/with 3 replicas[^]*bootstrap +\/ip4\S+ +up\n +\S+ +refused[^]*clock +within a second/)
   expect(peers.stderr).toContain(`${refusing}  refused`)
   expect(daemon.events()).toEqual(expect.arrayContaining(['empty-config', 'bootstrap']))
+  await writeFile(join(directory, 'config.json'), '{}')
+  await expect.poll(daemon.events).toContain('unread-config')
 })
 
 it('says when a deletion removed nothing, and names the ids that are there', async () => {

@@ -125,7 +125,7 @@ describe('queries, watches and pins', () => {
     expect(await ids('get', 'fleet', '--local', '--prefix', '/eu', '--offset', '1', '--limit', '1')).toEqual(['/eu/2'])
     expect(await ids('get', 'fleet', '--signer', 'other')).toEqual(['/us/1'])
     expect((await daemon.drs(['get', 'fleet', '--id', '/europe', '--keys-only'])).stdout).toMatch(new RegExp(`^${daemon.peerId}\t/europe\t4\t\\S+\t7\n$`))
-    expect((await daemon.drs(['ls', '--signer', other])).stdout).toMatch(new RegExp(`^Qm\\w+\t${other}\t/us/1\t5\t\\S+\t{"load":4}\n$`))
+    expect((await daemon.drs(['ls', '--signer', other])).stdout).toMatch(new RegExp(`^fleet\t${other}\t/us/1\t5\t\\S+\t{"load":4}\n$`))
   })
 
   it('follows changes until Ctrl-C', async () => {

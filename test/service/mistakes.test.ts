@@ -81,6 +81,8 @@ describe('options', () => {
 
   it('are harmless if they are unrelated, undefined, or those of the write that is being read or deleted', async () => {
     const [store] = net.stores
+    const emit = vi.spyOn(process, 'emitWarning').mockImplementation(() => {})
+    onTestFinished(() => emit.mockRestore())
     const unrelated = { retries: 3, cache: false, name: 'x', trace: {}, session: 1, offline: true, label: 'a', log: console, sealedTo: undefined }
     const shared = { ...unrelated, id: 'a', signer, expiresInMs: HOUR, timeoutMs: 5_000 } as any
     await store.publish('shared', 1, shared)
@@ -99,6 +101,8 @@ it('a call that is allowed, but probably a slip, gets a warning', async () => {
     [() => store.publish('slip', 1, { expiresInMs: Date.now() + HOUR }), 'meant as a date'],
     [() => store.publish(`iprs/${peer}/a`, 1), 'Anyone may write'],
     [() => all(store.query('slip', { filters: ['value.a==b'] })), 'a single ='],
+    [() => store.publish('slip', '{"a":1}', { ifVersion: undefined }), 'ifVersion is undefined'],
+    [() => all(store.query('slip', { filters: ['value.a=1'] })), 'stored as text'],
     [() => all(store.query('slip', { orders: ['value.a desc'] })), 'put - in front']
   ]
   for (const [slip] of slips) await slip()

@@ -3,7 +3,7 @@ import { quote } from '../../common/errors.js'
 import { usageError } from '../../files/errors.js'
 import { connect } from '../connect.js'
 import { nothingFound } from '../exit.js'
-import { noteJsonAsText, noteTrapsIn } from '../filter-notes.js'
+import { noteJsonAsText, noteTrapsIn, noteWholeSegments } from '../filter-notes.js'
 import { commonOptions, examples, strictOption, timeoutOption } from '../options.js'
 import { addQueryOptions, filterOf, filtersOf, peerIdsFor } from '../read-options.js'
 import { printRawValue, printRecordTable, printRecords } from '../records.js'
@@ -56,6 +56,7 @@ async function run (key: string, flags: Flags, command: Command): Promise<void> 
       : await printRecords(records, json)
     if (count > 0) return
   }
+  if (!json) noteWholeSegments(flags.prefix)
   const sample = { ...flags, signer, offset: undefined, limit: 1 }
   await noteJsonAsText(flags.where, where => read(client, key, { ...sample, where }))
   const isNarrowed = [flags.id, flags.signer, flags.prefix, flags.where, flags.offset].some(flag => flag != null)

@@ -1,6 +1,6 @@
 import { connect } from '../connect.js'
 import { nothingFound } from '../exit.js'
-import { noteJsonAsText, noteTrapsIn } from '../filter-notes.js'
+import { noteJsonAsText, noteTrapsIn, noteWholeSegments } from '../filter-notes.js'
 import { commonOptions, examples } from '../options.js'
 import { addQueryOptions, peerIdsFor } from '../read-options.js'
 import { printRecordTable, printRecords } from '../records.js'
@@ -33,6 +33,7 @@ async function run (flags: QueryFlags, command: Command): Promise<void> {
     ? await printRecords(records, json)
     : await printRecordTable(records, { withKey: true, keysOnly: keysOnly === true })
   if (count > 0) return
+  if (!json) noteWholeSegments(prefix)
   await noteJsonAsText(where, where => client.list({ signer, prefix, where, limit: 1 }))
   const isNarrowed = [signer, prefix, where, offset].some(flag => flag != null)
   nothingFound(`This node holds no ${isNarrowed ? 'matching ' : ''}records`)

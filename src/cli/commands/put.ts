@@ -1,4 +1,4 @@
-import { existsSync } from 'node:fs'
+import { statSync } from 'node:fs'
 import { quote } from '../../common/errors.js'
 import { trapInKey } from '../../common/traps.js'
 import { flagOf } from '../../daemon/config-table.js'
@@ -61,9 +61,17 @@ async function publish (
 }
 
 function trapInValue (argument = ''): string | undefined {
-  const path = /^(?:@|(?=\.\.?\/))(.+)$/.exec(argument)?.[1]
-  if (path == null || !existsSync(path)) return undefined
+  const path = argument.replace(/^@/, '')
+  if (!/[./]/.test(argument) || !isFile(path)) return undefined
   return `The value is the text ${quote(argument)}; to store what that file holds, give it with --file`
+}
+
+function isFile (path: string): boolean {
+  try {
+    return statSync(path).isFile()
+  } catch {
+    return false
+  }
 }
 
 async function putBundle (

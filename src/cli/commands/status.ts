@@ -63,10 +63,12 @@ function clockOf (aheadMs: number): string {
   return `${describeDuration(Math.abs(aheadMs))} ${aheadMs > 0 ? 'ahead of' : 'behind'} its peers'`
 }
 
-function zonesOf ({ owned, short, inDoubt }: StatusReply['zones']): string[] {
+function zonesOf ({ owned, short, inDoubt }: StatusReply['zones'], state: StatusReply['state']): string[] {
   if (short + inDoubt === 0) return [`${owned}, all at full strength`]
   const counts = `${owned}, of which ${short} short of copies and ${inDoubt} in doubt`
-  return inDoubt === 0 ? [counts] : [counts, 'If the servers that are down will not return, run drs peers --forget']
+  // The state of a node that is cut off has advice of its own.
+  if (inDoubt === 0 || state === 'cut-off') return [counts]
+  return [counts, 'If the servers that are down will not return, run drs peers --forget']
 }
 
 function linesOf (status: StatusReply): string[] {
@@ -94,7 +96,7 @@ function linesOf (status: StatusReply): string[] {
     full: status.full === true ? 'new records are refused, and repair brings none; raise --max-store-bytes' : undefined,
     disk: writable ? undefined : 'failing: new records are refused; free some space, or check the disk',
     undelivered: undelivered === 0 ? undefined : `${counted(undelivered, 'write')} still short of a majority`,
-    zones: zones.owned === 0 ? undefined : zonesOf(zones),
+    zones: zones.owned === 0 ? undefined : zonesOf(zones, state),
     owed: owed === 0 ? undefined : `${counted(owed, 'record')} still to hand on to other servers`,
     repair: repairBacklog === 0 ? undefined : `${counted(repairBacklog, 'zone')} to mend`,
     traffic: trafficOf(counters)

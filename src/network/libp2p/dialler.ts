@@ -1,7 +1,7 @@
 import { LRUCache } from 'lru-cache'
 import { NETWORK } from '../../common/defaults.js'
 import { pause, unlessAborted } from '../../common/tasks.js'
-import { isRelayed } from './addresses.js'
+import { isRelayed, reachOf } from './addresses.js'
 import { gaterOf } from './internals.js'
 import type { Clock } from '../../common/clock.js'
 import type { Connection, PeerId } from '@libp2p/interface'
@@ -18,6 +18,9 @@ interface DialOptions {
 export function isUnlimited ({ limits }: Connection): boolean {
   return limits == null
 }
+
+// From another host, the first two lead nowhere or back to this one.
+const LAST_RESORTS = ['loopback', 'link-local', 'relay']
 
 const withPeerId = (address: Multiaddr, peer: PeerId): Multiaddr => address.encapsulate(`/p2p/${peer.toString()}`)
 
@@ -46,7 +49,8 @@ export class Dialler {
 
   private inOrder (peer: PeerId, addresses: Multiaddr[]): Multiaddr[] {
     const lastGood = this.lastGood.get(peer.toString())
-    const rankOf = (address: Multiaddr): number => lastGood?.equals(address) === true ? 0 : isRelayed(address) ? 2 : 1
+    const rankOf = (address: Multiaddr): number =>
+      lastGood?.equals(address) === true ? -2 : LAST_RESORTS.indexOf(reachOf(address))
     return [...addresses].sort((a, b) => rankOf(a) - rankOf(b))
   }
 

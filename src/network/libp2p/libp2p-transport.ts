@@ -41,6 +41,7 @@ export interface NetworkComponents {
 
 // These run on any connection, and do not show that anyone needs it.
 const HOUSEKEEPING = /^\/ipfs\/(id|ping)\//
+const JOINED_DIAL = 'dial-queue:already-in-dial-queue'
 const NEWCOMER_TAG = 'drs-newcomer'
 
 export class Libp2pTransport implements Transport {
@@ -154,9 +155,12 @@ export class Libp2pTransport implements Transport {
   async meetsTwin (address: Multiaddr, signal: AbortSignal): Promise<boolean> {
     const arrivals = watchArrivals(this.components)
     if (arrivals == null) return false
-    const dial = unlessAborted(this.meet(address, signal), signal)
-    const met = await dial.catch(() => undefined).finally(arrivals.stop)
-    if (met?.equals(this.peerId) !== true) return false
+    // A dial that it joins may have arrived before the watch began.
+    let hasJoined = false
+    const onProgress = ({ type }: { type: string }): void => { hasJoined ||= type === JOINED_DIAL }
+    const dial = unlessAborted(this.connections.openConnection(address, { signal, onProgress }), signal)
+    const showsOwnIdentity = await dial.then(() => false, isDialOfSelf).finally(arrivals.stop)
+    if (!showsOwnIdentity || hasJoined) return false
     const outcomes = await Promise.allSettled(arrivals.upgrades)
     return outcomes.every(({ status }) => status === 'fulfilled')
   }

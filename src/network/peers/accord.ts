@@ -84,8 +84,9 @@ export class Accord {
     const { book, limits } = this.parts
     const found = new Map<string, Difference>()
     const compare = (setting: Difference['setting'], own: number, theirs: number): void => {
+      if (own === theirs) return
       const servers = (found.get(setting + theirs)?.servers ?? 0) + 1
-      if (own !== theirs) found.set(setting + theirs, { setting, own, theirs, servers })
+      found.set(setting + theirs, { setting, own, theirs, servers })
     }
     for (const { state, terms } of this.nearestServers()) {
       if (terms == null || state !== 'up') continue

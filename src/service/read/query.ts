@@ -1,6 +1,7 @@
 import { Matcher } from '../../record/query.js'
 import { isStrictIn } from '../operation.js'
 import { evaluate } from './evaluate.js'
+import { warnOfJsonText } from './json-text.js'
 import { Presenter } from './presenter.js'
 import { Verdict } from './reading.js'
 import type { LocalReader } from './local-reader.js'
@@ -37,11 +38,14 @@ export async function* queryKey (
     for await (const reading of reader.pages(key, part, options, 'full')) yield verdict.admit(reading)
   }
   counters.gets++
+  let isEmpty = true
   for await (const result of evaluate(pages(), query, matcher, presenter)) {
+    isEmpty = false
     verdict.noteShown(result)
     yield result
   }
   verdict.close()
+  if (isEmpty) await warnOfJsonText(reader, key, query, options)
 }
 
 /** Over all that this node holds. */

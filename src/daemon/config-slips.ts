@@ -1,0 +1,34 @@
+// Settings that an operator has written, and that the daemon does not read.
+import { unwatchFile, watchFile } from 'node:fs'
+import { readdir } from 'node:fs/promises'
+import { join } from 'node:path'
+import { readSmallFile } from '../files/durable.js'
+import { quotePath } from '../files/errors.js'
+import { decodeText } from '../files/text.js'
+import type { Logger } from 'pino'
+
+const NAME = 'config.json'
+const LOOKS_LIKE_SETTINGS = /^(config|settings|drs)\.(ya?ml|toml|ini|conf|json[c5]?|json\.txt)$/i
+const LOOK_INTERVAL_MS = 2_000
+
+/** Logs what it finds now, and any later change to the file. Resolves with a function that ends the latter. */
+export async function logConfigSlips (directory: string, log: Logger): Promise<() => void> {
+  const path = join(directory, NAME)
+  const bytes = await readSmallFile(path)
+  // That is more often a failed copy or template than a wish for the defaults.
+  if (bytes != null && decodeText(bytes, { source: path }).trim() === '') {
+    const remedy = 'if that is meant, remove it or write {} in it'
+    log.warn({ event: 'empty-config' }, `${quotePath(path)} is empty, so it sets nothing; ${remedy}`)
+  }
+  for (const name of await readdir(directory).catch(() => [])) {
+    if (name === NAME || !LOOKS_LIKE_SETTINGS.test(name)) continue
+    log.warn({ event: 'unread-config' }, `${quotePath(join(directory, name))} is not read; settings go in ${NAME}`)
+  }
+
+  const onChange = ({ mtimeMs }: { mtimeMs: number }, before: { mtimeMs: number }): void => {
+    if (mtimeMs === before.mtimeMs) return
+    log.warn({ event: 'unread-config' }, `${quotePath(path)} has changed; restart the daemon to apply it`)
+  }
+  watchFile(path, { interval: LOOK_INTERVAL_MS, persistent: false }, onChange)
+  return () => unwatchFile(path, onChange)
+}
