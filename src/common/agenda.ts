@@ -27,6 +27,10 @@ export class Agenda<Name> {
     if (this.heap.length > 2 * this.byName.size) this.heap = new TinyQueue([...this.byName.values()], soonestFirst)
   }
 
+  has (name: Name): boolean {
+    return this.byName.has(name)
+  }
+
   delete (name: Name): void {
     this.byName.delete(name)
   }

@@ -77,7 +77,8 @@ export class Health {
 
   checkStrict (): void {
     const { given, rival } = this.parts.accord
-    if (rival == null) return
+    // While it joins, it may have heard only the odd one out.
+    if (rival == null || this.parts.membership.joining != null) return
     const fault = `This node was given replicas ${given}, and its network has ${rival}`
     throw new DrsError('ERR_REPLICAS_DIFFER', `${fault}; give it that number or none, as strict calls fail until then`)
   }

@@ -67,7 +67,8 @@ export class Names {
     const { pressure, signal, store } = this.parts
     let unused: string[] = []
     const drop = async (): Promise<void> => {
-      await Promise.all(unused.map(async position => store.setNote(NAMES + position, undefined)))
+      const stillUnused = unused.filter(position => !this.saved.has(position) && !this.unsaved.has(position))
+      await Promise.all(stillUnused.map(async position => store.setNote(NAMES + position, undefined)))
       unused = []
       await pressure.giveWay(signal)
     }
@@ -77,7 +78,7 @@ export class Names {
       signal.throwIfAborted()
       const position = row.slice(NAMES.length)
       const isInUse = (await store.headerOf(position)).count > 0 || await store.getNote(PINS + position) != null
-      if (!isInUse && !this.saved.has(position)) unused.push(position)
+      if (!isInUse) unused.push(position)
       if (unused.length >= REMEMBERED_AS_SAVED) await drop()
     }
     await drop()

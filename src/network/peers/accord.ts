@@ -72,9 +72,10 @@ export class Accord {
     const [first, second] = this.camps(book.isServer ? [book.self, ...servers] : servers)
     const other = first?.replicas === this.given ? second : first
     const isRival = other != null && (other === first || (other.voices === first.voices && other.isGiven))
-    this.rival = this.given != null && isRival ? other.replicas : undefined
     // Those that have not been heard since this node started may well outnumber those that have.
-    if (first != null && 2 * first.voices >= servers.length + Number(book.isServer)) this.adopt(first.replicas)
+    const isDecided = first != null && 2 * first.voices >= servers.length + Number(book.isServer)
+    this.rival = this.given != null && isDecided && isRival ? other.replicas : undefined
+    if (isDecided) this.adopt(first.replicas)
     // One that is seldom asked anything may have been restarted with another number since.
     if (second == null) return
     for (const peer of servers.filter(({ state, isResting }) => state === 'up' && !isResting)) pings.checkOn(peer)

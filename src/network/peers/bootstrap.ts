@@ -41,6 +41,7 @@ const MAX_HOSTS_A_NAME = 8
 const OWN_ADDRESS_MS = 60_000
 // Finding out why a dial failed costs a connection of its own.
 const DIAGNOSIS_MS = 10_000
+const TWIN_PATIENCE_MS = 1_500
 const DNS_AND_TCP = /^\/dns([46]?)\/([^/]+)(\/tcp\/\d+(?:\/p2p\/\w+)?)$/
 const isUp = ({ state }: Peer): boolean => state === 'up'
 
@@ -131,20 +132,26 @@ export class Bootstrap {
   }
 
   private async meet (entrance: Entrance, address: Multiaddr): Promise<Peer | undefined> {
-    const { book, clock, log, pings, signal: stopped, transport, twin } = this.parts
+    const { book, clock, log, pings, signal: stopped, transport } = this.parts
     // A server that is full makes room within moments, and a newcomer has nobody else to turn to.
     const mayBeFull = (error: unknown): boolean => entrance.failures === 0 && book.othersUp === 0 && isTurnedAway(error)
     try {
       const id = await withTimeout(clock, NETWORK.dialTimeoutMs, stopped, async signal =>
         insist(this.parts, async () => transport.meet(address, signal), mayBeFull, signal))
       const peer = book.add(nameOf(id))
-      await (peer === book.self ? twin.lookAt([address]) : pings.ping(peer))
+      await (peer === book.self ? this.lookForTwin(address) : pings.ping(peer))
       return peer
     } catch (error) {
       log('cannot join through %a - %e', address, error)
       void this.diagnose(entrance, address, error)
       return undefined
     }
+  }
+
+  /** The look goes on afterwards. A node's own public address is often silent to itself, and must not hold it up. */
+  private async lookForTwin (address: Multiaddr): Promise<void> {
+    const { clock, signal, twin } = this.parts
+    await withTimeout(clock, TWIN_PATIENCE_MS, signal, async () => twin.lookAt([address])).catch(() => {})
   }
 
   private async diagnose (entrance: Entrance, address: Multiaddr, error: unknown): Promise<void> {

@@ -32,8 +32,8 @@ const nearestToZero = (a: number, b: number): number => Math.min(Math.max(0, Mat
 
 /** Measures this node's clock against those of the nearest servers, by the times in their answers to pings. */
 export class PeerClocks {
-  /** Called when the skew has changed. */
-  readonly listeners = new Set<() => void>()
+  /** Called when the peers' time, as this node reckons it, has jumped, with how far it has gone back. */
+  readonly listeners = new Set<(setBackMs: number) => void>()
   private readings = new WeakMap<Peer, Reading>()
   private measured = { skew: NO_SKEW, at: -Infinity, isComplete: false }
   private measuring?: Promise<void>
@@ -56,13 +56,11 @@ export class PeerClocks {
   /** One round of upkeep. Peers that are in use are not pinged otherwise. It dials nobody. */
   run (): void {
     const { clock, pings, transport } = this.parts
-    const wasSetBack = clock.now() < this.measured.at
-    if (wasSetBack) this.readings = new WeakMap()
+    this.measure()
     for (const peer of this.witnesses()) {
       const isDue = elapsedMs(clock, this.readings.get(peer)?.at ?? -Infinity) >= CLOCKS.intervalMs
       if (isDue && !peer.isResting && transport.isConnectedTo(peer.id)) void pings.ping(peer)
     }
-    this.measure()
   }
 
   /** Undefined if there is nothing to wait for. Otherwise it takes readings, as after a start, a rest or a jump. */
@@ -109,6 +107,9 @@ export class PeerClocks {
   }
 
   private measure (): void {
+    const now = this.parts.clock.now()
+    const ownSetBackMs = Math.max(0, this.measured.at - now)
+    if (ownSetBackMs >= CLOCKS.noticedMs) this.readings = new WeakMap()
     const witnesses = this.witnesses()
     const readings = witnesses.map(peer => this.readingOf(peer)).filter(reading => reading != null)
     const values = readings.map(({ aheadMs }) => aheadMs).filter(value => value != null).sort((a, b) => a - b)
@@ -118,9 +119,9 @@ export class PeerClocks {
       const shownMs = nearestToZero(low, high)
       skew = { shownMs, provenMs: values.length > 1 ? shownMs : 0, leastMs: low }
     }
-    const isNews = Math.abs(skew.provenMs - this.measured.skew.provenMs) >= CLOCKS.noticedMs
+    const setBackMs = ownSetBackMs + skew.provenMs - this.measured.skew.provenMs
     const isComplete = readings.length >= Math.min(2, witnesses.length)
-    this.measured = { skew, at: this.parts.clock.now(), isComplete }
-    if (isNews) this.listeners.forEach(listener => listener())
+    this.measured = { skew, at: now, isComplete }
+    if (Math.abs(setBackMs) >= CLOCKS.noticedMs) this.listeners.forEach(listener => listener(setBackMs))
   }
 }

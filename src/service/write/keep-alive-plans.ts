@@ -26,6 +26,8 @@ export interface Plan {
   unsaved?: Note
   /** The record is a renewal that no majority of the owners is known to have. */
   isUnconfirmed?: boolean
+  /** It is to be renewed now, whatever `due` says. */
+  isHurried?: boolean
 }
 
 type Times = Pick<Note, 'due' | 'life' | 'ttl'>
@@ -64,6 +66,12 @@ export class KeepAlivePlans {
 
   lookAt (plan: Plan, time: number): void {
     if (this.isCurrent(plan)) this.agenda.set(rowOf(plan.address), time)
+  }
+
+  /** One that is being renewed stays off the agenda. */
+  hurry (plan: Plan): void {
+    plan.isHurried = true
+    if (this.agenda.has(rowOf(plan.address))) this.lookAt(plan, 0)
   }
 
   all (): Plan[] {

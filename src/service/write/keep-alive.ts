@@ -1,5 +1,5 @@
 import PQueue from 'p-queue'
-import { SERVICE } from '../../common/defaults.js'
+import { RECORDS, SERVICE } from '../../common/defaults.js'
 import { DrsError, hasCode } from '../../common/errors.js'
 import { Routine } from '../../common/tasks.js'
 import { BlockSet, bundleOf } from '../../record/bundle.js'
@@ -26,7 +26,8 @@ import type { Uses } from '../shared.js'
 import type { PrivateKey } from '@libp2p/interface'
 
 interface Parts extends
-  Uses<'clock' | 'limits' | 'onError' | 'operations' | 'ownKeys' | 'peerClocks' | 'pressure' | 'signal' | 'verifier'> {
+  Uses<'clock' | 'health' | 'limits' | 'onError' | 'operations' | 'ownKeys' | 'peerClocks'>,
+  Uses<'pressure' | 'signal' | 'verifier'> {
   keepAlivePlans: KeepAlivePlans
   publisher: Publisher
   reader: Reader
@@ -35,6 +36,7 @@ interface Parts extends
 type Life = Note['life']
 
 const RETRY_MS = 1_000
+const UNFIT_RETRY_MS = 5_000
 const MIN_RENEWAL_MS = 50
 // However far a single peer says that this node's clock is behind.
 const MOST_RENEWALS_A_LIFE = 16
@@ -57,7 +59,7 @@ export class KeepAlive {
 
   start (): void {
     this.routine.start(0)
-    this.parts.peerClocks.listeners.add(() => this.routine.soon())
+    this.parts.peerClocks.listeners.add(setBackMs => this.onTimeChanged(setBackMs))
     this.checking = this.checkAll(this.plans.all().sort((a, b) => a.lifeMs - b.lifeMs)).catch(this.parts.onError)
   }
 
@@ -109,7 +111,8 @@ export class KeepAlive {
     if (lifeMs === Infinity) return this.plans.end(address)
     // It must not run out by this node's clock, nor by that of a peer which may be right.
     const safeMs = lifeLeftAt(clock.now() + Math.max(0, -peerClocks.skew.leastMs))
-    const waitMs = Math.max(MIN_RENEWAL_MS, lifeMs / MOST_RENEWALS_A_LIFE, safeMs / 2)
+    const leastWaitMs = Math.min(lifeMs, lifeLeftAt(clock.now())) / MOST_RENEWALS_A_LIFE
+    const waitMs = Math.max(MIN_RENEWAL_MS, leastWaitMs, safeMs / 2)
     const due = Math.ceil(Math.max(now, record.start) + waitMs)
     this.routine.soon(Math.max(0, due - now))
     const ttl = record.ttlMs === Infinity ? undefined : record.ttlMs
@@ -120,6 +123,14 @@ export class KeepAlive {
   private now (): number {
     const { clock, peerClocks } = this.parts
     return clock.now() - peerClocks.skew.provenMs
+  }
+
+  /** Plans would be late by as much as that time has gone back. Renewing early does no harm. */
+  private onTimeChanged (setBackMs: number): void {
+    for (const plan of setBackMs > 0 ? this.plans.all() : []) {
+      if (plan.lifeMs < 4 * setBackMs) this.plans.hurry(plan)
+    }
+    this.routine.soon()
   }
 
   private renewDue (): void {
@@ -151,7 +162,8 @@ export class KeepAlive {
       // A renewal that was signed has a plan of its own. It needs a retry too, unless it will be delivered later.
       const current = this.plans.at(plan.address)
       const isQueued = error instanceof QuorumError && error.queued
-      if (current === plan) this.lookAt(plan, this.now() + RETRY_MS)
+      const retryMs = hasCode(error, 'ERR_CLOCK', 'ERR_IDENTITY_IN_USE') ? UNFIT_RETRY_MS : RETRY_MS
+      if (current === plan) this.lookAt(plan, this.now() + retryMs)
       else if (current != null && !isQueued) this.lookAt(current, Math.min(current.due, this.now() + RETRY_MS))
       onError(error)
     }
@@ -163,7 +175,8 @@ export class KeepAlive {
   }
 
   private async renew (plan: Plan, operation: AbortableOperation): Promise<void> {
-    const { clock, limits, publisher, reader, verifier } = this.parts
+    const { clock, health, limits, publisher, reader, verifier } = this.parts
+    await health.checkFitToSign(operation.signal)
     const { bundle, due, life } = await this.plans.noteOf(plan)
     const record = await verifier.verify(bundle, clock.now())
     const parsed = parseRecord(BlockSet.fromPacked(bundle), limits)
@@ -173,7 +186,7 @@ export class KeepAlive {
     const isReplaced = current != null && compareRecords(current.record, record) > 0
     const isAtEndOfGrant = parsed.grant != null && parsed.grant.until <= record.end
     if (isReplaced || isAtEndOfGrant) return this.plans.end(plan.address)
-    const isEarly = due > this.now() && current?.record.hash === record.hash
+    const isEarly = due > this.now() && plan.isHurried !== true && current?.record.hash === record.hash
     if (isEarly) return this.lookAt(plan, due)
 
     const privateKey = await this.keyOf(record.signer)
@@ -191,7 +204,7 @@ export class KeepAlive {
       if (next != null) next.isUnconfirmed = true
       await saved
     }
-    const publication = { ...renewalOf(record, parsed, life), version: versionAfter(record, plan), onSigned }
+    const publication = { ...renewalOf(record, parsed, life), version: this.versionAfter(record, plan, life), onSigned }
     const keepPlan = async (): Promise<void> => {}
     try {
       const { unconfirmed = false } = await publisher.publish(signerOf(privateKey), publication, operation, keepPlan)
@@ -202,15 +215,16 @@ export class KeepAlive {
       this.lookAt(plan, this.now() + RETRY_MS)
     }
   }
-}
 
-/**
- * Just above its own, so that a real write outranks it however they race. While the owners may lack the last renewal
- * it does not rise, or it could climb past a write made meanwhile. Of equal versions, the later end wins.
- */
-function versionAfter ({ version, scheme, end }: VerifiedRecord, { isUnconfirmed }: Plan): number {
-  const winsByEnd = (scheme === rangeScheme || scheme === ttlScheme) && end !== Infinity
-  return isUnconfirmed === true && winsByEnd ? version : version + 1
+  /**
+   * Just above its own, so that a real write outranks it however they race. While the owners may lack the last
+   * renewal it does not rise, or it could climb past a write made meanwhile. Of equal versions, the later end wins.
+   */
+  private versionAfter ({ version, scheme, end }: VerifiedRecord, { isUnconfirmed }: Plan, life: Life): number {
+    const nextEnd = Math.max(this.parts.clock.now(), this.now()) + (life ?? RECORDS.defaultLifeMs)
+    const winsByEnd = (scheme === rangeScheme || scheme === ttlScheme) && nextEnd > end
+    return isUnconfirmed === true && winsByEnd ? version : version + 1
+  }
 }
 
 function renewalOf (record: VerifiedRecord, { grant, sealed, value }: ParsedRecord, life: Life): Publication {

@@ -50,6 +50,23 @@ describe('a kept-alive record from a slow clock', () => {
   })
 })
 
+it('a kept-alive record is renewed at once when the proof of a slow clock is lost', async () => {
+  const { nodes, stores } = await startTestnet({ size: 2 })
+  const author = await startNode({ clock: new TestClock().shift(-40 * SECOND), listen: [], bootstrap: nodes[0].getMultiaddrs() })
+  const { version } = await author.services.drs.publish('k', 1, { expiresInMs: MINUTE, keepAlive: true })
+  await nodes[1].stop()
+  await expect.poll(async () => (await stores[0].resolve('k'))?.version, { timeout: 5 * SECOND }).toBeGreaterThan(version)
+})
+
+it('a kept-alive record from a fast clock is renewed before it ends by that clock', async () => {
+  const { nodes } = await startTestnet({ size: 2 })
+  const clock = new TestClock().shift(4 * MINUTE)
+  const store = (await startNode({ clock, listen: [], bootstrap: nodes[0].getMultiaddrs() })).services.drs
+  const { version } = await store.publish('k', 1, { expiresInMs: 10 * SECOND, keepAlive: true })
+  clock.advance(6 * SECOND)
+  await expect.poll(async () => (await store.resolve('k'))?.version, { timeout: 3 * SECOND }).toBe(version + 1)
+})
+
 it.each([1, 2])('one peer of %i that lies about the time stops no write, and changes no life', async size => {
   const { nodes } = await startTestnet({ size })
   for (const lieMs of [-DAY, DAY]) {
