@@ -6,9 +6,11 @@ import { filterOf } from './read-options.js'
 import type { QueryFlags } from './read-options.js'
 import type { RecordReply } from '../http/admin-types.js'
 
-export function noteTrapsIn ({ prefix = '', where = [], order = [] }: QueryFlags): void {
+/** Returns whether there were any. */
+export function noteTrapsIn ({ prefix = '', where = [], order = [] }: QueryFlags): boolean {
   const traps = [trapInPrefix(prefix), ...where.map(trapInFilter), ...order.map(trapInField)]
   for (const trap of traps.filter(trap => trap != null)) note(`${trap}.`)
+  return traps.some(trap => trap != null)
 }
 
 /** For a read that has found nothing. */

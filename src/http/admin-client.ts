@@ -2,7 +2,17 @@
 import { HTTP } from '../common/defaults.js'
 import { DrsError, hasCode, inert } from '../common/errors.js'
 import { stringifyJson } from './json.js'
-import { JSON_TYPE, LINES_TYPE, UNCONFIRMED_HEADER, dataOf, errorIn, linesOf, parseReply, queryString } from './wire.js'
+import {
+  JSON_TYPE,
+  LINES_TYPE,
+  NOTE_HEADER,
+  UNCONFIRMED_HEADER,
+  dataOf,
+  errorIn,
+  linesOf,
+  parseReply,
+  queryString
+} from './wire.js'
 import type {
   BatchResult,
   DeleteRequest,
@@ -43,6 +53,8 @@ function withLife (request: PublishRequest): PublishRequest {
 export class AdminClient {
   /** Called when a read's reply says that it is unconfirmed, even an empty one. */
   onUnconfirmed?: () => void
+  /** The daemon's advice on the last query, if it had any. */
+  advice?: string
 
   constructor (private readonly options: { url: string, token: string, signal?: AbortSignal }) {}
 
@@ -224,6 +236,7 @@ export class AdminClient {
         request.once('response', () => request.setTimeout(0)).on('error', reject).end(body?.text)
       })
       if (response.headers[UNCONFIRMED_HEADER] != null) this.onUnconfirmed?.()
+      this.advice = response.headers[NOTE_HEADER]?.toString()
       const chunks = path === '/v1/watch' ? this.whileBeating(response) : response
       for await (const line of linesOf(chunks, HTTP.maxLineCharacters)) {
         if (response.statusCode === 200) yield line

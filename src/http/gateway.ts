@@ -9,7 +9,7 @@ import { probeRoutes } from './routes/node.js'
 import { readRoutes } from './routes/reads.js'
 import { putRoute } from './routes/writes.js'
 import { Server } from './server.js'
-import { UNCONFIRMED_HEADER } from './wire.js'
+import { NOTE_HEADER, UNCONFIRMED_HEADER } from './wire.js'
 import type { GatewayLimits } from './allowances.js'
 import type { Route } from './route.js'
 import type { Listener, ListenerOptions } from './server.js'
@@ -43,7 +43,7 @@ export async function startGateway (options: GatewayOptions): Promise<Listener> 
   await server.app.register(cors, {
     origin: origins ?? '*',
     methods: ['GET', 'PUT', 'OPTIONS'],
-    exposedHeaders: ['etag', 'retry-after', UNCONFIRMED_HEADER],
+    exposedHeaders: ['etag', 'retry-after', NOTE_HEADER, UNCONFIRMED_HEADER],
     maxAge: GATEWAY.preflightSeconds,
     strictPreflight: false
   })

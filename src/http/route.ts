@@ -1,4 +1,4 @@
-import { UNCONFIRMED_HEADER } from './wire.js'
+import { NOTE_HEADER, UNCONFIRMED_HEADER } from './wire.js'
 import type { ErrorCode } from '../common/errors.js'
 import type { OperationOptions } from '../service/interface.js'
 import type { FastifyBaseLogger, FastifyReply, FastifyRequest } from 'fastify'
@@ -49,9 +49,17 @@ export function route<Query, Body> (definition: Route<Query, Body>): Route {
   return definition
 }
 
-/** Marks the reply if the call is unconfirmed. Its headers wait for its first line, or for its end. */
+/** Marks the reply if the call is unconfirmed, or has advice. Its headers wait for its first line, or for its end. */
 export function noteDoubtIn (reply: FastifyReply): OperationOptions['onProgress'] {
-  return ({ type }) => {
-    if (type === 'drs:unconfirmed') void reply.header(UNCONFIRMED_HEADER, 'true')
+  return event => {
+    if (event.type === 'drs:unconfirmed') void reply.header(UNCONFIRMED_HEADER, 'true')
+    if (event.type !== 'drs:advice') return
+    (event as unknown as Event).preventDefault()
+    addNote(reply, event.detail.message)
   }
+}
+
+/** The first stands. */
+export function addNote (reply: FastifyReply, advice: string): void {
+  if (!reply.hasHeader(NOTE_HEADER)) void reply.header(NOTE_HEADER, advice.replace(/[^ -~]/g, '?'))
 }

@@ -24,6 +24,7 @@ import type { PeerInfo } from '@libp2p/interface'
 import type { Multiaddr } from '@multiformats/multiaddr'
 import type { Libp2pOptions } from 'libp2p'
 
+const WILDCARD = /^\/ip4\/0\.0\.0\.0\/|^\/ip6\/::\/|\/tcp\/0(\/|$)/
 const NODE_OPTIONS = ['directory', 'listen', 'announce', 'privateKey', 'swarmKey', 'mdns', 'maxConnections', 'libp2p']
 
 /** A started libp2p node with the record store as `services.drs`. It has tried its peers by the time it returns. */
@@ -36,6 +37,8 @@ export async function createNode (options: NodeOptions = {}): Promise<DrsNode> {
   const connectionManager = connectionManagerOf({ libp2p, maxConnections })
   const givenListen = listen == null ? undefined : textOfAddresses(listen, 'listen')
   const announced = textOfAddresses(announce ?? [], 'announce')
+  const wildcard = announced.find(address => WILDCARD.test(address))
+  if (wildcard != null) warnOnce(`No other host can dial ${wildcard}; announce a real address and port, or none`)
   const connectionProtector = swarmKey == null ? undefined : await protectorFor(swarmKey)
   const environment = await openEnvironment({ ...init, directory, privateKey, mdns }, givenListen)
   try {

@@ -151,6 +151,12 @@ function comparatorOf (order: Order): Comparator {
   return (a, b) => direction * compareAny(read(a), read(b))
 }
 
+/** The fields in orders that have been compiled. */
+export function fieldsOf (orders: Order[] = []): Field[] {
+  const named = orders.filter(order => typeof order !== 'function')
+  return named.map(order => typeof order === 'string' ? order.replace(/^[-+]/, '') as Field : order.field)
+}
+
 /** A sort takes any function, and with the wrong kind leaves the records in no order. */
 function checked (compare: Comparator): Comparator {
   const advice = 'An order that is a function takes two records, and returns a number, as for Array.sort'
@@ -214,7 +220,7 @@ function operandFor (field: Field, value: Operand): Operand {
   throw invalid(`Compare ${field} with ${wanted}, not ${quote(value)}`)
 }
 
-function readField (record: DrsRecord, field: Field): unknown {
+export function readField (record: DrsRecord, field: Field): unknown {
   switch (field) {
     case 'key': return formatKey(record.key)
     case 'signer': return record.signer.toString()

@@ -47,6 +47,8 @@ it('explains a filter that matches nothing', async () => {
 it("gives an HTTP caller the same advice, and does not export over the node's key", async () => {
   const { status, headers } = await send(daemon.gateway!, '/v1/query?key=web&where=id%3D%3Dweb-1')
   expect([status, headers['drs-note']]).toEqual([200, expect.stringContaining('a single =')])
+  expect((await send(daemon.gateway!, '/v1/query?key=web&where=value.region%3Deu')).headers['drs-note']).toContain('stored as text')
+  expect((await daemon.drs(['get', 'web', '--order', 'value.lod'])).stderr).toContain('sorts nothing')
   expectRefusal(await daemon.drs(['export', '-o', join(directory, 'identity.key')]), 2, 'ERR_INVALID_ARGUMENT', 'not a CAR file')
 })
 

@@ -103,7 +103,9 @@ it('a call that is allowed, but probably a slip, gets a warning', async () => {
     [() => all(store.query('slip', { filters: ['value.a==b'] })), 'a single ='],
     [() => store.publish('slip', '{"a":1}', { ifVersion: undefined }), 'ifVersion is undefined'],
     [() => all(store.query('slip', { filters: ['value.a=1'] })), 'stored as text'],
-    [() => all(store.query('slip', { orders: ['value.a desc'] })), 'put - in front']
+    [() => all(store.query('slip', { orders: ['value.a desc'], limit: 0 })), 'put - in front'],
+    [() => all(store.query('slip', { orders: ['value.b'] })), 'No record has the field "value.b"'],
+    [() => startNode({ announce: ['/ip4/0.0.0.0/tcp/1'] }), 'No other host']
   ]
   for (const [slip] of slips) await slip()
   expect(emit.mock.calls.map(([message]) => message)).toEqual(slips.map(([, advice]) => expect.stringContaining(advice)))

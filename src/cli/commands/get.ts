@@ -5,6 +5,7 @@ import { connect } from '../connect.js'
 import { nothingFound } from '../exit.js'
 import { noteJsonAsText, noteTrapsIn, noteWholeSegments } from '../filter-notes.js'
 import { commonOptions, examples, strictOption, timeoutOption } from '../options.js'
+import { note } from '../output.js'
 import { addQueryOptions, filterOf, filtersOf, peerIdsFor } from '../read-options.js'
 import { printRawValue, printRecordTable, printRecords } from '../records.js'
 import type { AdminClient } from '../../http/admin-client.js'
@@ -46,15 +47,21 @@ async function run (key: string, flags: Flags, command: Command): Promise<void> 
   if (json && flags.raw === true) throw usageError('Give --raw or --json, not both')
   const client = await connect(directory)
   const signer = await peerIdsFor(directory, flags.signer)
-  noteTrapsIn(flags)
+  const hasAdvised = noteTrapsIn(flags)
+  const passOnAdvice = (): void => {
+    if (!hasAdvised && client.advice != null) note(`${client.advice}.`)
+  }
   const records = read(client, key, { ...flags, signer })
   if (flags.raw === true) {
-    for await (const record of records) return printRawValue(record)
+    for await (const record of records) {
+      passOnAdvice()
+      return printRawValue(record)
+    }
   } else {
     const count = flags.keysOnly === true && !json
       ? await printRecordTable(records, { withKey: false, keysOnly: true })
       : await printRecords(records, json)
-    if (count > 0) return
+    if (count > 0) return passOnAdvice()
   }
   if (!json) noteWholeSegments(flags.prefix)
   const sample = { ...flags, signer, offset: undefined, limit: 1 }

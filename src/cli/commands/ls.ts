@@ -2,6 +2,7 @@ import { connect } from '../connect.js'
 import { nothingFound } from '../exit.js'
 import { noteJsonAsText, noteTrapsIn, noteWholeSegments } from '../filter-notes.js'
 import { commonOptions, examples } from '../options.js'
+import { note } from '../output.js'
 import { addQueryOptions, peerIdsFor } from '../read-options.js'
 import { printRecordTable, printRecords } from '../records.js'
 import type { QueryFlags } from '../read-options.js'
@@ -27,11 +28,12 @@ async function run (flags: QueryFlags, command: Command): Promise<void> {
   const { prefix, where, order, offset, limit, keysOnly } = flags
   const client = await connect(directory)
   const signer = await peerIdsFor(directory, flags.signer)
-  noteTrapsIn(flags)
+  const hasAdvised = noteTrapsIn(flags)
   const records = client.list({ signer, prefix, where, order, offset, limit, keysOnly })
   const count = json
     ? await printRecords(records, json)
     : await printRecordTable(records, { withKey: true, keysOnly: keysOnly === true })
+  if (!hasAdvised && client.advice != null) note(`${client.advice}.`)
   if (count > 0) return
   if (!json) noteWholeSegments(prefix)
   await noteJsonAsText(where, where => client.list({ signer, prefix, where, limit: 1 }))

@@ -6,9 +6,9 @@ import { trapInField, trapInFilter, trapInPrefix } from '../../common/traps.js'
 import { formatKey } from '../../record/key.js'
 import { parseComparison } from '../../record/query.js'
 import { parseJson } from '../json.js'
-import { noteDoubtIn, route } from '../route.js'
+import { addNote, noteDoubtIn, route } from '../route.js'
 import * as schemas from '../schemas.js'
-import { EVENTS_TYPE, JSON_TYPE, LINES_TYPE, NOTE_HEADER } from '../wire.js'
+import { EVENTS_TYPE, JSON_TYPE, LINES_TYPE } from '../wire.js'
 import type { Filter, Query, RecordSummary } from '../../record/query.js'
 import type { DrsRecord } from '../../record/result.js'
 import type { Drs, ReadOptions, WatchEvent, WatchOptions } from '../../service/interface.js'
@@ -65,7 +65,7 @@ function filtersOf (where: string[] = []): Filter[] {
 
 function noteTraps (reply: FastifyReply, { prefix = '', where = [], order = [] }: z.infer<typeof querying>): void {
   const [trap] = [trapInPrefix(prefix), ...where.map(trapInFilter), ...order.map(trapInField)].filter(Boolean)
-  if (trap != null) void reply.header(NOTE_HEADER, trap.replace(/[^ -~]/g, '?'))
+  if (trap != null) addNote(reply, trap)
 }
 
 function queryOf ({ prefix, where, order, offset, limit, keysOnly }: z.infer<typeof querying>): Query {
@@ -201,7 +201,8 @@ export function holdingsRoutes (store: Drs): Route[] {
       reply: records,
       handle ({ query, query: { signer, timeoutMs }, reply, signal }) {
         noteTraps(reply, query)
-        return presentAll(store.list(queryOf(query), { signers: signer, timeoutMs, signal }), query.bundle)
+        const asked = { signers: signer, timeoutMs, signal, onProgress: noteDoubtIn(reply) }
+        return presentAll(store.list(queryOf(query), asked), query.bundle)
       }
     }),
     route({

@@ -1,6 +1,7 @@
-import { checkPaging, compileOrders } from '../../record/query.js'
+import { quote } from '../../common/errors.js'
+import { checkPaging, compileOrders, fieldsOf, readField } from '../../record/query.js'
 import type { Presenter } from './presenter.js'
-import type { KeysQuery, Matcher, Query, RecordSummary } from '../../record/query.js'
+import type { Field, KeysQuery, Matcher, Query, RecordSummary } from '../../record/query.js'
 import type { DrsRecord, HeldRecord } from '../../record/result.js'
 
 interface Match {
@@ -13,15 +14,19 @@ export async function* evaluate (
   pages: AsyncIterable<HeldRecord[]>,
   query: Query | KeysQuery,
   matcher: Matcher,
-  presenter: Presenter
+  presenter: Presenter,
+  advise: (message: string) => void
 ): AsyncGenerator<DrsRecord | RecordSummary> {
   checkPaging(query)
   const { offset = 0, limit = Infinity } = query
   const compare = compileOrders(query.orders)
   if (limit === 0) return
   const matches = matchesIn(pages, matcher, presenter)
+  const ordered = compare == null
+    ? matches
+    : await firstInOrder(checkingFields(matches, fieldsOf(query.orders), advise), compare, offset + limit)
   let index = 0
-  for await (const match of compare == null ? matches : await firstInOrder(matches, compare, offset + limit)) {
+  for await (const match of ordered) {
     if (index++ >= offset) yield 'keysOnly' in query && query.keysOnly ? summaryOf(match, query) : match.record
     if (index === offset + limit) return
   }
@@ -38,6 +43,22 @@ async function* matchesIn (
       if (record != null && matcher.matches(record)) yield { record, size: held.record.valueBytes }
     }
   }
+}
+
+/** Passes the matches on. An order by a field that none of them has is probably misspelt. */
+async function* checkingFields (
+  matches: AsyncIterable<Match>,
+  fields: Field[],
+  advise: (message: string) => void
+): AsyncGenerator<Match> {
+  let unseen = fields
+  let isEmpty = true
+  for await (const match of matches) {
+    isEmpty = false
+    if (unseen.length > 0) unseen = unseen.filter(field => readField(match.record, field) === undefined)
+    yield match
+  }
+  if (!isEmpty && unseen.length > 0) advise(`No record has the field ${quote(unseen[0])}, so that order sorts nothing`)
 }
 
 /** Holds at most twice `count` at a time. */

@@ -1,7 +1,7 @@
 import { Matcher } from '../../record/query.js'
 import { isStrictIn } from '../operation.js'
+import { advise, adviseOnJsonText } from './advice.js'
 import { evaluate } from './evaluate.js'
-import { warnOfJsonText } from './json-text.js'
 import { Presenter } from './presenter.js'
 import { Verdict } from './reading.js'
 import type { LocalReader } from './local-reader.js'
@@ -39,13 +39,13 @@ export async function* queryKey (
   }
   counters.gets++
   let isEmpty = true
-  for await (const result of evaluate(pages(), query, matcher, presenter)) {
+  for await (const result of evaluate(pages(), query, matcher, presenter, text => advise(options, text))) {
     isEmpty = false
     verdict.noteShown(result)
     yield result
   }
   verdict.close()
-  if (isEmpty) await warnOfJsonText(reader, key, query, options)
+  if (isEmpty) await adviseOnJsonText(parts, key, matcher, options)
 }
 
 /** Over all that this node holds. */
@@ -59,5 +59,5 @@ export function queryHeld (parts: Parts, query: Query | KeysQuery, options: Read
       )))
     }
   }
-  return evaluate(pages(), query, matcher, new Presenter(parts, options, ownKeys))
+  return evaluate(pages(), query, matcher, new Presenter(parts, options, ownKeys), text => advise(options, text))
 }
