@@ -2,6 +2,7 @@ import { MAX_SKEW_MS, MEND_MS } from './mix.js'
 import { TAGS } from './slots.js'
 import { SECOND } from './world/time.js'
 import type { Calls } from './calls.js'
+import type { Copies } from './copies.js'
 import type { SimulatedNode } from './node.js'
 import type { Scene } from './scene.js'
 import type { Slot } from './slots.js'
@@ -13,11 +14,12 @@ const RETRY_MS = 5 * SECOND
 export class Audit {
   constructor (private readonly scene: Scene, private readonly calls: Calls, private readonly random: Random) {}
 
-  async run (nodes: SimulatedNode[]): Promise<void> {
+  async run (nodes: SimulatedNode[], copies: Copies): Promise<void> {
     const { checker, mix, slots } = this.scene
     await Promise.all(checker.keys.map(async key => {
       const node = this.random.pick(nodes)
-      await this.insist('unreadable', key, `${node.name} gets no sure answer`, async () => this.canRead(node, key))
+      const isServed = async (): Promise<boolean> => await this.canRead(node, key) || copies.isOverfull(key)
+      await this.insist('unreadable', key, `${node.name} gets no sure answer`, isServed)
     }))
     // A full store is right to refuse.
     if (mix.faults.includes('quota')) return

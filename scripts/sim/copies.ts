@@ -10,6 +10,8 @@ import type { Scene } from './scene.js'
 import type { Slot } from './slots.js'
 import type { Finding } from '../checker/journal.js'
 
+const OWNERS_MARGIN = 1.25
+
 /** What the network owed a slot at the end of the last calm, and how many of those copies faults have taken since. */
 interface Cover {
   version: number
@@ -50,6 +52,14 @@ export class Copies {
   hasRoom ({ disk }: SimulatedNode, slot: Slot): boolean {
     const { maxStoreBytes } = this.scene.mix.limits
     return maxStoreBytes == null || holdingOf(disk, slot) != null || bytesOn(disk) + RECORD_BYTES <= maxStoreBytes
+  }
+
+  /** Whether so many of the key's owners have used up even an owner's margin that no majority may become current. */
+  isOverfull (key: string): boolean {
+    const { maxStoreBytes = Infinity } = this.scene.mix.limits
+    const owners = this.ownersOf(key)
+    const full = owners.filter(({ disk }) => bytesOn(disk) + RECORD_BYTES > maxStoreBytes * OWNERS_MARGIN)
+    return 2 * full.length >= owners.length
   }
 
   /** Whether some limit may have an owner refuse a new record in the slot. */

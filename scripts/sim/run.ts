@@ -52,7 +52,7 @@ export class Run {
       ['the first writes', async () => this.work.seed()],
       calm,
       ...mix.storms.flatMap((storm): Phase[] => [['a storm', async () => this.weather(storm)], calm]),
-      ['the audit', async () => new Audit(this.scene, this.work.calls, this.random).run(this.sample())],
+      ['the audit', async () => new Audit(this.scene, this.work.calls, this.random).run(this.sample(), this.copies)],
       ['the ending of watches, pins and keep-alives', async () => this.work.windUp()],
       ['the coming to rest', async () => this.rest()],
       // Nothing may have been dropped or brought back since the network was last found whole.
