@@ -24,17 +24,19 @@ export function noteWholeSegments (prefix: string | undefined): void {
 export async function noteJsonAsText (
   where: string[] = [],
   find: (where: string[]) => AsyncIterable<RecordReply>
-): Promise<void> {
-  if (!where.some(filter => filter.trim().startsWith('value.'))) return
+): Promise<boolean> {
+  if (!where.some(filter => filter.trim().startsWith('value.'))) return false
   try {
     for (const start of ['{', '[']) {
       for await (const { id } of find([filterOf('value', '^=', start)])) {
         const example = id === '' ? '' : `, as that of ${quote(id)} is,`
         const fault = `Some of the values are JSON that was stored as text${example} and text has no fields to match`
-        return note(`${fault}; store them with --value-format json.`)
+        note(`${fault}; store them with --value-format json.`)
+        return true
       }
     }
   } catch {
     // The read itself has succeeded, and this was only advice.
   }
+  return false
 }

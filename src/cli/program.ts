@@ -4,6 +4,7 @@ import { usageError } from '../files/errors.js'
 import { checkVariables } from '../daemon/unknown-settings.js'
 import { EXIT } from './exit.js'
 import { examples } from './options.js'
+import { note } from './output.js'
 
 /** Each has its file in commands/, which is loaded only when it is named. */
 const COMMANDS: Record<string, Record<string, string>> = {
@@ -78,7 +79,21 @@ async function define (command: Command): Promise<void> {
   if (command.name() === 'help') return
   const module = await import(`./commands/${command.name()}.js`) as { define(command: Command): void }
   module.define(command)
-  for (const each of [command, ...command.commands]) addCommonOptions(each)
+  for (const each of [command, ...command.commands]) {
+    addCommonOptions(each)
+    noteRepeatedFlags(each)
+  }
+}
+
+/** Commander takes the last without a word, which is right for an alias, and a slip where a list was meant. */
+function noteRepeatedFlags (command: Command): void {
+  for (const option of command.options.filter(({ long, required }) => required && long !== '--dir')) {
+    let count = 0
+    command.on(`option:${option.name()}`, () => {
+      const isList = Array.isArray(command.getOptionValue(option.attributeName()))
+      if (++count === 2 && !isList) note(`${option.long} is given more than once, and only the last counts.`)
+    })
+  }
 }
 
 function addCommonOptions (command: Command): void {

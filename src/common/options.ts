@@ -3,6 +3,7 @@
 import { LRUCache } from 'lru-cache'
 import { DrsError, quote } from './errors.js'
 import { editDistance } from './spelling.js'
+import { trapInId } from './traps.js'
 import { warnOnce } from './warn.js'
 
 const words = (text: string): string[] => text.split(' ').filter(word => word !== '')
@@ -104,9 +105,8 @@ export function checkOptions (call: Call, options: unknown, further: unknown[] =
   }
   for (const name in options) {
     const value = (options as Record<string, unknown>)[name]
-    // An ifVersion is taken from a read, which may have found nothing.
-    const isBlank = value === null ? GUARDS.has(name) : value === undefined && name === 'ifVersion'
-    if (isBlank) warnOnce(`${name} is ${String(value)} in ${call}, which counts as leaving it out`)
+    const slip = slipIn(call, name, value)
+    if (slip != null) warnOnce(slip)
     if (HARMLESS[call].has(name) || value == null) continue
     const fault = verdicts.get(`${call}/${name}`) ?? faultOf(call, name)
     verdicts.set(`${call}/${name}`, fault)
@@ -115,10 +115,26 @@ export function checkOptions (call: Call, options: unknown, further: unknown[] =
   }
 }
 
+/** `createRecord` and the HTTP API take the value among the options, and `publish` does not. */
+export function warnOfOptionsInValue (value: unknown): void {
+  const isWrapper = typeof value === 'object' && value !== null && Object.hasOwn(value, 'value')
+  const names = isWrapper ? Object.keys(value).filter(name => name !== 'value') : []
+  if (names.length === 0 || !names.every(name => name === 'key' || TAKEN.publish.includes(name))) return
+  warnOnce(`${quote(names[0])} is stored as a part of the value; the options of publish are its third argument`)
+}
+
 /** Otherwise `keepAlive: 'yes'` would count as no. */
 export function checkFlags<Options extends object> (options: Options, ...names: Array<keyof Options & string>): void {
   const wrong = names.find(name => options[name] != null && typeof options[name] !== 'boolean')
   if (wrong != null) throw new DrsError('ERR_INVALID_ARGUMENT', `${wrong} must be true or false`)
+}
+
+function slipIn (call: Call, name: string, value: unknown): string | undefined {
+  // An ifVersion is taken from a read, which may have found nothing.
+  const isBlank = value === null ? GUARDS.has(name) : value === undefined && name === 'ifVersion'
+  if (isBlank) return `${name} is ${String(value)} in ${call}, which counts as leaving it out`
+  if (name === 'signers' && Array.isArray(value) && value.length === 0) return 'signers is empty, so nothing is found'
+  return name === 'id' && typeof value === 'string' ? trapInId(value) : undefined
 }
 
 /** Empty for a name that is unrelated. */

@@ -4,6 +4,7 @@ import { quote } from './errors.js'
 type Traps = Array<[pattern: RegExp, advice: string]>
 
 const COMPARISON = /^([^{].*?)(?:!=|<=|>=|\^=|=|<|>)\s*(.*)$/s
+const BLANK = /\[object \w+\]|\bundefined\b/
 const MAX_CHARACTERS = 512
 
 const OF_OPERANDS: Traps = [
@@ -41,9 +42,18 @@ export function trapInPrefix (prefix: string): string | undefined {
   return `* is no wildcard in the prefix ${quote(prefix)}; /a selects all that lies below /a`
 }
 
+export function trapInId (id: string): string | undefined {
+  return BLANK.test(id) ? `The id ${quote(id)} looks like a slip in a template` : undefined
+}
+
+/** For a read that has found nothing. */
+export function trapInEmptyKey (key: string, id = ''): string | undefined {
+  const pattern = [key, id].find(text => text.includes('*'))
+  return pattern == null ? trapInKey(key) : `* is no wildcard in ${quote(pattern)}, which is taken as it stands`
+}
+
 export function trapInKey (key: string): string | undefined {
-  const hasBlank = /\[object \w+\]|(^|\/)undefined(\/|$)/.test(key)
-  if (hasBlank) return `The key ${quote(key)} looks like a slip in a template`
+  if (BLANK.test(key)) return `The key ${quote(key)} looks like a slip in a template`
   if (key.trim() !== key) return `The key ${quote(key)} starts or ends with white space, which counts as part of it`
   const looksOwned = /^\/*(iprs|ipsr|ipns):?\//i.test(key) && !/^\/(iprs|ipns)\//.test(key)
   return looksOwned ? `Anyone may write under ${quote(key)}; an owned key starts with exactly /iprs/` : undefined

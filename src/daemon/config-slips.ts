@@ -15,10 +15,15 @@ const LOOK_INTERVAL_MS = 2_000
 export async function logConfigSlips (directory: string, log: Logger): Promise<() => void> {
   const path = join(directory, NAME)
   const bytes = await readSmallFile(path)
+  const text = bytes == null ? '{}' : decodeText(bytes, { source: path })
   // That is more often a failed copy or template than a wish for the defaults.
-  if (bytes != null && decodeText(bytes, { source: path }).trim() === '') {
+  if (text.trim() === '') {
     const remedy = 'if that is meant, remove it or write {} in it'
     log.warn({ event: 'empty-config' }, `${quotePath(path)} is empty, so it sets nothing; ${remedy}`)
+  }
+  const names = [...text.matchAll(/"(\w+)"\s*:/g)].map(([, name]) => name)
+  for (const name of new Set(names.filter((name, index) => names.indexOf(name) < index))) {
+    log.warn({ event: 'unread-config' }, `${quotePath(path)} has ${name} more than once, and only the last counts`)
   }
   for (const name of await readdir(directory).catch(() => [])) {
     if (name === NAME || !LOOKS_LIKE_SETTINGS.test(name)) continue

@@ -53,7 +53,7 @@ export type DrsProgressEvents =
   | ProgressEvent<'drs:page', { records: number }>
   /** A read is about to give an answer that no majority of the key's owners has confirmed, even an empty one. */
   | ProgressEvent<'drs:unconfirmed'>
-  /** The result of a query suggests a slip. It is also a process warning, unless `preventDefault` is called. */
+  /** The result of a read suggests a slip. It is also a process warning, unless `preventDefault` is called. */
   | ProgressEvent<'drs:advice', { message: string }>
 
 export interface OperationOptions extends AbortOptions, ProgressOptions<DrsProgressEvents> {

@@ -1,12 +1,14 @@
 import { serviceCapabilities, serviceDependencies } from '@libp2p/interface'
 import { DrsError } from '../common/errors.js'
-import { checkFlags, checkOptions } from '../common/options.js'
+import { checkFlags, checkOptions, warnOfOptionsInValue } from '../common/options.js'
 import { unlessAborted } from '../common/tasks.js'
+import { trapInEmptyKey } from '../common/traps.js'
 import { parseKey, toKey, warnOfKey } from '../record/key.js'
 import { signerOf } from '../record/signature.js'
 import { isStrictIn } from './operation.js'
 import { forget } from './owners/forget.js'
 import { canStop } from './owners/safety.js'
+import { advise } from './read/advice.js'
 import { exportHeld, exportKey } from './read/export.js'
 import { get } from './read/get.js'
 import { history } from './read/history.js'
@@ -150,6 +152,7 @@ export class DrsService implements Drs, Startable {
   async publish (key: KeyInput, value: unknown, options: PublishOptions = {}, ...further: unknown[]): Promise<Receipt> {
     checkOptions('publish', options, further)
     checkFlags(options, 'keepAlive')
+    if (Object.keys(options).length === 0) warnOfOptionsInValue(value)
     const publication = publicationOf(this.namedKeyOf(key), value, options)
     return this.run('put', options, async ({ keepAlive, publisher }, operation) => {
       const signer = this.signerFor(options)
@@ -181,7 +184,10 @@ export class DrsService implements Drs, Startable {
     const options = readOptionsOf('get', given, further)
     checkFlags(options, 'local')
     const work: Work<DrsRecord[]> = async (parts, operation) => get(parts, this.keyOf(key), options, operation)
-    return this.run('get', options, work, READ) as Promise<Array<DrsRecord<Value>>>
+    const records = await this.run('get', options, work, READ)
+    const trap = records.length === 0 && typeof key === 'string' ? trapInEmptyKey(key, options.id) : undefined
+    if (trap != null) advise(options, trap)
+    return records as Array<DrsRecord<Value>>
   }
 
   async resolve<Value> (key: KeyInput, given?: GetOptions, ...rest: unknown[]): Promise<DrsRecord<Value> | undefined> {

@@ -100,11 +100,14 @@ it('a call that is allowed, but probably a slip, gets a warning', async () => {
     [() => store.publish('slip', 1, { sealTo: null }), 'sealTo is null'],
     [() => store.publish('slip', 1, { expiresInMs: Date.now() + HOUR }), 'meant as a date'],
     [() => store.publish(`iprs/${peer}/a`, 1), 'Anyone may write'],
-    [() => all(store.query('slip', { filters: ['value.a==b'] })), 'a single ='],
+    [() => all(store.query('slip', { filters: ['id==b'] })), 'a single ='],
     [() => store.publish('slip', '{"a":1}', { ifVersion: undefined }), 'ifVersion is undefined'],
     [() => all(store.query('slip', { filters: ['value.a=1'] })), 'stored as text'],
     [() => all(store.query('slip', { orders: ['value.a desc'], limit: 0 })), 'put - in front'],
     [() => all(store.query('slip', { orders: ['value.b'] })), 'No record has the field "value.b"'],
+    [() => store.publish('wrapped', { value: 1, id: 'a' }), 'third argument'],
+    [() => all(store.query('wrapped', { filters: ['value.di=a'] })), '"value.di", a field that the records lack'],
+    [() => store.get('sl*'), 'no wildcard'],
     [() => startNode({ announce: ['/ip4/0.0.0.0/tcp/1'] }), 'No other host']
   ]
   for (const [slip] of slips) await slip()

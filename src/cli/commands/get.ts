@@ -48,24 +48,25 @@ async function run (key: string, flags: Flags, command: Command): Promise<void> 
   const client = await connect(directory)
   const signer = await peerIdsFor(directory, flags.signer)
   const hasAdvised = noteTrapsIn(flags)
-  const passOnAdvice = (): void => {
-    if (!hasAdvised && client.advice != null) note(`${client.advice}.`)
+  const passOnAdvice = (advice: string | undefined): void => {
+    if (!hasAdvised && advice != null) note(`${advice}.`)
   }
   const records = read(client, key, { ...flags, signer })
   if (flags.raw === true) {
     for await (const record of records) {
-      passOnAdvice()
+      passOnAdvice(client.advice)
       return printRawValue(record)
     }
   } else {
     const count = flags.keysOnly === true && !json
       ? await printRecordTable(records, { withKey: false, keysOnly: true })
       : await printRecords(records, json)
-    if (count > 0) return passOnAdvice()
+    if (count > 0) return passOnAdvice(client.advice)
   }
   if (!json) noteWholeSegments(flags.prefix)
   const sample = { ...flags, signer, offset: undefined, limit: 1 }
-  await noteJsonAsText(flags.where, where => read(client, key, { ...sample, where }))
+  const { advice } = client
+  if (!await noteJsonAsText(flags.where, where => read(client, key, { ...sample, where }))) passOnAdvice(advice)
   const isNarrowed = [flags.id, flags.signer, flags.prefix, flags.where, flags.offset].some(flag => flag != null)
   const place = flags.local === true ? ' on this node' : ''
   nothingFound(`No ${isNarrowed ? 'matching ' : ''}records under ${quote(key)}${place}`)

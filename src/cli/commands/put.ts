@@ -1,6 +1,6 @@
 import { statSync } from 'node:fs'
 import { quote } from '../../common/errors.js'
-import { trapInKey } from '../../common/traps.js'
+import { trapInId, trapInKey } from '../../common/traps.js'
 import { flagOf } from '../../daemon/config-table.js'
 import { usageError } from '../../files/errors.js'
 import { connect } from '../connect.js'
@@ -55,7 +55,7 @@ async function publish (
   if (key == null) throw usageError('There is no key; write drs put KEY VALUE')
   const { signer, ifVersion, keepAlive, strict, timeout: timeoutMs } = flags
   const record = { ...await signOptionsOf(directory, flags), value: await valueOf(argument, flags) }
-  const trap = trapInKey(key) ?? trapInValue(argument)
+  const trap = trapInKey(key) ?? trapInId(flags.id ?? '') ?? trapInValue(argument)
   if (trap != null) note(`${trap}.`)
   return (await connect(directory)).publish({ ...record, key, signer, ifVersion, keepAlive, strict, timeoutMs })
 }

@@ -1,6 +1,6 @@
 import { Matcher } from '../../record/query.js'
 import { isStrictIn } from '../operation.js'
-import { advise, adviseOnJsonText } from './advice.js'
+import { advise, adviseOnFields } from './advice.js'
 import { evaluate } from './evaluate.js'
 import { Presenter } from './presenter.js'
 import { Verdict } from './reading.js'
@@ -45,7 +45,7 @@ export async function* queryKey (
     yield result
   }
   verdict.close()
-  if (isEmpty) await adviseOnJsonText(parts, key, matcher, options)
+  if (isEmpty) await adviseOnFields(parts, key, matcher, options)
 }
 
 /** Over all that this node holds. */
