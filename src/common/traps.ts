@@ -4,7 +4,7 @@ import { quote } from './errors.js'
 type Traps = Array<[pattern: RegExp, advice: string]>
 
 const COMPARISON = /^([^{].*?)(?:!=|<=|>=|\^=|=|<|>)\s*(.*)$/s
-const BLANK = /\[object \w+\]|\bundefined\b/
+const BLANK = /\[object \w+\]|\bundefined\b|\$\{\w|\$[A-Z_]{2}/
 const MAX_CHARACTERS = 512
 
 const OF_OPERANDS: Traps = [
@@ -55,6 +55,8 @@ export function trapInEmptyKey (key: string, id = ''): string | undefined {
 export function trapInKey (key: string): string | undefined {
   if (BLANK.test(key)) return `The key ${quote(key)} looks like a slip in a template`
   if (key.trim() !== key) return `The key ${quote(key)} starts or ends with white space, which counts as part of it`
+  if (/%(2F|3A|20|40)/i.test(key)) return `The key ${quote(key)} looks percent-encoded, and is taken as it stands`
+  if (/^(["']).*\1$/s.test(key)) return `The quotes around the key ${quote(key)} count as part of it`
   const looksOwned = /^\/*(iprs|ipsr|ipns):?\//i.test(key) && !/^\/(iprs|ipns)\//.test(key)
   return looksOwned ? `Anyone may write under ${quote(key)}; an owned key starts with exactly /iprs/` : undefined
 }

@@ -8,7 +8,7 @@ import { decodeText } from '../files/text.js'
 import type { Logger } from 'pino'
 
 const NAME = 'config.json'
-const LOOKS_LIKE_SETTINGS = /^(config|settings|drs)\.(ya?ml|toml|ini|conf|json[c5]?|json\.txt)$/i
+const LOOKS_LIKE_SETTINGS = /^(\.env|\.drsrc|(config|settings|drs)\.(env|ya?ml|toml|ini|conf|json[c5]?|json\.txt))$/i
 const LOOK_INTERVAL_MS = 2_000
 
 /** Logs what it finds now, and any later change to the file. Resolves with a function that ends the latter. */

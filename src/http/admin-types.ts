@@ -100,7 +100,9 @@ export interface RecordReply {
   bundle?: { cid: Link, blocks: Array<{ cid: Link, bytes: Uint8Array }> }
 }
 
-export type WatchReply = { type: WatchEvent['type'], record: RecordReply } | { type: 'caught-up', unconfirmed?: true }
+export type WatchReply =
+  | { type: WatchEvent['type'], record: RecordReply }
+  | { type: 'caught-up', unconfirmed?: true, advice?: string }
 
 export type BatchResult<Success> = (Success & { error?: undefined }) | { error: DrsError }
 

@@ -1,6 +1,6 @@
 import { NOTE_HEADER, UNCONFIRMED_HEADER } from './wire.js'
 import type { ErrorCode } from '../common/errors.js'
-import type { OperationOptions } from '../service/interface.js'
+import type { DrsProgressEvents, OperationOptions } from '../service/interface.js'
 import type { FastifyBaseLogger, FastifyReply, FastifyRequest } from 'fastify'
 import type { z } from 'zod'
 
@@ -53,10 +53,17 @@ export function route<Query, Body> (definition: Route<Query, Body>): Route {
 export function noteDoubtIn (reply: FastifyReply): OperationOptions['onProgress'] {
   return event => {
     if (event.type === 'drs:unconfirmed') void reply.header(UNCONFIRMED_HEADER, 'true')
-    if (event.type !== 'drs:advice') return
-    (event as unknown as Event).preventDefault()
-    addNote(reply, event.detail.message)
+    const advice = takeAdvice(event)
+    if (advice != null) addNote(reply, advice)
   }
+}
+
+/** Advice is for the caller, so this keeps it out of the daemon's log. */
+export function takeAdvice (event: DrsProgressEvents): string | undefined {
+  if (event.type !== 'drs:advice') return undefined
+  const cancelable = event as unknown as Event
+  cancelable.preventDefault()
+  return event.detail.message
 }
 
 /** The first stands. */

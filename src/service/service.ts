@@ -2,13 +2,12 @@ import { serviceCapabilities, serviceDependencies } from '@libp2p/interface'
 import { DrsError } from '../common/errors.js'
 import { checkFlags, checkOptions, warnOfOptionsInValue } from '../common/options.js'
 import { unlessAborted } from '../common/tasks.js'
-import { trapInEmptyKey } from '../common/traps.js'
 import { parseKey, toKey, warnOfKey } from '../record/key.js'
 import { signerOf } from '../record/signature.js'
 import { isStrictIn } from './operation.js'
 import { forget } from './owners/forget.js'
 import { canStop } from './owners/safety.js'
-import { advise } from './read/advice.js'
+import { adviceOnEmptyKey, advise } from './read/advice.js'
 import { exportHeld, exportKey } from './read/export.js'
 import { get } from './read/get.js'
 import { history } from './read/history.js'
@@ -185,8 +184,7 @@ export class DrsService implements Drs, Startable {
     checkFlags(options, 'local')
     const work: Work<DrsRecord[]> = async (parts, operation) => get(parts, this.keyOf(key), options, operation)
     const records = await this.run('get', options, work, READ)
-    const trap = records.length === 0 && typeof key === 'string' ? trapInEmptyKey(key, options.id) : undefined
-    if (trap != null) advise(options, trap)
+    if (records.length === 0) advise(options, adviceOnEmptyKey(key, options.id))
     return records as Array<DrsRecord<Value>>
   }
 
@@ -197,7 +195,13 @@ export class DrsService implements Drs, Startable {
   query (key: KeyInput, query: KeysQuery, options?: ReadOptions): AsyncIterable<RecordSummary>
   query<Value> (key: KeyInput, query?: Query, options?: ReadOptions): AsyncIterable<DrsRecord<Value>>
   async* query (key: KeyInput, query: Query = {}, options: ReadOptions = {}): AsyncIterable<DrsRecord | RecordSummary> {
-    yield* queryKey(this.parts(), this.keyOf(key), query, queryOptionsOf('query', query, options))
+    const checked = queryOptionsOf('query', query, options)
+    let isEmpty = true
+    for await (const result of queryKey(this.parts(), this.keyOf(key), query, checked)) {
+      isEmpty = false
+      yield result
+    }
+    if (isEmpty) advise(checked, adviceOnEmptyKey(key))
   }
 
   list (query: KeysQuery, options?: ReadOptions): AsyncIterable<RecordSummary>
@@ -208,7 +212,7 @@ export class DrsService implements Drs, Startable {
 
   watch<Value> (key: KeyInput, given: WatchOptions = {}, ...further: unknown[]): AsyncIterable<WatchEvent<Value>> {
     const options = watchOptionsOf(given, further)
-    return new Watch(this.parts(), this.keyOf(key), options) as AsyncIterable<WatchEvent<Value>>
+    return new Watch(this.parts(), this.keyOf(key), options, adviceOnEmptyKey(key)) as AsyncIterable<WatchEvent<Value>>
   }
 
   async history (key: KeyInput, given: HistoryOptions = {}): Promise<History> {

@@ -48,7 +48,7 @@ it("gives an HTTP caller the same advice, and does not export over the node's ke
   const { status, headers } = await send(daemon.gateway!, '/v1/query?key=web&where=id%3D%3Dweb-1')
   expect([status, headers['drs-note']]).toEqual([200, expect.stringContaining('a single =')])
   expect((await send(daemon.gateway!, '/v1/query?key=web&where=value.region%3Deu')).headers['drs-note']).toContain('stored as text')
-  expect((await daemon.drs(['get', 'web', '--order', 'value.lod'])).stderr).toContain('sorts nothing')
+  expect((await daemon.drs(['get', 'web', '--order', 'value.lod'])).stderr).toContain('a field that the records lack')
   expect((await daemon.drs(['get', 'web', '--id', 'a', '--id', 'web-1'])).stderr).toContain('only the last counts')
   expectRefusal(await daemon.drs(['export', '-o', join(directory, 'identity.key')]), 2, 'ERR_INVALID_ARGUMENT', 'not a CAR file')
 })

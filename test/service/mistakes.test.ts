@@ -95,6 +95,10 @@ it('a call that is allowed, but probably a slip, gets a warning', async () => {
   const store: any = net.stores[0]
   const emit = vi.spyOn(process, 'emitWarning').mockImplementation(() => {})
   onTestFinished(() => emit.mockRestore())
+  const caughtUp = async (key: string, options: object) => {
+    const watch = store.watch(key, { ...options, onCaughtUp: () => void watch.return() })
+    return all(watch)
+  }
   const slips: Array<[() => Promise<unknown>, string]> = [
     [() => store.publish('slip', 1, { dryRun: true }), '"dryRun" in publish, so it is ignored'],
     [() => store.publish('slip', 1, { sealTo: null }), 'sealTo is null'],
@@ -104,9 +108,12 @@ it('a call that is allowed, but probably a slip, gets a warning', async () => {
     [() => store.publish('slip', '{"a":1}', { ifVersion: undefined }), 'ifVersion is undefined'],
     [() => all(store.query('slip', { filters: ['value.a=1'] })), 'stored as text'],
     [() => all(store.query('slip', { orders: ['value.a desc'], limit: 0 })), 'put - in front'],
-    [() => all(store.query('slip', { orders: ['value.b'] })), 'No record has the field "value.b"'],
+    [() => all(store.query('slip', { orders: ['value.b'] })), 'order is by "value.b"'],
     [() => store.publish('wrapped', { value: 1, id: 'a' }), 'third argument'],
     [() => all(store.query('wrapped', { filters: ['value.di=a'] })), '"value.di", a field that the records lack'],
+    [() => all(store.list({ filters: ['value.lst=a'] })), '"value.lst"'],
+    [() => caughtUp('wrapped', { filters: ['value.wtch=a'] }), '"value.wtch"'],
+    [() => caughtUp('a%2Fb', {}), 'percent-encoded'],
     [() => store.get('sl*'), 'no wildcard'],
     [() => startNode({ announce: ['/ip4/0.0.0.0/tcp/1'] }), 'No other host']
   ]

@@ -5,6 +5,7 @@ import { commonOptions, examples } from '../options.js'
 import { note } from '../output.js'
 import { addQueryOptions, peerIdsFor } from '../read-options.js'
 import { printRecordTable, printRecords } from '../records.js'
+import type { RecordReply } from '../../http/admin-types.js'
 import type { QueryFlags } from '../read-options.js'
 import type { Command } from 'commander'
 
@@ -33,10 +34,12 @@ async function run (flags: QueryFlags, command: Command): Promise<void> {
   const count = json
     ? await printRecords(records, json)
     : await printRecordTable(records, { withKey: true, keysOnly: keysOnly === true })
-  if (!hasAdvised && client.advice != null) note(`${client.advice}.`)
+  const { advice } = client
+  const find = (where: string[]): AsyncIterable<RecordReply> => client.list({ signer, prefix, where, limit: 1 })
+  const isExplained = hasAdvised || (count === 0 && await noteJsonAsText(where, find))
+  if (!isExplained && advice != null) note(`${advice}.`)
   if (count > 0) return
   if (!json) noteWholeSegments(prefix)
-  await noteJsonAsText(where, where => client.list({ signer, prefix, where, limit: 1 }))
   const isNarrowed = [signer, prefix, where, offset].some(flag => flag != null)
   nothingFound(`This node holds no ${isNarrowed ? 'matching ' : ''}records`)
 }

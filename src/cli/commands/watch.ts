@@ -44,6 +44,7 @@ async function run (key: string, { id, signer, prefix, where, strict }: Flags, c
     if (!json) endWait = noteIfSlow(WAITING)
     for await (const event of client.watch(key, request)) {
       endWait()
+      if (event.type === 'caught-up' && event.advice != null && !json) note(`${event.advice}.`)
       if (json) await printJson(event)
       else if (event.type !== 'caught-up') await write(lineOf(event.type, event.record))
       else note(`${event.unconfirmed === true ? UNCONFIRMED : ''}Watching for changes; Ctrl-C stops.`)

@@ -6,7 +6,7 @@ import { trapInField, trapInFilter, trapInPrefix } from '../../common/traps.js'
 import { formatKey } from '../../record/key.js'
 import { parseComparison } from '../../record/query.js'
 import { parseJson } from '../json.js'
-import { addNote, noteDoubtIn, route } from '../route.js'
+import { addNote, noteDoubtIn, route, takeAdvice } from '../route.js'
 import * as schemas from '../schemas.js'
 import { EVENTS_TYPE, JSON_TYPE, LINES_TYPE } from '../wire.js'
 import type { Filter, Query, RecordSummary } from '../../record/query.js'
@@ -40,7 +40,8 @@ const event = z.object({
   type: z.enum(['add', 'update', 'delete', 'expire', 'unmatch', 'caught-up'])
     .describe('caught-up comes once, after the records that were there at the start.'),
   record: schemas.record.optional(),
-  unconfirmed: z.literal(true).optional().describe("With caught-up: no majority of the key's owners has answered.")
+  unconfirmed: z.literal(true).optional().describe("With caught-up: no majority of the key's owners has answered."),
+  advice: z.string().optional().describe('With caught-up, for people: why the watch may have found nothing.')
 }).meta({ id: 'Event' })
 
 function present (record: DrsRecord | RecordSummary, withBundle = false): object {
@@ -88,7 +89,11 @@ function eventsOf (
 ): AsyncIterable<object> {
   const { promise, resolve } = Promise.withResolvers<void>()
   let unconfirmed: true | undefined
-  const onProgress = ({ type }: { type: string }): void => { unconfirmed = type === 'drs:unconfirmed' || unconfirmed }
+  let advice: string | undefined
+  const onProgress: WatchOptions['onProgress'] = event => {
+    if (event.type === 'drs:unconfirmed') unconfirmed = true
+    advice ??= takeAdvice(event)
+  }
   const watch = open({ onCaughtUp: resolve, onProgress })[Symbol.asyncIterator]()
   return (async function* () {
     let caughtUp: Promise<void> | undefined = promise
@@ -97,7 +102,7 @@ function eventsOf (
         const next = watch.next()
         if (caughtUp != null && await Promise.race([caughtUp, next]) === undefined) {
           caughtUp = undefined
-          yield { type: 'caught-up', unconfirmed }
+          yield { type: 'caught-up', unconfirmed, advice }
         }
         const { done, value } = await next
         if (done === true) throw new DrsError('ERR_NOT_STARTED', 'The node has stopped; watch again when it is back')

@@ -1,8 +1,14 @@
-import { quote } from '../../common/errors.js'
-import { checkPaging, compileOrders, fieldsOf, readField } from '../../record/query.js'
+import { checkPaging, compileOrders, fieldsOf } from '../../record/query.js'
+import { FieldCheck } from './field-check.js'
 import type { Presenter } from './presenter.js'
-import type { Field, KeysQuery, Matcher, Query, RecordSummary } from '../../record/query.js'
+import type { KeysQuery, Matcher, Query, RecordSummary } from '../../record/query.js'
 import type { DrsRecord, HeldRecord } from '../../record/result.js'
+
+interface Advising {
+  advise(message: string | undefined): void
+  /** Where the pages have not been filtered. */
+  filterCheck?: FieldCheck
+}
 
 interface Match {
   record: DrsRecord
@@ -15,61 +21,50 @@ export async function* evaluate (
   query: Query | KeysQuery,
   matcher: Matcher,
   presenter: Presenter,
-  advise: (message: string) => void
+  { advise, filterCheck }: Advising
 ): AsyncGenerator<DrsRecord | RecordSummary> {
   checkPaging(query)
   const { offset = 0, limit = Infinity } = query
   const compare = compileOrders(query.orders)
   if (limit === 0) return
-  const matches = matchesIn(pages, matcher, presenter)
-  const ordered = compare == null
-    ? matches
-    : await firstInOrder(checkingFields(matches, fieldsOf(query.orders), advise), compare, offset + limit)
+  const matches = matchesIn(pages, matcher, presenter, filterCheck)
+  const orderCheck = new FieldCheck(fieldsOf(query.orders), 'order')
+  const ordered = compare == null ? matches : await firstInOrder(matches, compare, offset + limit, orderCheck)
+  advise(orderCheck.advice)
   let index = 0
   for await (const match of ordered) {
     if (index++ >= offset) yield 'keysOnly' in query && query.keysOnly ? summaryOf(match, query) : match.record
     if (index === offset + limit) return
   }
+  if (index === 0) advise(filterCheck?.advice)
 }
 
 async function* matchesIn (
   pages: AsyncIterable<HeldRecord[]>,
   matcher: Matcher,
-  presenter: Presenter
+  presenter: Presenter,
+  check?: FieldCheck
 ): AsyncGenerator<Match> {
   for await (const page of pages) {
     for (const held of page) {
       const record = presenter.shows(held) ? await presenter.present(held) : undefined
+      if (record != null) check?.note(record)
       if (record != null && matcher.matches(record)) yield { record, size: held.record.valueBytes }
     }
   }
-}
-
-/** Passes the matches on. An order by a field that none of them has is probably misspelt. */
-async function* checkingFields (
-  matches: AsyncIterable<Match>,
-  fields: Field[],
-  advise: (message: string) => void
-): AsyncGenerator<Match> {
-  let unseen = fields
-  let isEmpty = true
-  for await (const match of matches) {
-    isEmpty = false
-    if (unseen.length > 0) unseen = unseen.filter(field => readField(match.record, field) === undefined)
-    yield match
-  }
-  if (!isEmpty && unseen.length > 0) advise(`No record has the field ${quote(unseen[0])}, so that order sorts nothing`)
 }
 
 /** Holds at most twice `count` at a time. */
 async function firstInOrder (
   matches: AsyncIterable<Match>,
   compare: (a: DrsRecord, b: DrsRecord) => number,
-  count: number
+  count: number,
+  check: FieldCheck
 ): Promise<Match[]> {
   const first: Match[] = []
   const trim = (): unknown => first.sort((a, b) => compare(a.record, b.record)).splice(count)
   for await (const match of matches) {
+    check.note(match.record)
     if (first.push(match) > 2 * count) trim()
   }
   trim()

@@ -1,7 +1,8 @@
 import { Matcher } from '../../record/query.js'
 import { isStrictIn } from '../operation.js'
-import { advise, adviseOnFields } from './advice.js'
+import { advise, lookAtFields } from './advice.js'
 import { evaluate } from './evaluate.js'
+import { FieldCheck } from './field-check.js'
 import { Presenter } from './presenter.js'
 import { Verdict } from './reading.js'
 import type { LocalReader } from './local-reader.js'
@@ -39,13 +40,13 @@ export async function* queryKey (
   }
   counters.gets++
   let isEmpty = true
-  for await (const result of evaluate(pages(), query, matcher, presenter, text => advise(options, text))) {
+  for await (const result of evaluate(pages(), query, matcher, presenter, { advise: text => advise(options, text) })) {
     isEmpty = false
     verdict.noteShown(result)
     yield result
   }
   verdict.close()
-  if (isEmpty) await adviseOnFields(parts, key, matcher, options)
+  if (isEmpty) advise(options, await lookAtFields(parts, key, matcher, options))
 }
 
 /** Over all that this node holds. */
@@ -59,5 +60,6 @@ export function queryHeld (parts: Parts, query: Query | KeysQuery, options: Read
       )))
     }
   }
-  return evaluate(pages(), query, matcher, new Presenter(parts, options, ownKeys), text => advise(options, text))
+  const advising = { advise: (text?: string) => advise(options, text), filterCheck: FieldCheck.ofFilters(matcher) }
+  return evaluate(pages(), query, matcher, new Presenter(parts, options, ownKeys), advising)
 }

@@ -3,6 +3,7 @@ import { isBelow } from '../../record/key.js'
 import { Matcher } from '../../record/query.js'
 import { isVisible } from '../../record/result.js'
 import { isStrictIn } from '../operation.js'
+import { adviceOnFilters, advise } from '../read/advice.js'
 import { Presenter } from '../read/presenter.js'
 import type { Feed, Follower } from './feed.js'
 import type { Feeds } from './feeds.js'
@@ -41,7 +42,12 @@ export class Watch implements AsyncIterableIterator<WatchEvent>, Follower {
   /** Those of the changed slots that were written since this watch began, and may be told without the owners. */
   private readonly written = new Set<Slot>()
 
-  constructor (private readonly parts: Parts, private readonly key: RecordKey, private readonly options: WatchOptions) {
+  constructor (
+    private readonly parts: Parts,
+    private readonly key: RecordKey,
+    private readonly options: WatchOptions,
+    private readonly adviceIfEmpty?: string
+  ) {
     this.isStrict = isStrictIn(options)
     this.matcher = new Matcher(options)
     this.presenter = new Presenter(parts, options, parts.ownKeys)
@@ -109,11 +115,18 @@ export class Watch implements AsyncIterableIterator<WatchEvent>, Follower {
       } else if (!this.hasCaughtUp && this.mayCatchUp(feed)) {
         this.hasCaughtUp = true
         if (feed.reads.sure < this.firstRead) this.options.onProgress?.(new CustomEvent('drs:unconfirmed') as never)
+        if (this.reported.size === 0) this.adviseOnSilence(feed)
         this.options.onCaughtUp?.()
       } else if (!this.hasEnded) {
         await new Promise<void>(resolve => { this.wakeUp = resolve })
       }
     }
+  }
+
+  private adviseOnSilence ({ slots }: Feed): void {
+    const held = slots.all()
+    const now = this.parts.clock.now()
+    advise(this.options, held.length === 0 ? this.adviceIfEmpty : adviceOnFilters(this.matcher, held, now))
   }
 
   /** Once the owners have been away for too long to wait for, the survivors' word has to do. */
