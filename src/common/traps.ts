@@ -11,6 +11,7 @@ const OF_OPERANDS: Traps = [
   [/^[=<>~]/, 'the operators are = != < <= > >= and ^=, and equality is a single ='],
   [/^(["']).*\1$/s, 'quotes count as part of the text, so leave them out'],
   [/(&&|\|\||,|\s(and|or)\s)\s*[\w.]+\s*[!^]?[=<>]/i, 'give each condition as a filter of its own, and all must hold'],
+  [/\w(,|\|\|?)\w|\s(OR|\|\|)\s|^[[(].*[\])]$/, 'a filter takes one value, so make a query for each'],
   [/\*/, '* is no wildcard, but ^= matches the start of text'],
   [/^(True|False|TRUE|FALSE|None|NULL)$/, 'write true, false and null in lower case']
 ]

@@ -114,6 +114,7 @@ it('a call that is allowed, but probably a slip, gets a warning', async () => {
     [() => all(store.list({ filters: ['value.lst=a'] })), '"value.lst"'],
     [() => caughtUp('wrapped', { filters: ['value.wtch=a'] }), '"value.wtch"'],
     [() => caughtUp('a%2Fb', {}), 'percent-encoded'],
+    [() => all(store.query('slip', { filters: ['id=a,b'] })), 'one value'],
     [() => store.get('sl*'), 'no wildcard'],
     [() => startNode({ announce: ['/ip4/0.0.0.0/tcp/1'] }), 'No other host']
   ]

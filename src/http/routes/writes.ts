@@ -1,13 +1,14 @@
 import { z } from 'zod'
 import { HTTP, RECORDS } from '../../common/defaults.js'
 import { DrsError, quote } from '../../common/errors.js'
+import { trapInId, trapInKey } from '../../common/traps.js'
 import { bundleFromCar } from '../../files/car.js'
 import { BlockSet } from '../../record/bundle.js'
 import { parseKey } from '../../record/key.js'
 import { parseRecord } from '../../record/parse.js'
 import { slotOf } from '../../record/verified.js'
 import { runBatch } from '../batch.js'
-import { route } from '../route.js'
+import { addNote, route } from '../route.js'
 import * as schemas from '../schemas.js'
 import { JSON_TYPE, LINES_TYPE } from '../wire.js'
 import type { Limits } from '../../common/defaults.js'
@@ -124,7 +125,11 @@ export function writeRoutes (store: Drs, limits: Limits, findSigner: FindSigner)
       summary: 'Signs a value and puts it',
       body: { type: JSON_TYPE, schema: publication },
       reply: receipt,
-      handle: async ({ body, signal }) => publish(keyIn(body), body, await signerNamed(body.signer, findSigner), signal)
+      async handle ({ body, reply, signal }) {
+        const trap = trapInKey(body.key ?? '') ?? trapInId(body.id ?? '')
+        if (trap != null) addNote(reply, trap)
+        return publish(keyIn(body), body, await signerNamed(body.signer, findSigner), signal)
+      }
     }),
     route({
       name: 'delete',
