@@ -56,6 +56,8 @@ it("gives an HTTP caller the same advice, and does not export over the node's ke
 it('says that rows overwrite each other, and lists and pins by name', async () => {
   const { code, stderr } = await daemon.drs(['import', '-'], { input: 'key,value\nhosts/a,1\nhosts/b,2\nhosts/a,3\n' })
   expect([code, stderr]).toEqual([0, expect.stringMatching(/1 row overwrote.*line 4 did line 2/)])
+  const oneLine = await daemon.drs(['import', '-'], { input: JSON.stringify([{ key: 'twice', value: 1 }, { key: 'twice', value: 2 }]) })
+  expect(oneLine.stderr).toMatch(/1 row overwrote.*first under the key "twice"/)
   await daemon.drs(['pin', 'hosts/b'])
   const [listed, pins] = await Promise.all([daemon.drs(['ls', '--prefix', 'hosts', '--order', 'key']), daemon.drs(['pin'])])
   expect([listed.stdout, pins.stdout]).toEqual([expect.stringMatching(/^hosts\/a\t.*\t3\nhosts\/b\t.*\t2\n$/), 'hosts/b\n'])
