@@ -152,8 +152,9 @@ export class DrsService implements Drs, Startable {
     checkOptions('publish', options, further)
     checkFlags(options, 'keepAlive')
     if (Object.keys(options).length === 0) warnOfOptionsInValue(value)
-    const publication = publicationOf(this.namedKeyOf(key), value, options)
+    const publication = publicationOf(this.keyOf(key), value, options)
     return this.run('put', options, async ({ keepAlive, publisher }, operation) => {
+      this.noteName(key, publication.key)
       const signer = this.signerFor(options)
       if (options.keepAlive === true) return keepAlive.publish(signer, publication, operation)
       return publisher.publish(signer, publication, operation)
@@ -284,9 +285,14 @@ export class DrsService implements Drs, Startable {
 
   private namedKeyOf (input: KeyInput): RecordKey {
     const key = this.keyOf(input)
+    this.noteName(input, key)
+    return key
+  }
+
+  /** Only for a call that has been admitted: a name costs a row on disk, and a refusal must cost nothing. */
+  private noteName (input: KeyInput, key: RecordKey): void {
     warnOfKey(input)
     this.parts().names.remember(input, key)
-    return key
   }
 
   private signerFor ({ signer }: WriteOptions): Signer {

@@ -29,6 +29,7 @@ describe('under load', () => {
     open()
     await first
     expect(await store.get('late')).toEqual([])
+    expect(await Promise.all(['k0', 'late'].map(async key => app.nameOf(textKey(key))))).toEqual(['k0', undefined])
   })
 
   it('writes to one slot that have had to wait keep the order of their calls', async () => {
