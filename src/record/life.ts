@@ -21,7 +21,8 @@ export function isTime (value: unknown): value is number {
 
 export function timeOf (date: Date, name: string): number {
   const time = date instanceof Date ? date.getTime() : NaN
-  if (!isTime(time)) throw new DrsError('ERR_INVALID_ARGUMENT', `${name} must be a valid Date, in 1970 or later`)
+  const advice = date instanceof Date ? 'in 1970 or later' : 'as from new Date(milliseconds)'
+  if (!isTime(time)) throw new DrsError('ERR_INVALID_ARGUMENT', `${name} must be a valid Date, ${advice}`)
   if (time > 0 && time < LAST_UNIX_SECOND) warnOnce(`${name} is in early 1970; a Date takes milliseconds, not seconds`)
   return time
 }
