@@ -18,6 +18,7 @@ export class Watcher {
   private events?: AsyncIterator<WatchEvent>
   private isCaughtUp = false
   private isStopping = false
+  private readonly startedAt: number
 
   /** With `isFirst`, nothing else on the node follows the key, so the records that the watch starts with are a read. */
   constructor (
@@ -27,6 +28,7 @@ export class Watcher {
     readonly key: string,
     isFirst: boolean
   ) {
+    this.startedAt = scene.journal.now()
     const life = node.life as Life
     const onEnd = (how: string): void => {
       const wasMeantTo = this.isStopping || node.life !== life || !life.isReady
@@ -49,10 +51,14 @@ export class Watcher {
     return slots.under(key).filter(slot => !copies.isAtEndOfLife(slot)).flatMap(slot => {
       const [seen, truth] = [this.view.get(slot.name)?.place, copies.visiblePlace(slot)]
       const { writes } = checker.historyOf(key, slot.name)
+      const newest = copies.newest(slot)?.version ?? -1
       // It cannot go back from a record whose copies were all destroyed.
       const sawWhatIsGone = writes.some(({ isExcused, outcome }) => isExcused || outcome === 'unknown') &&
-        (this.floors.get(slot.name) ?? -1) > (copies.newest(slot)?.version ?? -1)
-      if (seen === truth || sawWhatIsGone) return []
+        (this.floors.get(slot.name) ?? -1) > newest
+      // Nor from such a deletion, which it hears of without an event if the slot was empty.
+      const heardWhatIsGone = seen == null && writes.some(({ kind, isExcused, startedAt, version }) =>
+        kind === 'delete' && isExcused && startedAt > this.startedAt && version > newest)
+      if (seen === truth || sawWhatIsGone || heardWhatIsGone) return []
       const message = `${node.name}'s watch ends on ${show(seen)}, and the network on ${show(truth)}`
       return [{ kind: 'watch-behind', key, slot: slot.name, message, since: writes[truth ?? seen ?? 0].startedAt }]
     })
