@@ -129,8 +129,8 @@ export class Lookups {
     const { book } = this.parts
     const depth = this.neighbourhoodBits()
     if (depth == null) return false
-    const set = nearest(target, book.candidates, book.replicas)
-    return set.every(peer => peer.state === 'up' && sharedBits(target, peer) >= depth)
+    // A peer that is only rumoured is asked as well, and is no reason to hold the operation up with a lookup.
+    return nearest(target, book.up, book.replicas).every(peer => sharedBits(target, peer) >= depth)
   }
 
   /** The depth of the subtree that holds a server's nearest peers. At 0 its pings cover the keyspace already. */

@@ -31,13 +31,18 @@ describe('a region that was never looked up', () => {
     expect(knowledge()).toBe('doubtful')
   })
 
-  it('needs one when a nearer peer is only rumoured, and on a client', () => {
+  it('needs none for a rumour of a nearer peer, though a rumour does not make up the set', () => {
     const { book, at, meet, knowledge } = setUp()
-    meet(0x88000000, 8)
-    const rumour = book.add({ id, ...at(0x80000001) })
+    meet(0x88000000, 7)
+    book.add({ id, ...at(0x80000001) })
     expect(knowledge()).toBe('none')
-    book.setState(rumour, 'up')
+    meet(0x89000000, 1)
     expect(knowledge()).toBe('doubtful')
+  })
+
+  it('needs one on a client', () => {
+    const { book, meet, knowledge } = setUp()
+    meet(0x88000000, 8)
     book.setState(book.self, 'client')
     expect(knowledge()).toBe('none')
   })
