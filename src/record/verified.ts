@@ -1,5 +1,5 @@
 import * as dagCbor from '@ipld/dag-cbor'
-import { compareText } from '../common/bytes.js'
+import { compareText, equalBytes } from '../common/bytes.js'
 import { formatTime } from '../common/clock.js'
 import { RECORDS } from '../common/defaults.js'
 import { DrsError } from '../common/errors.js'
@@ -113,6 +113,13 @@ export class VerifiedRecord {
       `The record expired at ${expired} and the clock here says ${formatTime(now)}; ${advice}`
     )
   }
+}
+
+/** Whether `next` says what `last` said, so that only its version and its life are new. */
+export function isRenewal (next: VerifiedRecord, last: VerifiedRecord): boolean {
+  if (next.signer !== last.signer || next.sealed !== last.sealed || next.valueBytes !== last.valueBytes) return false
+  const encodedValueOf = (record: VerifiedRecord): Uint8Array => dagCbor.encode(record.fields().value ?? null)
+  return equalBytes(encodedValueOf(next), encodedValueOf(last))
 }
 
 export function staleError (winner: VerifiedRecord): DrsError {

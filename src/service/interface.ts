@@ -106,6 +106,13 @@ export interface WatchOptions extends ReadOptions, Selection {
   id?: string
   /** Called once, when the records that were there at the start have all been yielded. */
   onCaughtUp?(): void
+  /** Leaves out the updates that are only renewals. */
+  changes?: boolean
+  /**
+   * Called with true when the watch loses touch with the key's owners, so that it may miss changes, and with false
+   * once it has yielded all that it missed.
+   */
+  onStale?(isStale: boolean): void
 }
 
 export interface WatchEvent<Value = unknown> {
@@ -113,6 +120,8 @@ export interface WatchEvent<Value = unknown> {
   type: 'add' | 'update' | 'delete' | 'expire' | 'unmatch'
   /** The new record after `add` and `update`, and otherwise the one that was last reported. */
   record: DrsRecord<Value>
+  /** Present on an `update` that has the signer and value of the record before it, as a heartbeat does. */
+  renewal?: true
 }
 
 /** `signer` says whose chain. By default it is the key's owner's, or else that of its best record with this id. */

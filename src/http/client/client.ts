@@ -104,7 +104,8 @@ class HttpClient implements Client {
     const where = options.decryptWith == null
       ? matcher.comparisons
       : matcher.comparisons.filter(({ field }) => !field.startsWith('value'))
-    const narrowed = { ...parameters, prefix: options.prefix, where }
+    const stale = options.onStale == null ? undefined : true
+    const narrowed = { ...parameters, prefix: options.prefix, where, stale }
     const events = watchRemote(this.remote, { ...options, key, presenter, matcher, parameters: narrowed })
     return events as AsyncIterable<WatchEvent<Value>>
   }

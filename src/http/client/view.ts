@@ -1,9 +1,9 @@
-import { compareRecords } from '../../record/verified.js'
+import { compareRecords, isRenewal } from '../../record/verified.js'
 import { tooLarge } from './remote.js'
 import type { Remote } from './remote.js'
 import type { Matcher } from '../../record/query.js'
 import type { DrsRecord, HeldRecord } from '../../record/result.js'
-import type { Slot } from '../../record/verified.js'
+import type { Slot, VerifiedRecord } from '../../record/verified.js'
 import type { WatchEvent } from '../../service/interface.js'
 import type { Presenter } from '../../service/read/presenter.js'
 
@@ -11,7 +11,7 @@ interface Known {
   /** The best that has been seen in the slot. */
   held: HeldRecord
   /** What the consumer has been told is there. */
-  shown?: DrsRecord
+  shown?: { record: DrsRecord, verified: VerifiedRecord }
   isDeleted?: boolean
   /** It came before its start, by this clock. The server's may be ahead, and it does not name a record twice. */
   isEarly?: boolean
@@ -88,14 +88,16 @@ export class View {
   private async show (known: Known): Promise<WatchEvent | undefined> {
     const record = await this.presenter.present(known.held)
     if (!this.matcher.matches(record)) return this.hide(known, 'unmatch')
-    const type = known.shown == null ? 'add' : 'update'
-    known.shown = record
+    const last = known.shown
+    known.shown = { record, verified: known.held.record }
     known.isEarly = false
-    return { type, record }
+    if (last == null) return { type: 'add', record }
+    if (!isRenewal(known.held.record, last.verified)) return { type: 'update', record }
+    return { type: 'update', record, renewal: true }
   }
 
   private hide (known: Known, type: WatchEvent['type']): WatchEvent | undefined {
-    const record = known.shown
+    const record = known.shown?.record
     known.shown = undefined
     known.isEarly = false
     return record == null ? undefined : { type, record }

@@ -11,7 +11,7 @@ import type { WatchEvent } from '../../service/interface.js'
 import type { Presenter } from '../../service/read/presenter.js'
 import type { QueryParameters } from '../wire.js'
 
-interface Watching extends Pick<ClientWatchOptions, 'signal' | 'onCaughtUp'> {
+interface Watching extends Pick<ClientWatchOptions, 'signal' | 'changes' | 'onCaughtUp' | 'onStale'> {
   key: RecordKey
   presenter: Presenter
   matcher: Matcher
@@ -37,10 +37,15 @@ export function watchRemote (remote: Remote, watching: Watching): AsyncIterableI
 }
 
 async function* follow (remote: Remote, watching: Watching, signal: AbortSignal): AsyncGenerator<WatchEvent> {
-  const { key, presenter, matcher, parameters, onCaughtUp } = watching
+  const { key, presenter, matcher, parameters, changes, onCaughtUp, onStale } = watching
   const view = new View(remote, presenter, matcher)
   let hasConnected = false
   let hasCaughtUp = false
+  let wasStale = false
+  const noteStale = (isStale: boolean): void => {
+    if (isStale !== wasStale) onStale?.(isStale)
+    wasStale = isStale
+  }
   for (let retryMs: number = NETWORK.minRetryMs; ; retryMs = Math.min(2 * retryMs, NETWORK.maxRetryMs)) {
     try {
       view.doubtAll()
@@ -49,16 +54,20 @@ async function* follow (remote: Remote, watching: Watching, signal: AbortSignal)
         // At each line, heartbeats too, so that a server cannot keep a record alive by saying nothing.
         yield* view.applyTime()
         const data = dataOf(line)
-        const { type, record } = data == null ? {} : remote.read(data)
+        const { type, record, unconfirmed } = data == null ? {} : remote.read(data)
         if (type === 'caught-up') {
           yield* view.dropDoubted()
+          noteStale(unconfirmed === true)
           if (!hasCaughtUp) onCaughtUp?.()
           hasCaughtUp = true
           retryMs = NETWORK.minRetryMs
+        } else if (type === 'stale' || type === 'current') {
+          noteStale(type === 'stale')
         } else if (record != null) {
           const held = await remote.verify(record, key)
           const event = held == null ? undefined : await view.apply(type, held)
-          if (event != null) yield event
+          // The server sends renewals either way, since they move the ends that are checked here.
+          if (event != null && !(changes === true && event.renewal === true)) yield event
         }
       }
       throw new DrsError('ERR_CONNECTION', 'The server ended the watch; try again')
@@ -66,6 +75,7 @@ async function* follow (remote: Remote, watching: Watching, signal: AbortSignal)
       signal.throwIfAborted()
       if (!hasConnected || !mayPass(error)) throw error
     }
+    if (hasCaughtUp) noteStale(true)
     yield* view.applyTime()
     // Spread out, as a restart cuts every watcher off at once.
     await pause(remote.clock, retryMs * (0.5 + Math.random() / 2), signal)

@@ -6,12 +6,13 @@ import { trapInField, trapInFilter, trapInPrefix } from '../../common/traps.js'
 import { formatKey } from '../../record/key.js'
 import { parseComparison } from '../../record/query.js'
 import { parseJson } from '../json.js'
-import { addNote, noteDoubtIn, route, takeAdvice } from '../route.js'
+import { addNote, noteDoubtIn, route } from '../route.js'
 import * as schemas from '../schemas.js'
 import { EVENTS_TYPE, JSON_TYPE, LINES_TYPE } from '../wire.js'
+import { eventSchema, eventsOf } from './watch-events.js'
 import type { Filter, Query, RecordSummary } from '../../record/query.js'
 import type { DrsRecord } from '../../record/result.js'
-import type { Drs, ReadOptions, WatchEvent, WatchOptions } from '../../service/interface.js'
+import type { Drs, ReadOptions } from '../../service/interface.js'
 import type { Route } from '../route.js'
 import type { FastifyReply } from 'fastify'
 
@@ -36,13 +37,6 @@ const querying = z.strictObject({
   ...common
 })
 const records = { type: LINES_TYPE, schema: schemas.record }
-const event = z.object({
-  type: z.enum(['add', 'update', 'delete', 'expire', 'unmatch', 'caught-up'])
-    .describe('caught-up comes once, after the records that were there at the start.'),
-  record: schemas.record.optional(),
-  unconfirmed: z.literal(true).optional().describe("With caught-up: no majority of the key's owners has answered."),
-  advice: z.string().optional().describe('With caught-up, for people: why the watch may have found nothing.')
-}).meta({ id: 'Event' })
 
 function present (record: DrsRecord | RecordSummary, withBundle = false): object {
   const fields = record as DrsRecord & RecordSummary
@@ -80,38 +74,6 @@ function parseCid (text: string): CID {
   } catch {
     throw new DrsError('ERR_INVALID_ARGUMENT', `${quote(text)} is not a CID; give one like bafyrei…`)
   }
-}
-
-/** Puts `caught-up` among the events. The watch is opened at once, so that bad arguments still get a status. */
-function eventsOf (
-  open: (options: Pick<WatchOptions, 'onCaughtUp' | 'onProgress'>) => AsyncIterable<WatchEvent>,
-  withBundle?: boolean
-): AsyncIterable<object> {
-  const { promise, resolve } = Promise.withResolvers<void>()
-  let unconfirmed: true | undefined
-  let advice: string | undefined
-  const onProgress: WatchOptions['onProgress'] = event => {
-    if (event.type === 'drs:unconfirmed') unconfirmed = true
-    advice ??= takeAdvice(event)
-  }
-  const watch = open({ onCaughtUp: resolve, onProgress })[Symbol.asyncIterator]()
-  return (async function* () {
-    let caughtUp: Promise<void> | undefined = promise
-    try {
-      for (;;) {
-        const next = watch.next()
-        if (caughtUp != null && await Promise.race([caughtUp, next]) === undefined) {
-          caughtUp = undefined
-          yield { type: 'caught-up', unconfirmed, advice }
-        }
-        const { done, value } = await next
-        if (done === true) throw new DrsError('ERR_NOT_STARTED', 'The node has stopped; watch again when it is back')
-        yield { type: value.type, record: present(value.record, withBundle) }
-      }
-    } finally {
-      await watch.return?.()
-    }
-  })()
 }
 
 /** Reads of one key. `rules` go on top of what the caller asks for. */
@@ -154,13 +116,23 @@ export function readRoutes (store: Drs, rules: ReadOptions = {}): Route[] {
       method: 'GET',
       path: '/v1/watch',
       summary: "A key's records, then each change, as server-sent events",
-      query: z.strictObject({ ...keyFields, ...selection, ...common }).omit({ timeoutMs: true }),
-      reply: { type: EVENTS_TYPE, schema: event },
-      handle ({ query, query: { prefix, where, signer, strict }, reply, signal }) {
+      query: z.strictObject({
+        ...keyFields,
+        ...selection,
+        ...common,
+        changes: flag.describe('Leaves out the updates that are only renewals.'),
+        stale: flag.describe('Adds the events stale and current.')
+      }).omit({ timeoutMs: true }),
+      reply: { type: EVENTS_TYPE, schema: eventSchema },
+      handle ({ query, query: { prefix, where, signer, strict, changes, stale }, reply, signal }) {
         const key = keyIn(query)
         noteTraps(reply, query)
-        const asked = { prefix, filters: filtersOf(where), signers: signer, strict, signal }
-        return eventsOf(options => store.watch(key, { ...asked, ...options, ...rules }), query.bundle)
+        const asked = { prefix, filters: filtersOf(where), signers: signer, strict, changes, signal }
+        return eventsOf({
+          open: options => store.watch(key, { ...asked, ...options, ...rules }),
+          present: record => present(record, query.bundle),
+          tellsStaleness: stale === true
+        })
       }
     }),
     route({

@@ -1,7 +1,7 @@
 import { isPrivateKey } from '@libp2p/interface'
 import { peerIdFromPrivateKey } from '@libp2p/peer-id'
 import { DrsError } from '../../common/errors.js'
-import { checkOptions } from '../../common/options.js'
+import { checkFlags, checkOptions } from '../../common/options.js'
 import { trapInField, trapInFilter, trapInPrefix } from '../../common/traps.js'
 import { warnOnce } from '../../common/warn.js'
 import type { Call } from '../../common/options.js'
@@ -32,6 +32,7 @@ export function queryOptionsOf (call: 'query' | 'list', query: Query & ReadOptio
 /** A watch of one id is a watch with a filter. */
 export function watchOptionsOf (given: WatchOptions, further?: unknown[]): WatchOptions {
   const options = readOptionsOf('watch', given, further)
+  checkFlags(options, 'changes')
   warnOfTraps(options)
   const { id, filters = [] } = options
   if (id == null || !Array.isArray(filters)) return options

@@ -2,6 +2,7 @@ import { elapsedMs } from '../../common/clock.js'
 import { NETWORK, SERVICE } from '../../common/defaults.js'
 import { DrsError, hasCode, isOwnShortcoming } from '../../common/errors.js'
 import { Routine } from '../../common/tasks.js'
+import { isAway } from '../../network/peers/absence.js'
 import { pointOf } from '../../network/peers/peer-book.js'
 import { writeRequest } from '../../network/wire/requests.js'
 import { isLive, isVisible } from '../../record/result.js'
@@ -92,7 +93,9 @@ export class Feed {
   onPeersChanged (): void {
     const { book, router } = this.parts
     const isUnsubscribed = (peer: Peer): boolean => peer !== book.self && !this.subscribed.has(peer)
-    if (router.replicaSet(pointOf(this.key)).some(isUnsubscribed)) this.refreshSoon(PROMPT_MS)
+    const hasNewcomer = router.replicaSet(pointOf(this.key)).some(isUnsubscribed)
+    // In a small network nobody takes the place of a replica that is away, and the majority may have gone with it.
+    if (hasNewcomer || [...this.subscribed].some(isAway)) this.refreshSoon(PROMPT_MS)
   }
 
   onClosed (peer: Peer): void {

@@ -2,6 +2,7 @@ import { unreadableError } from '../../common/errors.js'
 import { isBelow } from '../../record/key.js'
 import { Matcher } from '../../record/query.js'
 import { isVisible } from '../../record/result.js'
+import { isRenewal } from '../../record/verified.js'
 import { isStrictIn } from '../operation.js'
 import { adviceOnFilters, advise } from '../read/advice.js'
 import { Presenter } from '../read/presenter.js'
@@ -9,7 +10,7 @@ import type { Feed, Follower } from './feed.js'
 import type { Feeds } from './feeds.js'
 import type { RecordKey } from '../../record/key.js'
 import type { DrsRecord } from '../../record/result.js'
-import type { Slot } from '../../record/verified.js'
+import type { Slot, VerifiedRecord } from '../../record/verified.js'
 import type { WatchEvent, WatchOptions } from '../interface.js'
 import type { Copy } from '../items.js'
 import type { Refused } from '../read/refused.js'
@@ -27,7 +28,7 @@ export class Watch implements AsyncIterableIterator<WatchEvent>, Follower {
   private readonly matcher: Matcher
   private readonly presenter: Presenter
   private readonly changed = new Set<Slot>()
-  private readonly reported = new Map<Slot, { identity: string, record: DrsRecord }>()
+  private readonly reported = new Map<Slot, { verified: VerifiedRecord, record: DrsRecord }>()
   private feed?: Feed
   /** The slot whose event is being worked out. */
   private telling?: Slot
@@ -36,6 +37,7 @@ export class Watch implements AsyncIterableIterator<WatchEvent>, Follower {
   private queue: Promise<unknown> = Promise.resolve()
   private hasEnded = false
   private hasCaughtUp = false
+  private isStale = false
   private readonly isStrict: boolean
   /** The feed's first read that began after this watch did. */
   private firstRead = 0
@@ -104,6 +106,7 @@ export class Watch implements AsyncIterableIterator<WatchEvent>, Follower {
       if (this.refused != null) throw unreadableError(this.refused.error)
       if (this.isStrict && this.feed == null) this.parts.health.checkStrict()
       const feed = this.feed ?? this.begin()
+      if (this.hasCaughtUp && feed.certainty !== 'sure') this.noteStale(true)
       const [slot] = this.slotsToTell(feed)
       if (slot != null) {
         this.changed.delete(slot)
@@ -116,11 +119,20 @@ export class Watch implements AsyncIterableIterator<WatchEvent>, Follower {
         this.hasCaughtUp = true
         if (feed.reads.sure < this.firstRead) this.options.onProgress?.(new CustomEvent('drs:unconfirmed') as never)
         if (this.reported.size === 0) this.adviseOnSilence(feed)
+        this.noteStale(feed.certainty !== 'sure')
         this.options.onCaughtUp?.()
+      } else if (this.isStale && feed.certainty === 'sure') {
+        this.noteStale(false)
       } else if (!this.hasEnded) {
         await new Promise<void>(resolve => { this.wakeUp = resolve })
       }
     }
+  }
+
+  private noteStale (isStale: boolean): void {
+    if (isStale === this.isStale) return
+    this.isStale = isStale
+    this.options.onStale?.(isStale)
   }
 
   private adviseOnSilence ({ slots }: Feed): void {
@@ -169,11 +181,13 @@ export class Watch implements AsyncIterableIterator<WatchEvent>, Follower {
     const held = slots.get(slot)
     const last = this.reported.get(slot)
     if (held != null && this.presenter.shows(held)) {
-      if (last?.identity === held.record.identity) return undefined
+      if (last?.verified.identity === held.record.identity) return undefined
       const record = await this.presenter.present(certainty === 'sure' ? held : { ...held, unconfirmed: true })
       if (this.matcher.matches(record)) {
-        this.reported.set(slot, { identity: held.record.identity, record })
-        return { type: last == null ? 'add' : 'update', record }
+        this.reported.set(slot, { verified: held.record, record })
+        if (last == null) return { type: 'add', record }
+        if (!isRenewal(held.record, last.verified)) return { type: 'update', record }
+        return this.options.changes === true ? undefined : { type: 'update', record, renewal: true }
       }
     }
     if (last == null) return undefined
