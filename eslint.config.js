@@ -3,8 +3,8 @@ import stylistic from '@stylistic/eslint-plugin'
 import typescript from 'typescript-eslint'
 
 // Imports point one way: a layer may use only the layers before it.
-const LAYERS = [['common'], ['record'], ['store', 'network', 'files'], ['service'], ['node', 'adapters'], ['http'], ['daemon'], ['cli']]
-const BROWSER_LAYERS = ['common', 'record', 'store', 'network', 'service']
+const LAYERS = [['common'], ['record'], ['store', 'network', 'files'], ['service'], ['node', 'adapters', 'discovery'], ['http', 'dns'], ['daemon'], ['cli']]
+const BROWSER_LAYERS = ['common', 'record', 'store', 'network', 'service', 'discovery']
 
 const layerRules = LAYERS.flatMap((level, depth) => level.map(layer => {
   const forbidden = LAYERS.slice(depth).flat().filter(other => other !== layer)

@@ -368,6 +368,57 @@ export const SERVICE = {
   maxFilterBytes: KIB
 } as const
 
+export const DISCOVERY = {
+  ttlMs: 30 * SECOND,
+  leastTtlMs: 100,
+  /** With this much life left, a heartbeat has time to fail and be tried again. */
+  ampleSlackMs: 15 * SECOND,
+  /** The deadline of a heartbeat is a quarter of its time to live, within these. */
+  leastWriteMs: 3 * SECOND,
+  mostWriteMs: 5 * SECOND,
+  retryMs: SECOND,
+  maxCheckIntervalMs: 5 * SECOND,
+  failuresToUnlist: 3,
+  /** Of a name's entry in the list of services. It has room for a clock that is slow by the whole tolerance. */
+  nameLifeMs: 15 * MINUTE,
+  nameRenewalMs: 5 * MINUTE,
+  maxNames: 1_000,
+  readsInFlight: 8,
+  /** How long a view waits for the network to confirm that an instance has expired. */
+  confirmationMs: SECOND,
+  /** Replicas count a time to live from moments that are a little apart. */
+  expirySlackMs: 250,
+  /** The views that a daemon keeps for DNS. Half of what one peer may watch at a replica by default. */
+  maxViews: 512,
+  idleViewMs: 10 * MINUTE,
+  /** Views opened and absences confirmed. */
+  coldReadsPerSecond: 100,
+  confirmedForMs: SECOND,
+  /** A resolver soon asks again, and is better told that there is no answer yet. */
+  answerMs: 2 * SECOND,
+  /** Lists of services that the read-only listener works on at once. */
+  maxListings: 16
+} as const
+
+export const DNS = {
+  domain: 'drs',
+  maxTtlSeconds: 5,
+  absenceSeconds: 1,
+  queriesPerSecond: 5_000,
+  /** A reply counts as one more query for each this many bytes. */
+  bytesAQuery: 2 * KIB,
+  /** All addresses together get this many times the rate of one. */
+  busiestAddresses: 4,
+  rememberedAddresses: 4_096,
+  maxQueryBytes: 2 * KIB,
+  maxUdpBytes: 4 * KIB,
+  /** Those that wait for the network. */
+  maxWaitingQueries: 4_096,
+  maxConnections: 512,
+  maxConnectionsPerAddress: 128,
+  idleConnectionMs: 10 * SECOND
+} as const
+
 export const HTTP = {
   maxAdminBodyBytes: 8 * MIB,
   /** The admin API takes a body this many times the largest bundle, where that is more. */

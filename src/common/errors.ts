@@ -107,6 +107,16 @@ function escapeOf (char: string): string {
   return `\\u${char.charCodeAt(0).toString(16).padStart(4, '0')}`
 }
 
+export function listenError (error: Error & { code?: string }, address: string): DrsError {
+  if (error.code === 'EADDRINUSE') {
+    const message = `The port of ${inert(address)} is in use; stop what has it, or listen on another`
+    return new DrsError('ERR_ADDRESS_IN_USE', message, { cause: error })
+  }
+  const fault = `Cannot listen on ${inert(address)} (${inert(error.code ?? messageOf(error))})`
+  const advice = 'use an address of this machine, and a port from 1024 to 65535'
+  return new DrsError('ERR_INVALID_ARGUMENT', `${fault}; ${advice}`, { cause: error })
+}
+
 export function isForLackOfRoom (error: unknown): error is DrsError {
   return hasCode(error, 'ERR_STORE_FULL', 'ERR_PEER_QUOTA', 'ERR_KEY_FULL', 'ERR_SIGNER_FULL')
 }

@@ -24,7 +24,7 @@ const CALLS = {
   import: [`${RUNNING} strict`, 'decryptWith'],
   get: [`${READING} id local`, `${SHAPING} keepAlive keep`],
   history: [`${READING} id version cid`, `${SHAPING} keepAlive keep`],
-  watch: [`${READING} id prefix filters onCaughtUp`, `${SHAPING} keepAlive keep`],
+  watch: [`${READING} id prefix filters changes onCaughtUp onStale`, `${SHAPING} keepAlive keep`],
   'a query': [`${QUERYING} ${READING}`, ''],
   query: [READING, `${SHAPING} keepAlive keep`],
   list: [`${RUNNING} signer signers decryptWith`, `${SHAPING} keepAlive keep strict local`],
@@ -40,13 +40,17 @@ const CALLS = {
   "a local store's put": ['signal', `${RUNNING} strict keep`],
   "a local store's get": ['signal', `${RUNNING} strict local`],
   openLocalStore: [`${RULES} onError`, RUNNING],
-  recordDatastore: ['name signer strict', '']
+  recordDatastore: ['name signer strict', ''],
+  register: ['ttlMs check owner grant signer onListed onError signal clock', 'timeoutMs'],
+  'an instance': ['id host port tags meta', 'signer'],
+  discover: ['owner signers tags onStale onError signal timeoutMs clock', ''],
+  listServices: ['owner signers tags signal timeoutMs', 'onStale onError clock']
 } as const
 
 export type Call = keyof typeof CALLS
 
 // Too plain to count as meant for this package, when another call gets them.
-const COMMONPLACE = new Set(words(`${RULES} name url token onError key value`))
+const COMMONPLACE = new Set(words(`${RULES} name url token onError key value changes onStale`))
 
 // What other libraries call the same things.
 const SYNONYMS: Record<string, string> = {
@@ -81,7 +85,14 @@ const SYNONYMS: Record<string, string> = {
   validuntil: 'expires',
   validfrom: 'notBefore',
   startsat: 'notBefore',
-  author: 'signers'
+  author: 'signers',
+  changesonly: 'changes',
+  onlychanges: 'changes',
+  tag: 'tags',
+  address: 'host',
+  hostname: 'host',
+  metadata: 'meta',
+  healthcheck: 'check'
 }
 
 // Each of these guards something, and null is more often a lookup that failed than a wish to do without.
@@ -89,7 +100,11 @@ const GUARDS = new Set(words('sealTo ifVersion signer signers grant'))
 
 const TAKEN = Object.fromEntries(Object.entries(CALLS).map(([call, [taken]]) => [call, words(taken)]))
 const HARMLESS = Object.fromEntries(Object.entries(CALLS).map(([call, lists]) => [call, new Set(lists.flatMap(words))]))
-const ALL_NAMES = [...new Set(Object.values(TAKEN).flat())]
+const SERVICE_CALLS = ['register', 'an instance', 'discover', 'listServices']
+const namesOf = (calls: string[]): string[] => [...new Set(calls.flatMap(call => TAKEN[call]))]
+const ALL_NAMES = namesOf(Object.keys(CALLS))
+// To the store's own calls, a `port` or `tags` is some other library's.
+const STORE_NAMES = namesOf(Object.keys(CALLS).filter(call => !SERVICE_CALLS.includes(call)))
 const verdicts = new LRUCache<string, string>({ max: 256 })
 
 const plain = (name: string): string => name.slice(0, 64).toLowerCase().replace(/[-_]/g, '')
@@ -143,13 +158,14 @@ function faultOf (call: Call, name: string): string {
   // A grant cannot be revoked, and without its prefix it covers everything.
   const mayMeanPrefix = call === 'createGrant' && /^(path|scope|name|key|under)/i.test(name)
   if (mayMeanPrefix) return `There is no option ${quote(name)} in ${call}; did you mean prefix?`
-  const isSisters = ALL_NAMES.includes(name)
+  const sisters = SERVICE_CALLS.includes(call) ? ALL_NAMES : STORE_NAMES
+  const isSisters = sisters.includes(name)
   if (isSisters && COMMONPLACE.has(name)) return ''
   const meant = nearMissOf(name, taken)
   const fault = `There is no option ${quote(name)} in ${call}`
   if (meant != null) return `${fault}; did you mean ${meant}?`
   const isElsewhere = (other: string): boolean => !HARMLESS[call].has(other) && !COMMONPLACE.has(other)
-  const isMeant = isSisters || nearMissOf(name, ALL_NAMES.filter(isElsewhere)) != null
+  const isMeant = isSisters || nearMissOf(name, sisters.filter(isElsewhere)) != null
   return isMeant ? `${fault}, which takes ${taken.join(', ')}` : ''
 }
 

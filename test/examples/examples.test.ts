@@ -10,5 +10,5 @@ it('embeds the store in a node', async () => {
 })
 
 it('follows a service', async () => {
-  expect(await run('discovery.js')).toBe(['add', 'unmatch', 'add', 'delete'].map(type => `${type} http://paris.example\n`).join(''))
+  expect(await run('discovery.js')).toBe("[ 'paris.example' ]\n[]\n".repeat(2))
 })
