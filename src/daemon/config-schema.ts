@@ -16,6 +16,10 @@ export interface Endpoint {
   port: number
 }
 
+/** In place of a list of signers. */
+export const ANYONE = 'any'
+
+const MAX_DOMAIN_CHARACTERS = 128
 const LOOPBACK = /^(127(\.\d+){3}|::1)$/
 const ENDPOINT = /^(?:http:\/\/)?(?:(?:\[([\da-f:.]+)\]|([\w.-]+)):)?(\d{1,5})\/?$/i
 const SWITCHES = new Map([
@@ -43,6 +47,17 @@ function parseLoopback (text: string): Endpoint {
 
 function parseHost (text: string): string {
   return /^[\w.-]+$/.test(text) ? text : refuse(text, 'is not a host name; write it without a scheme or port')
+}
+
+function parsePeer (text: string): string {
+  return base58(peerMultihash(text))
+}
+
+function parseDomain (text: string): string {
+  const domain = text.toLowerCase().replace(/^\.|\.$/g, '')
+  // It leaves room for the longest name of a service, and for a tag.
+  const isDomain = domain.length <= MAX_DOMAIN_CHARACTERS && /^[a-z\d-]{1,63}(\.[a-z\d-]{1,63})*$/.test(domain)
+  return isDomain ? domain : refuse(text, 'is not a domain; write one like drs or internal.example.org')
 }
 
 function parseOrigin (text: string): string {
@@ -94,7 +109,10 @@ export function splitList (text: string): string[] {
 
 const SCHEMAS = {
   addresses: list(text => parseAddress(text).toString()),
-  peers: list(text => base58(peerMultihash(text))),
+  peer: scalar(parsePeer),
+  peers: list(parsePeer),
+  signers: list(text => text.toLowerCase() === ANYONE ? ANYONE : parsePeer(text)),
+  domain: scalar(parseDomain),
   hosts: list(parseHost),
   origins: list(parseOrigin),
   ranges: list(parseRange),

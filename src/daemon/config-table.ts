@@ -5,6 +5,7 @@ import {
   DEFAULT_NETWORK,
   DEFAULT_REPLICAS,
   DEFAULT_TIMEOUT_MS,
+  DNS,
   GATEWAY
 } from '../common/defaults.js'
 import { formatDuration, formatSize } from '../files/units.js'
@@ -13,7 +14,10 @@ import type { Limits } from '../common/defaults.js'
 /** What a value looks like, with its placeholder in help. config-schema.ts checks each kind. */
 export const KINDS = {
   addresses: 'multiaddr',
+  peer: 'peer-id',
   peers: 'peer-id',
+  signers: 'peer-id',
+  domain: 'name',
   hosts: 'name',
   origins: 'origin',
   ranges: 'ip-range',
@@ -61,6 +65,7 @@ const table = {
   api: { kind: 'loopback', help: 'the admin API, on loopback only', default: '127.0.0.1:0' },
   apiHosts: { kind: 'hosts', help: 'another name that a proxy to the admin API sends as Host' },
   gateway: { kind: 'endpoint', help: 'the public gateway', default: 'off' },
+  metrics: { kind: 'endpoint', help: 'a read-only listener for Prometheus, which needs no token', default: 'off' },
   network: { kind: 'name', help: 'only nodes with the same name work together', default: DEFAULT_NETWORK },
   replicas: {
     kind: 'replicas',
@@ -81,6 +86,12 @@ const table = {
   repair: { kind: 'switch', help: 'repair and republish records', default: 'true' },
   datastore: { kind: 'datastore', help: 'level or sqlite (default: what the directory holds, or level)' },
   logLevel: { kind: 'logLevel', help: 'debug, info, warn, error or silent', default: 'info' },
+
+  dns: { kind: 'endpoint', help: 'answer DNS queries for services, over UDP and TCP', default: 'off' },
+  dnsDomain: { kind: 'domain', help: 'the end of their names', default: DNS.domain },
+  dnsQueriesPerSecond: { kind: 'count', help: 'from one address', default: String(DNS.queriesPerSecond) },
+  serviceOwner: { kind: 'peer', help: "serve the instances under this peer's namespace" },
+  serviceSigners: { kind: 'signers', help: 'serve the instances that these peers sign, or with any, all' },
 
   gatewayOrigins: { kind: 'origins', help: 'a site whose pages may call the gateway (default: any)' },
   gatewayProxies: { kind: 'ranges', help: 'a proxy whose X-Forwarded-For is believed' },
@@ -122,6 +133,7 @@ export type SettingName = keyof SettingsTable
 export const SETTINGS: Readonly<Record<SettingName, Setting>> = table
 export const SETTING_NAMES = Object.keys(table) as SettingName[]
 
-export const isList = (kind: Kind): boolean => ['addresses', 'peers', 'hosts', 'origins', 'ranges'].includes(kind)
+export const isList = (kind: Kind): boolean =>
+  ['addresses', 'peers', 'signers', 'hosts', 'origins', 'ranges'].includes(kind)
 export const flagOf = (name: string): string => `--${name.replace(/[A-Z]/g, '-$&').toLowerCase()}`
 export const variableOf = (name: string): string => `DRS_${name.replace(/[A-Z]/g, '_$&').toUpperCase()}`

@@ -1,8 +1,9 @@
-// Starts what a daemon is made of: a node, its admin API and perhaps a gateway.
+// Starts what a daemon is made of: a node, its admin API, and the other listeners that it is asked for.
 import { randomBytes } from 'node:crypto'
 import { chmod } from 'node:fs/promises'
 import { hasCode, messageOf } from '../common/errors.js'
 import { startAdminApi } from '../http/admin.js'
+import { startMonitor } from '../http/monitor.js'
 import { logConfigSlips } from './config-slips.js'
 import { nodeOptionsOf } from './config.js'
 import { createNode } from '../node/create-node.js'
@@ -12,6 +13,7 @@ import { Keyring } from '../node/directory/keyring.js'
 import { resolveSettings } from '../service/settings.js'
 import { readApiUrl, readToken, tokenPath, urlPath } from './api-files.js'
 import { libp2pLogger } from './log.js'
+import { openDns, trustOf } from './services.js'
 import type { AdminOptions } from '../http/admin.js'
 import type { NodeMetrics } from '../http/metrics.js'
 import type { Listener, ListenerOptions } from '../http/server.js'
@@ -26,6 +28,8 @@ export interface Ready {
   addresses: string[]
   api: string
   gateway: string | null
+  metrics?: string
+  dns?: string
 }
 
 export interface Served {
@@ -40,6 +44,7 @@ export async function serve (directory: string, config: Config, log: Logger, met
   const { limits, network, drandChain } = options
   // Refuses what only the library can judge, before the directory is touched.
   resolveSettings({ network, drandChain })
+  const trust = trustOf(config)
   const complaints = new Set<string>()
   const keyring = new Keyring(directory, error => {
     if (!complaints.has(messageOf(error))) log.warn({ event: 'bad-key' }, messageOf(error))
@@ -64,15 +69,23 @@ export async function serve (directory: string, config: Config, log: Logger, met
     const gateway = config.gateway == null
       ? undefined
       : keep(await openGateway(config, { ...shared, ...config.gateway }))
+    const monitor = config.metrics == null
+      ? undefined
+      : keep(await startMonitor({ ...shared, ...config.metrics, metrics, trust }))
+    const dns = config.dns == null
+      ? undefined
+      : keep(await openDns(node, { ...config, ...config.dns }, trust, log))
     const findSigner = async (name: string): Promise<PrivateKey> => keyring.get(name)
-    const apiOptions = { ...shared, metrics, allowedHosts: config.apiHosts, findSigner }
+    const apiOptions = { ...shared, metrics, trust, allowedHosts: config.apiHosts, findSigner }
     const api = keep(await openApi(directory, config.api, apiOptions, log))
 
     const ready = {
       peerId: node.peerId.toString(),
       addresses: node.getMultiaddrs().map(String),
       api: api.url,
-      gateway: gateway?.url ?? null
+      gateway: gateway?.url ?? null,
+      metrics: monitor?.url,
+      dns: dns?.address
     }
     return { node, stop, ready }
   } catch (error) {

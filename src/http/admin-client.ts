@@ -23,6 +23,8 @@ import type {
   PublishRequest,
   ReceiptReply,
   RecordReply,
+  ServicesReply,
+  ServicesRequest,
   StatusReply,
   WatchReply,
   WatchRequest
@@ -93,6 +95,10 @@ export class AdminClient {
 
   async history (key: string, request: HistoryRequest = {}): Promise<{ records: RecordReply[], forks: RecordReply[] }> {
     return this.call('GET', '/v1/history', { key, ...request })
+  }
+
+  async services (request: ServicesRequest = {}): Promise<ServicesReply> {
+    return this.call('GET', '/v1/services', { ...request })
   }
 
   async pin (key: string, options: Deadline = {}): Promise<number> {

@@ -45,12 +45,18 @@ export interface GetRequest extends ReadRequest {
   timeoutMs?: number
 }
 
-export interface WatchRequest extends ReadRequest {
+interface SelectionRequest extends ReadRequest {
   prefix?: string
   where?: string[]
 }
 
-export interface ListRequest extends WatchRequest {
+export interface WatchRequest extends SelectionRequest {
+  changes?: boolean
+  /** Adds the events `stale` and `current`. */
+  stale?: boolean
+}
+
+export interface ListRequest extends SelectionRequest {
   order?: string[]
   offset?: number
   limit?: number
@@ -101,8 +107,34 @@ export interface RecordReply {
 }
 
 export type WatchReply =
-  | { type: WatchEvent['type'], record: RecordReply }
+  | { type: WatchEvent['type'], record: RecordReply, renewal?: true }
   | { type: 'caught-up', unconfirmed?: true, advice?: string }
+  | { type: 'stale' }
+  | { type: 'current' }
+
+export interface ServicesRequest {
+  name?: string
+  /** Peer IDs. Either one takes the place of whom the daemon trusts. */
+  owner?: string
+  signer?: string[]
+  tag?: string[]
+  timeoutMs?: number
+}
+
+export interface InstanceReply {
+  id: string
+  host: string
+  port: number
+  tags: string[]
+  meta: Record<string, unknown>
+  signer: string
+}
+
+export interface ServicesReply {
+  owner?: string
+  signers?: string[]
+  services: Array<{ name: string, instances: InstanceReply[], malformed: number }>
+}
 
 export type BatchResult<Success> = (Success & { error?: undefined }) | { error: DrsError }
 

@@ -3,14 +3,16 @@ import { HTTP, maxBundleBytes, resolveLimits } from '../common/defaults.js'
 import { Access, checkOrigin } from './access.js'
 import { withOpenApi } from './openapi.js'
 import { dashboardRoutes } from './routes/dashboard.js'
-import { nodeRoutes, probeRoutes } from './routes/node.js'
+import { metricsRoute, nodeRoutes, probeRoutes } from './routes/node.js'
 import { pageRoutes } from './routes/page.js'
 import { proofRoute } from './routes/proof.js'
 import { holdingsRoutes, readRoutes } from './routes/reads.js'
+import { httpSdRoute, servicesRoute } from './routes/services.js'
 import { putRoute, writeRoutes } from './routes/writes.js'
 import { Server } from './server.js'
 import type { NodeMetrics } from './metrics.js'
 import type { FindSigner } from './routes/writes.js'
+import type { ServiceTrust } from './routes/services.js'
 import type { Listener, ListenerOptions } from './server.js'
 
 export interface AdminOptions extends ListenerOptions {
@@ -19,6 +21,8 @@ export interface AdminOptions extends ListenerOptions {
   findSigner?: FindSigner
   /** What the node was made with. */
   metrics?: NodeMetrics
+  /** Whose instances of services it lists, unless a request says. */
+  trust?: ServiceTrust
   /** Names that may stand in `Host`, besides loopback's and the address that was connected to. */
   allowedHosts?: string[]
 }
@@ -49,7 +53,10 @@ export async function startAdminApi (options: AdminOptions): Promise<Listener> {
     ...holdingsRoutes(store),
     putRoute(store, limits),
     ...writeRoutes(store, limits, findSigner),
-    ...nodeRoutes(store, metrics),
+    ...nodeRoutes(store),
+    metricsRoute(metrics),
+    servicesRoute(store, options.trust),
+    httpSdRoute(store, options.trust),
     ...probeRoutes(store),
     proofRoute(token),
     ...dashboardRoutes(access, limits)

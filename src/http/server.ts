@@ -4,7 +4,7 @@ import { isIPv6 } from 'node:net'
 import Fastify, { LogController } from 'fastify'
 import { systemClock } from '../common/clock.js'
 import { HTTP } from '../common/defaults.js'
-import { DrsError, inert, messageOf, quote } from '../common/errors.js'
+import { DrsError, listenError, quote } from '../common/errors.js'
 import { bodyOf, failureOf, statusOf } from './failures.js'
 import { stringifyJson } from './json.js'
 import { readBody, readQuery, wrongTypeError } from './request.js'
@@ -229,14 +229,4 @@ function refusalOf (code?: string): [status: string, failure: DrsError] {
   }
   const message = 'That is not an HTTP/1.1 request; percent-encode the URL'
   return ['400 Bad Request', new DrsError('ERR_INVALID_ARGUMENT', message)]
-}
-
-function listenError (error: NodeJS.ErrnoException, address: string): DrsError {
-  if (error.code === 'EADDRINUSE') {
-    const message = `The port of ${inert(address)} is in use; stop what has it, or listen on another`
-    return new DrsError('ERR_ADDRESS_IN_USE', message, { cause: error })
-  }
-  const fault = `Cannot listen on ${inert(address)} (${inert(error.code ?? messageOf(error))})`
-  const advice = 'use an address of this machine, and a port from 1024 to 65535'
-  return new DrsError('ERR_INVALID_ARGUMENT', `${fault}; ${advice}`, { cause: error })
 }

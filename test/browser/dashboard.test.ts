@@ -2,6 +2,7 @@ import { mkdtemp, rm } from 'node:fs/promises'
 import { tmpdir } from 'node:os'
 import { join } from 'node:path'
 import { afterAll, beforeAll, expect, it } from 'vitest'
+import { register } from '../../src/discovery/index.js'
 import { createGrant } from '../../src/index.js'
 import { createTestnet } from '../../src/node/testnet.js'
 import { startDaemon } from '../support/daemon.js'
@@ -56,6 +57,17 @@ describeInChromium('the dashboard', () => {
     expect(await second.page.locator('main').isVisible()).toBe(false)
     await second.page.goto(await linkOf(daemon))
     await texts(second.page, '#peer-id').toEqual([daemon.peerId])
+  })
+
+  it('lists services and their instances as they come and go, and shows markup as text', async () => {
+    const { page, problems } = await signIn()
+    await texts(page, '#services-note').toEqual(['Signed by anyone. None is registered; drs register adds one.'])
+    const registration = await register(far, 'checkout', { id: MARKUP, host: '::1', port: 80, tags: [MARKUP, 'eu'] })
+    await texts(page, '#service-list summary').toEqual(['checkout 1 instance'])
+    await texts(page, '#service-list td').toEqual([MARKUP, '[::1]:80', `${MARKUP}, eu`, '', `…${testnet.nodes[3].peerId.toString().slice(-8)}`])
+    await registration.stop()
+    await texts(page, '#service-list summary').toEqual([])
+    expect(problems).toEqual([])
   })
 
   it('follows a key live, with its replicas, expiry and DAG, and shows markup as text', async () => {

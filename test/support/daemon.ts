@@ -62,7 +62,7 @@ export async function startDaemon (directory: string, args: string[] = [], optio
   await daemon.printed('\n')
   return {
     ...daemon,
-    ...daemon.lines()[0] as { peerId: string, addresses: string[], api: string, gateway: string | null },
+    ...daemon.lines()[0] as { peerId: string, addresses: string[], api: string, gateway: string | null, metrics?: string, dns?: string },
     directory,
     /** Runs a command against it. */
     drs: async (words: string[], more?: RunOptions) => drs(['--dir', directory, ...words], more),

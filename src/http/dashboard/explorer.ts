@@ -153,7 +153,7 @@ export class Exploration {
       this.isLive = true
       this.isUnconfirmed = event.unconfirmed === true
       this.problem = undefined
-    } else {
+    } else if ('record' in event) {
       const { key, owner, signer, id } = event.record
       const slot = `${key.startsWith('/ipns/') ? '' : owner ?? signer} ${id}`
       if (event.type === 'add' || event.type === 'update') records.set(slot, event.record)

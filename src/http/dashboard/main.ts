@@ -5,6 +5,7 @@ import { Exploration, suggestKeys } from './explorer.js'
 import { bindForm, bindLeave } from './form.js'
 import { showOffline, showStatus } from './health.js'
 import { showKeyspace } from './keyspace.js'
+import { followServices } from './services.js'
 import type { PeerReply, StatusReply } from '../admin-types.js'
 
 const POLL_INTERVAL_MS = 1_000
@@ -63,6 +64,7 @@ async function start (): Promise<void> {
   }
   if (!hasSession()) return showSignedOut()
   await poll()
+  void followServices()
   // They are a convenience, and the poll reports whatever is wrong.
   await suggestKeys(explore).catch(() => {})
 }

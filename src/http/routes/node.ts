@@ -61,7 +61,7 @@ export function probeRoutes (store: Drs): Route[] {
   ]
 }
 
-export function nodeRoutes (store: Drs, metrics?: NodeMetrics): Route[] {
+export function nodeRoutes (store: Drs): Route[] {
   return [
     route({
       name: 'status',
@@ -177,17 +177,20 @@ export function nodeRoutes (store: Drs, metrics?: NodeMetrics): Route[] {
       query: z.strictObject(keyFields),
       reply: json({ wasPinned: z.boolean() }),
       handle: async ({ query, signal }) => ({ wasPinned: await store.unpin(keyIn(query), { signal }) })
-    }),
-    route({
-      name: 'metrics',
-      method: 'GET',
-      path: '/metrics',
-      summary: 'Metrics for Prometheus',
-      reply: { type: 'text/plain; version=0.0.4; charset=utf-8' },
-      async handle () {
-        if (metrics == null) throw new DrsError('ERR_UNSUPPORTED', 'This node keeps no metrics; drs daemon does')
-        return metrics.render()
-      }
     })
   ]
+}
+
+export function metricsRoute (metrics?: NodeMetrics): Route {
+  return route({
+    name: 'metrics',
+    method: 'GET',
+    path: '/metrics',
+    summary: 'Metrics for Prometheus',
+    reply: { type: 'text/plain; version=0.0.4; charset=utf-8' },
+    async handle () {
+      if (metrics == null) throw new DrsError('ERR_UNSUPPORTED', 'This node keeps no metrics; drs daemon does')
+      return metrics.render()
+    }
+  })
 }

@@ -28,6 +28,7 @@ const OWN_FILES = [
   'health.js',
   'keyspace.js',
   'main.js',
+  'services.js',
   'style.css',
   'icon.svg'
 ]
