@@ -12,7 +12,7 @@ let needsReader = true
 let unconfirmed: true | undefined
 
 /** Read from the arguments, since an error may be that they do not parse. */
-const wantsJson = (): boolean => process.argv.includes('--json')
+const wantsJson = (): boolean => process.argv.find(word => word === '--json' || word === '--') === '--json'
 
 /** The daemon is not sure of its answer. In JSON the result says so itself, or else "nothing found" does. */
 export function noteUnconfirmed (): void {

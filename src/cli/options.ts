@@ -45,12 +45,17 @@ export function timeoutOption (): Option {
   return (process.env.DRS_TIMEOUT ?? '') === '' ? option : option.env('DRS_TIMEOUT')
 }
 
+function groupOf (setting: SettingName): string {
+  if (setting.startsWith('gateway')) return 'Gateway:'
+  return /^(dns|service)/.test(setting) ? 'Service discovery:' : 'Settings:'
+}
+
 /** Adds the flags of these settings. They are left unset, so that variables and config.json show through. */
 export function addSettings (command: Command, names: SettingName[]): void {
   for (const name of names) {
     const { kind, help, default: fallback, limit } = SETTINGS[name]
     const flag = flagOf(name)
-    command.optionsGroup(limit != null ? 'Limits:' : name.startsWith('gateway') ? 'Gateway:' : 'Settings:')
+    command.optionsGroup(limit != null ? 'Limits:' : groupOf(name))
     if (kind === 'switch') {
       const isOn = fallback === 'true'
       const offHelp = isOn ? `do not ${help}` : `turn ${flag} off, where a variable or config.json turns it on`

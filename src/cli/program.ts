@@ -28,6 +28,10 @@ const COMMANDS: Record<string, Record<string, string>> = {
     import: 'load an export, or publish the rows of a CSV or JSON file',
     export: 'save signed records as a CAR file'
   },
+  'Find services:': {
+    register: 'list an instance of a service for as long as it is healthy',
+    services: "list the services, or one service's instances"
+  },
   'Without a daemon:': {
     key: 'create, list, import and export signing keys',
     sign: 'sign a record into a CAR file',

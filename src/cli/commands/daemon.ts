@@ -18,7 +18,8 @@ export function define (command: Command): void {
   command.addHelpText('after', examples(
     'drs daemon',
     'drs daemon --listen /ip4/0.0.0.0/tcp/4001 --bootstrap /dns4/peer.example.org/tcp/4001',
-    'drs daemon --dir ./second --bootstrap /ip4/127.0.0.1/tcp/4001 --gateway 127.0.0.1:8080'
+    'drs daemon --dir ./second --bootstrap /ip4/127.0.0.1/tcp/4001 --gateway 127.0.0.1:8080',
+    'drs daemon --dns 127.0.0.1:8600 --service-owner 12D3KooW…'
   )).action(run)
 }
 
@@ -42,7 +43,7 @@ async function run (flags: Flags, command: Command): Promise<void> {
   const { node, ready, stop } = await serve(directory, config, log, createMetrics(directory))
 
   if (!signal.aborted) {
-    const { peerId, addresses, api, gateway } = ready
+    const { peerId, addresses, api, gateway, metrics, dns } = ready
     log.info({ event: 'started', peerId, directory, network: config.network }, 'Started')
     if (config.listen == null && addresses.length > 0 && addresses.every(address => LOOPBACK.test(address))) {
       const advice = 'Only this machine can connect; for other hosts, start with --listen /ip4/0.0.0.0/tcp/4001'
@@ -50,7 +51,7 @@ async function run (flags: Flags, command: Command): Promise<void> {
     }
     const expectations = { isClient: config.client || addresses.length === 0, maxStoreBytes: config.maxStoreBytes }
     const stopLogging = logStateChanges(node.services.drs, log, expectations)
-    const lines = fieldLines({ peer: peerId, addresses, api, gateway: gateway ?? undefined })
+    const lines = fieldLines({ peer: peerId, addresses, api, gateway: gateway ?? undefined, metrics, dns })
     void (json ? printJson(ready) : print(...lines, 'The daemon is ready.'))
     await whenAborted(signal)
     stopLogging()

@@ -42,7 +42,7 @@ async function run (file: string, { key }: { key?: string }, command: Command): 
     }
   )
   if (!verdict.valid) process.exitCode = EXIT.failed
-  if (json) return printJson({ ...verdict, dag })
+  if (json) return printJson({ ...verdict, dag, bundle: { cid: bundle.cid, blocks: bundle.blocks } })
   // A block can have more fields than a call can have arguments.
   for (const line of drawDag(dag)) await print(line)
   await print('', verdict.valid ? `Valid: ${verdict.reason}.` : `Not valid: ${verdict.reason} (${verdict.code})`)

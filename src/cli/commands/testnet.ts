@@ -62,6 +62,8 @@ async function run (
       announce: undefined,
       bootstrapFile: undefined,
       gateway: undefined,
+      metrics: undefined,
+      dns: undefined,
       api: { host: '127.0.0.1', port: 0 },
       mdns: false,
       client: false

@@ -1,4 +1,6 @@
 import { inert } from '../../common/errors.js'
+import { usageError } from '../../files/errors.js'
+import { ChangeHandler } from '../change-handler.js'
 import { connect } from '../connect.js'
 import { stopSignal } from '../exit.js'
 import { noteTrapsIn } from '../filter-notes.js'
@@ -13,6 +15,8 @@ import type { Command } from 'commander'
 interface Flags extends SelectionFlags {
   id?: string
   strict?: boolean
+  changes?: boolean
+  exec?: string
 }
 
 const UNCONFIRMED = "Unconfirmed: too few of the key's owners answered. "
@@ -27,33 +31,53 @@ export function define (command: Command): void {
     )
     .argument('<key>')
     .option('--id <id>', 'only records with this id')
+    .option('--changes', 'leave out the updates that only renew a record')
+    .option(
+      '--exec <command>',
+      'run this in a shell at the start and after each change, with all the records on its input as JSON lines'
+    )
   addSelectionOptions(command)
     .addOption(strictOption("wait for a majority of the key's owners before catching up, however long they are away"))
-    .addHelpText('after', examples('drs watch greeting', "drs watch services --where 'value.region=eu' --json"))
+    .addHelpText('after', examples(
+      'drs watch greeting',
+      "drs watch printers --where 'value.floor=2' --json",
+      'drs watch services/checkout --exec ./reload-proxy.sh'
+    ))
     .action(run)
 }
 
-async function run (key: string, { id, signer, prefix, where, strict }: Flags, command: Command): Promise<void> {
+async function run (key: string, flags: Flags, command: Command): Promise<void> {
+  const { id, signer, prefix, where, strict, changes, exec } = flags
+  if (exec?.trim() === '') throw usageError('--exec is empty; give a command')
   const { directory, json } = commonOptions(command)
   const signal = stopSignal()
   const request = { signer: await peerIdsFor(directory, signer), prefix, where: filtersOf({ where, id }), strict }
+  const handler = exec == null ? undefined : new ChangeHandler(exec)
   let endWait = (): void => {}
   try {
     const client = await connect(directory, signal)
     noteTrapsIn({ prefix, where })
     if (!json) endWait = noteIfSlow(WAITING)
-    for await (const event of client.watch(key, request)) {
+    // A handler is given the latest of each record, so it takes the renewals too, and passes over them itself.
+    const extras = handler == null ? { changes } : { stale: true }
+    for await (const event of client.watch(key, { ...request, ...extras })) {
       endWait()
-      if (event.type === 'caught-up' && event.advice != null && !json) note(`${event.advice}.`)
-      if (json) await printJson(event)
-      else if (event.type !== 'caught-up') await write(lineOf(event.type, event.record))
-      else note(`${event.unconfirmed === true ? UNCONFIRMED : ''}Watching for changes; Ctrl-C stops.`)
+      if (event.type === 'caught-up' && !json) noteCaughtUp(event)
+      if (handler != null) handler.take(event)
+      else if (json) await printJson(event)
+      else if ('record' in event) await write(lineOf(event.type, event.record))
     }
   } catch (error) {
     if (!signal.aborted) throw error
   } finally {
     endWait()
+    await handler?.stop()
   }
+}
+
+function noteCaughtUp ({ advice, unconfirmed }: { advice?: string, unconfirmed?: true }): void {
+  if (advice != null) note(`${advice}.`)
+  note(`${unconfirmed === true ? UNCONFIRMED : ''}Watching for changes; Ctrl-C stops.`)
 }
 
 function lineOf (type: string, record: RecordReply): string {

@@ -1,0 +1,43 @@
+// What drs register learns from its daemon before it starts.
+import { quote } from '../../common/errors.js'
+import { endpointOf } from '../../discovery/instance.js'
+import { note } from '../output.js'
+import type { AdminClient } from '../../http/admin-client.js'
+
+interface Intent {
+  name: string
+  id: string
+  host: string
+  port: number
+  owner?: string
+  /** A peer ID. */
+  signer: string
+}
+
+const LOCAL_ONLY = /^(127\.|169\.254\.|::1$|fe80:)/i
+const GLANCE_MS = 1_000
+
+/** Where peers reach the daemon, which is likely where they can reach a service beside it. */
+export function defaultHostAmong (addresses: string[]): string {
+  const hosts = addresses.flatMap(address => /^\/(?:ip[46]|dns[46]?)\/([^/]+)/.exec(address)?.[1] ?? [])
+  return hosts.find(host => !LOCAL_ONLY.test(host)) ?? '127.0.0.1'
+}
+
+/** Says what looks like a slip. The registration goes on whatever becomes of this. */
+export async function noteSlips (client: AdminClient, { name, id, host, port, owner, signer }: Intent): Promise<void> {
+  const served = await client.services({ name, timeoutMs: GLANCE_MS }).catch(() => undefined)
+  if (served == null) return
+  if (served.owner != null && served.owner !== owner) {
+    return note(`This daemon serves only the instances under ${served.owner}; to be among them, give that as --owner.`)
+  }
+  if (served.signers != null && !served.signers.includes(signer) && !served.signers.includes(owner ?? '')) {
+    return note(`This daemon will not serve the instance, since ${signer} is not among its --service-signers.`)
+  }
+  const [{ instances }] = served.services
+  const namesake = instances.find(other => other.id === id && (owner != null || other.signer === signer))
+  const isElsewhere = namesake != null && served.owner === owner && (namesake.host !== host || namesake.port !== port)
+  if (isElsewhere) {
+    const fault = `The id ${quote(id)} is listed already, at ${endpointOf(namesake)}`
+    note(`${fault}. If that instance still runs, the two will overwrite each other; give another --id.`)
+  }
+}
