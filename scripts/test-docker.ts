@@ -1,9 +1,10 @@
-// npm run test:docker [-- --short --build-arg NAME=VALUE]: builds docker/Dockerfile, starts docker/compose.yaml and tries the testnet.
+// npm run test:docker [-- --short|--services --build-arg NAME=VALUE]: builds docker/Dockerfile, starts docker/compose.yaml and tries the testnet.
 import { fileURLToPath } from 'node:url'
 import { parseArgs } from 'node:util'
 import { checkTestnet } from './docker/checks.js'
-import { Compose } from './docker/compose.js'
+import { Compose, SERVICES } from './docker/compose.js'
 import { ENGINE_PROGRAMS, engineVersion, removeCgroups, startEngine } from './docker/engine.js'
+import { checkServices } from './docker/services.js'
 import { importStandIns, prepareStandIns } from './docker/stand-in.js'
 import { enter, isIsolated, isolate } from './support/namespace.js'
 import { Skip, interrupted, messageOf, step, trial } from './support/trial.js'
@@ -13,13 +14,15 @@ const root = fileURLToPath(new URL('..', import.meta.url))
 interface Flags {
   buildArgs: string[]
   isShort: boolean
+  onlyServices: boolean
 }
 
-async function tryTestnet (compose: Compose, { buildArgs, isShort }: Flags): Promise<void> {
+async function tryTestnet (compose: Compose, { buildArgs, isShort, onlyServices }: Flags): Promise<void> {
   console.log(`Docker ${await engineVersion()}, with ${compose.program.join(' ')} ${await compose.run('version', '--short')}`)
-  await step('build the image', async () => compose.build(buildArgs))
+  await step('build the image', async () => compose.build(buildArgs, isShort ? [] : SERVICES))
   try {
-    await checkTestnet(compose, { isShort })
+    if (!onlyServices) await checkTestnet(compose, { isShort })
+    if (!isShort) await checkServices(compose)
   } catch (error) {
     if (!interrupted.aborted) console.log(await compose.logs().catch(messageOf))
     throw error
@@ -39,16 +42,16 @@ async function onRunningEngine (flags: Flags): Promise<undefined> {
 }
 
 /** Nothing needs cleaning up, since the engine and all that it holds end with the namespaces. */
-async function onOwnEngine ({ buildArgs, isShort }: Flags): Promise<undefined> {
+async function onOwnEngine (flags: Flags): Promise<undefined> {
   const scratch = await enter()
   await step('start the engine', async () => startEngine(scratch))
   const standIns = await step('import the stand-in base images', async () => importStandIns(scratch))
-  await tryTestnet(await Compose.find(root), { buildArgs: [...standIns, ...buildArgs], isShort })
+  await tryTestnet(await Compose.find(root), { ...flags, buildArgs: [...standIns, ...flags.buildArgs] })
 }
 
 await trial('docker', async () => {
-  const { values } = parseArgs({ options: { 'build-arg': { type: 'string', multiple: true }, short: { type: 'boolean' } } })
-  const flags = { buildArgs: values['build-arg'] ?? [], isShort: values.short === true }
+  const { values } = parseArgs({ options: { 'build-arg': { type: 'string', multiple: true }, short: { type: 'boolean' }, services: { type: 'boolean' } } })
+  const flags = { buildArgs: values['build-arg'] ?? [], isShort: values.short === true, onlyServices: values.services === true }
   if (isIsolated()) return onOwnEngine(flags)
   if (await engineVersion() != null) return onRunningEngine(flags)
 

@@ -17,6 +17,9 @@ export interface Inspection {
   }
 }
 
+/** Goes before a command that is to include the profile's containers. */
+export const SERVICES = ['--profile', 'services']
+
 const BUILD_TIMEOUT_MS = 900_000
 const LOG_LINES = 8
 
@@ -43,8 +46,8 @@ export class Compose {
     return this.call(args, interrupted)
   }
 
-  async build (buildArgs: string[]): Promise<void> {
-    await this.call(['build', '--force-rm', ...buildArgs.flatMap(arg => ['--build-arg', arg])], interrupted, BUILD_TIMEOUT_MS)
+  async build (buildArgs: string[], profile: string[] = []): Promise<void> {
+    await this.call([...profile, 'build', '--force-rm', ...buildArgs.flatMap(arg => ['--build-arg', arg])], interrupted, BUILD_TIMEOUT_MS)
   }
 
   /** The bootstrap node, then the peers by number. Stopped ones too. */
@@ -62,12 +65,12 @@ export class Compose {
   async remove (): Promise<void> {
     const ids = words(await run(['docker', 'ps', '--all', '--quiet', '--filter', `label=${this.label}`]))
     if (ids.length > 0) await attempt(['docker', 'rm', '--force', '--volumes', ...ids])
-    await this.call(['down', '--volumes', '--remove-orphans', '--rmi', 'local', '--timeout', '0'])
+    await this.call([...SERVICES, 'down', '--volumes', '--remove-orphans', '--rmi', 'local', '--timeout', '0'])
   }
 
   private async call (args: string[], signal?: AbortSignal, timeoutMs?: number): Promise<string> {
     // An empty port is any free one.
-    const env = { GATEWAY_PORT: '', COMPOSE_HTTP_TIMEOUT: '120' }
+    const env = { GATEWAY_PORT: '', DNS_PORT: '', COMPOSE_HTTP_TIMEOUT: '120' }
     return run([...this.program, '--project-name', this.project, '--file', join(this.root, 'docker/compose.yaml'), ...args], { env, signal, timeoutMs })
   }
 }

@@ -1,0 +1,130 @@
+// npm run bench:services [-- --instances N --services N --daemons N --seconds N]: many instances beat through real
+// daemons, while a client follows every service and one daemon answers DNS for all of them.
+import { once } from 'node:events'
+import { readFileSync } from 'node:fs'
+import { mkdtemp, rm } from 'node:fs/promises'
+import { Agent, request } from 'node:http'
+import { tmpdir } from 'node:os'
+import { join } from 'node:path'
+import { setTimeout as sleep } from 'node:timers/promises'
+import { parseArgs } from 'node:util'
+import { Worker } from 'node:worker_threads'
+import { DrsError } from '../../dist/common/errors.js'
+import { discover, register } from '../../dist/discovery/index.js'
+import { createNode } from '../../dist/index.js'
+import { readToken } from '../../src/daemon/api-files.js'
+import { startDaemon } from '../../test/support/daemon.js'
+import { figure, hardware, median, percentile, range, sum, table, timeEach } from '../support/figures.js'
+import type { ServiceView } from '../../dist/discovery/index.js'
+import type { Daemon } from '../../test/support/daemon.js'
+
+const TTL_MS = 30_000
+const CHANGE_INTERVAL_MS = 500
+const CHANGE_DEADLINE_MS = 10_000
+const TICKS_PER_SECOND = 100
+const EXTRA = 'extra'
+
+const text = (fallback: number) => ({ type: 'string', default: `${fallback}` }) as const
+const { values } = parseArgs({ options: { instances: text(5_000), services: text(100), daemons: text(8), seconds: text(600) } })
+const [instances, services, size, seconds] = [values.instances, values.services, values.daemons, values.seconds].map(Number)
+const nameOf = (index: number): string => `service-${index % services}`
+const countOf = (service: number): number => Math.ceil((instances - service) / services)
+
+/** Each write is a request of its own, as from a registrar beside the daemon, but on a connection that stays open. */
+async function storeAt ({ api, directory }: Daemon): Promise<Parameters<typeof register>[0]> {
+  const agent = new Agent({ keepAlive: true })
+  const headers = { authorization: `Bearer ${await readToken(directory)}`, 'content-type': 'application/json' }
+  const post = async (path: string, { signal: _signal, ...body }: Record<string, unknown>): Promise<void> => {
+    const [response] = await once(request(api + path, { method: 'POST', agent, headers }).end(JSON.stringify(body)), 'response')
+    const { error } = JSON.parse(Buffer.concat(await response.toArray()).toString())
+    if (error != null) throw new DrsError(error.code, error.message)
+  }
+  return {
+    publish: async (key, value, options) => post('/v1/publish', { key, value, ...options }),
+    delete: async (key, options) => post('/v1/delete', { key, ...options })
+  }
+}
+
+function usageOf (pid: number): { cpuSeconds: number, megabytes: number } {
+  const fields = readFileSync(`/proc/${pid}/stat`, 'utf8').split(') ')[1].split(' ')
+  const kilobytes = Number(/VmRSS:\s+(\d+)/.exec(readFileSync(`/proc/${pid}/status`, 'utf8'))?.[1])
+  return { cpuSeconds: (Number(fields[11]) + Number(fields[12])) / TICKS_PER_SECOND, megabytes: kilobytes / 1_024 }
+}
+
+/** From the start of the write until the view has it. */
+async function timeChange (view: ServiceView, isListed: boolean, change: () => Promise<unknown>): Promise<number> {
+  const start = performance.now()
+  const seen = (async () => {
+    for await (const list of view) if (list.some(({ id }) => id === EXTRA) === isListed) break
+    return performance.now() - start
+  })()
+  await change()
+  return Promise.race([seen, sleep(CHANGE_DEADLINE_MS, Infinity, { ref: false })])
+}
+
+async function measure (daemons: Daemon[]): Promise<boolean> {
+  const stores = await Promise.all(daemons.map(storeAt))
+  const trouble = { falseRemovals: 0, staleSpells: 0, failedWrites: 0 }
+  const options = { ttlMs: TTL_MS, onError: () => trouble.failedWrites++ }
+  const startedAt = performance.now()
+  await timeEach(instances, 32, async index => {
+    // Over one heartbeat's time, as instances that did not start together would beat.
+    await sleep(Math.max(0, startedAt + index * TTL_MS / 2 / instances - performance.now()))
+    const instance = { id: `${index}`, host: `10.${index >> 16}.${index >> 8 & 255}.${index & 255}`, port: 8080, tags: ['eu'] }
+    await register(stores[Math.floor(index / services) % size], nameOf(index), instance, options)
+  })
+
+  const observer = await createNode({ bootstrap: daemons[0].addresses, client: true })
+  const views: ServiceView[] = []
+  for (const service of range(services)) {
+    const view = await discover(observer.services.drs, nameOf(service), { onStale: isStale => { trouble.staleSpells += Number(isStale) } })
+    views.push(view)
+    void (async () => {
+      for await (const list of view) trouble.falseRemovals += countOf(service) - list.filter(({ id }) => id !== EXTRA).length
+    })()
+  }
+  const workerData = { address: daemons[size - 1].dns, names: range(services).map(nameOf), counts: range(services).map(countOf) }
+  const asker = new Worker(new URL('dns-asker.js', import.meta.url), { workerData, execArgv: [] })
+  await once(asker, 'message')
+
+  const pids = [...daemons.map(({ child }) => child.pid as number), process.pid]
+  const [before, from] = [pids.map(usageOf), performance.now()]
+  const changeTimes: number[] = []
+  for (let round = 0; performance.now() - from < seconds * 1_000; round++) {
+    const view = views[round % services]
+    let registration
+    changeTimes.push(await timeChange(view, true, async () => {
+      registration = await register(stores[round % size], nameOf(round), { id: EXTRA, host: '192.0.2.1', port: 80 }, options)
+    }))
+    await sleep(CHANGE_INTERVAL_MS)
+    changeTimes.push(await timeChange(view, false, async () => registration.stop()))
+    await sleep(CHANGE_INTERVAL_MS)
+  }
+  const [after, spentSeconds] = [pids.map(usageOf), (performance.now() - from) / 1_000]
+  asker.postMessage('stop')
+  const [{ times, shortAnswers }] = await once(asker, 'message')
+
+  const spread = (samples: number[]): number[] => [samples.length, median(samples), percentile(samples, 0.95), percentile(samples, 0.99)]
+  const shares = after.map(({ cpuSeconds }, index) => 100 * (cpuSeconds - before[index].cpuSeconds) / spentSeconds)
+  const labels = [...range(size - 1).map(index => `daemon ${index + 1}`), 'the DNS daemon', 'registrars, views and DNS client']
+  console.log(`${instances} instances of ${services} services on ${size} daemons for ${figure(spentSeconds)} s; ${hardware()}\n`)
+  console.log(table(['', 'count', 'median ms', 'p95 ms', 'p99 ms'], [['a change reaches a view', ...spread(changeTimes)], ['a warm DNS answer', ...spread(times)]]))
+  console.log(`\n${table(['', '% of a core', 'MiB at first', 'MiB at the end'], labels.map((label, at) => [label, shares[at], before[at].megabytes, after[at].megabytes]))}`)
+  console.log(`\nCPU in all: ${figure(sum(shares))}% of a core. ${JSON.stringify({ ...trouble, shortAnswers })}`)
+  return trouble.falseRemovals === 0 && shortAnswers === 0
+}
+
+const root = await mkdtemp(join(tmpdir(), 'drs-bench-'))
+const daemons: Daemon[] = []
+try {
+  for (const index of range(size)) {
+    const dns = index === size - 1 ? ['--dns', '127.0.0.1:0', '--service-signers', 'any'] : []
+    daemons.push(await startDaemon(join(root, `${index}`), [...dns, ...index === 0 ? [] : ['--bootstrap', daemons[0].addresses[0]]]))
+  }
+  process.exitCode = await measure(daemons) ? 0 : 1
+} finally {
+  await Promise.all(daemons.map(async daemon => daemon.stop('SIGKILL')))
+  await rm(root, { recursive: true, force: true })
+}
+// The registrations would beat on.
+process.exit()
