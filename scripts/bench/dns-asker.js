@@ -24,6 +24,7 @@ async function ask (service) {
 
 for (const service of names.keys()) await ask(service)
 parentPort.postMessage('warm')
+await once(parentPort, 'message')
 
 const result = { times: [], shortAnswers: 0 }
 let isStopped = false

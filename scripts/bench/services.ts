@@ -1,5 +1,6 @@
-// npm run bench:services [-- --instances N --services N --daemons N --seconds N]: many instances beat through real
+// npm run bench:services [-- --instances N --services N --daemons N --replicas N --seconds N]: many instances beat through real
 // daemons, while a client follows every service and one daemon answers DNS for all of them.
+import { equal } from 'node:assert'
 import { once } from 'node:events'
 import { readFileSync } from 'node:fs'
 import { mkdtemp, rm } from 'node:fs/promises'
@@ -15,17 +16,19 @@ import { createNode } from '../../dist/index.js'
 import { readToken } from '../../src/daemon/api-files.js'
 import { startDaemon } from '../../test/support/daemon.js'
 import { figure, hardware, median, percentile, range, sum, table, timeEach } from '../support/figures.js'
+import { eventually } from '../support/trial.js'
 import type { ServiceView } from '../../dist/discovery/index.js'
 import type { Daemon } from '../../test/support/daemon.js'
 
 const TTL_MS = 30_000
+const HEARTBEAT_MS = 20_000
 const CHANGE_INTERVAL_MS = 500
 const CHANGE_DEADLINE_MS = 10_000
 const TICKS_PER_SECOND = 100
 const EXTRA = 'extra'
 
 const text = (fallback: number) => ({ type: 'string', default: `${fallback}` }) as const
-const { values } = parseArgs({ options: { instances: text(5_000), services: text(100), daemons: text(8), seconds: text(600) } })
+const { values } = parseArgs({ options: { instances: text(5_000), services: text(100), daemons: text(8), replicas: text(8), seconds: text(600) } })
 const [instances, services, size, seconds] = [values.instances, values.services, values.daemons, values.seconds].map(Number)
 const nameOf = (index: number): string => `service-${index % services}`
 const countOf = (service: number): number => Math.ceil((instances - service) / services)
@@ -66,26 +69,28 @@ async function measure (daemons: Daemon[]): Promise<boolean> {
   const stores = await Promise.all(daemons.map(storeAt))
   const trouble = { falseRemovals: 0, staleSpells: 0, failedWrites: 0 }
   const options = { ttlMs: TTL_MS, onError: () => trouble.failedWrites++ }
-  const startedAt = performance.now()
-  await timeEach(instances, 32, async index => {
-    // Over one heartbeat's time, as instances that did not start together would beat.
-    await sleep(Math.max(0, startedAt + index * TTL_MS / 2 / instances - performance.now()))
-    const instance = { id: `${index}`, host: `10.${index >> 16}.${index >> 8 & 255}.${index & 255}`, port: 8080, tags: ['eu'] }
-    await register(stores[Math.floor(index / services) % size], nameOf(index), instance, options)
-  })
-
   const observer = await createNode({ bootstrap: daemons[0].addresses, client: true })
+  const onStale = (isStale: boolean): void => { trouble.staleSpells += Number(isStale) }
   const views: ServiceView[] = []
-  for (const service of range(services)) {
-    const view = await discover(observer.services.drs, nameOf(service), { onStale: isStale => { trouble.staleSpells += Number(isStale) } })
-    views.push(view)
-    void (async () => {
-      for await (const list of view) trouble.falseRemovals += countOf(service) - list.filter(({ id }) => id !== EXTRA).length
-    })()
-  }
+  for (const service of range(services)) views.push(await discover(observer.services.drs, nameOf(service), { onStale }))
   const workerData = { address: daemons[size - 1].dns, names: range(services).map(nameOf), counts: range(services).map(countOf) }
   const asker = new Worker(new URL('dns-asker.js', import.meta.url), { workerData, execArgv: [] })
   await once(asker, 'message')
+
+  const startedAt = performance.now()
+  await timeEach(instances, 32, async index => {
+    // Over one heartbeat's time, as instances that did not start together would beat.
+    await sleep(Math.max(0, startedAt + index * HEARTBEAT_MS / instances - performance.now()))
+    const instance = { id: `${index}`, host: `10.${index >> 16}.${index >> 8 & 255}.${index & 255}`, port: 8080, tags: ['eu'] }
+    await register(stores[Math.floor(index / services) % size], nameOf(index), instance, options)
+  })
+  console.log(`Registered after ${figure((performance.now() - startedAt) / 1_000)} s.`)
+  const missingFrom = (list: ServiceView['instances'], service: number): number => countOf(service) - list.filter(({ id }) => id !== EXTRA).length
+  await eventually(async () => equal(sum(views.map((view, service) => missingFrom(view.instances, service))), 0, 'The views lack instances'))
+  views.forEach(async (view, service) => {
+    for await (const list of view) trouble.falseRemovals += missingFrom(list, service)
+  })
+  asker.postMessage('start')
 
   const pids = [...daemons.map(({ child }) => child.pid as number), process.pid]
   const [before, from] = [pids.map(usageOf), performance.now()]
@@ -107,7 +112,7 @@ async function measure (daemons: Daemon[]): Promise<boolean> {
   const spread = (samples: number[]): number[] => [samples.length, median(samples), percentile(samples, 0.95), percentile(samples, 0.99)]
   const shares = after.map(({ cpuSeconds }, index) => 100 * (cpuSeconds - before[index].cpuSeconds) / spentSeconds)
   const labels = [...range(size - 1).map(index => `daemon ${index + 1}`), 'the DNS daemon', 'registrars, views and DNS client']
-  console.log(`${instances} instances of ${services} services on ${size} daemons for ${figure(spentSeconds)} s; ${hardware()}\n`)
+  console.log(`${instances} instances of ${services} services on ${size} daemons with ${values.replicas} replicas for ${figure(spentSeconds)} s; ${hardware()}\n`)
   console.log(table(['', 'count', 'median ms', 'p95 ms', 'p99 ms'], [['a change reaches a view', ...spread(changeTimes)], ['a warm DNS answer', ...spread(times)]]))
   console.log(`\n${table(['', '% of a core', 'MiB at first', 'MiB at the end'], labels.map((label, at) => [label, shares[at], before[at].megabytes, after[at].megabytes]))}`)
   console.log(`\nCPU in all: ${figure(sum(shares))}% of a core. ${JSON.stringify({ ...trouble, shortAnswers })}`)
@@ -119,7 +124,7 @@ const daemons: Daemon[] = []
 try {
   for (const index of range(size)) {
     const dns = index === size - 1 ? ['--dns', '127.0.0.1:0', '--service-signers', 'any'] : []
-    daemons.push(await startDaemon(join(root, `${index}`), [...dns, ...index === 0 ? [] : ['--bootstrap', daemons[0].addresses[0]]]))
+    daemons.push(await startDaemon(join(root, `${index}`), ['--replicas', values.replicas, ...dns, ...index === 0 ? [] : ['--bootstrap', daemons[0].addresses[0]]]))
   }
   process.exitCode = await measure(daemons) ? 0 : 1
 } finally {

@@ -372,7 +372,9 @@ export const DISCOVERY = {
   ttlMs: 30 * SECOND,
   leastTtlMs: 100,
   /** With this much life left, a heartbeat has time to fail and be tried again. */
-  ampleSlackMs: 15 * SECOND,
+  ampleSlackMs: 10 * SECOND,
+  /** The heartbeats through one node are gathered into ticks this far apart. */
+  tickMs: SECOND,
   /** The deadline of a heartbeat is a quarter of its time to live, within these. */
   leastWriteMs: 3 * SECOND,
   mostWriteMs: 5 * SECOND,

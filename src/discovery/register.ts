@@ -8,6 +8,7 @@ import { Health } from './health.js'
 import { recordOf } from './instance.js'
 import { keyOfService, serviceNameOf } from './keys.js'
 import { announceName } from './name-entry.js'
+import { Pace } from './pace.js'
 import { callListener, mayPass } from './trouble.js'
 import type { InstanceInput, RegisterOptions, Registration, WritableStore } from './interface.js'
 import type { Clock } from '../common/clock.js'
@@ -39,11 +40,6 @@ function checkArguments (store: WritableStore, options: RegisterOptions): void {
   }
 }
 
-/** A short life is renewed at a third, to leave time for a second try. A long one has enough at a half. */
-function heartbeatMsFor (ttlMs: number): number {
-  return Math.min(ttlMs / 2, Math.max(ttlMs / 3, ttlMs - DISCOVERY.ampleSlackMs))
-}
-
 /** It writes each heartbeat itself. `keepAlive` would go on for as long as the node does, and even after a restart. */
 class Registrar implements Registration {
   readonly id: string
@@ -53,10 +49,12 @@ class Registrar implements Registration {
   private readonly clock: Clock
   private readonly controller = new AbortController()
   private readonly health: Health
+  private readonly pace: Pace
   private readonly writing: Routine
   /** At first it may be so by an earlier run with the same id. */
   private mayBeStored = true
   private isFailing = false
+  private nextBeatAt = Infinity
   private cancelLapse?: () => void
   private endAnnouncement?: () => void
   private stopping?: Promise<void>
@@ -73,9 +71,8 @@ class Registrar implements Registration {
     this.ttlMs = ttlMs
     this.clock = clock
     this.health = new Health({ check, clock, ttlMs, signal: this.controller.signal })
-    // Each has a pace of its own, so that instances which started together drift apart.
-    const intervalMs = Math.floor(heartbeatMsFor(ttlMs) * (1 - Math.random() / 20))
-    this.writing = new Routine(clock, intervalMs, async () => this.write(), error => this.onFailure(error))
+    this.pace = new Pace(store, ttlMs)
+    this.writing = new Routine(clock, this.pace.intervalMs, async () => this.write(), error => this.onFailure(error))
   }
 
   async start (): Promise<void> {
@@ -89,6 +86,7 @@ class Registrar implements Registration {
       signal?.throwIfAborted()
       if (failure != null && !mayPass(failure)) throw failure
       this.writing.start()
+      this.planBeat()
       if (failure != null) this.onFailure(failure)
     } catch (error) {
       this.halt()
@@ -126,6 +124,7 @@ class Registrar implements Registration {
     const { controller: { signal }, health } = this
     if (health.isHealthy) {
       await this.beat(signal)
+      this.planBeat()
     } else if (this.mayBeStored) {
       this.cancelLapse?.()
       this.setListed(false, health.failure)
@@ -139,9 +138,11 @@ class Registrar implements Registration {
     // A time to live runs from its receipt, so clocks need not agree. The end bounds how late it can be put again.
     const life = { ttlMs, expiresInMs: ttlMs + RECORDS.clockSkewMs }
     const timeoutMs = Math.ceil(Math.min(Math.max(ttlMs / 4, DISCOVERY.leastWriteMs), DISCOVERY.mostWriteMs))
+    const startedAt = clock.now()
     this.mayBeStored = true
     await store.publish(this.key, this.record.value, { ...life, id, grant, signer, signal, timeoutMs })
     signal.throwIfAborted()
+    this.nextBeatAt = this.pace.nextAfter(startedAt)
     this.cancelLapse?.()
     this.cancelLapse = clock.after(ttlMs, () => {
       this.setListed(false, new DrsError('ERR_EXPIRED', 'No heartbeat was stored within the time to live'))
@@ -152,6 +153,10 @@ class Registrar implements Registration {
       await entry.firstTry
     }
     if (!signal.aborted) this.setListed(true)
+  }
+
+  private planBeat (): void {
+    this.writing.soon(Math.max(0, this.nextBeatAt - this.clock.now()))
   }
 
   private async remove (signal?: AbortSignal): Promise<void> {

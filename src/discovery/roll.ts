@@ -14,8 +14,10 @@ export function slotNameOf ({ id, owner, signer }: DrsRecord): string {
   return owner == null ? `${signer.toString()}/${id}` : id
 }
 
-export function entryOf (instance: Instance, { expires }: DrsRecord): Entry {
-  return { instance, fingerprint: fingerprintOf(instance), expiresAt: expires?.getTime() ?? Infinity }
+export const endOf = ({ expires }: DrsRecord): number => expires?.getTime() ?? Infinity
+
+export function entryOf (instance: Instance, record: DrsRecord): Entry {
+  return { instance, fingerprint: fingerprintOf(instance), expiresAt: endOf(record) }
 }
 
 /** The instances in a view, by slot. It tells a real change from a heartbeat. */

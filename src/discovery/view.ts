@@ -6,7 +6,7 @@ import { warnOnce } from '../common/warn.js'
 import { hasTags, instanceIn } from './instance.js'
 import { keyOfService, serviceNameOf } from './keys.js'
 import { checkReading } from './names.js'
-import { Roll, entryOf, slotNameOf } from './roll.js'
+import { Roll, endOf, entryOf, slotNameOf } from './roll.js'
 import { callListener } from './trouble.js'
 import type { DiscoverOptions, Instance, ReadableStore, ServiceView } from './interface.js'
 import type { Entry } from './roll.js'
@@ -167,6 +167,11 @@ export class View implements ServiceView {
 
   private take (run: Run, { type, record, renewal }: WatchEvent): void {
     const slot = slotNameOf(record)
+    const known = (run.found ?? this.roll).get(slot)
+    if (renewal === true && known != null) {
+      known.expiresAt = endOf(record)
+      return
+    }
     const isPresent = type === 'add' || type === 'update'
     const isNews = renewal !== true && (run === this.current || !this.hasOpened)
     const entry = isPresent ? this.entryIn(record, isNews) : undefined
@@ -195,7 +200,7 @@ export class View implements ServiceView {
     const { expiresAt } = entry
     const reading = { id, strict: true, signers: this.options.signers, timeoutMs: DISCOVERY.confirmationMs }
     const isAlive = (record: DrsRecord): boolean =>
-      slotNameOf(record) === slot && Number(record.expires ?? Infinity) > this.clock.now() + DISCOVERY.expirySlackMs
+      slotNameOf(record) === slot && endOf(record) > this.clock.now() + DISCOVERY.expirySlackMs
     const found = await this.store.get(this.key, reading).catch(() => undefined)
     const hasBeenRenewed = this.roll.get(slot) !== entry || entry.expiresAt !== expiresAt
     if (this.hasEnded || hasBeenRenewed) return

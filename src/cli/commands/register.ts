@@ -2,6 +2,7 @@ import { DISCOVERY } from '../../common/defaults.js'
 import { messageOf, quote } from '../../common/errors.js'
 import { endpointOf, recordOf } from '../../discovery/instance.js'
 import { ownerTextOf, serviceNameOf } from '../../discovery/keys.js'
+import { sharePace } from '../../discovery/pace.js'
 import { register } from '../../discovery/register.js'
 import { usageError } from '../../files/errors.js'
 import { formatDuration, parseCount, parseDuration } from '../../files/units.js'
@@ -118,6 +119,7 @@ async function prepare (
   const onError = (error: Error): void => note(`Trouble with the registration of ${name}: ${messageOf(error)}.`)
   const check = checkHttp != null ? httpCheck(checkHttp) : checkTcp === true ? tcpCheck(host, port) : undefined
   const store = new DaemonStore(directory, flags.signer)
+  sharePace(store, peerId)
   const options = { ttlMs, check, owner, grant, onListed, onError }
   return async signal => register(store, name, { id, ...value }, { ...options, signal })
 }
