@@ -13,8 +13,12 @@ class LongestFirst extends BaseSequencer {
 export default defineConfig({
   test: {
     include: ['test/**/*.test.ts'],
-    // They need Chromium: npm run test:browser.
-    exclude: ['test/browser/**'],
+    exclude: [
+      // They need Chromium: npm run test:browser.
+      'test/browser/**',
+      // One network of 50 nodes would be a fifth of the run.
+      ...process.env.DRS_TEST_LARGE == null ? ['test/large/**'] : []
+    ],
     setupFiles: ['src/common/polyfill.ts'],
     // Tests start real nodes and processes, which a loaded machine slows down.
     testTimeout: 60_000,
