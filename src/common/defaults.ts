@@ -173,6 +173,9 @@ export const NETWORK = {
   /** An answer that takes this long is a sign of strain, which is remembered for `strainMs`. */
   slowAnswerMs: SECOND,
   strainMs: 30 * SECOND,
+  /** A process that stands still for this long has been paused, and needs `afterPauseMs` to read what has waited. */
+  pauseMs: 1.5 * SECOND,
+  afterPauseMs: 500,
   idleStreamMs: 5 * MINUTE,
   /** How long a peer may leave our replies unread. */
   unreadTimeoutMs: 10 * SECOND,

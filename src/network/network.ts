@@ -4,6 +4,7 @@ import { Accord } from './peers/accord.js'
 import { Bootstrap } from './peers/bootstrap.js'
 import { Membership } from './peers/membership.js'
 import { Offenders } from './peers/offenders.js'
+import { Pauses } from './peers/pauses.js'
 import { PeerBook } from './peers/peer-book.js'
 import { PeerClocks } from './peers/peer-clocks.js'
 import { Pings } from './peers/pings.js'
@@ -41,6 +42,7 @@ export class Network {
   readonly dispatcher: Dispatcher
   readonly pings: Pings
   readonly accord: Accord
+  readonly pauses: Pauses
   readonly peerClocks: PeerClocks
   readonly twin: Twin
   readonly lookups: Lookups
@@ -63,6 +65,7 @@ export class Network {
 
     const pings = this.pings = new Pings({ ...shared, channels })
     const accord = this.accord = new Accord({ ...shared, pings }, init.replicas)
+    const pauses = this.pauses = new Pauses(given.clock)
     const peerClocks = this.peerClocks = new PeerClocks({ ...shared, pings })
     const twin = this.twin = new Twin({ ...shared, pings }, () => this.role.update())
     const reachability = new Reachability({ ...shared, channels })
@@ -73,6 +76,7 @@ export class Network {
       ...shared,
       pings,
       accord,
+      pauses,
       peerClocks,
       twin,
       lookups,

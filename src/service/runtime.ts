@@ -43,7 +43,7 @@ export class Runtime {
     const networkInit = { bootstrap: settings.bootstrap, isClient: settings.client === true, replicas }
     this.network = new Network({ ...basics, transport }, networkInit)
     const { book, bootstrap, channels, dispatcher, membership, offenders, owners, pings, role, router } = this.network
-    const { accord, peerClocks, twin } = this.network
+    const { accord, pauses, peerClocks, twin } = this.network
     const health = new Health({ ...basics, ...this.network, onError, transport }, network)
     dispatcher.refusalListeners.add(error => {
       counters.refusals++
@@ -63,6 +63,7 @@ export class Runtime {
       membership,
       offenders,
       owners,
+      pauses,
       peerClocks,
       pings,
       role,

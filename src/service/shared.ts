@@ -10,6 +10,7 @@ import type { Accord } from '../network/peers/accord.js'
 import type { Bootstrap } from '../network/peers/bootstrap.js'
 import type { Membership } from '../network/peers/membership.js'
 import type { Offenders } from '../network/peers/offenders.js'
+import type { Pauses } from '../network/peers/pauses.js'
 import type { PeerBook } from '../network/peers/peer-book.js'
 import type { PeerClocks } from '../network/peers/peer-clocks.js'
 import type { Pings } from '../network/peers/pings.js'
@@ -36,6 +37,7 @@ export interface Shared {
   membership: Membership
   offenders: Offenders
   owners: Owners
+  pauses: Pauses
   peerClocks: PeerClocks
   pings: Pings
   role: Role

@@ -7,6 +7,7 @@ import { nameOf } from './peer-book.js'
 import { CLIENT_NEIGHBOURS } from './roll-call.js'
 import type { Accord } from './accord.js'
 import type { Bootstrap } from './bootstrap.js'
+import type { Pauses } from './pauses.js'
 import type { PeerClocks } from './peer-clocks.js'
 import type { Pings } from './pings.js'
 import type { Role } from './role.js'
@@ -21,6 +22,7 @@ interface Parts extends Uses<'book' | 'clock' | 'log' | 'signal' | 'transport'> 
   accord: Accord
   bootstrap: Bootstrap
   lookups: Lookups
+  pauses: Pauses
   peerClocks: PeerClocks
   pings: Pings
   role: Role
@@ -126,7 +128,8 @@ export class Membership {
   }
 
   private async keepUp (): Promise<void> {
-    const { accord, bootstrap, peerClocks, pings, rollCall, survey, twin } = this.parts
+    const { accord, bootstrap, pauses, peerClocks, pings, rollCall, survey, twin } = this.parts
+    pauses.tick()
     pings.nextRound()
     this.discovery.tryWaitingPeers()
     void Promise.all([...bootstrap.dialDue(), ...survey.ask()])

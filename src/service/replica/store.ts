@@ -6,15 +6,20 @@ import type { Handler } from '../../network/wire/dispatcher.js'
 import type { Outcome } from '../../store/merge.js'
 import type { Uses } from '../shared.js'
 
-interface Parts extends Uses<'book' | 'policy' | 'store'> {
+interface Parts extends Uses<'book' | 'pauses' | 'policy' | 'store'> {
   intake: Intake
   reservations: Reservations
 }
 
 /** Validates a record and answers once it is on disk. */
-export function storeHandler ({ book, intake, policy, reservations, store }: Parts): Handler<'store'> {
+export function storeHandler ({ book, intake, pauses, policy, reservations, store }: Parts): Handler<'store'> {
   return async ({ bundle, live, guard, once, owed, token }, { peer }, key) => {
+    const mayBeOld = pauses.hasOneJustEnded
     const record = await policy.admit(bundle, key)
+    // A writer that is still there sends it again.
+    if (mayBeOld && record.ttlMs !== Infinity) {
+      throw new DrsError('ERR_BUSY', 'The replica was paused, and cannot tell how much of the time to live is left')
+    }
     // What a server copies here, this node would otherwise pull from it. A client's copy is as new as any write.
     const isServersCopy = live != null && book.find(peer)?.state === 'up'
     const allowance = !isServersCopy ? undefined : owed === true ? 'needed' : 'copy'

@@ -22,7 +22,7 @@ import type { Refused } from '../read/refused.js'
 import type { Uses } from '../shared.js'
 
 export interface FeedParts
-  extends Uses<'book' | 'clock' | 'limits' | 'log' | 'operations' | 'policy' | 'router' | 'signal'> {
+  extends Uses<'book' | 'clock' | 'limits' | 'log' | 'operations' | 'pauses' | 'policy' | 'router' | 'signal'> {
   reader: Reader
 }
 
@@ -103,8 +103,9 @@ export class Feed {
   }
 
   async onItem (item: Item): Promise<void> {
-    const { clock, policy } = this.parts
+    const { clock, pauses, policy } = this.parts
     const receivedAt = clock.now()
+    const mayBeOld = pauses.hasOneJustEnded
     let copy: Copy
     try {
       copy = copyOf(await policy.admit(item[0], this.key), item, receivedAt)
@@ -113,7 +114,8 @@ export class Feed {
       if (isOwnShortcoming(error)) return this.readSoon()
       throw error
     }
-    const { slot, isTombstone } = copy.record
+    const { slot, isTombstone, ttlMs } = copy.record
+    if (mayBeOld && ttlMs !== Infinity) return this.readSoon(PROMPT_MS)
     if (this.isDoubtfulMarker(copy)) return this.readSoon()
     const isNews = this.slots.get(slot) == null && !isTombstone
     if (!isNews || !this.slots.isPartial) return this.slots.offer(copy)
@@ -123,9 +125,9 @@ export class Feed {
     if (!this.controller.signal.aborted) this.proving.start(0)
   }
 
-  private readSoon (): void {
+  private readSoon (delayMs: number = SERVICE.watchRetryMs): void {
     this.needsRead = true
-    this.refreshSoon(SERVICE.watchRetryMs)
+    this.refreshSoon(delayMs)
   }
 
   private refreshSoon (delayMs: number): void {
