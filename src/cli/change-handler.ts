@@ -2,22 +2,27 @@ import { spawn } from 'node:child_process'
 import { once } from 'node:events'
 import { compareText } from '../common/bytes.js'
 import { messageOf } from '../common/errors.js'
+import { Expiries, slotOf } from './expiries.js'
 import { jsonOf, note } from './output.js'
+import type { StrictRead } from './expiries.js'
 import type { RecordReply, WatchReply } from '../http/admin-types.js'
 
 const STALE = "Out of touch with the key's owners, so records that seem to expire are kept until they answer."
 
+/** A sealed value that the daemon cannot open may have changed with any version. */
+const contentOf = ({ cid, signer, value = cid }: RecordReply): string => jsonOf([signer, value])
+
 /** Runs the command of `drs watch --exec`, one run at a time. Changes during a run lead to one more. */
 export class ChangeHandler {
   private readonly records = new Map<string, RecordReply>()
-  /** The slots that have expired while the watch was stale. Their renewals may just not have got through. */
-  private readonly doubted = new Set<string>()
+  private readonly expiries: Expiries
   private hasCaughtUp = false
-  private isStale = false
   private isDue = false
   private running?: Promise<void>
 
-  constructor (private readonly command: string) {}
+  constructor (private readonly command: string, read: StrictRead) {
+    this.expiries = new Expiries(read, slot => this.remove(slot))
+  }
 
   take (event: WatchReply): void {
     if ('record' in event) {
@@ -26,30 +31,29 @@ export class ChangeHandler {
       this.hasCaughtUp = true
       this.runSoon()
     } else {
-      this.isStale = event.type === 'stale'
-      note(this.isStale ? STALE : "In touch with the key's owners again.")
-      if (!this.isStale) [...this.doubted].forEach(slot => this.remove(slot))
+      note(event.type === 'stale' ? STALE : "In touch with the key's owners again.")
     }
   }
 
   /** Lets the run that is under way finish. */
   async stop (): Promise<void> {
     this.isDue = false
-    await this.running
+    await Promise.all([this.running, this.expiries.stop()])
   }
 
   private takeRecord ({ type, record, renewal }: Extract<WatchReply, { record: unknown }>): void {
-    // Under an owned key, delegates share the slot of an id.
-    const slot = `${record.id}\0${record.owner ?? record.signer}`
-    if (type === 'expire' && this.isStale) return void this.doubted.add(slot)
+    const slot = slotOf(record)
+    if (type === 'expire') return this.expiries.doubt(record)
     if (type !== 'add' && type !== 'update') return this.remove(slot)
-    this.doubted.delete(slot)
+    const kept = this.records.get(slot)
+    const hasComeBack = type === 'add' && kept != null && contentOf(kept) === contentOf(record)
+    this.expiries.settle(slot)
     this.records.set(slot, record)
-    if (renewal !== true) this.runSoon()
+    if (renewal !== true && !hasComeBack) this.runSoon()
   }
 
   private remove (slot: string): void {
-    this.doubted.delete(slot)
+    this.expiries.settle(slot)
     this.records.delete(slot)
     this.runSoon()
   }

@@ -9,6 +9,7 @@ import { note, noteIfSlow, printJson, write } from '../output.js'
 import { addSelectionOptions, filtersOf, peerIdsFor } from '../read-options.js'
 import { valueText } from '../records.js'
 import type { RecordReply } from '../../http/admin-types.js'
+import type { StrictRead } from '../expiries.js'
 import type { SelectionFlags } from '../read-options.js'
 import type { Command } from 'commander'
 
@@ -52,10 +53,13 @@ async function run (key: string, flags: Flags, command: Command): Promise<void> 
   const { directory, json } = commonOptions(command)
   const signal = stopSignal()
   const request = { signer: await peerIdsFor(directory, signer), prefix, where: filtersOf({ where, id }), strict }
-  const handler = exec == null ? undefined : new ChangeHandler(exec)
+  let handler: ChangeHandler | undefined
   let endWait = (): void => {}
   try {
     const client = await connect(directory, signal)
+    const read: StrictRead = one =>
+      client.query(key, { ...request, where: filtersOf({ where: request.where, id: one }), strict: true })
+    if (exec != null) handler = new ChangeHandler(exec, read)
     noteTrapsIn({ prefix, where })
     if (!json) endWait = noteIfSlow(WAITING)
     // A handler is given the latest of each record, so it takes the renewals too, and passes over them itself.

@@ -1,0 +1,34 @@
+import { Readable } from 'node:stream'
+import { expect, it, onTestFinished } from 'vitest'
+import { connect } from '../../src/cli/connect.js'
+import { registered } from '../discovery/support.js'
+import { spawnDrs, startDaemon } from '../support/daemon.js'
+import { startTestnet, tempDirectory } from '../support/fixtures.js'
+import { settled } from '../support/zones.js'
+
+it('a daemon that was paused neither drops a live instance nor revives a dead one', async () => {
+  const { nodes, stores: [store] } = await startTestnet({ size: 2 })
+  const directory = await tempDirectory()
+  const daemon = await startDaemon(directory, ['--bootstrap', nodes[0].getMultiaddrs()[0].toString()])
+  onTestFinished(async () => { await daemon.stop('SIGKILL') })
+  await settled(nodes)
+  const api = await connect(directory)
+  const put = async (id: string, options = {}) => store.publish('services/web', { host: '10.0.0.1', port: 1 }, { id, ...options })
+  const idsIn = async records => (await Readable.from(records).toArray()).map(({ id }) => id).sort()
+
+  await registered(store, 'web', { id: 'live', host: '10.0.0.1', port: 1 }, { ttlMs: 3_000 })
+  const watch = spawnDrs(['--dir', directory, 'watch', 'services/web', '--exec', 'echo $(grep -o \'"id":"[^"]*"\' | cut -d \'"\' -f 4).'])
+  onTestFinished(async () => { await watch.stop() })
+  await watch.printed('live.\n')
+
+  daemon.child.kill('SIGSTOP')
+  await put('dead', { ttlMs: 4_000 })
+  await expect.poll(async () => idsIn(await store.get('services/web'))).toEqual(['live'])
+  daemon.child.kill('SIGCONT')
+
+  await put('marker')
+  await watch.printed('live marker.\n')
+  expect(watch.stdout()).toBe('live.\nlive marker.\n')
+  expect(await idsIn(api.get('services/web', { local: true }))).not.toContain('dead')
+  expect(await idsIn(await store.get('services/web'))).toEqual(['live', 'marker'])
+})
