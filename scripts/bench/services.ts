@@ -37,10 +37,11 @@ const countOf = (service: number): number => Math.ceil((instances - service) / s
 async function storeAt ({ api, directory }: Daemon): Promise<Parameters<typeof register>[0]> {
   const agent = new Agent({ keepAlive: true })
   const headers = { authorization: `Bearer ${await readToken(directory)}`, 'content-type': 'application/json' }
-  const post = async (path: string, { signal: _signal, ...body }: Record<string, unknown>): Promise<void> => {
+  const post = async (path: string, { signal: _signal, ...body }: Record<string, unknown>): Promise<{ version: number }> => {
     const [response] = await once(request(api + path, { method: 'POST', agent, headers }).end(JSON.stringify(body)), 'response')
-    const { error } = JSON.parse(Buffer.concat(await response.toArray()).toString())
+    const { error, version } = JSON.parse(Buffer.concat(await response.toArray()).toString())
     if (error != null) throw new DrsError(error.code, error.message)
+    return { version }
   }
   return {
     publish: async (key, value, options) => post('/v1/publish', { key, value, ...options }),

@@ -66,11 +66,11 @@ export function outliveBrokenOutput (): void {
   process.stdout.removeAllListeners('error').on('error', () => {})
 }
 
-/** Aborts at the first SIGINT or SIGTERM. A later one ends the process at once. */
-export function stopSignal (): AbortSignal {
+/** Aborts at the first SIGINT, SIGTERM or one of `others`. A later one ends the process at once. */
+export function stopSignal (others: NodeJS.Signals[] = []): AbortSignal {
   const controller = new AbortController()
   let firstAt: number | undefined
-  for (const name of ['SIGINT', 'SIGTERM']) {
+  for (const name of ['SIGINT', 'SIGTERM', ...others]) {
     process.on(name, () => {
       if (performance.now() - (firstAt ??= performance.now()) > ECHO_MS) process.exit(EXIT.failed)
       controller.abort(name)

@@ -69,8 +69,9 @@ export function instanceIn ({ id, signer, value }: DrsRecord, name: string): Ins
   return Object.freeze({ id, host, port, tags: Object.freeze(tags ?? []), meta: Object.freeze(meta ?? {}), signer })
 }
 
+/** In any letter case, since DNS cannot tell them apart. */
 export function hasTags (instance: Instance, tags: string[] = []): boolean {
-  return tags.every(tag => instance.tags.includes(tag))
+  return tags.every(tag => instance.tags.some(own => own.toLowerCase() === tag.toLowerCase()))
 }
 
 /** Equal for instances that do not differ. */

@@ -11,7 +11,7 @@ export interface ReadableStore {
 }
 
 export interface WritableStore {
-  publish(key: string, value: unknown, options: PublishOptions): Promise<unknown>
+  publish(key: string, value: unknown, options: PublishOptions): Promise<{ version: number }>
   delete(key: string, options: DeleteOptions): Promise<unknown>
 }
 

@@ -1,6 +1,6 @@
 import { systemClock } from '../common/clock.js'
 import { DISCOVERY, RECORDS } from '../common/defaults.js'
-import { DrsError, messageOf } from '../common/errors.js'
+import { DrsError, hasCode, messageOf } from '../common/errors.js'
 import { checkOptions } from '../common/options.js'
 import { Routine } from '../common/tasks.js'
 import { warnOnce } from '../common/warn.js'
@@ -53,6 +53,8 @@ class Registrar implements Registration {
   private readonly writing: Routine
   /** At first it may be so by an earlier run with the same id. */
   private mayBeStored = true
+  /** Of the last heartbeat. Undefined if its outcome is unknown. */
+  private version?: number
   private isFailing = false
   private nextBeatAt = Infinity
   private cancelLapse?: () => void
@@ -140,7 +142,9 @@ class Registrar implements Registration {
     const timeoutMs = Math.ceil(Math.min(Math.max(ttlMs / 4, DISCOVERY.leastWriteMs), DISCOVERY.mostWriteMs))
     const startedAt = clock.now()
     this.mayBeStored = true
-    await store.publish(this.key, this.record.value, { ...life, id, grant, signer, signal, timeoutMs })
+    this.version = undefined
+    const receipt = await store.publish(this.key, this.record.value, { ...life, id, grant, signer, signal, timeoutMs })
+    this.version = receipt.version
     signal.throwIfAborted()
     this.nextBeatAt = this.pace.nextAfter(startedAt)
     this.cancelLapse?.()
@@ -160,8 +164,14 @@ class Registrar implements Registration {
   }
 
   private async remove (signal?: AbortSignal): Promise<void> {
-    const { grant, signer } = this.options
-    await this.store.delete(this.key, { id: this.id, grant, signer, signal, timeoutMs: DISCOVERY.mostWriteMs })
+    const { id, options: { grant, signer } } = this
+    // Just above its own heartbeat, so that it spares that of a successor with the same id.
+    const version = this.version == null ? undefined : this.version + 1
+    try {
+      await this.store.delete(this.key, { id, version, grant, signer, signal, timeoutMs: DISCOVERY.mostWriteMs })
+    } catch (error) {
+      if (version == null || !hasCode(error, 'ERR_STALE')) throw error
+    }
     this.mayBeStored = false
   }
 

@@ -53,7 +53,11 @@ export class Views {
     const { view, opening } = this.keep(name)
     const { clock } = this.options
     const { entries, stale } = view ?? await withTimeout(clock, DISCOVERY.answerMs, undefined, async () => opening)
-    return { entries, isStale: stale }
+    const now = clock.now()
+    const isAlive = ({ expiresAt }: Entry): boolean => expiresAt > now
+    if (entries.every(isAlive)) return { entries, isStale: stale }
+    // A view keeps an expired instance while it asks the network, as it must for all of them after a pause.
+    return { entries: entries.filter(isAlive), isStale: true }
   }
 
   /** For saying that something is not there: the instances as the network has confirmed them within a second. */

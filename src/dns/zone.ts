@@ -30,11 +30,12 @@ interface Wanted {
 const PROTOCOLS = ['_tcp', '_udp']
 const HEX_ADDRESS = /^([\da-f]{8}|[\da-f]{32})$/
 
-/** From the labels before `service`: `[tag.]NAME`, `_NAME._tcp` or `_NAME._tag`. */
+/** From the labels before `service`: `[tag.]NAME`, `_NAME._tcp` or `_NAME._tag[._tcp]`. A tag may have dots. */
 function wantedBy (labels: string[]): Wanted {
-  const isServiceForm = labels.length === 2 && labels.every(label => label.startsWith('_'))
-  if (isServiceForm) {
-    return { service: labels[0].slice(1), tag: PROTOCOLS.includes(labels[1]) ? undefined : labels[1].slice(1) }
+  const [first, ...rest] = labels
+  if (first.startsWith('_') && rest[0]?.startsWith('_')) {
+    if (PROTOCOLS.includes(rest[rest.length - 1])) rest.pop()
+    return { service: first.slice(1), tag: rest.length === 0 ? undefined : rest.join('.').slice(1) }
   }
   return { service: labels[labels.length - 1], tag: labels.length > 1 ? labels.slice(0, -1).join('.') : undefined }
 }

@@ -1,4 +1,5 @@
 import { LRUCache } from 'lru-cache'
+import { formatTime } from '../common/clock.js'
 import { RECORDS, maxBundleBytes, resolveLimits } from '../common/defaults.js'
 import { DrsError, coded, quote } from '../common/errors.js'
 import { sha256Hex } from '../common/platform.js'
@@ -184,7 +185,7 @@ function isSameSlot (a: ParsedRecord, b: ParsedRecord): boolean {
 async function checkWriter ({ key, envelope, grant, version }: ParsedRecord, domain?: Domain): Promise<void> {
   checkAuthority(key, envelope.signer, grant)
   if (grant != null && version > grant.until) {
-    const fault = "A delegate's version is a time, and this one is after the end of its grant"
+    const fault = `The grant ended at ${formatTime(grant.until)}, before this record's version, which is a time`
     throw new DrsError('ERR_NOT_AUTHORIZED', `${fault}; ask the owner for a new grant, or check the clock`)
   }
   if (domain != null) await checkEnvelope(domain, envelope)

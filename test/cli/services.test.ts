@@ -37,12 +37,21 @@ describe('services, by the command', () => {
     const labels = { __meta_drs_service: 'run', __meta_drs_id: HOSTILE, __meta_drs_tags: ',a,b,', __meta_drs_signer: daemon.peerId, __meta_drs_meta_zone: 'x=y' }
     expect(await (await fetch(`${daemon.metrics}/v1/http_sd`)).json()).toEqual([{ targets: ['127.0.0.1:80'], labels }])
     expect(await (await fetch(`${daemon.metrics}/v1/http_sd?name=run&tag=c`)).json()).toEqual([])
+    expect(await (await fetch(`${daemon.metrics}/v1/http_sd?name=run&tag=A,b`)).json()).toHaveLength(1)
 
     registrar.child.kill('SIGHUP')
     await registrar.printed('hup')
     expect(await instancesOf('run')).toHaveLength(1)
     expect((await registrar.stop()).code).toBe(7)
     expect(await instancesOf('run')).toEqual([])
+  })
+
+  it('warns of a second registrar with its id, and unlists when its terminal closes', async () => {
+    await api.publish({ key: 'services/twice', id: '127.0.0.1:80', value: { host: '127.0.0.1', port: 80 } })
+    const registrar = start('register', 'twice', '--port', '80')
+    await registrar.printed('Listed')
+    expect(await registrar.stop('SIGHUP')).toMatchObject({ code: 0, stderr: expect.stringContaining('is listed already') })
+    expect(await instancesOf('twice')).toEqual([])
   })
 
   it('ends with a command that ends at once, and runs none when a flag is wrong', async () => {
@@ -80,20 +89,28 @@ describe('services, by the command', () => {
   })
 })
 
-it('runs a handler once at a time, and does not believe an expiry while it is stale', async () => {
+it('runs a handler once at a time, and does not believe an expiry until a read confirms it', async () => {
   const log = join(await tempDirectory(), 'log')
-  const handler = new ChangeHandler(`echo start >> ${shellWord(log)}; grep -c id >> ${shellWord(log)}`)
-  const take = (type: string, id?: string) => handler.take({ type, ...id == null ? {} : { record: { id, signer: 's' } } } as any)
+  let [reads, read] = [0, (): any[] => { throw new Error('cut off') }]
+  const handler = new ChangeHandler(`echo start >> ${shellWord(log)}; grep -c id >> ${shellWord(log)}`, async function* () {
+    reads++
+    yield* read()
+  })
+  const take = (type: string, id?: string) => handler.take({ type, ...id == null ? {} : { record: { id, signer: 's', value: 1 } } } as any)
   const runs = async () => (await readFile(log, 'utf8').catch(() => '')).split('\n').join(' ')
   take('add', 'a')
   take('caught-up')
   for (const id of ['b', 'c', 'd']) take('add', id)
   await expect.poll(runs).toBe('start 1 start 4 ')
-  take('stale')
   take('expire', 'a')
   take('add', 'e')
   await expect.poll(runs).toBe('start 1 start 4 start 5 ')
-  take('current')
+  const failedReads = reads
+  read = () => [{ id: 'a', signer: 's', expires: null }]
+  await expect.poll(() => reads).toBeGreaterThan(failedReads)
+  take('add', 'a')
+  take('expire', 'b')
   await expect.poll(runs).toBe('start 1 start 4 start 5 start 4 ')
   await handler.stop()
+  expect(await runs()).toBe('start 1 start 4 start 5 start 4 ')
 })

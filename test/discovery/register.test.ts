@@ -21,6 +21,15 @@ describe('a registration', () => {
     expect(await listServices(stores[1])).toEqual([])
   })
 
+  it('spares a successor with its id when it stops', async () => {
+    const old = await register(stores[0], 'deployed', { ...at(1), id: 'same' })
+    const successor = await register(stores[0], 'deployed', { ...at(2), id: 'same' })
+    await old.stop()
+    expect(valuesOf(await stores[1].get('services/deployed'))).toMatchObject([{ port: 2 }])
+    await successor.stop()
+    expect(await stores[1].get('services/deployed')).toEqual([])
+  })
+
   it('outlasts single failures of its check, goes after several, and returns', async () => {
     const told: any[] = []
     let [calls, verdict] = [0, (): any => calls % 3 === 1]

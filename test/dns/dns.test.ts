@@ -68,7 +68,7 @@ describe('DNS', () => {
     expect(services.additionals.map(({ name, data }) => `${name} ${data}`).sort()).toEqual([`${ip6} ::ffff:102:304`, '0a000001.addr.drs 10.0.0.1'])
     expect(dataOf(await ask('0a000001.addr.drs'))).toEqual(['10.0.0.1'])
     expect((await ask('named.web.service.drs')).answers).toMatchObject([{ type: 'CNAME', data: 'web.example' }])
-    expect(dataOf(await ask('_web._eu.service.drs', 'SRV'))).toMatchObject([{ port: 80 }])
+    for (const tag of ['_eu', '_v1.2', '_eu._tcp']) expect(dataOf(await ask(`_web.${tag}.service.drs`, 'SRV'))).toMatchObject([{ port: 80 }])
     const [texts] = dataOf(await ask('v1.2.web.service.drs', 'TXT', edns(1232)))
     expect(texts.map(String)).toEqual(['id=a', 'tags=EU,v1.2', `long=${'x'.repeat(250)}`, 'x'.repeat(50), 'zone=a'])
     expect(countersOf(nodes[1]).gets).toBe(gets)
@@ -119,6 +119,15 @@ describe('DNS', () => {
     await put('brief', 'b', { host: '10.0.0.2', port: 80 }, { ttlMs: 2_900 })
     const { answers } = await (await serve(nodes[1])).ask('brief.service.drs')
     expect(Math.max(...answers.map(({ ttl }) => ttl))).toBeLessThanOrEqual(2)
+  })
+
+  it('leaves out an expired instance that its view has yet to drop', async () => {
+    await put('overdue', 'a', { host: '10.0.0.1', port: 80 })
+    await put('overdue', 'b', { host: '10.0.0.2', port: 80 }, { ttlMs: 30_000 })
+    const { ask, clock } = await serve(nodes[1])
+    expect((await ask('overdue.service.drs')).answers).toHaveLength(2)
+    clock.shift(31_000)
+    expect((await ask('overdue.service.drs')).answers).toMatchObject([{ ttl: 0, data: '10.0.0.1' }])
   })
 
   it('gives what it has while it is cut off, and SERVFAIL for what it has not', async () => {

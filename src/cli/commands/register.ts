@@ -47,7 +47,7 @@ export function define (command: Command): void {
   }
   command
     .description(
-      'List an instance of a service while its check passes, until SIGINT or SIGTERM. ' +
+      'List an instance of a service while its check passes, until SIGINT, SIGTERM or SIGHUP. ' +
       'With a command, run that, list it while it runs, pass signals on to it, and end with its status.'
     )
     .usage('NAME --port N [options] [-- COMMAND…]')
@@ -56,7 +56,7 @@ export function define (command: Command): void {
     .addOption(parsed('--port <n>', 'where it listens', text => parseCount(text, 1, MAX_PORT)).makeOptionMandatory())
     .option('--host <host>', "its IP address or host name (default: the daemon's own address)")
     .option('--id <id>', "unique among the service's instances (default: host:port)")
-    .addOption(repeated('--tag <tag>', 'a label to select it by'))
+    .addOption(repeated('--tag <tag>', 'a label to select it by, or several with commas'))
     .addOption(repeated('--meta <name=value>', 'more about it'))
     .addOption(parsed('--ttl <duration>', ttlHelp, parseTtl))
     .addOption(parsed('--check-http <url>', 'healthy while this answers with 2xx', parseCheckUrl).conflicts('checkTcp'))
@@ -106,7 +106,7 @@ async function prepare (
   const { id, value } = recordOf({ id: flags.id, host: flags.host ?? defaultHostAmong(addresses), port, tags, meta })
   const { host } = value
   const signer = flags.signer == null ? peerId : await peerIdFor(directory, flags.signer)
-  await noteSlips(client, { name, id, host, port, owner, signer })
+  await noteSlips(client, { name, id, owner, signer })
 
   const onListed: RegisterOptions['onListed'] = (listed, cause) => {
     const reason = cause == null ? undefined : messageOf(cause)
@@ -133,7 +133,8 @@ async function enrolUnlessStopped (enrol: Enrol, signal: AbortSignal): Promise<R
 }
 
 async function serveUntilStopped (enrol: Enrol): Promise<void> {
-  const signal = stopSignal()
+  // Closing a terminal sends SIGHUP.
+  const signal = stopSignal(['SIGHUP'])
   const registration = await enrolUnlessStopped(enrol, signal)
   await whenAborted(signal)
   await registration?.stop()

@@ -31,7 +31,7 @@ async function run (name: string | undefined, flags: Flags, command: Command): P
   const { directory, json } = commonOptions(command)
   const owner = flags.owner == null ? undefined : await peerIdFor(directory, flags.owner)
   const signer = await peerIdsFor(directory, flags.signer)
-  const tag = flags.tag?.flatMap(text => text.split(','))
+  const { tag } = flags
   const reply = await (await connect(directory)).services({ name, owner, signer, tag, timeoutMs: flags.timeout })
   const { services } = reply
   for (const { name, malformed } of json ? [] : services.filter(({ malformed }) => malformed > 0)) {

@@ -14,15 +14,16 @@ const GRACE_MS = 1_000
 export class DaemonStore implements WritableStore {
   constructor (private readonly directory: string, private readonly signer: string | undefined) {}
 
-  async publish (key: string, value: unknown, options: PublishOptions): Promise<unknown> {
+  async publish (key: string, value: unknown, options: PublishOptions): Promise<{ version: number }> {
     const { id, grant, ttlMs, expiresInMs, timeoutMs } = options
     const request = { key, value, id, grant, ttlMs, expiresInMs, timeoutMs, signer: this.signer }
     return this.call(options, async client => client.publish(request))
   }
 
   async delete (key: string, options: DeleteOptions): Promise<unknown> {
-    const { id, grant, timeoutMs } = options
-    return this.call(options, async client => client.delete({ key, id, grant, timeoutMs, signer: this.signer }))
+    const { id, version, grant, timeoutMs } = options
+    const request = { key, id, version, grant, timeoutMs, signer: this.signer }
+    return this.call(options, async client => client.delete(request))
   }
 
   private async call<T> (options: OperationOptions, work: (client: AdminClient) => Promise<T>): Promise<T> {

@@ -7,8 +7,6 @@ import type { AdminClient } from '../../http/admin-client.js'
 interface Intent {
   name: string
   id: string
-  host: string
-  port: number
   owner?: string
   /** A peer ID. */
   signer: string
@@ -24,7 +22,7 @@ export function defaultHostAmong (addresses: string[]): string {
 }
 
 /** Says what looks like a slip. The registration goes on whatever becomes of this. */
-export async function noteSlips (client: AdminClient, { name, id, host, port, owner, signer }: Intent): Promise<void> {
+export async function noteSlips (client: AdminClient, { name, id, owner, signer }: Intent): Promise<void> {
   const served = await client.services({ name, timeoutMs: GLANCE_MS }).catch(() => undefined)
   if (served == null) return
   if (served.owner != null && served.owner !== owner) {
@@ -35,9 +33,8 @@ export async function noteSlips (client: AdminClient, { name, id, host, port, ow
   }
   const [{ instances }] = served.services
   const namesake = instances.find(other => other.id === id && (owner != null || other.signer === signer))
-  const isElsewhere = namesake != null && served.owner === owner && (namesake.host !== host || namesake.port !== port)
-  if (isElsewhere) {
+  if (namesake != null && served.owner === owner) {
     const fault = `The id ${quote(id)} is listed already, at ${endpointOf(namesake)}`
-    note(`${fault}. If that instance still runs, the two will overwrite each other; give another --id.`)
+    note(`${fault}. If its registrar still runs, the two will overwrite and remove each other; give another --id.`)
   }
 }

@@ -20,8 +20,10 @@ const { count, peerId, repeated } = schemas
 
 const selection = {
   name: z.string().optional().describe('Only this service.'),
-  tag: repeated(z.string()).describe('Only instances that have all of these tags.')
+  tag: repeated(z.string()).describe('Only instances that have all of these tags, in any case. Commas part them too.')
 }
+const tagsIn = (lists: string[] | undefined): string[] | undefined => lists?.flatMap(list => list.split(','))
+
 const instance = z.object({
   id: z.string(),
   host: z.string(),
@@ -61,7 +63,7 @@ export function servicesRoute (store: Drs, trust: ServiceTrust = {}): Route {
       // The daemon's list of signers is meant for its own namespace.
       const isOwnNamespace = owner == null || owner === trust.owner
       const trusted = { owner: owner ?? trust.owner, signers: signer ?? (isOwnNamespace ? trust.signers : undefined) }
-      return { ...trusted, services: await find(store, name, { ...trusted, tags: tag, timeoutMs, signal }) }
+      return { ...trusted, services: await find(store, name, { ...trusted, tags: tagsIn(tag), timeoutMs, signal }) }
     }
   })
 }
@@ -98,7 +100,7 @@ export function httpSdRoute (store: Drs, trust?: ServiceTrust): Route {
       }
       if (underWay >= DISCOVERY.maxListings) throw new DrsError('ERR_BUSY', 'Too many lists are being made; try again')
       underWay++
-      const services = await find(store, name, { ...trust, tags: tag, signal }).finally(() => underWay--)
+      const services = await find(store, name, { ...trust, tags: tagsIn(tag), signal }).finally(() => underWay--)
       return services.flatMap(({ name, instances }) => instances.map(one => targetGroupOf(name, one)))
     }
   })
