@@ -103,7 +103,7 @@ async function measure (daemons: Daemon[]): Promise<boolean> {
       registration = await register(stores[round % size], nameOf(round), { id: EXTRA, host: '192.0.2.1', port: 80 }, options)
     }))
     await sleep(CHANGE_INTERVAL_MS)
-    changeTimes.push(await timeChange(view, false, async () => registration.stop()))
+    changeTimes.push(await timeChange(view, false, async () => registration.stop().catch(options.onError)))
     await sleep(CHANGE_INTERVAL_MS)
   }
   const [after, spentSeconds] = [pids.map(usageOf), (performance.now() - from) / 1_000]
