@@ -4,12 +4,13 @@ import { readFileSync } from 'node:fs'
 import { mkdtemp } from 'node:fs/promises'
 import { join } from 'node:path'
 import { setTimeout as sleep } from 'node:timers/promises'
-import { createNode } from '../../src/index.js'
+// The built package, as users get it. tsx wraps every closure in the source, which makes a refusal far dearer.
+import { createNode } from 'libp2p-drs'
 import { figure, median, range, table, timeEach, timeMs } from '../support/figures.js'
 import { meanwhile } from './stage.js'
 import type { Stage, Trial } from './stage.js'
-import type { Drs } from '../../src/index.js'
 import type { Random } from '../support/random.js'
+import type { Drs } from 'libp2p-drs'
 
 const MANY_CLIENTS = 24
 const MULTIPLES = [1, 3, 10]

@@ -95,6 +95,12 @@ export class Operations {
     }))
   }
 
+  /** The error that overload has in store for a call, to be asked for before the call has cost anything. */
+  turnAway (lane: Lane, { timeoutMs = this.defaultTimeoutMs, signal }: OperationOptions): DrsError | undefined {
+    checkTimeout(timeoutMs)
+    return signal?.aborted === true ? undefined : this.lanes[lane].turnAway(timeoutMs)
+  }
+
   private async perform<T> (options: StrictOptions, work: Work<T>, pass?: Pass, waitedMs = 0): Promise<T> {
     const { timeoutMs = this.defaultTimeoutMs, onProgress, signal, strict } = options
     const controller = new AbortController()

@@ -151,6 +151,12 @@ export class DrsService implements Drs, Startable {
   async publish (key: KeyInput, value: unknown, options: PublishOptions = {}, ...further: unknown[]): Promise<Receipt> {
     checkOptions('publish', options, further)
     checkFlags(options, 'keepAlive')
+    // Unlike the other calls, this one hashes its key before its turn, which a flood of refusals cannot afford.
+    const refusal = this.runtime?.parts.operations.turnAway('write', options)
+    if (refusal != null) {
+      this.telemetry.failed(refusal)
+      throw refusal
+    }
     if (Object.keys(options).length === 0) warnOfOptionsInValue(value)
     const publication = publicationOf(this.keyOf(key), value, options)
     return this.run('put', options, async ({ keepAlive, publisher }, operation) => {

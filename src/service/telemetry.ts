@@ -52,6 +52,11 @@ export class Telemetry {
     this.refusals?.increment({ [code]: 1 })
   }
 
+  failed (error: unknown): void {
+    const { code } = error as DrsError
+    this.errors?.increment({ [typeof code === 'string' ? code : 'ERR_ABORTED']: 1 })
+  }
+
   timed<T> (operation: string, work: () => Promise<T>): Promise<T> {
     return this.durations == null ? work() : this.measure(operation, work)
   }
@@ -61,8 +66,7 @@ export class Telemetry {
     try {
       return await work()
     } catch (error) {
-      const { code } = error as DrsError
-      this.errors?.increment({ [typeof code === 'string' ? code : 'ERR_ABORTED']: 1 })
+      this.failed(error)
       throw error
     } finally {
       this.durations?.observe({ [operation]: (this.clock.now() - startedAt) / 1_000 })

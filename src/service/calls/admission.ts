@@ -62,8 +62,9 @@ export class Admission {
 
   /** Calls `start`, now or later, or else `reject`. */
   apply (applicant: Applicant): void {
-    if (this.waiters.size === 0 && this.underWay < this.pace.window) return applicant.start(this.newPass(), 0)
-    if (this.turnAwayIfOverloaded(applicant)) return
+    if (this.hasFreePlace) return applicant.start(this.newPass(), 0)
+    const refusal = this.turnAway(applicant.timeoutMs)
+    if (refusal != null) return applicant.reject(refusal)
     const waiter = { applicant, since: this.clock.now(), bytes: applicant.weigh() }
     const hasRoom = this.waitingBytes + waiter.bytes <= LOAD.maxWaitingBytes
     if (!hasRoom || !this.couldFinish(waiter, this.waiters.size)) return this.refuse(waiter)
@@ -76,6 +77,25 @@ export class Admission {
 
   stop (reason: unknown): void {
     for (const waiter of this.waiters) this.withdraw(waiter, reason)
+  }
+
+  /**
+   * While calls keep coming faster than they finish, a long queue would complete no more of them, and would make each
+   * slow, also after the rush. So a newcomer gets this error, and a queue that is far too long loses its oldest too.
+   */
+  turnAway (timeoutMs: number): DrsError | undefined {
+    if (this.hasFreePlace) return undefined
+    const queueMs = this.pace.timeFor(this.waiters.size)
+    const isOverloaded = this.keepsGrowing(timeoutMs, queueMs) || elapsedMs(this.clock, this.refusedAt) <= OVERLOAD_MS
+    if (!isOverloaded || queueMs <= timeoutMs * LOAD.overloadedQueueShare) return undefined
+    const refusal = this.noteRefusal()
+    const oldest = this.oldest()
+    if (queueMs > 2 * oldest.applicant.timeoutMs * LOAD.overloadedQueueShare) this.refuse(oldest)
+    return refusal
+  }
+
+  private get hasFreePlace (): boolean {
+    return this.waiters.size === 0 && this.underWay < this.pace.window
   }
 
   private newPass (): Pass {
@@ -123,23 +143,8 @@ export class Admission {
     return this.waitOf(waiter) + ahead / (OPTIMISM * rate) + workMs < timeoutMs
   }
 
-  /**
-   * While calls keep coming faster than they finish, a long queue would complete no more of them, and would make each
-   * slow, also after the rush. So newcomers are turned away, and one that is far too long loses its oldest too.
-   */
-  private turnAwayIfOverloaded (newcomer: Applicant): boolean {
-    const queueMs = this.pace.timeFor(this.waiters.size)
-    const isOverloaded = this.keepsGrowing(newcomer, queueMs) || elapsedMs(this.clock, this.refusedAt) <= OVERLOAD_MS
-    if (!isOverloaded) return false
-    const patienceOf = ({ timeoutMs }: Applicant): number => timeoutMs * LOAD.overloadedQueueShare
-    if (queueMs <= patienceOf(newcomer)) return false
-    newcomer.reject(this.noteRefusal())
-    if (queueMs > 2 * patienceOf(this.oldest().applicant)) this.refuse(this.oldest())
-    return true
-  }
-
   /** Tells a steady excess, which must end in refusals, from a burst or from many callers that each await an answer. */
-  private keepsGrowing ({ timeoutMs }: Applicant, queueMs: number): boolean {
+  private keepsGrowing (timeoutMs: number, queueMs: number): boolean {
     const { size } = this.waiters
     if (size === 0) this.build = { since: this.clock.now(), size }
     if (elapsedMs(this.clock, this.build.since) < BUILD_MS) this.build.size = Math.max(this.build.size, size)
