@@ -170,7 +170,7 @@ class Registrar implements Registration {
     try {
       await this.store.delete(this.key, { id, version, grant, signer, signal, timeoutMs: DISCOVERY.mostWriteMs })
     } catch (error) {
-      if (version == null || !hasCode(error, 'ERR_STALE')) throw error
+      if (version == null || !hasCode(error, 'ERR_STALE', 'ERR_SUPERSEDED')) throw error
     }
     this.mayBeStored = false
   }

@@ -56,8 +56,9 @@ export class Views {
     const now = clock.now()
     const isAlive = ({ expiresAt }: Entry): boolean => expiresAt > now
     if (entries.every(isAlive)) return { entries, isStale: stale }
-    // A view keeps an expired instance while it asks the network, as it must for all of them after a pause.
-    return { entries: entries.filter(isAlive), isStale: true }
+    // It may be dead and not dropped yet, as after a pause. Or it was put again unchanged, of which no watch tells.
+    const confirmed = stale ? undefined : await this.lookAgain(name).catch(() => undefined)
+    return { entries: confirmed ?? entries.filter(isAlive), isStale: true }
   }
 
   /** For saying that something is not there: the instances as the network has confirmed them within a second. */

@@ -3,7 +3,7 @@ import { expect, it, onTestFinished } from 'vitest'
 import { connect } from '../../src/cli/connect.js'
 import { registered } from '../discovery/support.js'
 import { spawnDrs, startDaemon } from '../support/daemon.js'
-import { startTestnet, tempDirectory } from '../support/fixtures.js'
+import { startNode, startTestnet, tempDirectory } from '../support/fixtures.js'
 import { settled } from '../support/zones.js'
 
 it('a daemon that was paused neither drops a live instance nor revives a dead one', async () => {
@@ -31,4 +31,17 @@ it('a daemon that was paused neither drops a live instance nor revives a dead on
   expect(watch.stdout()).toBe('live.\nlive marker.\n')
   expect(await idsIn(api.get('services/web', { local: true }))).not.toContain('dead')
   expect(await idsIn(await store.get('services/web'))).toEqual(['live', 'marker'])
+})
+
+it('a conditional write with a time to live succeeds once the only replica resumes', async () => {
+  const daemon = await startDaemon(await tempDirectory())
+  onTestFinished(async () => { await daemon.stop('SIGKILL') })
+  const store = (await startNode({ client: true, bootstrap: daemon.addresses })).services.drs
+  await store.publish('timer', 1, { ttlMs: 3_000 })
+
+  daemon.child.kill('SIGSTOP')
+  const locking = store.publish('lock', 1, { ifVersion: 0, ttlMs: 10_000 })
+  await expect.poll(async () => store.get('timer', { local: true })).toEqual([])
+  daemon.child.kill('SIGCONT')
+  expect(await locking).toMatchObject({ changed: true })
 })

@@ -3,7 +3,7 @@ import { once } from 'node:events'
 import { connect } from 'node:net'
 import codec from 'dns-packet'
 import fc from 'fast-check'
-import { describe, expect, it, onTestFinished } from 'vitest'
+import { describe, expect, it, onTestFinished, vi } from 'vitest'
 import { DISCOVERY, DNS } from '../../src/common/defaults.js'
 import { Views } from '../../src/discovery/views.js'
 import { readQuery, writeReply } from '../../src/dns/packets.js'
@@ -121,12 +121,17 @@ describe('DNS', () => {
     expect(Math.max(...answers.map(({ ttl }) => ttl))).toBeLessThanOrEqual(2)
   })
 
-  it('leaves out an expired instance that its view has yet to drop', async () => {
+  it('asks the network about an instance whose time is up, and leaves it out only if that fails', async () => {
     await put('overdue', 'a', { host: '10.0.0.1', port: 80 })
     await put('overdue', 'b', { host: '10.0.0.2', port: 80 }, { ttlMs: 30_000 })
     const { ask, clock } = await serve(nodes[1])
     expect((await ask('overdue.service.drs')).answers).toHaveLength(2)
+    // The network has more life for it than the view knows of, as when one bundle is put again and again.
     clock.shift(31_000)
+    expect((await ask('overdue.service.drs')).answers).toMatchObject([{ ttl: 0 }, { ttl: 0 }])
+    clock.shift(2_000)
+    const reads = vi.spyOn(stores[1], 'get').mockRejectedValue(new Error('cut off'))
+    onTestFinished(() => reads.mockRestore())
     expect((await ask('overdue.service.drs')).answers).toMatchObject([{ ttl: 0, data: '10.0.0.1' }])
   })
 

@@ -16,8 +16,8 @@ export function storeHandler ({ book, intake, pauses, policy, reservations, stor
   return async ({ bundle, live, guard, once, owed, token }, { peer }, key) => {
     const mayBeOld = pauses.hasOneJustEnded
     const record = await policy.admit(bundle, key)
-    // A writer that is still there sends it again.
-    if (mayBeOld && record.ttlMs !== Infinity) {
+    // A writer that is still there sends it again, unless it holds a lock: then a refusal would fail its write.
+    if (mayBeOld && token == null && record.ttlMs !== Infinity) {
       throw new DrsError('ERR_BUSY', 'The replica was paused, and cannot tell how much of the time to live is left')
     }
     // What a server copies here, this node would otherwise pull from it. A client's copy is as new as any write.
