@@ -1,6 +1,6 @@
 // Refuses an option that a call would ignore though its caller means something by it: one that is misspelt, or that
 // belongs to another call. Any other name only gets a warning, since one object may serve several libraries.
-import { LRUCache } from 'lru-cache'
+import { cacheOf } from './cache.js'
 import { DrsError, quote } from './errors.js'
 import { editDistance } from './spelling.js'
 import { trapInId } from './traps.js'
@@ -105,7 +105,7 @@ const namesOf = (calls: string[]): string[] => [...new Set(calls.flatMap(call =>
 const ALL_NAMES = namesOf(Object.keys(CALLS))
 // To the store's own calls, a `port` or `tags` is some other library's.
 const STORE_NAMES = namesOf(Object.keys(CALLS).filter(call => !SERVICE_CALLS.includes(call)))
-const verdicts = new LRUCache<string, string>({ max: 256 })
+const verdicts = cacheOf<string, string>(256)
 
 const plain = (name: string): string => name.slice(0, 64).toLowerCase().replace(/[-_]/g, '')
 

@@ -90,3 +90,9 @@ export class ZoneMap<Value> {
     return a.bit === b.bit && a.size === b.size && this.areAlike(a.unset, b.unset) && this.areAlike(a.set, b.set)
   }
 }
+
+/** The same positions in as few zones as will do. */
+export function joinZones (zones: Zone[]): Zone[] {
+  const covered = zones.reduce((map, zone) => map.with(zone, true), ZoneMap.of(false))
+  return covered.entries().filter(([, isCovered]) => isCovered).map(([zone]) => zone)
+}

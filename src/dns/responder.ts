@@ -1,4 +1,4 @@
-import { LRUCache } from 'lru-cache'
+import { cacheOf } from '../common/cache.js'
 import { DNS } from '../common/defaults.js'
 import { DrsError } from '../common/errors.js'
 import { TokenBucket } from '../common/token-bucket.js'
@@ -19,7 +19,7 @@ interface Parts {
 
 /** Turns a message into its reply, within the rates. */
 export class Responder {
-  private readonly byAddress = new LRUCache<string, TokenBucket>({ max: DNS.rememberedAddresses })
+  private readonly byAddress = cacheOf<string, TokenBucket>(DNS.rememberedAddresses)
   private readonly overall: TokenBucket
   private waiting = 0
 

@@ -1,7 +1,7 @@
 // What the gateway lets its callers spend.
 import { isIP } from 'node:net'
 import { normalizeIP } from '@fastify/rate-limit'
-import { LRUCache } from 'lru-cache'
+import { cacheOf } from '../common/cache.js'
 import { GATEWAY } from '../common/defaults.js'
 import { DrsError } from '../common/errors.js'
 import { TokenBucket } from '../common/token-bucket.js'
@@ -57,7 +57,7 @@ function addressOf ({ ip = '', socket }: FastifyRequest): string {
 
 export class Allowances {
   readonly limits: GatewayLimits
-  private readonly buckets = new LRUCache<string, TokenBucket>({ max: GATEWAY.rememberedAddresses })
+  private readonly buckets = cacheOf<string, TokenBucket>(GATEWAY.rememberedAddresses)
   private readonly requests = new Places('requests', GATEWAY.maxRequestsPerAddress, GATEWAY.maxRequests)
   private readonly watchers: Places
 

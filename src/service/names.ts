@@ -1,5 +1,5 @@
-import { LRUCache } from 'lru-cache'
 import { utf8 } from '../common/bytes.js'
+import { cacheOf } from '../common/cache.js'
 import { SERVICE } from '../common/defaults.js'
 import { sha256Hex, toHex } from '../common/platform.js'
 import { Routine } from '../common/tasks.js'
@@ -17,7 +17,7 @@ const isNameOf = (text: string, { bytes }: RecordKey): boolean => toHex(bytes) =
 /** The text of the keys that this node has written or pinned. A key is only the hash of it, so no peer learns it. */
 export class Names {
   private readonly unsaved = new Map<string, string>()
-  private readonly saved = new LRUCache<string, true>({ max: REMEMBERED_AS_SAVED })
+  private readonly saved = cacheOf<string, true>(REMEMBERED_AS_SAVED)
   private readonly saving: Routine
   private readonly sweeping: Routine
 

@@ -1,7 +1,7 @@
 // The rules of a 2015 record: a Signature that links a Record and a secp256k1 PublicKey.
 import { secp256k1 } from '@noble/curves/secp256k1.js'
-import { LRUCache } from 'lru-cache'
 import { equalBytes, join } from '../../common/bytes.js'
+import { cacheOf } from '../../common/cache.js'
 import { isCount } from '../../common/cbor.js'
 import { ADAPTERS } from '../../common/defaults.js'
 import { DrsError, quote } from '../../common/errors.js'
@@ -35,7 +35,7 @@ const LIMB_BITS = 26
 const MAX_LIMBS = 10
 const SHA256_MULTIHASH_BYTES = 34
 
-const verdicts = new LRUCache<string, boolean>({ max: ADAPTERS.rememberedLegacyVerdicts })
+const verdicts = cacheOf<string, boolean>(ADAPTERS.rememberedLegacyVerdicts)
 
 const targetOf = (link: unknown): unknown => (link as { mlink?: unknown } | null | undefined)?.mlink
 

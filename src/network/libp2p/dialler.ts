@@ -1,4 +1,4 @@
-import { LRUCache } from 'lru-cache'
+import { cacheOf } from '../../common/cache.js'
 import { NETWORK } from '../../common/defaults.js'
 import { pause, unlessAborted } from '../../common/tasks.js'
 import { isRelayed, reachOf } from './addresses.js'
@@ -29,7 +29,7 @@ const withPeerId = (address: Multiaddr, peer: PeerId): Multiaddr => address.enca
  * a time, and gives a silent one longer than our whole dial has.
  */
 export class Dialler {
-  private readonly lastGood = new LRUCache<string, Multiaddr>({ max: NETWORK.maxKnownPeers })
+  private readonly lastGood = cacheOf<string, Multiaddr>(NETWORK.maxKnownPeers)
 
   constructor (private readonly components: { connectionManager: ConnectionManager }, private readonly clock: Clock) {}
 

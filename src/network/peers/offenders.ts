@@ -1,4 +1,4 @@
-import { LRUCache } from 'lru-cache'
+import { cacheOf } from '../../common/cache.js'
 import { elapsedMs } from '../../common/clock.js'
 import { NETWORK } from '../../common/defaults.js'
 import { OnceAcceptedError, hasCode, isForgery } from '../../common/errors.js'
@@ -28,7 +28,7 @@ function isOffence (error: unknown): boolean {
 
 /** Counts invalid data by peer. A count lapses, and with it a ban, `banMs` after the last offence. */
 export class Offenders {
-  private readonly counts = new LRUCache<string, Count>({ max: NETWORK.rememberedOffenders })
+  private readonly counts = cacheOf<string, Count>(NETWORK.rememberedOffenders)
   /** One malformed frame fails every request that is waiting on its stream, and is still only one offence. */
   private readonly counted = new WeakSet<Error>()
 

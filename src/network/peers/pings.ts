@@ -1,6 +1,6 @@
 import { elapsedMs } from '../../common/clock.js'
 import { NETWORK } from '../../common/defaults.js'
-import { nearest, sumOf } from '../routing/keyspace.js'
+import { nearest, sumOfNearest } from '../routing/keyspace.js'
 import { UNFOUNDED } from '../routing/stamp.js'
 import { writeRequest } from '../wire/requests.js'
 import { contactOf, enterContacts } from './contacts.js'
@@ -81,7 +81,7 @@ export class Pings {
     const { channels, clock, log } = this.parts
     const sentAt = clock.now()
     try {
-      const request = { near: near.position, sum: sumOf(this.around(near)), ...this.introduction() }
+      const request = { near: near.position, sum: this.sumAround(near), ...this.introduction() }
       const reply = await channels.request(peer, writeRequest('ping', request))
       this.takeIntroduction(peer, reply)
       this.listeners.forEach(listener => listener.onAnswer?.(peer, reply, sentAt))
@@ -121,10 +121,10 @@ export class Pings {
       book.setState(peer, isServer ? 'up' : 'client')
       this.takeIntroduction(peer, request)
     }
-    const neighbours = near == null ? [] : this.around(pointOf({ position: near }))
-    const isNews = sumOf(neighbours) !== sum
+    const point = near == null ? undefined : pointOf({ position: near })
+    const isNews = point != null && this.sumAround(point) !== sum
     const time = Math.max(0, Math.floor(clock.now()))
-    return { peers: isNews ? neighbours.map(contactOf) : undefined, time, formerly, ...this.introduction() }
+    return { peers: isNews ? this.around(point).map(contactOf) : undefined, time, formerly, ...this.introduction() }
   }
 
   private topicFor (peer: Peer): Point {
@@ -135,6 +135,10 @@ export class Pings {
   private around (point: Point): Peer[] {
     const { book } = this.parts
     return nearest(point, book.up, NETWORK.bucketSize + 1)
+  }
+
+  private sumAround ({ head }: Point): number {
+    return sumOfNearest(head, this.parts.book.sortedHeads, NETWORK.bucketSize + 1)
   }
 
   private takeIntroduction (peer: Peer, introduction: Introduction): void {

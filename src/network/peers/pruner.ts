@@ -1,4 +1,4 @@
-import { LRUCache } from 'lru-cache'
+import { cacheOf } from '../../common/cache.js'
 import { elapsedMs } from '../../common/clock.js'
 import { CONNECTIONS, NETWORK } from '../../common/defaults.js'
 import { Routine, breathe } from '../../common/tasks.js'
@@ -19,7 +19,7 @@ interface Parts extends Uses<'book' | 'clock' | 'log' | 'signal' | 'transport' |
 export class Pruner {
   private readonly routine: Routine
   private readonly closing = new Set<Use>()
-  private readonly closedAt = new LRUCache<string, number>({ max: NETWORK.maxKnownPeers })
+  private readonly closedAt = cacheOf<string, number>(NETWORK.maxKnownPeers)
   /** Those that dialled again as soon as they were closed. */
   private readonly returned = new WeakSet<Use>()
   private unsubscribe?: () => void

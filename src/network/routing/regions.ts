@@ -1,4 +1,4 @@
-import { LRUCache } from 'lru-cache'
+import { cacheOf } from '../../common/cache.js'
 import { elapsedMs } from '../../common/clock.js'
 import { NETWORK } from '../../common/defaults.js'
 import { prefixZone } from '../../common/zone.js'
@@ -7,7 +7,7 @@ import type { Clock } from '../../common/clock.js'
 
 /** The subtrees of the keyspace whose peers a lookup has revealed, and when. */
 export class Regions {
-  private readonly learnedAt = new LRUCache<number, number>({ max: NETWORK.rememberedRegions })
+  private readonly learnedAt = cacheOf<number, number>(NETWORK.rememberedRegions)
   private readonly depths = new Set<number>()
 
   constructor (private readonly clock: Clock) {}

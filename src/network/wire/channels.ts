@@ -3,8 +3,8 @@ import { NETWORK } from '../../common/defaults.js'
 import { DrsError, hasCode } from '../../common/errors.js'
 import { Routine, unlessAborted, withTimeout } from '../../common/tasks.js'
 import { isLimited, isUnsupportedProtocol } from '../libp2p/transport.js'
-import { isAway } from '../peers/absence.js'
 import { knock } from '../peers/knock.js'
+import { Presences } from '../peers/presences.js'
 import { Strain } from '../peers/strain.js'
 import { Channel } from './channel.js'
 import { encodeMessage } from './frames.js'
@@ -38,6 +38,7 @@ export class Channels {
   private readonly losses = new WeakMap<Peer, number>()
   private readonly busy = new Map<Channel, Peer>()
   private readonly outbox = new Outbox()
+  private readonly presences: Presences
   private readonly ticker: Routine
   private nextNumber = 0
   /** When the last tick was, while any channel is busy. */
@@ -48,6 +49,7 @@ export class Channels {
     const { clock, log } = parts
     const onError = (error: unknown): void => log.error('watching channels failed - %e', error)
     this.strain = new Strain(clock)
+    this.presences = new Presences(parts)
     this.ticker = new Routine(clock, NETWORK.idleStreamMs, () => this.tick(), onError)
     this.ticker.start()
   }
@@ -103,21 +105,9 @@ export class Channels {
 
   /** Runs `work` until it ends, the peer is found to be away, or the node stops. */
   async whileUp<T> (peer: Peer, work: (signal: AbortSignal) => Promise<T>): Promise<T> {
-    const { book, signal: stopped } = this.parts
-    stopped.throwIfAborted()
-    const controller = new AbortController()
-    const onStop = (): void => controller.abort(stopped.reason)
-    const onChange = (): void => {
-      if (isAway(peer)) controller.abort(new DrsError('ERR_UNREACHABLE', 'The peer is away'))
-    }
-    stopped.addEventListener('abort', onStop)
-    book.listeners.add(onChange)
-    try {
-      return await unlessAborted(work(controller.signal), controller.signal)
-    } finally {
-      stopped.removeEventListener('abort', onStop)
-      book.listeners.delete(onChange)
-    }
+    this.parts.signal.throwIfAborted()
+    const signal = this.presences.signalOf(peer)
+    return unlessAborted(work(signal), signal)
   }
 
   /** While this stays the same, all of the peer's answers come from one run of its process. */
@@ -128,6 +118,7 @@ export class Channels {
   drop (peer: Peer, error: Error): void {
     const channel = this.channels.get(peer)?.channel
     this.channels.delete(peer)
+    this.presences.end(peer, error)
     channel?.close(error)
   }
 

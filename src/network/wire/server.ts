@@ -1,4 +1,4 @@
-import { LRUCache } from 'lru-cache'
+import { cacheOf } from '../../common/cache.js'
 import { NETWORK } from '../../common/defaults.js'
 import { DrsError } from '../../common/errors.js'
 import { Routine } from '../../common/tasks.js'
@@ -21,7 +21,7 @@ interface Parts
 export class Server {
   private readonly responders = new Set<Responder>()
   // A budget outlives its streams, so that reconnecting gains nothing.
-  private readonly budgets = new LRUCache<string, Budget>({ max: NETWORK.maxKnownPeers })
+  private readonly budgets = cacheOf<string, Budget>(NETWORK.maxKnownPeers)
   private readonly inspector: Routine
   private readonly responderHost: ResponderHost
 

@@ -1,7 +1,8 @@
 // The compound values that recur in messages. docs/protocol.md defines them.
 import { CODE_P2P, multiaddr } from '@multiformats/multiaddr'
+import { cacheOf } from '../../common/cache.js'
 import { MAX_REPLICAS, NETWORK, SERVICE } from '../../common/defaults.js'
-import { fromHex } from '../../common/platform.js'
+import { fromHex, toHex } from '../../common/platform.js'
 import { ALL_BITS } from '../../common/zone.js'
 import { isPeerMultihash } from '../../record/key.js'
 import { mostUseful } from '../libp2p/addresses.js'
@@ -31,6 +32,9 @@ const FINGERPRINT_BYTES = 8
 const MAX_ITEM_PARTS = 16
 const MAX_TOLD_LIMITS = 32
 const MAX_LIMIT_NAME_CHARACTERS = 64
+
+/** Every ping repeats its sender's addresses, and parsing them would be a third of its cost. */
+const recentAddresses = cacheOf<string, Multiaddr[]>(NETWORK.maxKnownPeers)
 
 export const item: Field<Item> = {
   read (value) {
@@ -134,6 +138,13 @@ export const addresses = {
 
 function readAddress (encoded: unknown): Multiaddr[] {
   if (!(encoded instanceof Uint8Array) || encoded.byteLength > NETWORK.maxAddressBytes) return []
+  const name = toHex(encoded)
+  const read = recentAddresses.get(name) ?? parseAddress(encoded)
+  recentAddresses.set(name, read)
+  return read
+}
+
+function parseAddress (encoded: Uint8Array): Multiaddr[] {
   try {
     return tidyAddresses([multiaddr(encoded)])
   } catch {

@@ -1,5 +1,5 @@
-import { LRUCache } from 'lru-cache'
 import { equalBytes } from '../../common/bytes.js'
+import { cacheOf } from '../../common/cache.js'
 import { isCount } from '../../common/cbor.js'
 import { formatTime } from '../../common/clock.js'
 import { RECORDS } from '../../common/defaults.js'
@@ -109,8 +109,8 @@ function checkChain ({ hash, publicKey, genesisSeconds, periodSeconds }: DrandCh
 }
 
 class BeaconChecker {
-  private readonly genuine = new LRUCache<number, Uint8Array>({ max: RECORDS.rememberedBeacons })
-  private readonly refuted = new LRUCache<string, true>({ max: RECORDS.rememberedBeacons })
+  private readonly genuine = cacheOf<number, Uint8Array>(RECORDS.rememberedBeacons)
+  private readonly refuted = cacheOf<string, true>(RECORDS.rememberedBeacons)
   private readonly budget = new TokenBucket(RECORDS.falseBeaconsPerSecond, RECORDS.falseBeaconBurst)
 
   constructor (private readonly chain: DrandChain) {}

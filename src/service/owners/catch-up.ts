@@ -1,4 +1,4 @@
-import { LRUCache } from 'lru-cache'
+import { cacheOf } from '../../common/cache.js'
 import { SERVICE } from '../../common/defaults.js'
 import { withTimeout } from '../../common/tasks.js'
 import { headOf, inZone } from '../../common/zone.js'
@@ -41,7 +41,7 @@ const TURN_MS = 200
 /** Makes this node current where it is on the roster, by pulling what it lacks from those who must have it all. */
 export class CatchUp extends Chore<Lag> {
   /** By roster. This node stands for itself where it is to go first. */
-  private readonly sponsors = new LRUCache<string, Peer>({ max: SERVICE.maxZones })
+  private readonly sponsors = cacheOf<string, Peer>(SERVICE.maxZones)
 
   constructor (private readonly parts: Parts) {
     super(parts)

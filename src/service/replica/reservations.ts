@@ -1,4 +1,4 @@
-import { LRUCache } from 'lru-cache'
+import { cacheOf } from '../../common/cache.js'
 import { SERVICE } from '../../common/defaults.js'
 import { DrsError } from '../../common/errors.js'
 import { addressOfRecord, pathOf } from '../../store/layout.js'
@@ -18,7 +18,7 @@ interface Reservation {
 export class Reservations {
   private readonly bySlot = new Map<string, Reservation>()
   /** The last commits, for the writers that lose the answer with their stream and so repeat them. */
-  private readonly commits = new LRUCache<string, { done: Promise<unknown> }>({ max: SERVICE.rememberedCommits })
+  private readonly commits = cacheOf<string, { done: Promise<unknown> }>(SERVICE.rememberedCommits)
 
   constructor (private readonly clock: Clock) {}
 

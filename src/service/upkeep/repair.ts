@@ -1,8 +1,8 @@
-import { LRUCache } from 'lru-cache'
+import { cacheOf } from '../../common/cache.js'
 import { elapsedMs } from '../../common/clock.js'
 import { SERVICE } from '../../common/defaults.js'
 import { Routine, withTimeout } from '../../common/tasks.js'
-import { ZoneMap } from '../../common/zone-map.js'
+import { ZoneMap, joinZones } from '../../common/zone-map.js'
 import { nameOfZone } from '../../common/zone.js'
 import { isAway } from '../../network/peers/absence.js'
 import { piecesOf, zonesByPeer } from '../owners/pieces.js'
@@ -21,6 +21,15 @@ interface Parts
   canvass: Canvass
 }
 
+/** What this node has in common with one neighbour. */
+interface Share {
+  /** As the rosters cut it. */
+  parts: Zone[]
+  /** Joined up, which makes far fewer, and leaves them the same when only other owners change. */
+  zones: Zone[]
+  name: string
+}
+
 // New owners catch up by themselves, so a starved network can do with fewer rounds.
 const STRAINED_DELAY_MS = 10_000
 
@@ -34,9 +43,10 @@ export class Repair {
   private readonly unfit = new Map<Peer, Zone[]>()
   private readonly routine: Routine
   /** The zones last compared with each neighbour, so that a change in the network costs only those it touches. */
-  private readonly compared = new Map<Peer, { zones: string, at: number }>()
+  private readonly compared = new Map<Peer, { name: string, at: number }>()
+  private shares?: { pieces: readonly Piece[], byPeer: Map<Peer, Share> }
   /** The differences that a pull did nothing for, by neighbour and zone. */
-  private readonly fruitless = new LRUCache<string, { sums: string, at: number }>({ max: 4 * SERVICE.maxZones })
+  private readonly fruitless = cacheOf<string, { sums: string, at: number }>(4 * SERVICE.maxZones)
 
   constructor (private readonly parts: Parts) {
     this.routine = new Routine(parts.clock, SERVICE.repairIntervalMs / 3, async () => this.round(), parts.onError)
@@ -76,29 +86,35 @@ export class Repair {
         if (!shared.has(peer)) byPeer.delete(peer)
       }
     }
-    for (const [peer, zones] of shared) {
-      const names = zones.map(nameOfZone).join()
+    for (const [peer, share] of shared) {
       const last = this.compared.get(peer)
       const intervalMs = this.unfit.has(peer) && store.isFull() ? restWhileFullMs(store) : SERVICE.repairIntervalMs
-      const wasJustCompared = last?.zones === names && elapsedMs(clock, last.at) < intervalMs
+      const wasJustCompared = last?.name === share.name && elapsedMs(clock, last.at) < intervalMs
       if (isAway(peer) || wasJustCompared) continue
-      this.compared.set(peer, { zones: names, at: clock.now() })
-      await this.takeTurn(peer, zones)
+      this.compared.set(peer, { name: share.name, at: clock.now() })
+      await this.takeTurn(peer, share)
     }
   }
 
   /** For each other owner, planned or on the roster, the zones that it shares. One that is still being copied waits. */
-  private sharedZones (): Map<Peer, Zone[]> {
+  private sharedZones (): Map<Peer, Share> {
     const { book, seats } = this.parts
+    const pieces = piecesOf(this.parts)
+    if (this.shares?.pieces === pieces) return this.shares.byPeer
     const partnersAt = ({ seat: { roster }, planned = [] }: Piece): Peer[] =>
       [...planned, ...(roster?.owners ?? []).map(member => seats.peerOf(member))]
-    const copied = piecesOf(this.parts).filter(({ seat }) => seats.isReady(seat) || seat.lacksRoom)
-    const shared = zonesByPeer(copied, partnersAt)
-    shared.delete(book.self)
-    return shared
+    const copied = pieces.filter(({ seat }) => seats.isReady(seat) || seat.lacksRoom)
+    const byPeer = new Map<Peer, Share>()
+    for (const [peer, parts] of zonesByPeer(copied, partnersAt)) {
+      if (peer === book.self) continue
+      const zones = joinZones(parts)
+      byPeer.set(peer, { parts, zones, name: zones.map(nameOfZone).join() })
+    }
+    this.shares = { pieces, byPeer }
+    return byPeer
   }
 
-  private async takeTurn (peer: Peer, zones: Zone[]): Promise<void> {
+  private async takeTurn (peer: Peer, { parts, zones }: Share): Promise<void> {
     const { canvass, channels, clock, log, offenders, seats, signal: stopped } = this.parts
     try {
       await channels.whileUp(peer, async up => withTimeout(clock, SERVICE.repairTurnMs, up, async signal => {
@@ -107,7 +123,7 @@ export class Repair {
         const hasOneMissedChange = exchange.terms != null && exchange.terms !== seats.sumOfTerms(zones)
         if (hasOneMissedChange) await canvass.ask(new Map([[peer, zones]]))
         await this.mendAll(exchange, await exchange.lastingOf(differences))
-        const unfit = zones.filter(zone => exchange.lacksRoomIn(zone))
+        const unfit = parts.filter(zone => exchange.lacksRoomIn(zone))
         if (unfit.length > 0) this.unfit.set(peer, unfit)
         else this.unfit.delete(peer)
       }))
