@@ -19,6 +19,8 @@ export const EPOCH = 2_000_000_000_000
 // Node reports unhandled rejections, and takes signals, only between real turns of its event loop.
 const EVENTS_A_REAL_TURN = 2_000
 
+const soonestFirst = (a: Event, b: Event): number => a.at - b.at || a.order - b.order
+
 /** Called from a promise's continuation, this resolves once every other continuation that is ready has run. */
 const microtasksDone = (): Promise<void> => new Promise(resolve => process.nextTick(resolve))
 
@@ -28,16 +30,20 @@ export class VirtualTime {
   now = 0
   /** Where `setImmediate` puts its callback: with the process whose event is running. */
   defer?: (task: Task) => void
-  private readonly events = new TinyQueue<Event>([], (a, b) => a.at - b.at || a.order - b.order)
+  private events = new TinyQueue<Event>([], soonestFirst)
+  /** Those for this very moment, which are most, need no sorting. Any in `events` for it were scheduled earlier. */
+  private readonly immediate: Event[] = []
   private scheduled = 0
+  private cancelled = 0
 
   constructor (private readonly onUncaught: (error: unknown) => void) {}
 
   /** Returns a function that cancels the event. Events for the same moment run in the order of these calls. */
   at (time: number, task: Task): () => void {
     const event: Event = { at: Math.max(time, this.now), order: this.scheduled++, task }
-    this.events.push(event)
-    return () => { event.task = undefined }
+    if (event.at === this.now) this.immediate.push(event)
+    else this.events.push(event)
+    return () => this.cancel(event)
   }
 
   after (delayMs: number, task: Task): () => void {
@@ -88,9 +94,22 @@ export class VirtualTime {
     }
   }
 
+  /** Most timers are cancelled long before their time, and would make the queue many times as large. */
+  private cancel (event: Event): void {
+    event.task = undefined
+    if (2 * ++this.cancelled < this.events.length) return
+    this.events = new TinyQueue(this.events.data.filter(({ task }) => task != null), soonestFirst)
+    this.cancelled = 0
+  }
+
+  private takeNext (): Event | undefined {
+    const isLater = this.events.peek()?.at !== this.now
+    return isLater && this.immediate.length > 0 ? this.immediate.shift() : this.events.pop()
+  }
+
   private runNext (): void {
-    let event = this.events.pop()
-    while (event != null && event.task == null) event = this.events.pop()
+    let event = this.takeNext()
+    while (event != null && event.task == null) event = this.takeNext()
     if (event?.task == null) throw new Error('The scenario waits for something that nothing will bring')
     this.now = event.at
     this.defer = undefined
