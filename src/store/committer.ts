@@ -11,6 +11,8 @@ export interface EntryChange extends Address {
   after?: Entry
   /** The winner's bundle, when a put brought or renewed it. */
   packed?: Uint8Array
+  /** The key had no entry before. */
+  isFirst?: boolean
 }
 
 /** The writes of one commit. Its reads see them. */
@@ -128,6 +130,8 @@ export class Committer {
     const done: Array<[Job, unknown]> = []
     try {
       await this.table.prepare?.()
+      // Its recovery may have brought back the commit that failed, unseen by what was read since.
+      if (!this.isWritable) this.tellOfFailure()
       for (const job of jobs) {
         try {
           done.push([job, await job.run(transaction)])
@@ -142,11 +146,15 @@ export class Committer {
       }
     } catch (error) {
       this.isWritable = false
-      for (const listener of this.listeners) listener.failed?.()
+      this.tellOfFailure()
       for (const job of jobs) job.reject(storageError(error))
       return
     }
     for (const [job, result] of done) job.resolve(result as never)
     for (const listener of this.listeners) listener.committed(transaction.changes)
+  }
+
+  private tellOfFailure (): void {
+    for (const listener of this.listeners) listener.failed?.()
   }
 }
