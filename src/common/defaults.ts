@@ -103,6 +103,8 @@ export const STORE = {
   /** A copy must outlast ours by this much to extend it, or time in transit would add up. */
   renewalSlackMs: 2 * SECOND,
   rememberedZones: 2_048,
+  /** Of small keys, at about 700 bytes each. */
+  rememberedEntries: 4_096,
   /** The occupied slots of large keys that are listed in memory, at about 200 bytes each. */
   indexedSlots: 100_000,
   /** A key with no more slots than this is simply read. */

@@ -90,7 +90,8 @@ export async function changeEntry (transaction: Transaction, change: EntryChange
   }
   for (const key of after == null ? [] : indexKeysOf(after)) transaction.set(key, NO_VALUE)
   transaction.set(ENTRIES + pathOf(change), after == null ? undefined : encodeEntry(after))
-  transaction.changes.push(change)
+  const { position, slot, packed } = change
+  transaction.changes.push({ position, slot, before, after, packed, isFirst: header?.count === 0 })
 }
 
 export async function removeEntry (transaction: Transaction, before: Entry): Promise<void> {

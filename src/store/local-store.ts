@@ -31,6 +31,7 @@ import { LiveIndex } from './live-index.js'
 import { decodeLooseBlock, putLooseBlock } from './loose-blocks.js'
 import { merge } from './merge.js'
 import { Quotas } from './quotas.js'
+import { SmallKeys } from './small-keys.js'
 import { pagesOf, under, yielding } from './table.js'
 import { ZoneDigests } from './zone-digests.js'
 import type { EntryChange, Transaction } from './committer.js'
@@ -68,6 +69,7 @@ export class LocalStore {
   readonly quotas: Quotas
   usage: Usage = decodeUsage(undefined)
   private readonly table: Table
+  private readonly smallKeys = new SmallKeys()
   private readonly sweeper: Routine
   private cancelRecovery?: () => void
   private isOpen = false
@@ -83,7 +85,7 @@ export class LocalStore {
     this.digests = new ZoneDigests(this.table, this.committer)
     this.live = new LiveIndex(this.table, verifier.limits)
     this.quotas = new Quotas(verifier.limits, this.live)
-    this.committer.listeners.add(this.live)
+    this.committer.listeners.add(this.smallKeys).add(this.live)
     this.sweeper = new Routine(clock, STORE.sweepIntervalMs, async () => { await this.sweep() }, onError)
     this.committer.listeners.add({ committed: changes => this.count(changes), failed: () => this.recoverSoon() })
   }
@@ -141,13 +143,26 @@ export class LocalStore {
     return row == null ? { count: 0, slots: [] } : decodeHeader(row) ?? { count: Infinity, slots: [] }
   }
 
+  /** All of a key's entries, if they are so few that its header names them. Otherwise that header. */
+  async glanceAt (position: string): Promise<Entry[] | Header> {
+    const { smallKeys, smallKeys: { version } } = this
+    const remembered = smallKeys.get(position)
+    if (remembered != null) return remembered.filter(entry => this.isInForce(entry))
+    const header = await this.headerOf(position)
+    if (header.slots.length !== header.count) return header
+    const entries = await this.entriesAt(position, header.slots)
+    if (entries.length === header.count) smallKeys.remember(position, [...entries], version)
+    return entries
+  }
+
   /** A page of a key's entries, in slot order. */
-  async pageOf (position: string, after: Slot = '', known?: Header): Promise<EntryPage> {
-    const header = known ?? await this.headerOf(position)
-    if (header.slots.length === header.count) {
-      // The header names every slot, so no scan is needed.
-      return { entries: await this.entriesAt(position, header.slots.filter(slot => slot > after)) }
-    }
+  async pageOf (position: string, after: Slot = ''): Promise<EntryPage> {
+    const glance = await this.glanceAt(position)
+    return Array.isArray(glance) ? { entries: glance.filter(({ slot }) => slot > after) } : this.scan(position, after)
+  }
+
+  /** The same for a key that is known to be large. */
+  async scan (position: string, after: Slot): Promise<EntryPage> {
     const range = { ...under(`${ENTRIES}${position}/`), gt: ENTRIES + pathOf({ position, slot: after }) }
     const rows = await this.table.scan(range, STORE.scanPageEntries)
     const isLastPage = rows.length < STORE.scanPageEntries
@@ -334,9 +349,14 @@ export class LocalStore {
   private current (address: Address, row: Uint8Array): Entry | undefined {
     const entry = decodeEntry(address, row)
     if (entry == null) this.commit(async transaction => takeEntry(transaction, address)).catch(this.onError)
-    else if (deadlineOf(entry) <= this.clock.now()) this.sweeper.soon()
-    else return entry
-    return undefined
+    return entry != null && this.isInForce(entry) ? entry : undefined
+  }
+
+  /** One that is past its deadline is swept soon. */
+  private isInForce (entry: Entry): boolean {
+    const isDue = deadlineOf(entry) <= this.clock.now()
+    if (isDue) this.sweeper.soon()
+    return !isDue
   }
 
   private count (changes: EntryChange[]): void {

@@ -41,15 +41,16 @@ export class Candidates {
     }
     if (maxDead === Infinity) return store.pageOf(position, slot)
 
-    const header = await store.headerOf(position)
-    if (header.count <= STORE.unindexedSlots) return this.without(await store.pageOf(position, slot, header), maxDead)
+    const glance = await store.glanceAt(position)
+    if (Array.isArray(glance)) return this.without({ entries: glance.filter(entry => entry.slot > slot) }, maxDead)
+    if (glance.count <= STORE.unindexedSlots) return this.without(await store.scan(position, slot), maxDead)
     const occupied = await store.live.slotsOf(position)
-    const dead = header.count - occupied.length
+    const dead = glance.count - occupied.length
     const omitsDead = dead > maxDead
     this.isPartial ||= omitsDead
     // A scan costs less for each entry than the index does.
     if (this.idHalf != null || (omitsDead && dead > occupied.length / 2)) return this.listed(occupied, slot)
-    return this.without(await store.pageOf(position, slot), omitsDead ? 0 : Infinity)
+    return this.without(await store.scan(position, slot), omitsDead ? 0 : Infinity)
   }
 
   private without (page: EntryPage, maxDead: number): EntryPage {
