@@ -1,4 +1,5 @@
 import * as dagCbor from '@ipld/dag-cbor'
+import { Tokenizer, tokensToObject } from 'cborg'
 import { fromUtf8 } from './bytes.js'
 import { DrsError, coded } from './errors.js'
 import type { ErrorCode } from './errors.js'
@@ -27,6 +28,7 @@ const LEAST_OF_WIDTH = [24, 2 ** 8, 2 ** 16, 2 ** 32]
 const FALSE = 0xf4
 const NULL = 0xf6
 const FLOAT_64 = 0xfb
+const SCANNED = { ...dagCbor.decodeOptions, rejectDuplicateMapKeys: false }
 
 /**
  * Decodes untrusted dag-cbor. The codec has no bound on depth or count, and accepts unsorted keys, short or
@@ -36,10 +38,18 @@ export function decodeCanonical (bytes: Uint8Array, bounds: CborBounds): Decoded
   try {
     const scanner = new Scanner(bytes, bounds)
     scanner.item(0)
-    return { value: dagCbor.decode(bytes), fieldSizes: scanner.fieldSizes, items: scanner.items }
+    scanner.checkEnd()
+    return { value: decodeScanned(bytes), fieldSizes: scanner.fieldSizes, items: scanner.items }
   } catch (error) {
     throw coded(error, bounds.code, 'Not canonical dag-cbor')
   }
+}
+
+/** As `dagCbor.decode` does, without what that sets up for each call and the checks that the scan has made. */
+function decodeScanned (bytes: Uint8Array): unknown {
+  // The byte strings of a Buffer would be views of it, and not copies.
+  const plain = new Uint8Array(bytes.buffer, bytes.byteOffset, bytes.byteLength)
+  return tokensToObject(new Tokenizer(plain, SCANNED), SCANNED)
 }
 
 /** Decodes a list of byte strings as views of `bytes`, where the codec would copy each. */
@@ -79,8 +89,12 @@ class Scanner {
     if (count > (this.bounds.maxItems ?? Infinity)) throw new Error(`more than ${this.bounds.maxItems} items`)
     const list = []
     while (list.length < count) list.push(this.bytes.subarray(this.skip(this.lengthOf(Major.Bytes)), this.offset))
-    if (this.offset < this.bytes.byteLength) throw new Error('bytes follow its end')
+    this.checkEnd()
     return list
+  }
+
+  checkEnd (): void {
+    if (this.offset < this.bytes.byteLength) throw new Error('bytes follow its end')
   }
 
   private lengthOf (major: Major): number {

@@ -143,7 +143,7 @@ class Registrar implements Registration {
     const startedAt = clock.now()
     this.mayBeStored = true
     this.version = undefined
-    const receipt = await store.publish(this.key, this.record.value, { ...life, id, grant, signer, signal, timeoutMs })
+    const receipt = await store.publish(this.key, this.record.value, { id, grant, signer, signal, timeoutMs, ...life })
     this.version = receipt.version
     signal.throwIfAborted()
     this.nextBeatAt = this.pace.nextAfter(startedAt)

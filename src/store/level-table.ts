@@ -20,8 +20,8 @@ export class LevelTable implements Table {
     return canReadAtOnce ? this.db.getSync(key) : this.db.get(key)
   }
 
-  async scan (range: KeyRange, limit: number): Promise<Row[]> {
-    return this.db.iterator({ ...range, limit, highWaterMarkBytes: 1_048_576 }).all()
+  async scan ({ gt, lt }: KeyRange, limit: number): Promise<Row[]> {
+    return this.db.iterator({ gt, lt, limit, highWaterMarkBytes: 1_048_576 }).all()
   }
 
   async write (writes: Write[]): Promise<void> {

@@ -1,6 +1,6 @@
 import { describe, expect, it } from 'vitest'
 import { Random } from '../../scripts/support/random.js'
-import { ZoneMap } from '../../src/common/zone-map.js'
+import { ZoneMap, joinZones } from '../../src/common/zone-map.js'
 import { inZone, nextInZone } from '../../src/common/zone.js'
 import { DigestGrid } from '../../src/store/digest-grid.js'
 
@@ -32,6 +32,16 @@ describe('a zone map', () => {
       expect(rebuilt.entries()).toEqual(map.entries())
     }
   })
+})
+
+it('joins zones so that each of their positions is in exactly one, however they were cut', () => {
+  for (let run = 0; run < 100; run++) {
+    const zones = Array.from({ length: 6 }, anyZone)
+    const joined = joinZones(zones)
+    const covered = HEADS.filter(head => zones.some(zone => inZone(zone, head)))
+    expect(HEADS.flatMap(head => joined.filter(zone => inZone(zone, head)).map(() => head))).toEqual(covered)
+    expect(joinZones(covered.map(value => ({ mask: HEADS[63], value })))).toEqual(joined)
+  }
 })
 
 it('finds the next stretch of a zone', () => {

@@ -114,7 +114,7 @@ export function writeRoutes (store: Drs, limits: Limits, findSigner: FindSigner)
     }
     const life = expires === 'never' ? { expiresInMs: Infinity } : expires == null ? {} : { expires: new Date(expires) }
     const start = notBefore == null ? undefined : new Date(notBefore)
-    return store.publish(key, value, { ...options, ...life, notBefore: start, signer, signal })
+    return store.publish(key, value, Object.assign({}, options, life, { notBefore: start, signer, signal }))
   }
 
   return [

@@ -108,7 +108,7 @@ export class Dispatcher {
   standingSince (before: Standing, key: RecordKey, withDetails: boolean): Standing {
     const now = this.standingAt(key)
     const standing = isSameStanding(before, now) ? now : { term: now.term, behind: true }
-    return withDetails ? { ...standing, ...this.standings.detailsAt(key) } : standing
+    return withDetails ? Object.assign(this.standings.detailsAt(key), standing) : standing
   }
 
   private routeFor ({ op }: Message): Route {

@@ -92,21 +92,38 @@ export function optionalList<Value> ({ read, write }: Field<Value[]>): OptionalF
   return optional({ read: (value, name) => read(value ?? [], name), write })
 }
 
+interface Column extends Field<unknown> {
+  name: string
+  isOptional: boolean
+}
+
+const columns = new WeakMap<Fields, Column[]>()
+
+/** In a list, and all of one shape, which is several times quicker to go through for every message. */
+function columnsOf (fields: Fields): Column[] {
+  let list = columns.get(fields)
+  if (list == null) {
+    list = Object.entries(fields).map(([name, field]) => (
+      { name, read: field.read, write: field.write, isOptional: 'isOptional' in field }
+    ))
+    columns.set(fields, list)
+  }
+  return list
+}
+
 /** Fields that are not declared are left out: they may come from a later release. */
 export function readFields<F extends Fields> (fields: F, message: Message): Values<F> {
   const values: Message = {}
-  for (const name in fields) {
-    const field = fields[name]
+  for (const { name, read, isOptional } of columnsOf(fields)) {
     const value = message[name]
-    if (value !== undefined || !('isOptional' in field)) values[name] = field.read(value, name)
+    if (value !== undefined || !isOptional) values[name] = read(value, name)
   }
   return values as Values<F>
 }
 
 /** Adds the values to `message`, but for those that are undefined. */
 export function writeFields<F extends Fields> (fields: F, values: Values<F>, message: Message = {}): Message {
-  for (const name in fields) {
-    const { write } = fields[name]
+  for (const { name, write } of columnsOf(fields)) {
     const value = (values as Message)[name]
     if (value !== undefined) message[name] = write == null ? value : write(value)
   }

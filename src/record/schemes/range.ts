@@ -8,7 +8,10 @@ export interface DateRange {
 }
 
 export function rangeOf ({ start, end }: ValidityRequest): DateRange {
-  return { ...(start == null ? {} : { start }), ...(end === Infinity ? {} : { end }) }
+  const range: DateRange = {}
+  if (start != null) range.start = start
+  if (end !== Infinity) range.end = end
+  return range
 }
 
 /** Reads `start` and `end` from a validity map that also has the fields in `required`. */

@@ -17,7 +17,7 @@ export const ttlScheme: ValidityScheme<TimeToLive> = {
       throw new DrsError('ERR_INVALID_ARGUMENT', 'The ttl scheme needs ttlMs, a whole number of milliseconds above 0')
     }
     warnIfDate(request.ttlMs, 'ttlMs', request.now)
-    return { ...rangeOf(request), ttl: request.ttlMs }
+    return { ttl: request.ttlMs, ...rangeOf(request) }
   },
   validate ({ validity }) {
     const { start, end, ttl } = readRange(validity, ['ttl'])

@@ -71,7 +71,7 @@ export class CatchUp extends Chore<Lag> {
       const delayMs = named != null || !piece.seat.isChecked ? 0 : HEAD_START_MS + rank * TURN_MS
       const sponsor = named !== self && piece.seat.isChecked ? named : undefined
       const absences = [...roster.owners, ...roster.sources].map(member => isAway(seats.peerOf(member)))
-      return { ...piece, roster, sponsor, delayMs, name: nameOfPiece(piece, named?.head, absences) }
+      return { name: nameOfPiece(piece, named?.head, absences), roster, sponsor, delayMs, ...piece }
     })
   }
 

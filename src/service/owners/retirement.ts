@@ -44,7 +44,7 @@ export class Retirement extends Chore {
       const patienceMs = seats.isOwner(piece.seat.roster) ? SUCCESSION_PATIENCE_MS : CATCH_UP_PATIENCE_MS
       const delayMs = self.isLeaving ? LEAVERS_PATIENCE_MS : patienceMs
       const isStuck = piece.seat.roster != null && lacksMajority(seats, piece.seat.roster)
-      return { ...piece, name: nameOfPiece(piece, self.isLeaving, isStuck), delayMs, isStuck, isFallback: true }
+      return { name: nameOfPiece(piece, self.isLeaving, isStuck), delayMs, isStuck, isFallback: true, ...piece }
     })
   }
 

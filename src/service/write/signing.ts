@@ -40,7 +40,7 @@ export class Signing {
     const needsBeacon = publication.scheme === FRESH && publication.beacon == null && publication.validity === undefined
     const beacon = needsBeacon ? await fetchBeacon(drandUrl, verifier.drandChain, signal) : publication.beacon
     const guard = Math.max(leastGuard, publication.guard ?? 0)
-    const draft = { ...publication, expiresInMs: this.lifeMs(), previous, guard, beacon, signal }
+    const draft = Object.assign({}, publication, { expiresInMs: this.lifeMs(), previous, guard, beacon, signal })
     const record = await unlessAborted(signRecord(signer, draft, verifier, clock.now()), signal)
     if (publication.onSigned != null) await unlessAborted(Promise.resolve(publication.onSigned(record)), signal)
     ticket.noteSigned(record)
