@@ -4,24 +4,21 @@ import { equal } from 'node:assert'
 import { once } from 'node:events'
 import { readFileSync } from 'node:fs'
 import { mkdtemp, rm } from 'node:fs/promises'
-import { Agent, request } from 'node:http'
 import { tmpdir } from 'node:os'
 import { join } from 'node:path'
 import { setTimeout as sleep } from 'node:timers/promises'
 import { parseArgs } from 'node:util'
 import { Worker } from 'node:worker_threads'
-import { DrsError } from '../../dist/common/errors.js'
 import { discover, register } from '../../dist/discovery/index.js'
 import { createNode } from '../../dist/index.js'
 import { readToken } from '../../src/daemon/api-files.js'
 import { startDaemon } from '../../test/support/daemon.js'
-import { figure, hardware, median, percentile, range, sum, table, timeEach } from '../support/figures.js'
+import { figure, hardware, median, percentile, range, sum, table } from '../support/figures.js'
 import { eventually } from '../support/trial.js'
+import { TTL_MS, storeAt } from './registrars.js'
 import type { ServiceView } from '../../dist/discovery/index.js'
 import type { Daemon } from '../../test/support/daemon.js'
 
-const TTL_MS = 30_000
-const HEARTBEAT_MS = 20_000
 const CHANGE_INTERVAL_MS = 500
 const CHANGE_DEADLINE_MS = 10_000
 const TICKS_PER_SECOND = 100
@@ -32,22 +29,6 @@ const { values } = parseArgs({ options: { instances: text(5_000), services: text
 const [instances, services, size, seconds] = [values.instances, values.services, values.daemons, values.seconds].map(Number)
 const nameOf = (index: number): string => `service-${index % services}`
 const countOf = (service: number): number => Math.ceil((instances - service) / services)
-
-/** Each write is a request of its own, as from a registrar beside the daemon, but on a connection that stays open. */
-async function storeAt ({ api, directory }: Daemon): Promise<Parameters<typeof register>[0]> {
-  const agent = new Agent({ keepAlive: true })
-  const headers = { authorization: `Bearer ${await readToken(directory)}`, 'content-type': 'application/json' }
-  const post = async (path: string, { signal: _signal, ...body }: Record<string, unknown>): Promise<{ version: number }> => {
-    const [response] = await once(request(api + path, { method: 'POST', agent, headers }).end(JSON.stringify(body)), 'response')
-    const { error, version } = JSON.parse(Buffer.concat(await response.toArray()).toString())
-    if (error != null) throw new DrsError(error.code, error.message)
-    return { version }
-  }
-  return {
-    publish: async (key, value, options) => post('/v1/publish', { key, value, ...options }),
-    delete: async (key, options) => post('/v1/delete', { key, ...options })
-  }
-}
 
 function usageOf (pid: number): { cpuSeconds: number, megabytes: number } {
   const fields = readFileSync(`/proc/${pid}/stat`, 'utf8').split(') ')[1].split(' ')
@@ -67,23 +48,23 @@ async function timeChange (view: ServiceView, isListed: boolean, change: () => P
 }
 
 async function measure (daemons: Daemon[]): Promise<boolean> {
-  const stores = await Promise.all(daemons.map(storeAt))
+  const apis = await Promise.all(daemons.map(async ({ api, directory }) => ({ api, token: await readToken(directory) })))
+  const stores = apis.map(storeAt)
+  const names = range(services).map(nameOf)
   const trouble = { falseRemovals: 0, staleSpells: 0, failedWrites: 0 }
   const options = { ttlMs: TTL_MS, onError: () => trouble.failedWrites++ }
   const observer = await createNode({ bootstrap: daemons[0].addresses, client: true })
   const onStale = (isStale: boolean): void => { trouble.staleSpells += Number(isStale) }
   const views: ServiceView[] = []
   for (const service of range(services)) views.push(await discover(observer.services.drs, nameOf(service), { onStale }))
-  const workerData = { address: daemons[size - 1].dns, names: range(services).map(nameOf), counts: range(services).map(countOf) }
+  const workerData = { address: daemons[size - 1].dns, names, counts: range(services).map(countOf) }
   const asker = new Worker(new URL('dns-asker.js', import.meta.url), { workerData, execArgv: [] })
   await once(asker, 'message')
 
   const startedAt = performance.now()
-  await timeEach(instances, 32, async index => {
-    // Over one heartbeat's time, as instances that did not start together would beat.
-    await sleep(Math.max(0, startedAt + index * HEARTBEAT_MS / instances - performance.now()))
-    const instance = { id: `${index}`, host: `10.${index >> 16}.${index >> 8 & 255}.${index & 255}`, port: 8080, tags: ['eu'] }
-    await register(stores[Math.floor(index / services) % size], nameOf(index), instance, options)
+  const registrars = new Worker(new URL('registrars.js', import.meta.url), { workerData: { apis, names, instances }, execArgv: [] })
+  await new Promise((resolve, reject) => {
+    registrars.on('error', reject).on('message', news => news === 'registered' ? resolve(news) : options.onError())
   })
   console.log(`Registered after ${figure((performance.now() - startedAt) / 1_000)} s.`)
   const missingFrom = (list: ServiceView['instances'], service: number): number => countOf(service) - list.filter(({ id }) => id !== EXTRA).length
