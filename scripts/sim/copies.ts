@@ -62,6 +62,15 @@ export class Copies {
     return 2 * full.length >= owners.length
   }
 
+  /** Whether the slot's newest record is of a write that failed, and lies with a stand-in for lack of room. */
+  isShutOut (slot: Slot): boolean {
+    const newest = this.newest(slot)
+    const { writes } = this.scene.checker.historyOf(slot.key, slot.name)
+    const hasFailed = newest?.place != null && !hasSucceeded(writes[newest.place])
+    const isWithAnOwner = this.ownersOf(slot.key).some(({ disk }) => holdingOf(disk, slot) != null)
+    return hasFailed && !isWithAnOwner && this.isOverfull(slot.key)
+  }
+
   /** Whether some limit may have an owner refuse a new record in the slot. */
   mayRefuse (slot: Slot): boolean {
     const { maxStoreBytes, maxSlotsPerKey = Infinity } = this.scene.mix.limits

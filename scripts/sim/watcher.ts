@@ -58,7 +58,7 @@ export class Watcher {
       // Nor from such a deletion, which it hears of without an event if the slot was empty.
       const heardWhatIsGone = seen == null && writes.some(({ kind, isExcused, startedAt, version }) =>
         kind === 'delete' && isExcused && startedAt > this.startedAt && version > newest)
-      if (seen === truth || sawWhatIsGone || heardWhatIsGone) return []
+      if (seen === truth || sawWhatIsGone || heardWhatIsGone || (seen == null && copies.isShutOut(slot))) return []
       const message = `${node.name}'s watch ends on ${show(seen)}, and the network on ${show(truth)}`
       return [{ kind: 'watch-behind', key, slot: slot.name, message, since: writes[truth ?? seen ?? 0].startedAt }]
     })
