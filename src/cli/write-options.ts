@@ -10,6 +10,7 @@ import { parseCount, parseDuration, readDuration } from '../files/units.js'
 import { nameOfInput, readBundle, readInput } from './input.js'
 import { parsed, repeated } from './options.js'
 import { peerIdsFor } from './read-options.js'
+import { checkFileAsValue } from './value-file.js'
 import type { LifeOptions } from '../record/life.js'
 import type { Beacon } from '../record/schemes/fresh.js'
 import type { SignOptions } from '../record/sign.js'
@@ -82,6 +83,7 @@ export async function signOptionsOf (
   if (beacon != null && (ttl != null || (scheme ?? 'fresh') !== 'fresh')) {
     throw usageError('A beacon belongs to the fresh scheme; leave out --beacon, or --scheme and --ttl')
   }
+  const sealTo = await peerIdsFor(directory, flags.sealTo)
   return {
     id,
     version,
@@ -91,17 +93,19 @@ export async function signOptionsOf (
     ttlMs: ttl,
     beacon: beacon == null ? undefined : await readBeacon(beacon),
     grant: grant == null ? undefined : await readBundle(grant),
-    sealTo: await peerIdsFor(directory, flags.sealTo)
+    ...(sealTo == null ? {} : { sealTo })
   }
 }
 
-export async function valueOf (argument: string | undefined, { file, valueFormat }: RecordFlags): Promise<unknown> {
+export async function valueOf (argument: string | undefined, flags: RecordFlags): Promise<unknown> {
+  const { file, valueFormat } = flags
   if (argument != null && file != null) throw usageError('Give a VALUE or --file, not both')
   const path = argument === '-' ? argument : file
   if (path == null && argument == null) {
     throw usageError('There is no value; give one after the key, or --file FILE, or - for standard input')
   }
   const given = path == null ? argument as string : await readInput(path)
+  if (typeof given !== 'string') checkFileAsValue(given, nameOfInput(path as string), flags.sealTo != null)
   const format = valueFormat ?? (path == null ? 'text' : 'bytes')
   if (format === 'bytes') return typeof given === 'string' ? new TextEncoder().encode(given) : given
   const text = typeof given === 'string' ? given : decodeText(given, { source: path as string })

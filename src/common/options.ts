@@ -2,8 +2,9 @@
 // belongs to another call. Any other name only gets a warning, since one object may serve several libraries.
 import { cacheOf } from './cache.js'
 import { DrsError, quote } from './errors.js'
+import { isMap } from './is-map.js'
 import { editDistance } from './spelling.js'
-import { trapInId } from './traps.js'
+import { trapInGrantPrefix, trapInId } from './traps.js'
 import { warnOnce } from './warn.js'
 
 const words = (text: string): string[] => text.split(' ').filter(word => word !== '')
@@ -120,7 +121,7 @@ export function checkOptions (call: Call, options: unknown, further: unknown[] =
   }
   for (const name in options) {
     const value = (options as Record<string, unknown>)[name]
-    const slip = slipIn(call, name, value)
+    const slip = slipIn(call, name, value) ?? slipAmong(call, name, options as Record<string, unknown>)
     if (slip != null) warnOnce(slip)
     if (HARMLESS[call].has(name) || value == null) continue
     const fault = verdicts.get(`${call}/${name}`) ?? faultOf(call, name)
@@ -131,11 +132,18 @@ export function checkOptions (call: Call, options: unknown, further: unknown[] =
 }
 
 /** `createRecord` and the HTTP API take the value among the options, and `publish` does not. */
-export function warnOfOptionsInValue (value: unknown): void {
-  const isWrapper = typeof value === 'object' && value !== null && Object.hasOwn(value, 'value')
-  const names = isWrapper ? Object.keys(value).filter(name => name !== 'value') : []
-  if (names.length === 0 || !names.every(name => name === 'key' || TAKEN.publish.includes(name))) return
-  warnOnce(`${quote(names[0])} is stored as a part of the value; the options of publish are its third argument`)
+export function trapInValue (value: unknown, options: object): string | undefined {
+  if (!isMap(value)) return undefined
+  if (value.cid != null && Array.isArray(value.blocks)) {
+    return 'The value is a signed record, and is stored as plain data; publish such a record with put'
+  }
+  const names = Object.hasOwn(value, 'value') ? Object.keys(value).filter(name => name !== 'value') : []
+  const isWrapper = names.length > 0 && names.every(name => name === 'key' || TAKEN.publish.includes(name))
+  if (isWrapper && Object.keys(options).length === 0) {
+    return `${quote(names[0])} is stored as a part of the value; the options of publish are its third argument`
+  }
+  const isUnsealed = Object.hasOwn(value, 'sealTo') && (options as { sealTo?: unknown }).sealTo == null
+  return isUnsealed ? 'sealTo is a part of the value, so nothing is sealed; give it among the options' : undefined
 }
 
 /** Otherwise `keepAlive: 'yes'` would count as no. */
@@ -145,11 +153,21 @@ export function checkFlags<Options extends object> (options: Options, ...names: 
 }
 
 function slipIn (call: Call, name: string, value: unknown): string | undefined {
-  // An ifVersion is taken from a read, which may have found nothing.
-  const isBlank = value === null ? GUARDS.has(name) : value === undefined && name === 'ifVersion'
+  // An ifVersion is taken from a read, which may have found nothing, and a sealTo from a setting that may be missing.
+  const isBlank = value === null ? GUARDS.has(name) : value === undefined && (name === 'ifVersion' || name === 'sealTo')
   if (isBlank) return `${name} is ${String(value)} in ${call}, which counts as leaving it out`
   if (name === 'signers' && Array.isArray(value) && value.length === 0) return 'signers is empty, so nothing is found'
+  if (call === 'createGrant' && name === 'prefix') return trapInGrantPrefix(value)
   return name === 'id' && typeof value === 'string' ? trapInId(value) : undefined
+}
+
+/** For the options that a call passes over, where their caller may count on them. */
+function slipAmong (call: Call, name: string, options: Record<string, unknown>): string | undefined {
+  if (call === 'publish' && name === 'decryptWith' && options.decryptWith != null && options.sealTo == null) {
+    return 'decryptWith seals nothing, so anyone can read this value; to seal it, give sealTo'
+  }
+  const isForLater = call === 'delete' && name === 'notBefore' && options.notBefore != null
+  return isForLater ? 'A deletion takes effect at once, whatever its notBefore' : undefined
 }
 
 /** Empty for a name that is unrelated. */

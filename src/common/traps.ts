@@ -28,6 +28,9 @@ function adviceOn (text: string, traps: Traps): string | undefined {
 
 export function trapInFilter (filter: string): string | undefined {
   const [, field = '', operand = ''] = COMPARISON.exec(filter.trim().slice(0, MAX_CHARACTERS)) ?? []
+  if (field.trim() === 'expires' && /^\d{9,10}$/.test(operand)) {
+    return `The filter ${quote(filter)} takes its number as milliseconds since 1970; give a date, or add 000`
+  }
   const advice = adviceOn(operand, OF_OPERANDS)
   if (advice == null) return trapInField(field.trim())
   return `The filter ${quote(filter)} compares with the text ${quote(operand)}: ${advice}`
@@ -43,6 +46,18 @@ export function trapInPrefix (prefix: string): string | undefined {
   return `* is no wildcard in the prefix ${quote(prefix)}; /a selects all that lies below /a`
 }
 
+/** For a query that has found nothing. */
+export function trapInEmptyPrefix (prefix: string): string | undefined {
+  if (!/[-_.:]$/.test(prefix)) return undefined
+  return `The prefix selects only what starts with ${quote(`${prefix}/`)}; for any start of an id, filter with id^=`
+}
+
+/** A grant cannot be revoked. */
+export function trapInGrantPrefix (prefix: unknown): string | undefined {
+  if (prefix === '' || prefix === undefined) return "The grant's prefix is empty, so it covers every name of its owner"
+  return typeof prefix === 'string' ? trapInPrefix(prefix) : undefined
+}
+
 export function trapInId (id: string): string | undefined {
   return BLANK.test(id) ? `The id ${quote(id)} looks like a slip in a template` : undefined
 }
@@ -50,7 +65,9 @@ export function trapInId (id: string): string | undefined {
 /** For a read that has found nothing. */
 export function trapInEmptyKey (key: string, id = ''): string | undefined {
   const pattern = [key, id].find(text => text.includes('*'))
-  return pattern == null ? trapInKey(key) : `* is no wildcard in ${quote(pattern)}, which is taken as it stands`
+  if (pattern != null) return `* is no wildcard in ${quote(pattern)}, which is taken as it stands`
+  const ofFolder = /\w\/$/.test(key) ? `${quote(key)} is one key, slash and all, and no folder of keys` : undefined
+  return trapInKey(key) ?? ofFolder
 }
 
 export function trapInKey (key: string): string | undefined {
@@ -58,6 +75,6 @@ export function trapInKey (key: string): string | undefined {
   if (key.trim() !== key) return `The key ${quote(key)} starts or ends with white space, which counts as part of it`
   if (/%(2F|3A|20|40)/i.test(key)) return `The key ${quote(key)} looks percent-encoded, and is taken as it stands`
   if (/^(["']).*\1$/s.test(key)) return `The quotes around the key ${quote(key)} count as part of it`
-  const looksOwned = /^\/*(iprs|ipsr|ipns):?\//i.test(key) && !/^\/(iprs|ipns)\//.test(key)
+  const looksOwned = /^\/*(iprs|ipsr|ipns|12D3KooW\w{44}):?\//i.test(key) && !/^\/(iprs|ipns)\//.test(key)
   return looksOwned ? `Anyone may write under ${quote(key)}; an owned key starts with exactly /iprs/` : undefined
 }

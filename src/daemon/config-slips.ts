@@ -2,6 +2,7 @@
 import { unwatchFile, watchFile } from 'node:fs'
 import { readdir } from 'node:fs/promises'
 import { join } from 'node:path'
+import { quote } from '../common/errors.js'
 import { readSmallFile } from '../files/durable.js'
 import { quotePath } from '../files/errors.js'
 import { decodeText } from '../files/text.js'
@@ -12,7 +13,7 @@ const LOOKS_LIKE_SETTINGS = /^(\.env|\.drsrc|(config|settings|drs)\.(env|ya?ml|t
 const LOOK_INTERVAL_MS = 2_000
 
 /** Logs what it finds now, and any later change to the file. Resolves with a function that ends the latter. */
-export async function logConfigSlips (directory: string, log: Logger): Promise<() => void> {
+export async function logConfigSlips (directory: string, hasSwarmKey: boolean, log: Logger): Promise<() => void> {
   const path = join(directory, NAME)
   const bytes = await readSmallFile(path)
   const text = bytes == null ? '{}' : decodeText(bytes, { source: path })
@@ -26,8 +27,16 @@ export async function logConfigSlips (directory: string, log: Logger): Promise<(
     log.warn({ event: 'unread-config' }, `${quotePath(path)} has ${name} more than once, and only the last counts`)
   }
   for (const name of await readdir(directory).catch(() => [])) {
+    if (name === 'swarm.key' && !hasSwarmKey) {
+      const fault = `${quotePath(join(directory, name))} is not read, so any node can connect`
+      log.warn({ event: 'unread-config' }, `${fault}; name it with --swarm-key-file`)
+    }
     if (name === NAME || !LOOKS_LIKE_SETTINGS.test(name)) continue
     log.warn({ event: 'unread-config' }, `${quotePath(join(directory, name))} is not read; settings go in ${NAME}`)
+  }
+
+  for (const name of Object.keys(process.env).filter(name => /^drs_/i.test(name) && !name.startsWith('DRS_'))) {
+    log.warn({ event: 'unread-config' }, `The variable ${quote(name)} is not read; write its name in capitals`)
   }
 
   const onChange = ({ mtimeMs }: { mtimeMs: number }, before: { mtimeMs: number }): void => {

@@ -58,7 +58,7 @@ export async function serve (directory: string, config: Config, log: Logger, met
   }
 
   try {
-    closers.push(await logConfigSlips(directory, log))
+    closers.push(await logConfigSlips(directory, options.swarmKey != null, log))
     const datastore = keep(await openDatastore(directory, config.datastore))
     const libp2p = { metrics: metrics?.component, logger: libp2pLogger(log) }
     const keys = async (): Promise<PrivateKey[]> => [...(await keyring.all()).values()]

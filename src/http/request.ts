@@ -14,16 +14,21 @@ export function readQuery ({ query = NO_PARAMETERS }: Route, { url }: FastifyReq
 
 export function readBody ({ body }: Route, request: FastifyRequest): unknown {
   if (body == null) {
-    // Ignored, a list of peers to forget would stand for all of them.
-    const isMisplaced = request.method === 'DELETE' && /\w/.test(String(request.body ?? ''))
-    if (isMisplaced) throw new DrsError('ERR_INVALID_ARGUMENT', 'The route has no body; use parameters in the URL')
-    return undefined
+    if (!hasMisplacedBody(request)) return undefined
+    throw new DrsError('ERR_INVALID_ARGUMENT', 'The route has no body; use parameters in the URL')
   }
   const type = request.headers['content-type']?.split(';')[0].trim().toLowerCase()
   const bytes = request.body as Buffer | undefined ?? Buffer.alloc(0)
   if (type != null && type === body.alternative?.type) return body.alternative.read(bytes)
   if (type !== body.type) throw wrongTypeError(body)
   return body.type === JSON_TYPE ? validate(body.schema, decodeJson(decodeText(bytes)), 'field') : bytes
+}
+
+/** Ignored, a list of peers to forget would stand for all of them, and filters would let everything through. */
+function hasMisplacedBody ({ body, headers, method }: FastifyRequest): boolean {
+  // Fastify does not read the body of a GET. Some clients send {} or null for none.
+  if (method === 'GET') return Number(headers['content-length']) > 'null'.length
+  return method === 'DELETE' && /\w/.test(String(body ?? ''))
 }
 
 export function wrongTypeError (body: NonNullable<Route['body']>): DrsError {

@@ -53,9 +53,13 @@ export function route<Query, Body> (definition: Route<Query, Body>): Route {
 export function noteDoubtIn (reply: FastifyReply): OperationOptions['onProgress'] {
   return event => {
     if (event.type === 'drs:unconfirmed') void reply.header(UNCONFIRMED_HEADER, 'true')
-    const advice = takeAdvice(event)
-    if (advice != null) addNote(reply, advice)
+    noteAdviceIn(reply, event)
   }
+}
+
+export function noteAdviceIn (reply: FastifyReply, event: DrsProgressEvents): void {
+  const advice = takeAdvice(event)
+  if (advice != null) addNote(reply, advice)
 }
 
 /** Advice is for the caller, so this keeps it out of the daemon's log. */

@@ -12,7 +12,7 @@ import { hostOf } from '../network/libp2p/host.js'
 import { isInMemory, listenFailureOf } from '../network/libp2p/internals.js'
 import { parseAddress } from '../network/peers/contacts.js'
 import { DrsService } from '../service/service.js'
-import { forPrivateNetwork, resolveSettings } from '../service/settings.js'
+import { forPrivateNetwork, isOptionOfService, resolveSettings } from '../service/settings.js'
 import { connectionManagerOf } from './connection-limit.js'
 import { openEnvironment } from './environment.js'
 import { withLazyWindowUpdates } from './tuning/packets.js'
@@ -29,10 +29,14 @@ const NODE_OPTIONS = ['directory', 'listen', 'announce', 'privateKey', 'swarmKey
 
 /** A started libp2p node with the record store as `services.drs`. It has tried its peers by the time it returns. */
 export async function createNode (options: NodeOptions = {}): Promise<DrsNode> {
+  if (typeof options !== 'object') {
+    throw new DrsError('ERR_INVALID_ARGUMENT', 'Give the options of createNode as an object, such as { directory }')
+  }
   const { directory, listen, announce, privateKey, swarmKey, mdns, maxConnections, libp2p, ...init } = options
   const isPrivate = swarmKey != null || libp2p?.connectionProtector != null
   const settings = resolveSettings(isPrivate ? forPrivateNetwork(init) : init, NODE_OPTIONS)
   checkFlags(options, 'mdns')
+  checkOverrides(libp2p)
   if (/^~[\\/]/.test(directory ?? '')) warnOnce('Only a shell expands ~, so the directory is made in a folder named ~')
   const connectionManager = connectionManagerOf({ libp2p, maxConnections })
   const givenListen = listen == null ? undefined : textOfAddresses(listen, 'listen')
@@ -88,6 +92,18 @@ async function assemble (
       directory: () => ({ beforeStart: environment.reopen, start () {}, stop () {}, afterStop: environment.close })
     }
   })
+}
+
+/** libp2p passes over the names that it does not know, so a swarm key among its options would leave the node open. */
+function checkOverrides (overrides: object | undefined): void {
+  for (const [name, value] of Object.entries(overrides ?? {})) {
+    if (value == null || name === 'datastore') continue
+    if (name === 'addresses') warnOnce('libp2p.addresses is ignored; give createNode listen and announce')
+    else if (name === 'privateKey') warnOnce('libp2p.privateKey is ignored; give privateKey to createNode itself')
+    else if (NODE_OPTIONS.includes(name) || isOptionOfService(name)) {
+      throw new DrsError('ERR_INVALID_ARGUMENT', `${name} is no option of libp2p; give it to createNode itself`)
+    }
+  }
 }
 
 /** libp2p only notes the peers that it discovers. */

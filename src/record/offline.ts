@@ -2,11 +2,13 @@
 import { formatTime, systemClock } from '../common/clock.js'
 import { DrsError } from '../common/errors.js'
 import { checkOptions } from '../common/options.js'
+import { warnOnce } from '../common/warn.js'
 import { bundleOf, unpack } from './bundle.js'
 import { parseKey, warnOfKey } from './key.js'
 import { justReceived, openedResultOf } from './result.js'
 import { signRecord } from './sign.js'
 import { signerOf } from './signature.js'
+import { trapInSuccessor } from './succession.js'
 import { slotOf } from './verified.js'
 import { Verifier } from './verifier.js'
 import type { Bundle } from './blocks.js'
@@ -68,7 +70,10 @@ export async function createRecord (
     )
   }
   const content = tombstone ? undefined : { value }
-  const record = await signRecord(signer, { ...options, key, previous, content }, verifier, now)
+  const draft = { ...options, key, previous, content }
+  const record = await signRecord(signer, draft, verifier, now)
+  const trap = trapInSuccessor(draft)
+  if (trap != null) warnOnce(trap)
   return bundleOf(unpack(record.packed))
 }
 

@@ -242,8 +242,21 @@ function holds ({ field, op, value }: WireComparison, record: DrsRecord): boolea
   const actual = readField(record, field)
   const starts = (text: unknown): boolean => typeof text === 'string' && text.startsWith(String(value))
   if (op === '^=') return starts(actual) || (field === 'key' && starts(record.name))
-  const wanted = typeof value === 'string' && typeof actual !== 'string' ? readAs(value) : value
+  const wanted = operandLike(actual, value)
   return TESTS[op](rankOf(actual) === rankOf(wanted) ? compareAny(actual, wanted) : NaN)
+}
+
+/** Whether comparing with `actual` could mean what the filter's writer thinks. As text, 10 comes before 9. */
+export function isComparable ({ op, value }: WireComparison, actual: unknown): boolean {
+  if (op === '^=') return typeof actual === 'string'
+  if (value === null || value === 'null') return true
+  const areNumerals = [actual, value].every(text => typeof text === 'string' && NUMBER.test(text))
+  if (areNumerals) return op === '=' || op === '!='
+  return actual === null || rankOf(actual) === rankOf(operandLike(actual, value))
+}
+
+function operandLike (actual: unknown, value: Operand): Operand | bigint {
+  return typeof value === 'string' && typeof actual !== 'string' ? readAs(value) : value
 }
 
 function readAs (text: string): Operand | bigint {

@@ -24,6 +24,7 @@ interface Parts extends Uses<'book' | 'clock' | 'log' | 'transport'> {
 const LIMITED = 'Only limited relay connections lead to the servers, and those carry no records; ' +
   "use a direct address, or turn off the relay's limit"
 
+const LONELY = 'This node is a client and knows no server, so it reads and writes only its own store; give it bootstrap'
 const UNITS = [['days', 86_400], ['hours', 3_600], ['minutes', 60]] as const
 
 function describeSkew (aheadMs: number): string {
@@ -73,6 +74,13 @@ export class Health {
     }
     if (book.othersUp === 0 && this.isBehindLimits()) warnings.push({ code: 'relay', message: LIMITED })
     return warnings
+  }
+
+  /** Advice for a client that has no peers, which is a network of one that nobody can join. */
+  get loneliness (): string | undefined {
+    const { book, membership } = this.parts
+    const isLonely = book.othersUp === 0 && !book.isServer && membership.joining == null && !membership.hasPeers
+    return isLonely ? LONELY : undefined
   }
 
   checkStrict (): void {

@@ -1,13 +1,14 @@
 import { serviceCapabilities, serviceDependencies } from '@libp2p/interface'
 import { DrsError } from '../common/errors.js'
-import { checkFlags, checkOptions, warnOfOptionsInValue } from '../common/options.js'
+import { checkFlags, checkOptions, trapInValue } from '../common/options.js'
 import { unlessAborted } from '../common/tasks.js'
 import { parseKey, toKey, warnOfKey } from '../record/key.js'
 import { signerOf } from '../record/signature.js'
+import { advise } from './advice.js'
 import { isStrictIn } from './operation.js'
 import { forget } from './owners/forget.js'
 import { canStop } from './owners/safety.js'
-import { adviceOnEmptyKey, advise } from './read/advice.js'
+import { adviceOnEmptyKey } from './read/advice.js'
 import { exportHeld, exportKey } from './read/export.js'
 import { get } from './read/get.js'
 import { history } from './read/history.js'
@@ -157,7 +158,7 @@ export class DrsService implements Drs, Startable {
       this.telemetry.failed(refusal)
       throw refusal
     }
-    if (Object.keys(options).length === 0) warnOfOptionsInValue(value)
+    advise(options, trapInValue(value, options))
     const publication = publicationOf(this.keyOf(key), value, options)
     return this.run('put', options, async ({ keepAlive, publisher }, operation) => {
       this.noteName(key, publication.key)
@@ -191,7 +192,9 @@ export class DrsService implements Drs, Startable {
     checkFlags(options, 'local')
     const work: Work<DrsRecord[]> = async (parts, operation) => get(parts, this.keyOf(key), options, operation)
     const records = await this.run('get', options, work, READ)
-    if (records.length === 0) advise(options, adviceOnEmptyKey(key, options.id))
+    if (records.length === 0) {
+      advise(options, adviceOnEmptyKey(key, options.id) ?? this.runtime?.parts.health.loneliness)
+    }
     return records as Array<DrsRecord<Value>>
   }
 

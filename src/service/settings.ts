@@ -2,6 +2,7 @@ import { systemClock } from '../common/clock.js'
 import { DEFAULT_NETWORK, DEFAULT_TIMEOUT_MS, MAX_REPLICAS } from '../common/defaults.js'
 import { DrsError, quote } from '../common/errors.js'
 import { checkFlags } from '../common/options.js'
+import { warnOnce } from '../common/warn.js'
 import { parseAddress } from '../network/peers/contacts.js'
 import { Verifier } from '../record/verifier.js'
 import { checkDrandUrl } from './write/beacon.js'
@@ -42,6 +43,10 @@ const OPTIONS: Record<keyof DrsInit, true> = {
 
 const invalid = (message: string): DrsError => new DrsError('ERR_INVALID_ARGUMENT', message)
 
+export function isOptionOfService (name: string): boolean {
+  return Object.hasOwn(OPTIONS, name)
+}
+
 function checkClock (clock: Clock): void {
   if (typeof clock.now !== 'function' || !Number.isFinite(clock.now())) {
     throw invalid("A clock's now() must return milliseconds since 1970, as Date.now() does")
@@ -60,7 +65,7 @@ export function forPrivateNetwork (init: DrsInit): DrsInit {
 export function resolveSettings (init: DrsInit, otherOptions: string[] = []): Settings {
   const { network = DEFAULT_NETWORK, replicas, timeoutMs = DEFAULT_TIMEOUT_MS } = init
   const { bootstrap = [], clock = systemClock } = init
-  const unknown = Object.keys(init).find(name => !Object.hasOwn(OPTIONS, name))
+  const unknown = Object.keys(init).find(name => !isOptionOfService(name))
   if (unknown != null) {
     const known = [...otherOptions, ...Object.keys(OPTIONS)]
     throw invalid(`There is no option ${quote(unknown)}; use one of ${known.join(', ')}`)
@@ -73,6 +78,7 @@ export function resolveSettings (init: DrsInit, otherOptions: string[] = []): Se
   }
   if (!Array.isArray(bootstrap)) throw invalid('Give bootstrap as a list of multiaddrs')
   checkFlags(init, 'client', 'repair')
+  if (init.allowSigners?.length === 0) warnOnce('allowSigners is empty, so this node takes and shows no record')
   checkClock(clock)
   checkTimeout(timeoutMs)
   if (init.drandUrl != null) checkDrandUrl(init.drandUrl)

@@ -15,6 +15,7 @@ let server
 beforeAll(async () => {
   server = await createNode({ replicas: 3 })
   await writeFile(join(directory, 'config.json'), '\n')
+  await writeFile(join(directory, 'swarm.key'), 'a'.repeat(64))
   daemon = await startDaemon(directory, ['--gateway', '127.0.0.1:0', '--bootstrap', `${server.getMultiaddrs()[0]},${refusing}`])
 })
 afterAll(async () => {
@@ -26,9 +27,9 @@ it("warns of an empty config.json, takes the network's replicas, and shows how e
   const [status, peers] = await Promise.all([daemon.drs(['status']), daemon.drs(['peers'])])
   expect(status.stdout).toMatch(/with 3 replicas[^]*bootstrap +\/ip4\S+ +up\n +\S+ +refused[^]*clock +within a second/)
   expect(peers.stderr).toContain(`${refusing}  refused`)
-  expect(daemon.events()).toEqual(expect.arrayContaining(['empty-config', 'bootstrap']))
+  expect(daemon.events()).toEqual(expect.arrayContaining(['empty-config', 'bootstrap', 'unread-config']))
   await writeFile(join(directory, 'config.json'), '{}')
-  await expect.poll(daemon.events).toContain('unread-config')
+  await expect.poll(() => daemon.events().filter(event => event === 'unread-config')).toHaveLength(2)
 })
 
 it('says when a deletion removed nothing, and names the ids that are there', async () => {
@@ -61,6 +62,18 @@ it('says that rows overwrite each other, and lists and pins by name', async () =
   await daemon.drs(['pin', 'hosts/b'])
   const [listed, pins] = await Promise.all([daemon.drs(['ls', '--prefix', 'hosts', '--order', 'key']), daemon.drs(['pin'])])
   expect([listed.stdout, pins.stdout]).toEqual([expect.stringMatching(/^hosts\/a\t.*\t3\nhosts\/b\t.*\t2\n$/), 'hosts/b\n'])
+})
+
+it('refuses to publish a key file, and says when a value or a write gives up more than was meant', async () => {
+  expectRefusal(await daemon.drs(['put', 'mine', '--file', join(directory, 'identity.key')]), 2, 'ERR_INVALID_ARGUMENT', 'private key')
+  const path = join(directory, 'sealed.car')
+  expect((await daemon.drs(['sign', 'sealed', '1', '--seal-to', 'self', '-o', path])).stderr).toBe('')
+  expect((await daemon.drs(['put', 'car', '--file', path])).stderr).toContain('use --bundle')
+  await daemon.drs(['put', '--bundle', path])
+  expect((await daemon.drs(['put', 'sealed', '2'])).stderr).toContain('replaces a sealed one')
+  const body = '{"signers":["a"]}'
+  const filtered = await send(daemon.gateway!, '/v1/records?key=sealed', { body, headers: { 'content-length': `${body.length}` } })
+  expect(filtered).toMatchObject({ status: 400, code: 'ERR_INVALID_ARGUMENT' })
 })
 
 it('has the gateway take the file that drs sign writes', async () => {

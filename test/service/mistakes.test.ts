@@ -49,6 +49,9 @@ describe('options', () => {
       [() => store.publish('wrong', 1, new Map([['id', 'a']])), 'as an object'],
       [() => all(store.list({ orders: [{ field: 'id', direction: 'desc' }] })), 'descending'],
       [() => all(store.list({ orders: [record => record.id] })), 'two records'],
+      [() => createNode({ libp2p: { swarmKey: 'a'.repeat(64) } } as any), 'createNode itself'],
+      [() => createNode({ libp2p: { bootstrap: [] } } as any), 'createNode itself'],
+      [() => createNode('./data' as any), 'as an object'],
       [() => createNode({ client: 'false' } as any), 'true or false'],
       [() => createNode({ clock: { now: Date.now, after: (ms, run) => setTimeout(run, ms) } } as any), 'cancels'],
       [() => createNode({ clock: { now: () => new Date() } } as any), 'milliseconds'],
@@ -116,11 +119,29 @@ it('a call that is allowed, but probably a slip, gets a warning', async () => {
     [() => caughtUp('a%2Fb', {}), 'percent-encoded'],
     [() => all(store.query('slip', { filters: ['id=a,b'] })), 'one value'],
     [() => store.get('sl*'), 'no wildcard'],
+    [() => store.publish('slip', 1, { sealTo: undefined }), 'sealTo is undefined'],
+    [() => store.publish('slip', 1, { decryptWith: [signer] }), 'seals nothing'],
+    [() => store.publish('slip', { pin: 1, sealTo: [`${peer}`] }), 'nothing is sealed'],
+    [async () => store.publish('slip', await createRecord(signer, { key: 'slip', value: 1 })), 'with put'],
+    [() => store.delete('slip', { notBefore: new Date() }), 'at once'],
+    [() => store.publish('secret', 1, { sealTo: [peer] }).then(() => store.publish('secret', 2)), 'replaces a sealed one'],
+    [() => store.publish('chain', 1, { scheme: 'chain' }).then(() => store.publish('chain', 2)), 'drops its history'],
+    [() => store.publish(`/${peer}/a`, { tags: ['a'], up: true, release: '10' }).then(() => store.publish('typed', { tags: ['a'], up: true, release: '10' })), 'Anyone may write'],
+    [() => all(store.query('typed', { filters: ['value.regoin!=eu'] })), '"value.regoin", a field that the records lack'],
+    [() => all(store.query('typed', { filters: ['value.tags=a'] })), 'is a list'],
+    [() => all(store.query('typed', { filters: ['value.up=1'] })), 'is true or false'],
+    [() => all(store.query('typed', { filters: ['value.release>9'] })), '10 comes before 9'],
+    [() => all(store.query('typed', { filters: ['expires<2100000000'] })), 'milliseconds'],
+    [() => all(store.query('typed', { prefix: 'web-' })), 'id^='],
+    [() => store.get('typed/'), 'no folder'],
+    [() => createGrant(signer, { grantee: peer, prefix: '' }), 'every name'],
+    [async () => (await startNode({ client: true })).services.drs.publish('a', 1), 'knows no server'],
+    [() => startNode({ allowSigners: [] }), 'allowSigners is empty'],
     [() => startNode({ announce: ['/ip4/0.0.0.0/tcp/1'] }), 'No other host']
   ]
   for (const [slip] of slips) await slip()
   expect(emit.mock.calls.map(([message]) => message)).toEqual(slips.map(([, advice]) => expect.stringContaining(advice)))
-  await expect(all(store.query('slip', { filters: [async () => false] }))).rejects.toThrow('async function')
+  await expect(all(store.query('typed', { filters: [async () => false] }))).rejects.toThrow('async function')
 })
 
 it("a deletion's receipt says whether there was a record", async () => {

@@ -63,7 +63,7 @@ async function run (key: string, flags: Flags, command: Command): Promise<void> 
       : await printRecords(records, json)
     if (count > 0) return passOnAdvice(client.advice)
   }
-  if (!json) noteWholeSegments(flags.prefix)
+  if (!json && client.advice == null) noteWholeSegments(flags.prefix)
   const sample = { ...flags, signer, offset: undefined, limit: 1 }
   const { advice } = client
   if (!await noteJsonAsText(flags.where, where => read(client, key, { ...sample, where }))) passOnAdvice(advice)

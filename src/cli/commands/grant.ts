@@ -40,6 +40,6 @@ async function run (grantee: string, { prefix, expires = {}, signer, output }: F
   if (endOf(expires, Date.now()) <= Date.now()) {
     throw usageError('--expires is in the past, so the grant would allow nothing; give a later date')
   }
-  const options = { ...expires, prefix, grantee: await peerIdFor(directory, grantee) }
+  const options = { ...expires, ...(prefix == null ? {} : { prefix }), grantee: await peerIdFor(directory, grantee) }
   await saveBundle(await createGrant(await signingKey(directory, signer), options), file, json)
 }

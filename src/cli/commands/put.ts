@@ -57,7 +57,10 @@ async function publish (
   const record = { ...await signOptionsOf(directory, flags), value: await valueOf(argument, flags) }
   const trap = trapInKey(key) ?? trapInId(flags.id ?? '') ?? trapInValue(argument)
   if (trap != null) note(`${trap}.`)
-  return (await connect(directory)).publish({ ...record, key, signer, ifVersion, keepAlive, strict, timeoutMs })
+  const client = await connect(directory)
+  const receipt = await client.publish({ ...record, key, signer, ifVersion, keepAlive, strict, timeoutMs })
+  if (client.advice != null && client.advice !== trap) note(`${client.advice}.`)
+  return receipt
 }
 
 function trapInValue (argument = ''): string | undefined {

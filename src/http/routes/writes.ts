@@ -8,7 +8,7 @@ import { parseKey } from '../../record/key.js'
 import { parseRecord } from '../../record/parse.js'
 import { slotOf } from '../../record/verified.js'
 import { runBatch } from '../batch.js'
-import { addNote, route } from '../route.js'
+import { addNote, noteAdviceIn, route } from '../route.js'
 import * as schemas from '../schemas.js'
 import { JSON_TYPE, LINES_TYPE } from '../wire.js'
 import type { Limits } from '../../common/defaults.js'
@@ -16,7 +16,7 @@ import type { Bundle } from '../../record/blocks.js'
 import type { KeyInput } from '../../record/key.js'
 import type { ParsedRecord } from '../../record/parse.js'
 import type { Receipt } from '../../record/record-store.js'
-import type { Drs, PutOptions } from '../../service/interface.js'
+import type { Drs, OperationOptions, PutOptions } from '../../service/interface.js'
 import type { Route } from '../route.js'
 import type { PrivateKey } from '@libp2p/interface'
 
@@ -107,14 +107,14 @@ export function writeRoutes (store: Drs, limits: Limits, findSigner: FindSigner)
     key: KeyInput,
     { key: _key, multihash: _multihash, value, expires, notBefore, ...options }: z.infer<typeof publication>,
     signer: PrivateKey | undefined,
-    signal: AbortSignal
+    running: OperationOptions
   ): Promise<Receipt> => {
     if (expires != null && options.expiresInMs != null) {
       throw new DrsError('ERR_INVALID_ARGUMENT', 'Give expires or expiresInMs, not both')
     }
     const life = expires === 'never' ? { expiresInMs: Infinity } : expires == null ? {} : { expires: new Date(expires) }
     const start = notBefore == null ? undefined : new Date(notBefore)
-    return store.publish(key, value, Object.assign({}, options, life, { notBefore: start, signer, signal }))
+    return store.publish(key, value, Object.assign({}, options, life, { notBefore: start, signer }, running))
   }
 
   return [
@@ -128,7 +128,8 @@ export function writeRoutes (store: Drs, limits: Limits, findSigner: FindSigner)
       async handle ({ body, reply, signal }) {
         const trap = trapInKey(body.key ?? '') ?? trapInId(body.id ?? '')
         if (trap != null) addNote(reply, trap)
-        return publish(keyIn(body), body, await signerNamed(body.signer, findSigner), signal)
+        const running: OperationOptions = { signal, onProgress: event => noteAdviceIn(reply, event) }
+        return publish(keyIn(body), body, await signerNamed(body.signer, findSigner), running)
       }
     }),
     route({
@@ -158,7 +159,7 @@ export function writeRoutes (store: Drs, limits: Limits, findSigner: FindSigner)
             lane: key.position + (line.id ?? ''),
             run: async () => {
               const signer = await signerNamed(line.signer, findOnce)
-              return { receipt: await publish(keyIn(line), line, signer, call.signal) }
+              return { receipt: await publish(keyIn(line), line, signer, { signal: call.signal }) }
             }
           }
         })

@@ -1,7 +1,6 @@
 // Advice on a read whose result suggests a slip.
 import { TokenBucket } from '../../common/token-bucket.js'
 import { trapInEmptyKey } from '../../common/traps.js'
-import { warnOnce } from '../../common/warn.js'
 import { isVisible, resultOf } from '../../record/result.js'
 import { FieldCheck } from './field-check.js'
 import type { Reader } from './reader.js'
@@ -16,14 +15,6 @@ const LOOKS_A_SECOND = 0.1
 const LOOKS_AT_ONCE = 8
 const looks = new WeakMap<Reader, TokenBucket>()
 
-/** A caller that cancels the event passes the advice on itself. */
-export function advise ({ onProgress }: OperationOptions, message: string | undefined): void {
-  if (message == null) return
-  const event = new CustomEvent('drs:advice', { detail: { message }, cancelable: true })
-  onProgress?.(event as never)
-  if (!event.defaultPrevented) warnOnce(message)
-}
-
 export function adviceOnEmptyKey (key: KeyInput, id?: string): string | undefined {
   return typeof key === 'string' ? trapInEmptyKey(key, id) : undefined
 }
@@ -36,7 +27,10 @@ export function adviceOnFilters (matcher: Matcher, held: HeldRecord[], now: numb
   return check.advice
 }
 
-/** For a query that has found nothing. The replicas have applied its filters, so this reads a page without them. */
+/**
+ * For a query that has found nothing, or only what its filters do not fit. The replicas have applied its filters, so
+ * this reads a page without them.
+ */
 export async function lookAtFields (
   { clock, reader }: Uses<'clock'> & { reader: Reader },
   key: RecordKey,

@@ -28,7 +28,7 @@ export async function* evaluate (
   const compare = compileOrders(query.orders)
   if (limit === 0) return
   const matches = matchesIn(pages, matcher, presenter, filterCheck)
-  const orderCheck = new FieldCheck(fieldsOf(query.orders), 'order')
+  const orderCheck = FieldCheck.ofOrders(fieldsOf(query.orders))
   const ordered = compare == null ? matches : await firstInOrder(matches, compare, offset + limit, orderCheck)
   advise(orderCheck.advice)
   let index = 0
@@ -36,7 +36,7 @@ export async function* evaluate (
     if (index++ >= offset) yield 'keysOnly' in query && query.keysOnly ? summaryOf(match, query) : match.record
     if (index === offset + limit) return
   }
-  if (index === 0) advise(filterCheck?.advice)
+  advise(filterCheck?.advice)
 }
 
 async function* matchesIn (

@@ -1,31 +1,55 @@
 import { quote } from '../../common/errors.js'
-import { readField } from '../../record/query.js'
-import type { Field, Matcher } from '../../record/query.js'
+import { isComparable, readField } from '../../record/query.js'
+import type { Field, Matcher, WireComparison } from '../../record/query.js'
 import type { DrsRecord } from '../../record/result.js'
 
-/** Finds a field of the value that a query names and no record has, which is probably misspelt. */
+/** A field that a query names. */
+interface Use {
+  field: Field
+  /** An order has none. */
+  comparison?: WireComparison
+  /** What a record had there that the comparison does not fit. */
+  misfit?: unknown
+}
+
+function describeMisfit ({ field, comparison, misfit }: Use): string {
+  if (Array.isArray(misfit)) return `a list; compare one of its items, as in ${field}.0`
+  if (typeof misfit === 'object') return 'neither text nor a number; compare one of its fields'
+  if (typeof misfit === 'boolean') return 'true or false'
+  if (typeof misfit !== 'string') return 'a number'
+  return typeof comparison?.value === 'string' ? 'text, in which 10 comes before 9' : 'text'
+}
+
+/** Finds a field of the value that a query names, and that no record has in a form that the query can use. */
 export class FieldCheck {
-  private lacked: Field[]
+  private unfit: Use[]
   private hasSeenAny = false
   private hasSeenJsonText = false
 
-  constructor (fields: Field[], private readonly use: 'filter' | 'order') {
-    this.lacked = fields.filter(field => field.startsWith('value.'))
+  private constructor (uses: Use[]) {
+    this.unfit = uses.filter(({ field }) => field.startsWith('value.'))
   }
 
   static ofFilters ({ comparisons }: Matcher): FieldCheck {
-    return new FieldCheck(comparisons.map(({ field }) => field), 'filter')
+    return new FieldCheck(comparisons.map(comparison => ({ field: comparison.field, comparison })))
+  }
+
+  static ofOrders (fields: Field[]): FieldCheck {
+    return new FieldCheck(fields.map(field => ({ field })))
   }
 
   /** Whether each field has been seen, so that there is nothing to say. */
   get isSettled (): boolean {
-    return this.lacked.length === 0
+    return this.unfit.length === 0
   }
 
   get advice (): string | undefined {
     if (this.isSettled || !this.hasSeenAny) return undefined
-    const subject = `The ${this.use} is by ${quote(this.lacked[0])}, a field that the records lack`
-    return this.hasSeenJsonText ? `${subject}; JSON that was stored as text has no fields` : subject
+    const [use] = this.unfit
+    const subject = `The ${use.comparison == null ? 'order' : 'filter'} is by ${quote(use.field)}`
+    if (use.misfit !== undefined) return `${subject}, which in the records is ${describeMisfit(use)}`
+    const fault = `${subject}, a field that the records lack`
+    return this.hasSeenJsonText ? `${fault}; JSON that was stored as text has no fields` : fault
   }
 
   note (record: DrsRecord): void {
@@ -33,8 +57,14 @@ export class FieldCheck {
     const { sealed, value } = record
     // What is sealed to others may have any field.
     const isUnreadable = sealed === true && value === undefined
-    this.lacked = isUnreadable ? [] : this.lacked.filter(field => readField(record, field) === undefined)
+    this.unfit = isUnreadable ? [] : this.unfit.filter(use => !this.fits(use, readField(record, use.field)))
     this.hasSeenAny = true
     this.hasSeenJsonText ||= typeof value === 'string' && /^[{[]/.test(value)
+  }
+
+  private fits (use: Use, actual: unknown): boolean {
+    if (actual === undefined) return false
+    use.misfit = actual ?? use.misfit
+    return use.comparison == null || isComparable(use.comparison, actual)
   }
 }

@@ -1,6 +1,8 @@
+import { trapInEmptyPrefix } from '../../common/traps.js'
 import { Matcher } from '../../record/query.js'
+import { advise } from '../advice.js'
 import { isStrictIn } from '../operation.js'
-import { advise, lookAtFields } from './advice.js'
+import { adviceOnFilters, lookAtFields } from './advice.js'
 import { evaluate } from './evaluate.js'
 import { FieldCheck } from './field-check.js'
 import { Presenter } from './presenter.js'
@@ -29,14 +31,22 @@ export async function* queryKey (
   query: Query | KeysQuery,
   options: ReadOptions
 ): Results {
-  const { counters, ownKeys, reader } = parts
+  const { clock, counters, ownKeys, reader } = parts
   const matcher = new Matcher(query)
   const presenter = new Presenter(parts, options, ownKeys)
   const caller = { isStrict: isStrictIn(options), onProgress: options.onProgress }
   const verdict = new Verdict(caller, presenter.isSignerWanted)
   const part = { prefix: matcher.prefix, comparisons: matcher.comparisons, maxDead: 0 }
   async function* pages (): AsyncGenerator<HeldRecord[]> {
-    for await (const reading of reader.pages(key, part, options, 'full')) yield verdict.admit(reading)
+    let isFirst = true
+    for await (const reading of reader.pages(key, part, options, 'full')) {
+      const page = verdict.admit(reading)
+      // As when != lets every record through, for its field is misspelt.
+      const isSuspect = isFirst && adviceOnFilters(matcher, page, clock.now()) != null
+      if (isSuspect) advise(options, await lookAtFields(parts, key, matcher, options))
+      isFirst = false
+      yield page
+    }
   }
   counters.gets++
   let isEmpty = true
@@ -46,7 +56,7 @@ export async function* queryKey (
     yield result
   }
   verdict.close()
-  if (isEmpty) advise(options, await lookAtFields(parts, key, matcher, options))
+  if (isEmpty) advise(options, await lookAtFields(parts, key, matcher, options) ?? trapInEmptyPrefix(matcher.prefix))
 }
 
 /** Over all that this node holds. */

@@ -1,6 +1,8 @@
 import { unlessAborted } from '../../common/tasks.js'
 import { FRESH } from '../../record/schemes/fresh.js'
 import { signRecord } from '../../record/sign.js'
+import { trapInSuccessor } from '../../record/succession.js'
+import { advise } from '../advice.js'
 import { fetchBeacon } from './beacon.js'
 import type { Ticket } from './slot-queue.js'
 import type { Draft } from '../../record/sign.js'
@@ -31,7 +33,7 @@ export class Signing {
 
   /** A record that outranks `previous`, and guards the slot at least until `leastGuard`. */
   async signAfter (previous: VerifiedRecord | undefined, leastGuard = 0): Promise<VerifiedRecord> {
-    const { clock, drandUrl, verifier } = this.parts
+    const { clock, drandUrl, health, verifier } = this.parts
     const { publication, signer, ticket } = this
     const { signal } = ticket
     signal.throwIfAborted()
@@ -44,6 +46,7 @@ export class Signing {
     const record = await unlessAborted(signRecord(signer, draft, verifier, clock.now()), signal)
     if (publication.onSigned != null) await unlessAborted(Promise.resolve(publication.onSigned(record)), signal)
     ticket.noteSigned(record)
+    advise(ticket.operation, trapInSuccessor(draft) ?? health.loneliness)
     return record
   }
 

@@ -1,0 +1,14 @@
+import { chainScheme } from './schemes/chain.js'
+import type { Draft } from './sign.js'
+
+/** Advice on a record that, for lack of an option, gives up what the one that it replaces had. */
+export function trapInSuccessor ({ content, previous, scheme, sealTo }: Draft): string | undefined {
+  if (previous == null || content == null) return undefined
+  if (previous.sealed != null && 'value' in content && sealTo == null) {
+    return 'This record replaces a sealed one, and is not sealed itself, so anyone can read it'
+  }
+  if (previous.scheme === chainScheme && scheme == null) {
+    return 'This record replaces a chain and drops its history, since it was not given the chain scheme'
+  }
+  return undefined
+}
