@@ -215,5 +215,7 @@ function excuseIfExpired (earlier: Write, later: Write): void {
 }
 
 function excuse (write: Write, { at, survivor, last }: Destruction): void {
-  if (write.startedAt <= at && write.version > survivor && write.version <= last) write.isExcused = true
+  if (write.startedAt > at || write.version <= survivor || write.version > last) return
+  write.isExcused = true
+  write.destroyedAt = at
 }

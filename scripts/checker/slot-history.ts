@@ -29,6 +29,8 @@ export interface Write extends Intent {
   seenBy?: string
   /** Faults destroyed its last copy before the network could have made more. */
   isExcused: boolean
+  /** When a fault last took its last copy. */
+  destroyedAt?: number
 }
 
 /** A record that a read or a disk shows. */

@@ -106,7 +106,8 @@ export class Copies {
     // A server is right to keep what the owners have no room for.
     if (able.length < owners.length) return undefined
     const strays = cluster.servers.filter(server => !owners.includes(server) && holdingOf(server.disk, slot)?.isReplica)
-    return strays.length === 0 ? undefined : finding('stray', `it is still on ${namesOf(strays)}, besides its owners`)
+    if (strays.every(server => this.standsInForFull(server, owners))) return undefined
+    return finding('stray', `it is still on ${namesOf(strays)}, besides its owners`)
   }
 
   /** Whether a disk that holds `held` would give the same answer as one that holds `newest`. */
@@ -208,6 +209,14 @@ export class Copies {
     })
     const survivor = Math.max(-1, ...versions)
     if (survivor < owed.version) checker.excuseLoss(history, survivor, owed.version)
+  }
+
+  /** A full owner is left off the roster until it has the whole zone, and a former one then keeps all of that. */
+  private standsInForFull (server: SimulatedNode, owners: SimulatedNode[]): boolean {
+    const held = this.scene.slots.all.filter(slot => holdingOf(server.disk, slot)?.isReplica)
+    const lacksRoom = (owner: SimulatedNode, slot: Slot): boolean =>
+      this.ownersOf(slot.key).includes(owner) && !this.hasRoom(owner, slot)
+    return owners.some(owner => held.some(slot => lacksRoom(owner, slot)))
   }
 
   private hasExpired ({ end }: Holding): boolean {

@@ -56,8 +56,8 @@ export class Watcher {
       const sawWhatIsGone = writes.some(({ isExcused, outcome }) => isExcused || outcome === 'unknown') &&
         (this.floors.get(slot.name) ?? -1) > newest
       // Nor from such a deletion, which it hears of without an event if the slot was empty.
-      const heardWhatIsGone = seen == null && writes.some(({ kind, isExcused, startedAt, version }) =>
-        kind === 'delete' && isExcused && startedAt > this.startedAt && version > newest)
+      const heardWhatIsGone = seen == null && writes.some(({ kind, isExcused, startedAt, destroyedAt, version }) =>
+        kind === 'delete' && isExcused && (destroyedAt ?? startedAt) > this.startedAt && version > newest)
       if (seen === truth || sawWhatIsGone || heardWhatIsGone || (seen == null && copies.isShutOut(slot))) return []
       const message = `${node.name}'s watch ends on ${show(seen)}, and the network on ${show(truth)}`
       return [{ kind: 'watch-behind', key, slot: slot.name, message, since: writes[truth ?? seen ?? 0].startedAt }]
