@@ -33,3 +33,10 @@ it('no file imports itself by way of others, not even for a type', () => {
   graph.get(join('common', 'errors.ts'))?.push('index.ts')
   expect(cycleIn(graph)).toContain('index.ts')
 })
+
+it('an app that does not import libp2p-drs/routing gets none of it', () => {
+  const reached = new Set(['index.ts', join('discovery', 'index.ts'), join('http', 'client', 'index.ts')])
+  for (const file of reached) importsOf(file).forEach(next => reached.add(next))
+  expect(reached).toContain(join('service', 'service.ts'))
+  expect([...reached].filter(file => file.startsWith(join('adapters', 'routing')))).toEqual([])
+})

@@ -18,6 +18,8 @@ import { ipnsValidator } from 'ipns/validator'
 import { createLibp2p } from 'libp2p'
 import { range, sum } from '../support/figures.js'
 import { nearestFirst } from '../support/placement.js'
+import type { Libp2p } from '@libp2p/interface'
+import type { KadDHT } from '@libp2p/kad-dht'
 
 export const NODES = 32
 const VALUE_BYTES = 256
@@ -121,7 +123,8 @@ export async function hyperdht (): Promise<System> {
   }
 }
 
-export async function kadDht (): Promise<System<Awaited<ReturnType<typeof generateKeyPair>>>> {
+/** Each is connected to every other. */
+export async function kadDhtNodes (): Promise<Array<Libp2p<{ dht: KadDHT }>>> {
   const nodes = await Promise.all(range(NODES).map(async () => createLibp2p({
     addresses: { listen: ['/ip4/127.0.0.1/tcp/0'] },
     transports: [tcp()],
@@ -139,6 +142,11 @@ export async function kadDht (): Promise<System<Awaited<ReturnType<typeof genera
   for (const [index, node] of nodes.entries()) {
     for (const other of nodes.slice(0, index)) await node.dial(other.getMultiaddrs())
   }
+  return nodes
+}
+
+export async function kadDht (): Promise<System<Awaited<ReturnType<typeof generateKeyPair>>>> {
+  const nodes = await kadDhtNodes()
   const path = `/ipfs/bafkqaaa/${'x'.repeat(VALUE_BYTES - 15)}`
   let requests = 0
   const count = async (events: AsyncIterable<{ name: string }>, wanted: string): Promise<boolean> => {

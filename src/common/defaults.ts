@@ -407,6 +407,34 @@ export const DISCOVERY = {
   maxListings: 16
 } as const
 
+export const ROUTING = {
+  peerTtlMs: 5 * MINUTE,
+  providerTtlMs: HOUR,
+  leastTtlMs: 100,
+  /** So a renewal can be late, or fail once. */
+  renewalsALife: 3,
+  retryMs: SECOND,
+  /** Gathers the changes of a moment into one announcement. */
+  changeDelayMs: 100,
+  writesInFlight: 16,
+  /** How long a node that stops may take to withdraw its announcements. */
+  withdrawalMs: 5 * SECOND,
+  maxAddresses: 16,
+  /** An address through a relay, with two certificate hashes, has about 400. */
+  maxAddressCharacters: 512,
+  maxProtocols: 8,
+  /** Well below what one peer may watch at a replica by default. */
+  maxTopics: 256,
+  maxTopicBytes: 256,
+  maxPeers: 100,
+  /** Of one topic, once `maxPeers` or `leastBurst` have been reported at once. */
+  peersPerSecond: 1,
+  leastBurst: 10,
+  /** A topic with more peers is not watched, but read again after one to two times `crowdedLookMs`. */
+  crowd: 1_000,
+  crowdedLookMs: 10 * MINUTE
+} as const
+
 export const DNS = {
   domain: 'drs',
   maxTtlSeconds: 5,
@@ -431,6 +459,8 @@ export const HTTP = {
   /** The admin API takes a body this many times the largest bundle, where that is more. */
   adminBodyBundles: 4,
   /** Anyone may send this one. */
+  /** A part of a path. A CID can be longer than Fastify's own limit of 100. */
+  maxParameterCharacters: 512,
   maxSignInBytes: KIB,
   maxSignerNameCharacters: 256,
   /** A peer ID, or a CID in any base but 32: decoding those takes quadratic time. */
@@ -479,7 +509,13 @@ export const GATEWAY = {
   preflightSeconds: 7_200,
   /** How long caches may keep an IPNS record that has no TTL, and the news that a name has no record. */
   ipnsDefaultTtlSeconds: 60,
-  ipnsAbsenceSeconds: 15
+  ipnsAbsenceSeconds: 15,
+  /** And a list of providers or peers, empty or not. It is short so that a withdrawal soon shows. */
+  peersCacheSeconds: 15,
+  /** The specification's limit for JSON, and ours for a stream. */
+  maxPeersInJson: 100,
+  maxPeersInLines: 1_000,
+  maxFilterNames: 32
 } as const
 
 /** Fills in the defaults, and refuses a misspelt or senseless limit. */

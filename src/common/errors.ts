@@ -53,6 +53,7 @@ export type ErrorCode =
   | 'ERR_BODY_TOO_LARGE'
   | 'ERR_MEDIA_TYPE'
   | 'ERR_NOT_ACCEPTABLE'
+  | 'ERR_UNPROCESSABLE'
   | 'ERR_RATE_LIMITED'
   | 'ERR_NOT_READY'
   | 'ERR_NOT_SAFE'

@@ -16,6 +16,12 @@ const SHAPING = 'expires expiresInMs scheme notBefore ttlMs beacon validity seal
 const RULES = 'schemes drandChain limits clock'
 const READING = `${RUNNING} strict signer signers decryptWith`
 const QUERYING = 'prefix filters orders offset limit keysOnly returnExpirations returnSizes'
+const KAD_DHT = 'protocol clientMode peerInfoMapper allowQueryWithZeroPeers kBucketSize kBucketSplitThreshold alpha ' +
+  'disjointPaths prefixLength selectors validators providers reprovide querySelfInterval initialQuerySelfInterval ' +
+  'logPrefix datastorePrefix metricsPrefix maxInboundStreams maxOutboundStreams networkDialTimeout ' +
+  'onPeerConnectTimeout incomingMessageTimeout routingTableUpdateQueueConcurrency routingTableUpdateMaxQueueSize ' +
+  'pingOldContactTimeout pingOldContactConcurrency pingOldContactMaxQueueSize ' +
+  'pingNewContactTimeout pingNewContactConcurrency pingNewContactMaxQueueSize'
 
 /** For each call, the options that it takes, and those of other calls that it is right to pass over. */
 const CALLS = {
@@ -45,7 +51,10 @@ const CALLS = {
   register: ['ttlMs check owner grant signer onListed onError signal clock', 'timeoutMs'],
   'an instance': ['id host port tags meta', 'signer'],
   discover: ['owner signers tags onStale onError signal timeoutMs clock', ''],
-  listServices: ['owner signers tags signal timeoutMs', 'onStale onError clock']
+  listServices: ['owner signers tags signal timeoutMs', 'onStale onError clock'],
+  drsDht: [`network ${KAD_DHT}`, ''],
+  drsDiscovery: ['topics announce maxPeers ttlMs onPeer drs', ''],
+  drsRouting: ['ttlMs drs', '']
 } as const
 
 export type Call = keyof typeof CALLS
@@ -102,10 +111,13 @@ const GUARDS = new Set(words('sealTo ifVersion signer signers grant'))
 const TAKEN = Object.fromEntries(Object.entries(CALLS).map(([call, [taken]]) => [call, words(taken)]))
 const HARMLESS = Object.fromEntries(Object.entries(CALLS).map(([call, lists]) => [call, new Set(lists.flatMap(words))]))
 const SERVICE_CALLS = ['register', 'an instance', 'discover', 'listServices']
+const LIBP2P_CALLS = ['drsDht', 'drsDiscovery', 'drsRouting']
 const namesOf = (calls: string[]): string[] => [...new Set(calls.flatMap(call => TAKEN[call]))]
-const ALL_NAMES = namesOf(Object.keys(CALLS))
+const ALL_NAMES = namesOf(Object.keys(CALLS).filter(call => !LIBP2P_CALLS.includes(call)))
 // To the store's own calls, a `port` or `tags` is some other library's.
-const STORE_NAMES = namesOf(Object.keys(CALLS).filter(call => !SERVICE_CALLS.includes(call)))
+const STORE_NAMES = namesOf(Object.keys(CALLS).filter(call => ![...SERVICE_CALLS, ...LIBP2P_CALLS].includes(call)))
+// These services stand beside `drs()`, and are easily given its options or each other's.
+const LIBP2P_NAMES = [...namesOf(LIBP2P_CALLS), ...words('bootstrap client replicas')]
 const verdicts = cacheOf<string, string>(256)
 
 const plain = (name: string): string => name.slice(0, 64).toLowerCase().replace(/[-_]/g, '')
@@ -146,6 +158,12 @@ export function trapInValue (value: unknown, options: object): string | undefine
   return isUnsealed ? 'sealTo is a part of the value, so nothing is sealed; give it among the options' : undefined
 }
 
+export function checkNetworkName (network: unknown): void {
+  if (typeof network === 'string' && /^[a-z0-9][\w.-]{0,63}$/i.test(network)) return
+  const fault = `${quote(String(network))} cannot name a network`
+  throw new DrsError('ERR_INVALID_ARGUMENT', `${fault}; use up to 64 letters, digits, dots and dashes`)
+}
+
 /** Otherwise `keepAlive: 'yes'` would count as no. */
 export function checkFlags<Options extends object> (options: Options, ...names: Array<keyof Options & string>): void {
   const wrong = names.find(name => options[name] != null && typeof options[name] !== 'boolean')
@@ -176,7 +194,7 @@ function faultOf (call: Call, name: string): string {
   // A grant cannot be revoked, and without its prefix it covers everything.
   const mayMeanPrefix = call === 'createGrant' && /^(path|scope|name|key|under)/i.test(name)
   if (mayMeanPrefix) return `There is no option ${quote(name)} in ${call}; did you mean prefix?`
-  const sisters = SERVICE_CALLS.includes(call) ? ALL_NAMES : STORE_NAMES
+  const sisters = sistersOf(call)
   const isSisters = sisters.includes(name)
   if (isSisters && COMMONPLACE.has(name)) return ''
   const meant = nearMissOf(name, taken)
@@ -185,6 +203,11 @@ function faultOf (call: Call, name: string): string {
   const isElsewhere = (other: string): boolean => !HARMLESS[call].has(other) && !COMMONPLACE.has(other)
   const isMeant = isSisters || nearMissOf(name, sisters.filter(isElsewhere)) != null
   return isMeant ? `${fault}, which takes ${taken.join(', ')}` : ''
+}
+
+function sistersOf (call: Call): string[] {
+  if (LIBP2P_CALLS.includes(call)) return LIBP2P_NAMES
+  return SERVICE_CALLS.includes(call) ? ALL_NAMES : STORE_NAMES
 }
 
 function nearMissOf (name: string, known: string[]): string | undefined {

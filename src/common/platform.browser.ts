@@ -43,3 +43,5 @@ export async function greet (_host: string, _port: number, _bytes: Uint8Array, _
 export function warnUser (message: string): void {
   console.warn(message)
 }
+
+export const CAN_LISTEN: boolean = false

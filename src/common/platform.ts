@@ -100,3 +100,6 @@ export async function greet (host: string, port: number, bytes: Uint8Array, sign
 export function warnUser (message: string): void {
   process.emitWarning(message, 'DrsWarning')
 }
+
+/** Whether a node here can have an address of its own, without a relay. */
+export const CAN_LISTEN: boolean = true

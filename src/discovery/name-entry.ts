@@ -2,8 +2,8 @@
 import { DISCOVERY } from '../common/defaults.js'
 import { DrsError, hasCode, messageOf } from '../common/errors.js'
 import { Routine } from '../common/tasks.js'
+import { mayPass } from '../common/trouble.js'
 import { keysOfNames } from './keys.js'
-import { mayPass } from './trouble.js'
 import type { RegisterOptions, WritableStore } from './interface.js'
 import type { Clock } from '../common/clock.js'
 

@@ -4,8 +4,10 @@ import { systemClock } from '../common/clock.js'
 import { GATEWAY, HTTP, maxBundleBytes, resolveLimits } from '../common/defaults.js'
 import { Allowances } from './allowances.js'
 import { withOpenApi } from './openapi.js'
-import { ipnsRoutes, unknownRoutingError } from './routes/ipns.js'
+import { unknownRoutingError } from './routes/delegated.js'
+import { ipnsRoutes } from './routes/ipns.js'
 import { probeRoutes } from './routes/node.js'
+import { providerRoutes } from './routes/providers.js'
 import { readRoutes } from './routes/reads.js'
 import { putRoute } from './routes/writes.js'
 import { Server } from './server.js'
@@ -54,7 +56,8 @@ export async function startGateway (options: GatewayOptions): Promise<Listener> 
   const routes = [
     ...readRoutes(store, { decryptWith: [] }),
     putRoute(store, limits, { keep: false }),
-    ...ipnsRoutes(store, await generateKeyPair('Ed25519'), clock)
+    ...ipnsRoutes(store, await generateKeyPair('Ed25519'), clock),
+    ...providerRoutes(store, clock)
   ]
   const counted = routes.map(route => allowances.counted(route))
   return server.listen(withOpenApi([...counted, ...probes], DESCRIPTION), unknownRoutingError)

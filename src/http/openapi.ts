@@ -6,7 +6,7 @@ import type { Route } from './route.js'
 
 type Schema = z.core.JSONSchema.JSONSchema
 
-type Content = Route['reply'] & { alternative?: { type: string } }
+type Content = Route['reply']
 
 export interface ApiDescription {
   title: string

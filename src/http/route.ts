@@ -36,8 +36,8 @@ export interface Route<Query = unknown, Body = unknown> {
     /** For a body of another type. `ERR_MEDIA_TYPE` by default. */
     wrongTypeCode?: ErrorCode
   }
-  /** For lines and events, `schema` describes each one. */
-  reply: { type: string, schema?: z.ZodType }
+  /** For lines and events, `schema` describes each one. A handler picks the `alternative` by setting the header. */
+  reply: { type: string, schema?: z.ZodType, alternative?: { type: string } }
   /** May refuse the request. What it returns is called when the request is over. */
   admit?(request: FastifyRequest): () => void
   /** Returns data for JSON, an iterable for lines and events, and otherwise the body itself. */

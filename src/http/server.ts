@@ -77,6 +77,7 @@ export class Server {
         headersTimeout: HTTP.requestTimeoutMs,
         connectionsCheckingInterval: DEADLINE_CHECK_MS
       },
+      routerOptions: { maxParamLength: HTTP.maxParameterCharacters },
       exposeHeadRoutes: false,
       return503OnClosing: false,
       frameworkErrors: fail,
@@ -167,7 +168,7 @@ export class Server {
       const { type } = route.reply
       if (type === LINES_TYPE || type === EVENTS_TYPE) {
         await stream(call, type, result as AsyncIterable<unknown>, this.clock)
-      } else if (type === JSON_TYPE) {
+      } else if (type === JSON_TYPE && !reply.hasHeader('content-type')) {
         reply.type(type).send(`${stringifyJson(result)}\n`)
       } else {
         if (result != null && !reply.hasHeader('content-type')) reply.type(type)

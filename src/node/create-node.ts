@@ -7,7 +7,7 @@ import { NETWORK } from '../common/defaults.js'
 import { DrsError, inert } from '../common/errors.js'
 import { checkFlags } from '../common/options.js'
 import { warnOnce } from '../common/warn.js'
-import { dhtService } from '../network/libp2p/dht-service.js'
+import { drsDht } from '../network/libp2p/dht-service.js'
 import { hostOf } from '../network/libp2p/host.js'
 import { isInMemory, listenFailureOf } from '../network/libp2p/internals.js'
 import { parseAddress } from '../network/peers/contacts.js'
@@ -25,6 +25,7 @@ import type { Multiaddr } from '@multiformats/multiaddr'
 import type { Libp2pOptions } from 'libp2p'
 
 const WILDCARD = /^\/ip4\/0\.0\.0\.0\/|^\/ip6\/::\/|\/tcp\/0(\/|$)/
+const OWN_SERVICES = ['identify', 'ping', 'dht', 'drs', 'directory']
 const NODE_OPTIONS = ['directory', 'listen', 'announce', 'privateKey', 'swarmKey', 'mdns', 'maxConnections', 'libp2p']
 
 /** A started libp2p node with the record store as `services.drs`. It has tried its peers by the time it returns. */
@@ -85,9 +86,10 @@ async function assemble (
     privateKey: environment.privateKey,
     start: false,
     services: {
+      ...overrides.services,
       identify: identify(),
       ping: ping(),
-      dht: dhtService(settings.network, settings.client),
+      dht: drsDht({ network: settings.network, clientMode: settings.client }),
       drs: (components: DrsComponents) => new DrsService({ ...hostOf(components, settings), isTransient }, settings),
       directory: () => ({ beforeStart: environment.reopen, start () {}, stop () {}, afterStop: environment.close })
     }
@@ -98,11 +100,18 @@ async function assemble (
 function checkOverrides (overrides: object | undefined): void {
   for (const [name, value] of Object.entries(overrides ?? {})) {
     if (value == null || name === 'datastore') continue
-    if (name === 'addresses') warnOnce('libp2p.addresses is ignored; give createNode listen and announce')
+    if (name === 'services') checkServices(value)
+    else if (name === 'addresses') warnOnce('libp2p.addresses is ignored; give createNode listen and announce')
     else if (name === 'privateKey') warnOnce('libp2p.privateKey is ignored; give privateKey to createNode itself')
     else if (NODE_OPTIONS.includes(name) || isOptionOfService(name)) {
       throw new DrsError('ERR_INVALID_ARGUMENT', `${name} is no option of libp2p; give it to createNode itself`)
     }
+  }
+}
+
+function checkServices (services: object): void {
+  for (const name of OWN_SERVICES.filter(name => name in services)) {
+    warnOnce(`createNode has its own service ${name}, so libp2p.services.${name} is ignored`)
   }
 }
 

@@ -24,8 +24,9 @@ export interface NodeOptions extends Omit<DrsInit, 'dht'> {
   maxConnections?: number
   /**
    * Replaces these parts of the libp2p configuration, such as `transports`, `metrics`, `logger` or `connectionGater`.
+   * Its `services` are added to the node's own.
    */
-  libp2p?: Omit<Libp2pOptions, 'services' | 'start' | 'privateKey' | 'addresses'>
+  libp2p?: Omit<Libp2pOptions, 'start' | 'privateKey' | 'addresses'>
 }
 
 export type DrsNode = Libp2p<{ identify: Identify, ping: Ping, dht: KadDHT, drs: Drs }>

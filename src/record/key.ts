@@ -80,6 +80,11 @@ export function textOfKey ({ rule, bytes }: RecordKey): string {
   return rule.kind === 'open' ? base58(bytes) : rule.path
 }
 
+/** As libp2p's routers are given it, which is not wrapped in a multihash. */
+export function isIpnsRoutingKey (key: unknown): boolean {
+  return key instanceof Uint8Array && startsWith(key, IPNS_BYTES)
+}
+
 export function isPeerMultihash (bytes: unknown): bytes is Uint8Array {
   return bytes instanceof Uint8Array && bytes.byteLength < 40 && PEER_MULTIHASH.test(toHex(bytes))
 }

@@ -129,13 +129,13 @@ export class Health {
     const [protocol, wanted] = [transport.lookupProtocol(), dhtProtocolOf(this.network)]
     if (protocol != null && protocol !== wanted) {
       faults.push(`This node's kad-dht has the protocol ${protocol}, and so cannot look up the servers that have ` +
-        `the usual one; give it protocol: '${wanted}'`)
+        `the usual one; use drsDht({ network: '${this.network}' }), or give it protocol: '${wanted}'`)
     }
     // Left to itself, kad-dht serves a moment after it has seen a public address.
     const mayYetServe = this.looks < 2 && book.self.addresses.some(address => reachOf(address) === 'public')
     if (role.lacksDht && !mayYetServe) {
       faults.push("This node's kad-dht is a client, so the node holds no replicas; " +
-        'give kad-dht clientMode: false, or give drs client: true if that is meant')
+        'use drsDht(), give kad-dht clientMode: false, or give drs client: true if that is meant')
     }
     return faults
   }

@@ -21,6 +21,7 @@ import { Telemetry } from './telemetry.js'
 import { Watch } from './watch/watch.js'
 import { getBlock, putBlock, recordFrom } from './write/dag.js'
 import { importRecord } from './write/import.js'
+import type { Hooks } from './hooks.js'
 import type {
   Dag,
   DeleteOptions,
@@ -74,13 +75,16 @@ export class DrsService implements Drs, Startable {
   readonly [Symbol.toStringTag] = 'libp2p-drs'
   readonly [serviceCapabilities] = ['libp2p-drs']
   readonly [serviceDependencies] = ['@libp2p/identify', '@libp2p/kad-dht']
+  readonly hooks: Hooks
   private runtime?: Runtime
   private leaving?: Promise<void>
   private readonly telemetry: Telemetry
 
   constructor (private readonly host: Host, private readonly settings: Settings) {
+    const { clock, datastore = host.datastore, network } = settings
+    this.hooks = { clock, datastore, network, beforeStop: new Set() }
     const statusIfRunning = (): Status | undefined => this.runtime == null ? undefined : this.status()
-    this.telemetry = new Telemetry(host.metrics, settings.clock, statusIfRunning)
+    this.telemetry = new Telemetry(host.metrics, clock, statusIfRunning)
   }
 
   get isRunning (): boolean {
@@ -130,6 +134,7 @@ export class DrsService implements Drs, Startable {
   }
 
   async stop (): Promise<void> {
+    if (this.hooks.beforeStop.size > 0) await Promise.all([...this.hooks.beforeStop].map(async hook => hook()))
     if (this.host.isTransient && this.runtime != null) {
       this.leaving ??= this.runtime.parts.tenure.leaveInHaste().finally(() => { this.leaving = undefined })
       await this.leaving

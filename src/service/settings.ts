@@ -1,7 +1,7 @@
 import { systemClock } from '../common/clock.js'
 import { DEFAULT_NETWORK, DEFAULT_TIMEOUT_MS, MAX_REPLICAS } from '../common/defaults.js'
 import { DrsError, quote } from '../common/errors.js'
-import { checkFlags } from '../common/options.js'
+import { checkFlags, checkNetworkName } from '../common/options.js'
 import { warnOnce } from '../common/warn.js'
 import { parseAddress } from '../network/peers/contacts.js'
 import { Verifier } from '../record/verifier.js'
@@ -70,9 +70,7 @@ export function resolveSettings (init: DrsInit, otherOptions: string[] = []): Se
     const known = [...otherOptions, ...Object.keys(OPTIONS)]
     throw invalid(`There is no option ${quote(unknown)}; use one of ${known.join(', ')}`)
   }
-  if (typeof network !== 'string' || !/^[a-z0-9][\w.-]{0,63}$/i.test(network)) {
-    throw invalid(`${quote(String(network))} cannot name a network; use up to 64 letters, digits, dots and dashes`)
-  }
+  checkNetworkName(network)
   if (replicas !== undefined && (!Number.isInteger(replicas) || replicas < 1 || replicas > MAX_REPLICAS)) {
     throw invalid(`Set replicas to a whole number from 1 to ${MAX_REPLICAS}`)
   }

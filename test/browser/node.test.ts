@@ -2,14 +2,16 @@ import { mkdtemp, readFile, rm } from 'node:fs/promises'
 import { tmpdir } from 'node:os'
 import { join } from 'node:path'
 import { afterAll, beforeAll, expect, it, onTestFinished } from 'vitest'
+import { drsDiscovery, drsRouting } from '../../src/adapters/routing/index.js'
 import { startDaemon } from '../support/daemon.js'
+import { startNode } from '../support/fixtures.js'
 import vectors from '../vectors/records.json'
 import { expectedVerdicts } from '../vectors/verdicts.js'
 import { bundle, describeInChromium, servePage, useChromium } from './support.js'
 import type { Daemon } from '../support/daemon.js'
 
 // The page's globals.
-declare const drs, createClient, generateKeyPair, verdictsOf, window
+declare const drs, createClient, generateKeyPair, routing, verdictsOf, window
 
 describeInChromium('in a browser', () => {
   const open = useChromium()
@@ -64,6 +66,24 @@ describeInChromium('in a browser', () => {
     expect(await page.evaluate(() => window.store.status().mode)).toBe('client')
     expect(await page.evaluate(async () => (await window.store.locate('news')).replicas.map(({ peerId }) => String(peerId)).sort())).toEqual(daemons.map(({ peerId }) => peerId).sort())
     for (const daemon of daemons) expect(await json(daemon, 'status')).toMatchObject([{ peers: 1 }])
+    await page.evaluate(async () => window.node.stop())
+    expect(problems).toEqual([])
+  })
+
+  it('a page discovers a Node peer by topic, dials it, and finds it through the router', async () => {
+    const { page, problems } = await open(site.url)
+    await page.evaluate(async peer => {
+      window.met = []
+      const discovery = routing.drsDiscovery({ topics: ['chat'], onPeer: peer => window.met.push(peer) })
+      window.node = await drs.createNode({ bootstrap: [peer], libp2p: { peerDiscovery: [discovery], services: { routing: routing.drsRouting() } } })
+    }, webSocketOf(daemons[0]))
+    const libp2p = { peerDiscovery: [drsDiscovery({ topics: ['chat'] })], services: { routing: drsRouting() } }
+    const node = await startNode({ client: true, listen: ['/ip4/127.0.0.1/tcp/0/ws'], bootstrap: [daemons[1].addresses[0]], libp2p })
+
+    await expect.poll(async () => page.evaluate(() => window.met.map(({ id }) => String(id)))).toEqual([`${node.peerId}`])
+    expect(await page.evaluate(async () => String((await window.node.dial(window.met[0].id)).remotePeer))).toBe(`${node.peerId}`)
+    const found = async () => page.evaluate(async () => String((await window.node.peerRouting.findPeer(window.met[0].id)).multiaddrs))
+    await expect.poll(found).toBe(`${node.getMultiaddrs()[0].decapsulateCode(421)}`)
     await page.evaluate(async () => window.node.stop())
     expect(problems).toEqual([])
   })

@@ -1,12 +1,13 @@
 // The IPNS part of the Delegated Routing V1 HTTP API: https://specs.ipfs.tech/routing/http-routing-v1/
 import { z } from 'zod'
+import { Doubt, findRecord } from '../../adapters/routing/find.js'
 import { GATEWAY } from '../../common/defaults.js'
-import { DrsError, quote } from '../../common/errors.js'
+import { DrsError } from '../../common/errors.js'
 import { sha256Hex } from '../../common/platform.js'
 import { createRecord } from '../../record/offline.js'
 import { readIpnsEntry } from '../../record/schemes/ipns-entry.js'
 import { route } from '../route.js'
-import { UNCONFIRMED_HEADER } from '../wire.js'
+import { UNCONFIRMED, anyParameters, isAccepted } from './delegated.js'
 import type { Clock } from '../../common/clock.js'
 import type { Drs } from '../../service/interface.js'
 import type { Route } from '../route.js'
@@ -16,19 +17,8 @@ import type { FastifyRequest } from 'fastify'
 const RECORD_TYPE = 'application/vnd.ipfs.ipns-record'
 const PATH = '/routing/v1/ipns/{name}'
 const ACCEPTS_RECORD = /^(application\/(vnd\.ipfs\.ipns-record|\*)|\*\/\*)\s*(;|$)/i
-const REFUSED = /;\s*q=0(\.0*)?\s*(;|$)/i
 
-const anyParameters = z.looseObject({})
 const keyOf = ({ params }: FastifyRequest): string => `/ipns/${(params as { name: string }).name}`
-
-/** The statuses that the specification asks for, where no route matches. */
-export function unknownRoutingError (path: string): DrsError | undefined {
-  if (/^\/routing\/v1\/(providers|peers|dht|ipns\/[^/]{1,100}$)/.test(path)) {
-    return new DrsError('ERR_UNSUPPORTED', `This router serves only GET and PUT ${PATH}`)
-  }
-  if (!path.startsWith('/routing/')) return undefined
-  return new DrsError('ERR_INVALID_ARGUMENT', `There is no path ${quote(path)}; use ${PATH}`)
-}
 
 function cacheHeadersOf (record: Uint8Array, expires: Date, now: number): Record<string, string> {
   const validSeconds = Math.max(0, Math.floor((expires.getTime() - now) / 1_000))
@@ -54,20 +44,15 @@ export function ipnsRoutes (store: Drs, carrier: PrivateKey, clock: Clock): Rout
       query: anyParameters,
       reply: { type: RECORD_TYPE },
       async handle ({ request, reply, signal }) {
-        const { accept = '', 'if-none-match': known = '' } = request.headers
-        reply.header('vary', [reply.getHeader('vary') ?? [], 'Accept'].flat().join(', '))
-        if (!accept.split(',').some(range => ACCEPTS_RECORD.test(range.trim()) && !REFUSED.test(range))) {
+        const { 'if-none-match': known = '' } = request.headers
+        if (!isAccepted(ACCEPTS_RECORD, request, reply)) {
           throw new DrsError(
             'ERR_NOT_ACCEPTABLE',
             `Only IPNS records are served here; retry with Accept: ${RECORD_TYPE}`
           )
         }
-        let isUnconfirmed = false
-        const onProgress = ({ type }: { type: string }): void => { isUnconfirmed ||= type === 'drs:unconfirmed' }
-        const found = await store.resolve(keyOf(request), { decryptWith: [], signal, onProgress })
-        if (found == null && isUnconfirmed) {
-          throw new DrsError('ERR_UNREACHABLE', "Too few of the name's owners answer to say that it has no record")
-        }
+        const doubt = new Doubt()
+        const found = await findRecord(store, keyOf(request), { signal }, doubt)
         if (found?.expires == null) {
           reply.type('text/plain; charset=utf-8')
           reply.header('cache-control', `public, max-age=${GATEWAY.ipnsAbsenceSeconds}`)
@@ -76,8 +61,7 @@ export function ipnsRoutes (store: Drs, carrier: PrivateKey, clock: Clock): Rout
         const record = found.value as Uint8Array
         const headers = cacheHeadersOf(record, found.expires, clock.now())
         reply.headers(headers)
-        // A cache must not go on serving it once the owners are back with a newer one.
-        if (isUnconfirmed) reply.headers({ 'cache-control': 'no-store', [UNCONFIRMED_HEADER]: 'true' })
+        if (doubt.isUnconfirmed) reply.headers(UNCONFIRMED)
         if (!known.split(',').some(tag => ['*', headers.etag, `W/${headers.etag}`].includes(tag.trim()))) return record
         reply.code(304)
         return undefined

@@ -1,4 +1,5 @@
 import { systemRandomness } from '../../common/random.js'
+import { companionsOf } from './companions.js'
 import { hasPreSharedKey, isInMemory } from './internals.js'
 import { findDht } from './kad-dht.js'
 import { Libp2pTransport } from './libp2p-transport.js'
@@ -34,6 +35,7 @@ export interface Host {
 interface HostOptions {
   network: string
   clock: Clock
+  client?: boolean
   /** The service key of the node's kad-dht. */
   dht?: string
   /** Where records are kept, if not in the node's own datastore. */
@@ -41,7 +43,8 @@ interface HostOptions {
 }
 
 export function hostOf (components: DrsComponents, options: HostOptions): Host {
-  const { network, clock, dht = 'dht', datastore } = options
+  const { network, clock, client, dht = 'dht', datastore } = options
+  companionsOf(components).isClient = client
   return {
     privateKey: components.privateKey,
     datastore: components.datastore,

@@ -20,6 +20,7 @@
 //   libp2p    A dial that is dropped at once fails with a reset or an early end of its stream (the same).
 //   libp2p    A stream on a limited connection fails with a LimitedConnectionError (the same; see dialler.test.ts).
 //   libp2p    Dials that name no peer ID run side by side (dialler.ts, and its test).
+//   libp2p    All services of a node are given the same object as their components (companions.ts).
 //   libp2p    The names of a dial's other errors, and pnet's nonce (diagnosis.ts; see peers/bootstrap.test.ts).
 //   kad-dht   A lookup reports each answer, with the peers that it names, before the lookup ends (kad-dht.ts).
 //   kad-dht   It keeps strangers' values and providers under /dht/ in libp2p's datastore (node/peer-datastore.ts).
@@ -37,8 +38,14 @@ export function serviceIn (components: object, key: string): unknown {
   }
 }
 
+export const DISCOVERY_TAG = 'libp2p-drs/discovery'
+
+/** Our own does not count, since it finds peers only through a network that has been joined. */
 export function hasPeerDiscovery (components: object): boolean {
-  return serviceIn(components, 'peer-discovery-0') != null
+  for (let index = 0; ; index++) {
+    const discovery = serviceIn(components, `peer-discovery-${index}`) as { [Symbol.toStringTag]?: string } | undefined
+    if (discovery?.[Symbol.toStringTag] !== DISCOVERY_TAG) return discovery != null
+  }
 }
 
 export function hasPreSharedKey (components: object): boolean {

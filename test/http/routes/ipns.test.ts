@@ -99,7 +99,7 @@ describe('IPNS routing', () => {
       expect(await send(first.url, `/routing/v1/ipns/${name}`, { headers })).toMatchObject({ status: 406, text: expect.stringContaining(`Accept: ${TYPE}`) })
     }
     expect((await get(first, name, { accept: 'text/html, */*;q=0.8' })).status).toBe(200)
-    expect((await send(first.url, '/routing/v1/providers/bafkqaaa')).status).toBe(501)
+    expect((await send(first.url, '/routing/v1/dht/closest/peers/bafkqaaa')).status).toBe(501)
     expect((await send(first.url, `/routing/v1/ipns/${name}`, { method: 'DELETE' })).status).toBe(501)
     expect((await send(first.url, '/routing/v1/nothing')).status).toBe(400)
     expect(await resolve(second, name)).toBeUndefined()

@@ -10,7 +10,7 @@ import { createLibp2p } from 'libp2p'
 import { CID } from 'multiformats/cid'
 import { sha256 } from 'multiformats/hashes/sha2'
 import { describe, expect, it, onTestFinished } from 'vitest'
-import { dhtService } from '../../../src/network/libp2p/dht-service.js'
+import { drsDht } from '../../../src/network/libp2p/dht-service.js'
 import {
   DHT_KEEP_ALIVE_TAG,
   gaterOf,
@@ -35,7 +35,7 @@ async function stockNode (options = {}) {
     transports: [tcp()],
     connectionEncrypters: [noise()],
     streamMuxers: [yamux()],
-    services: { identify: identify(), ping: ping(), dht: dhtService('test', false), probe: components => ({ components }) },
+    services: { identify: identify(), ping: ping(), dht: drsDht({ network: 'test', clientMode: false }), probe: components => ({ components }) },
     ...options
   })
   onTestFinished(async () => { await node.stop() })
@@ -63,6 +63,13 @@ describe('libp2p', () => {
     const given = (await stockNode({ peerDiscovery: [() => new EventTarget()], datastore: await openMemoryDatastore() })).services.probe.components
     expect([hasPeerDiscovery(plain), hasPeerDiscovery(given)]).toEqual([false, true])
     expect([isInMemory(plain.datastore), isInMemory(given.datastore)]).toEqual([true, false])
+  })
+
+  it('gives all services of a node the same components, and each node its own', async () => {
+    const probe = components => ({ components })
+    const [{ services }, other] = [await stockNode({ services: { a: probe, b: probe } }), await stockNode()]
+    expect(services.a.components).toBe(services.b.components)
+    expect(services.a.components === other.services.probe.components).toBe(false)
   })
 
   it("lets a service reach another under that one's key, and throws for a missing one", async () => {

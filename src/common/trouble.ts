@@ -1,5 +1,5 @@
-import { hasCode, messageOf } from '../common/errors.js'
-import { warnOnce } from '../common/warn.js'
+import { hasCode, messageOf } from './errors.js'
+import { warnOnce } from './warn.js'
 
 /** Whether a write that failed so may succeed as it is, once the network or the daemon is back. */
 export function mayPass (error: unknown): boolean {
@@ -11,6 +11,6 @@ export function callListener (call: () => void): void {
   try {
     call()
   } catch (error) {
-    warnOnce(`A listener of service discovery threw: ${messageOf(error)}`)
+    warnOnce(`A listener threw: ${messageOf(error)}`)
   }
 }
