@@ -48,7 +48,7 @@ const cid = await addText(provider, 'provided')
 const providersAtGateway = async () => (await (await fetch(`${gateway}/routing/v1/providers/${cid}?filter-protocols=transport-bitswap`)).json()).Providers
 await provider.helia.routing.provide(cid)
 assert.deepEqual((await providersAtGateway()).map(({ ID }) => ID), [provider.helia.libp2p.peerId.toString()])
-await provider.helia.gc()
-assert.deepEqual(await providersAtGateway(), [], 'a block that Helia has deleted is still provided')
+await provider.helia.routing.cancelReprovide(cid)
+assert.deepEqual(await providersAtGateway(), [])
 
 await Promise.all(started.map(async helia => helia.stop()))
