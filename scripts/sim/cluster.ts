@@ -17,6 +17,7 @@ export class Cluster {
   readonly nodes: SimulatedNode[] = []
   readonly made = { server: 0, client: 0 }
   private readonly entrances = new Map<SimulatedNode, SimulatedNode[]>()
+  private readonly haveRun = new Set<SimulatedNode>()
   private founder?: SimulatedNode
 
   constructor (
@@ -58,13 +59,17 @@ export class Cluster {
     const unfound = others.find(server => this.isUnfound(server))
     const found = others.filter(server => server !== unfound)
     const running = found.filter(({ life }) => life?.isReady === true)
-    const entrances = this.random.some(running.length > 0 ? running : found, ENTRANCES)
+    // Newcomers that were given mostly each other would found a network of their own, beside one that is down.
+    const hasAnyRun = others.some(server => this.haveRun.has(server))
+    const known = hasAnyRun ? found.filter(server => this.haveRun.has(server)) : found
+    const entrances = this.random.some(running.length > 0 ? running : known, ENTRANCES)
     // Nobody else may have its address by now, and it dials no one. But empty servers that meet only each other
     // found a new network, as they must at a first start.
     const hasWitness = [node, ...this.responsive].some(({ disk, isClient }) => !isClient && knowsPeers(disk))
     if (unfound != null && (hasWitness || !found.some(({ disk }) => knowsPeers(disk)))) entrances.push(unfound)
     this.entrances.set(node, entrances)
     await node.start(entrances, this.isUnfound(node))
+    this.haveRun.add(node)
   }
 
   /** Whether all of its bootstrap peers have left for good, and it is in touch with no other server. */
