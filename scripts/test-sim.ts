@@ -37,7 +37,9 @@ const FIXED_SEEDS: Array<{ seeds: number[], mix: MixOptions }> = [
   // In 1, a new server copies more than a share from one neighbour. In 18, it has no room for a zone.
   { seeds: [1, 18], mix: { nodes: 2, faults: ['replace', 'quota'] } },
   // In 8, a stand-in holds a write for an owner that is full.
-  { seeds: [8], mix: { nodes: 4, faults: TOLERATED, with: ['quota'] } }
+  { seeds: [8], mix: { nodes: 4, faults: TOLERATED, with: ['quota'] } },
+  // In 803, a read waits out a partition, for longer than a record has left to live.
+  { seeds: [803], mix: { faults: TOLERATED, with: ['quota'] } }
 ]
 
 /** The lines that a process of its own prints for some seeds. */

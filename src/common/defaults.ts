@@ -321,6 +321,8 @@ export const CONNECTIONS = {
 } as const
 
 export const SERVICE = {
+  /** A page that takes longer is read once more if a record in it has run out meanwhile. */
+  slowReadMs: 250,
   maxSigningAttempts: 5,
   reservationMs: 5 * SECOND,
   maxReservations: 16_384,

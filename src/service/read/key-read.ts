@@ -56,7 +56,7 @@ export class KeyRead {
     const { signal, onWaiting } = operation
     if (!otherStores.isEmpty) this.consulted ??= otherStores.consult(this.key, signal)
     const waiting = { clock, signal, onWaiting, patience: this.options.patience }
-    const { page, last, copies, certainty } = await untilSure(waiting, isRetry => this.tryPage(operation, isRetry))
+    const { page, last, copies, certainty } = await untilSure(waiting, isRetry => this.freshPage(operation, isRetry))
     this.checkAnswered(page, signal)
 
     operation.onProgress?.(new CustomEvent('drs:page', { detail: { records: copies.length } }) as never)
@@ -65,6 +65,13 @@ export class KeyRead {
     if (last == null) this.isDone = true
     else this.after = last
     return { copies, certainty, isAnswered: this.wasAnswered, isPartial: page.omitters.size > 0, refused: page.refused }
+  }
+
+  /** A record that is alive must not be left out only because an answer was slow. */
+  private async freshPage (operation: Operation, isRetry: boolean): Promise<Attempt> {
+    const attempt = await this.tryPage(operation, isRetry)
+    const isOutdated = attempt.certainty === 'sure' && attempt.page.hasOutlastedRecord
+    return isOutdated ? this.tryPage(operation, isRetry) : attempt
   }
 
   private async tryPage (operation: Operation, isRetry: boolean): Promise<Attempt> {

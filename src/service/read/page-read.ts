@@ -1,4 +1,4 @@
-import { NETWORK } from '../../common/defaults.js'
+import { NETWORK, SERVICE } from '../../common/defaults.js'
 import { hasCode } from '../../common/errors.js'
 import { unlessAborted } from '../../common/tasks.js'
 import { isMajority } from '../../network/routing/majority.js'
@@ -54,6 +54,7 @@ export class PageRead {
   set: Peer[] = []
   /** The replicas that have left out tombstones and markers. */
   readonly omitters = new Set<Peer>()
+  private readonly startedAt: number
   private readonly check: PageCheck
   private readonly wholePage: Request<'fetch'>
   private readonly verified: Array<{ reply: Reply, view: View }> = []
@@ -68,6 +69,7 @@ export class PageRead {
     private readonly operation: Operation,
     private readonly asksForOwners = false
   ) {
+    this.startedAt = parts.clock.now()
     this.check = new PageCheck(parts, key, this.winners)
     this.wholePage = writeRequest('fetch', request)
   }
@@ -102,6 +104,17 @@ export class PageRead {
   /** Whether too many replicas showed that they hold something else, and then fell silent before saying what. */
   get isInDoubt (): boolean {
     return this.hasLostFollowUp && !isMajority(this.set, peer => this.views.has(peer))
+  }
+
+  /**
+   * Whether the read was so slow that a record's life seems to have run out during it. That life is counted from the
+   * request, which may have been most of the time on its way, and the record may have been renewed meanwhile.
+   */
+  get hasOutlastedRecord (): boolean {
+    const now = this.parts.clock.now()
+    if (now - this.startedAt < SERVICE.slowReadMs) return false
+    return [...this.winners.values()].some(({ liveUntil, record }) =>
+      !record.isTombstone && liveUntil > this.startedAt && liveUntil <= now)
   }
 
   /** Asks the replicas, once. Resolves with where the page will end if none of them has lied. */

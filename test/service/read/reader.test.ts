@@ -1,6 +1,7 @@
 import { describe, expect, it } from 'vitest'
 import { createRecord, openLocalStore } from '../../../src/index.js'
 import { openMemoryDatastore } from '../../../src/node/directory/level.js'
+import { TestClock } from '../../support/clock.js'
 import { all, coded, newSigner, startNode, valuesOf } from '../../support/fixtures.js'
 import { forgedRecord } from '../../support/forge.js'
 import { heldBy, misbehave, never, plant, sharedTestnet } from '../../support/network.js'
@@ -54,6 +55,19 @@ describe('a network', () => {
 })
 
 describe('a node', () => {
+  it.each([{ expiresInMs: 10_000 }, { ttlMs: 10_000 }])('shows a record that is alive, though its request took longer than the life that is left: %j', async life => {
+    const clock = new TestClock()
+    const server = await startNode({ clock })
+    const reader = (await startNode({ clock, client: true, bootstrap: server.getMultiaddrs() })).services.drs
+    await server.services.drs.publish('slow', 'alive', life)
+    const restore = misbehave(server, 'fetch', async (_request, honest) => {
+      restore()
+      clock.shift(6_000)
+      return honest()
+    })
+    expect(valuesOf(await reader.get('slow'))).toEqual(['alive'])
+  })
+
   it('consults further stores, and one that fails, hangs or lies spoils nothing', async () => {
     const archive = await openLocalStore(await openMemoryDatastore())
     await archive.put('k', await createRecord(alice.key, { key: 'k', value: 'archived', version: 2 }))
