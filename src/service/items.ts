@@ -41,6 +41,14 @@ export function copyOf (record: VerifiedRecord, [, liveMs, guardMs]: Item, since
   }
 }
 
+/**
+ * Whether the copy was alive when its holder was asked at `askedAt`, and seems not to be now. It may be all the same:
+ * the request may have been most of that time on its way, and the record may have been renewed meanwhile.
+ */
+export function hasRunOutSince (askedAt: number, { liveUntil, record }: Copy, now: number): boolean {
+  return !record.isTombstone && liveUntil > askedAt && liveUntil <= now
+}
+
 /** Equal for two pages with the same bundles, each live in both or in neither. */
 export function digestOfEntries (entries: Entry[], hasMore: boolean, now: number): string {
   // An item counts as live with a whole millisecond left.

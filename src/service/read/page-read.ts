@@ -4,7 +4,7 @@ import { unlessAborted } from '../../common/tasks.js'
 import { isMajority } from '../../network/routing/majority.js'
 import { malformed } from '../../network/wire/message.js'
 import { writeRequest } from '../../network/wire/requests.js'
-import { digestOfItems } from '../items.js'
+import { digestOfItems, hasRunOutSince } from '../items.js'
 import { PageCheck } from './page-check.js'
 import { weighRefused } from './refused.js'
 import { Winners } from './winners.js'
@@ -106,15 +106,11 @@ export class PageRead {
     return this.hasLostFollowUp && !isMajority(this.set, peer => this.views.has(peer))
   }
 
-  /**
-   * Whether the read was so slow that a record's life seems to have run out during it. That life is counted from the
-   * request, which may have been most of the time on its way, and the record may have been renewed meanwhile.
-   */
+  /** Whether the read was so slow that a record's life seems to have run out during it. */
   get hasOutlastedRecord (): boolean {
     const now = this.parts.clock.now()
     if (now - this.startedAt < SERVICE.slowReadMs) return false
-    return [...this.winners.values()].some(({ liveUntil, record }) =>
-      !record.isTombstone && liveUntil > this.startedAt && liveUntil <= now)
+    return [...this.winners.values()].some(copy => hasRunOutSince(this.startedAt, copy, now))
   }
 
   /** Asks the replicas, once. Resolves with where the page will end if none of them has lied. */

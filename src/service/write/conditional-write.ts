@@ -11,7 +11,7 @@ import { isVisible } from '../../record/result.js'
 import { signRecord } from '../../record/sign.js'
 import { staleError } from '../../record/verified.js'
 import { Flag } from '../../store/layout.js'
-import { copyOf } from '../items.js'
+import { copyOf, hasRunOutSince } from '../items.js'
 import { Winners } from '../read/winners.js'
 import type { Answer } from './delivery.js'
 import type { OwnRecords } from './own-records.js'
@@ -109,6 +109,7 @@ export class ConditionalWrite {
       return { tally, certainty: router.certaintyOf(tally, peer => tally.answers.has(peer)) }
     }
     for (let attempt = 0; ; attempt++) {
+      const askedAt = clock.now()
       const { tally, certainty } = await untilSure({ clock, signal, onWaiting, patience: 'full' }, askAll)
       if (certainty !== 'sure') throw noMajority(tally, claim)
       signal.throwIfAborted()
@@ -117,6 +118,8 @@ export class ConditionalWrite {
       const winners = new Winners()
       for (const vote of answers.values()) winners.add(vote.current)
       const current = winners.get(claim.slot)
+      // Otherwise a slow answer would make a slot that is taken look empty.
+      if (current != null && hasRunOutSince(askedAt, current, clock.now())) continue
       this.checkVersion(current, ifVersion)
 
       const hasGranted = (peer: Peer): boolean => answers.get(peer)?.isGranted === true

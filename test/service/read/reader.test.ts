@@ -9,6 +9,14 @@ import { rolesAmong } from '../support.js'
 
 const [alice, bob] = [await newSigner(), await newSigner()]
 
+function delayOnce (node, clock: TestClock, op: string, delayMs: number) {
+  const restore = misbehave(node, op, async (_request, honest) => {
+    restore()
+    clock.shift(delayMs)
+    return honest()
+  })
+}
+
 describe('a network', () => {
   const { nodes } = sharedTestnet({ size: 6, replicas: 3 })
   const rolesFor = rolesAmong(nodes)
@@ -55,17 +63,15 @@ describe('a network', () => {
 })
 
 describe('a node', () => {
-  it.each([{ expiresInMs: 10_000 }, { ttlMs: 10_000 }])('shows a record that is alive, though its request took longer than the life that is left: %j', async life => {
+  it.each([{ expiresInMs: 10_000 }, { ttlMs: 10_000 }])('sees a record that is alive, in a read or a conditional write, though its request took longer than the life that is left: %j', async life => {
     const clock = new TestClock()
     const server = await startNode({ clock })
     const reader = (await startNode({ clock, client: true, bootstrap: server.getMultiaddrs() })).services.drs
-    await server.services.drs.publish('slow', 'alive', life)
-    const restore = misbehave(server, 'fetch', async (_request, honest) => {
-      restore()
-      clock.shift(6_000)
-      return honest()
-    })
+    await server.services.drs.publish('slow', 'alive', { ...life, signer: alice.key })
+    delayOnce(server, clock, 'fetch', 6_000)
     expect(valuesOf(await reader.get('slow'))).toEqual(['alive'])
+    delayOnce(server, clock, 'reserve', 2_500)
+    await expect(reader.publish('slow', 'usurper', { signer: alice.key, ifVersion: 0 })).rejects.toMatchObject(coded('ERR_CONFLICT'))
   })
 
   it('consults further stores, and one that fails, hangs or lies spoils nothing', async () => {
