@@ -88,7 +88,7 @@ async function joinCrowd (size: number): Promise<void> {
   const startedAt = performance.now()
   const foundAt: number[] = []
   const onPeer = (): void => void foundAt.push(performance.now() - startedAt)
-  const node = await createNode({ client: true, listen: ['/ip4/127.0.0.1/tcp/0'], bootstrap: nodes[0].getMultiaddrs(), libp2p: { peerDiscovery: [drsDiscovery({ topics: ['crowd'], onPeer })] } })
+  const node = await createNode({ client: true, bootstrap: nodes[0].getMultiaddrs(), libp2p: { peerDiscovery: [drsDiscovery({ topics: ['crowd'], announce: false, onPeer })] } })
   let dials = 0
   node.addEventListener('peer:discovery', ({ detail }) => {
     dials++
