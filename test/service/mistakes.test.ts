@@ -135,13 +135,25 @@ it('a call that is allowed, but probably a slip, gets a warning', async () => {
     [() => all(store.query('typed', { prefix: 'web-' })), 'id^='],
     [() => store.get('typed/'), 'no folder'],
     [() => createGrant(signer, { grantee: peer, prefix: '' }), 'every name'],
-    [async () => (await startNode({ client: true })).services.drs.publish('a', 1), 'knows no server'],
     [() => startNode({ allowSigners: [] }), 'allowSigners is empty'],
     [() => startNode({ announce: ['/ip4/0.0.0.0/tcp/1'] }), 'No other host']
   ]
   for (const [slip] of slips) await slip()
   expect(emit.mock.calls.map(([message]) => message)).toEqual(slips.map(([, advice]) => expect.stringContaining(advice)))
   await expect(all(store.query('typed', { filters: [async () => false] }))).rejects.toThrow('async function')
+})
+
+it('a client that knows no server says so when it writes, and when it finds nothing', async () => {
+  const store = (await startNode({ client: true })).services.drs
+  const advice: string[] = []
+  const onProgress = event => {
+    if (event.type !== 'drs:advice') return
+    advice.push(event.detail.message)
+    event.preventDefault()
+  }
+  await store.publish('a', 1, { onProgress })
+  await store.get('b', { onProgress })
+  expect(advice).toEqual(Array(2).fill(expect.stringContaining('knows no server')))
 })
 
 it("a deletion's receipt says whether there was a record", async () => {
