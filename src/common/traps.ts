@@ -46,12 +46,6 @@ export function trapInPrefix (prefix: string): string | undefined {
   return `* is no wildcard in the prefix ${quote(prefix)}; /a selects all that lies below /a`
 }
 
-/** For a query that has found nothing. */
-export function trapInEmptyPrefix (prefix: string): string | undefined {
-  if (!/[-_.:]$/.test(prefix)) return undefined
-  return `The prefix selects only what starts with ${quote(`${prefix}/`)}; for any start of an id, filter with id^=`
-}
-
 /** A grant cannot be revoked. */
 export function trapInGrantPrefix (prefix: unknown): string | undefined {
   if (prefix === '' || prefix === undefined) return "The grant's prefix is empty, so it covers every name of its owner"
@@ -75,6 +69,7 @@ export function trapInKey (key: string): string | undefined {
   if (key.trim() !== key) return `The key ${quote(key)} starts or ends with white space, which counts as part of it`
   if (/%(2F|3A|20|40)/i.test(key)) return `The key ${quote(key)} looks percent-encoded, and is taken as it stands`
   if (/^(["']).*\1$/s.test(key)) return `The quotes around the key ${quote(key)} count as part of it`
+  if (/^\/iprs\/\w+\/.+\/$/.test(key)) return `The slash at the end of the key ${quote(key)} counts as part of it`
   const looksOwned = /^\/*(iprs|ipsr|ipns|12D3KooW\w{44}):?\//i.test(key) && !/^\/(iprs|ipns)\//.test(key)
   return looksOwned ? `Anyone may write under ${quote(key)}; an owned key starts with exactly /iprs/` : undefined
 }

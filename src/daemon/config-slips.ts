@@ -1,4 +1,4 @@
-// Settings that an operator has written, and that the daemon does not read.
+// Settings that an operator has written, and that the daemon does not read, or reads otherwise than was likely meant.
 import { unwatchFile, watchFile } from 'node:fs'
 import { readdir } from 'node:fs/promises'
 import { join } from 'node:path'
@@ -11,6 +11,13 @@ import type { Logger } from 'pino'
 const NAME = 'config.json'
 const LOOKS_LIKE_SETTINGS = /^(\.env|\.drsrc|(config|settings|drs)\.(env|ya?ml|toml|ini|conf|json[c5]?|json\.txt))$/i
 const LOOK_INTERVAL_MS = 2_000
+const SHORT_LEASE_MS = 3_600_000
+
+export function warnOfShortLease (leaseMs: number | undefined, log: Logger): void {
+  if (leaseMs == null || leaseMs >= SHORT_LEASE_MS) return
+  const fault = `The lease is ${leaseMs / 1_000} s, so a record is lost that soon after its author has gone`
+  log.warn({ event: 'warning' }, `${fault}; m stands for minutes, and a month is 30d`)
+}
 
 /** Logs what it finds now, and any later change to the file. Resolves with a function that ends the latter. */
 export async function logConfigSlips (directory: string, hasSwarmKey: boolean, log: Logger): Promise<() => void> {

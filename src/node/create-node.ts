@@ -15,6 +15,7 @@ import { DrsService } from '../service/service.js'
 import { forPrivateNetwork, isOptionOfService, resolveSettings } from '../service/settings.js'
 import { connectionManagerOf } from './connection-limit.js'
 import { openEnvironment } from './environment.js'
+import { hasSwarmKey } from './options.js'
 import { withLazyWindowUpdates } from './tuning/packets.js'
 import { PeerDatastore } from './peer-datastore.js'
 import type { DrsNode, Environment, NodeOptions } from './options.js'
@@ -34,8 +35,7 @@ export async function createNode (options: NodeOptions = {}): Promise<DrsNode> {
     throw new DrsError('ERR_INVALID_ARGUMENT', 'Give the options of createNode as an object, such as { directory }')
   }
   const { directory, listen, announce, privateKey, swarmKey, mdns, maxConnections, libp2p, ...init } = options
-  const isPrivate = swarmKey != null || libp2p?.connectionProtector != null
-  const settings = resolveSettings(isPrivate ? forPrivateNetwork(init) : init, NODE_OPTIONS)
+  const settings = resolveSettings(hasSwarmKey(options) ? forPrivateNetwork(init) : init, NODE_OPTIONS)
   checkFlags(options, 'mdns')
   checkOverrides(libp2p)
   if (/^~[\\/]/.test(directory ?? '')) warnOnce('Only a shell expands ~, so the directory is made in a folder named ~')
@@ -45,7 +45,7 @@ export async function createNode (options: NodeOptions = {}): Promise<DrsNode> {
   const wildcard = announced.find(address => WILDCARD.test(address))
   if (wildcard != null) warnOnce(`No other host can dial ${wildcard}; announce a real address and port, or none`)
   const connectionProtector = swarmKey == null ? undefined : await protectorFor(swarmKey)
-  const environment = await openEnvironment({ ...init, directory, privateKey, mdns }, givenListen)
+  const environment = await openEnvironment({ ...init, directory, privateKey, swarmKey, mdns, libp2p }, givenListen)
   try {
     const client = init.client ?? environment.listen.length === 0
     const keepsRecords = init.datastore == null ? directory != null : !isInMemory(init.datastore)
@@ -83,6 +83,7 @@ async function assemble (
     // kad-dht dials by peer ID, and addresses would be forgotten an hour after they were first seen.
     peerStore: { maxAddressAge: Infinity, maxPeerAge: Infinity },
     ...overrides,
+    peerDiscovery: [...environment.libp2p.peerDiscovery ?? [], ...overrides.peerDiscovery ?? []],
     privateKey: environment.privateKey,
     start: false,
     services: {

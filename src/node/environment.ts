@@ -11,6 +11,8 @@ import { openMemoryDatastore, openRecordsDatastore } from './directory/level.js'
 import { noiseCrypto } from './tuning/noise-crypto.js'
 import { withWholeWrites } from './tuning/packets.js'
 import { recallPorts, rememberPorts } from './directory/ports.js'
+import { checkPrivacy } from './directory/privacy.js'
+import { hasSwarmKey } from './options.js'
 import type { DirectoryDatastore } from './directory/datastores.js'
 import type { Environment, NodeOptions } from './options.js'
 import type { mdns } from '@libp2p/mdns'
@@ -36,6 +38,7 @@ export async function openEnvironment (options: NodeOptions, given?: string[]): 
   // The store comes first, because its lock keeps a second process out of the directory.
   const own = options.datastore != null ? undefined : await openOwnDatastore(directory)
   try {
+    if (directory != null) await checkPrivacy(directory, hasSwarmKey(options))
     return {
       privateKey: options.privateKey ?? (directory == null ? undefined : await loadIdentity(directory)),
       datastore: options.datastore ?? own as NonNullable<typeof own>,

@@ -24,9 +24,13 @@ export interface NodeOptions extends Omit<DrsInit, 'dht'> {
   maxConnections?: number
   /**
    * Replaces these parts of the libp2p configuration, such as `transports`, `metrics`, `logger` or `connectionGater`.
-   * Its `services` are added to the node's own.
+   * Its `services` and `peerDiscovery` are added to the node's own.
    */
   libp2p?: Omit<Libp2pOptions, 'start' | 'privateKey' | 'addresses'>
+}
+
+export function hasSwarmKey ({ swarmKey, libp2p }: NodeOptions): boolean {
+  return swarmKey != null || libp2p?.connectionProtector != null
 }
 
 export type DrsNode = Libp2p<{ identify: Identify, ping: Ping, dht: KadDHT, drs: Drs }>

@@ -2,7 +2,8 @@ import { chainScheme } from './schemes/chain.js'
 import type { Draft } from './sign.js'
 
 /** Advice on a record that, for lack of an option, gives up what the one that it replaces had. */
-export function trapInSuccessor ({ content, previous, scheme, sealTo }: Draft): string | undefined {
+export function trapInSuccessor (draft: Draft): string | undefined {
+  const { content, previous, scheme, sealTo } = draft
   if (previous == null || content == null) return undefined
   if (previous.sealed != null && 'value' in content && sealTo == null) {
     return 'This record replaces a sealed one, and is not sealed itself, so anyone can read it'
@@ -10,5 +11,7 @@ export function trapInSuccessor ({ content, previous, scheme, sealTo }: Draft): 
   if (previous.scheme === chainScheme && scheme == null) {
     return 'This record replaces a chain and drops its history, since it was not given the chain scheme'
   }
-  return undefined
+  const hasDefaultLife = [draft.expires, draft.expiresInMs, draft.ttlMs, draft.validity].every(given => given == null)
+  const wasEndless = !previous.isTombstone && previous.end === Infinity && draft.key.rule.kind !== 'ipns'
+  return wasEndless && hasDefaultLife ? 'This record has the default life, and replaces one that had no end' : undefined
 }

@@ -329,6 +329,7 @@ function publicationOf (key: RecordKey, value: unknown, options: PublishOptions)
     id,
     version,
     ifVersion,
+    isKeptAlive: options.keepAlive,
     grant,
     sealTo,
     scheme,

@@ -16,7 +16,7 @@ beforeAll(async () => {
   server = await createNode({ replicas: 3 })
   await writeFile(join(directory, 'config.json'), '\n')
   await writeFile(join(directory, 'swarm.key'), 'a'.repeat(64))
-  daemon = await startDaemon(directory, ['--gateway', '127.0.0.1:0', '--bootstrap', `${server.getMultiaddrs()[0]},${refusing}`])
+  daemon = await startDaemon(directory, ['--lease', '30m', '--gateway', '127.0.0.1:0', '--bootstrap', `${server.getMultiaddrs()[0]},${refusing}`])
 })
 afterAll(async () => {
   await daemon?.stop()
@@ -27,7 +27,7 @@ it("warns of an empty config.json, takes the network's replicas, and shows how e
   const [status, peers] = await Promise.all([daemon.drs(['status']), daemon.drs(['peers'])])
   expect(status.stdout).toMatch(/with 3 replicas[^]*bootstrap +\/ip4\S+ +up\n +\S+ +refused[^]*clock +within a second/)
   expect(peers.stderr).toContain(`${refusing}  refused`)
-  expect(daemon.events()).toEqual(expect.arrayContaining(['empty-config', 'bootstrap', 'unread-config']))
+  expect(daemon.events()).toEqual(expect.arrayContaining(['empty-config', 'bootstrap', 'unread-config', 'warning']))
   await writeFile(join(directory, 'config.json'), '{}')
   await expect.poll(() => daemon.events().filter(event => event === 'unread-config')).toHaveLength(2)
 })
@@ -71,6 +71,8 @@ it('refuses to publish a key file, and says when a value or a write gives up mor
   expect((await daemon.drs(['put', 'car', '--file', path])).stderr).toContain('use --bundle')
   await daemon.drs(['put', '--bundle', path])
   expect((await daemon.drs(['put', 'sealed', '2'])).stderr).toContain('replaces a sealed one')
+  await server.services.drs.publish('sealed', 'another')
+  expect((await daemon.drs(['get', 'sealed', '--raw'])).stderr).toContain('more records')
   const body = '{"signers":["a"]}'
   const filtered = await send(daemon.gateway!, '/v1/records?key=sealed', { body, headers: { 'content-length': `${body.length}` } })
   expect(filtered).toMatchObject({ status: 400, code: 'ERR_INVALID_ARGUMENT' })

@@ -95,7 +95,8 @@ describe('options', () => {
 })
 
 it('a call that is allowed, but probably a slip, gets a warning', async () => {
-  const store: any = net.stores[0]
+  // A node of its own, since each looks at a query's records only a few times a minute.
+  const store: any = (await startNode()).services.drs
   const emit = vi.spyOn(process, 'emitWarning').mockImplementation(() => {})
   onTestFinished(() => emit.mockRestore())
   const caughtUp = async (key: string, options: object) => {
@@ -132,7 +133,15 @@ it('a call that is allowed, but probably a slip, gets a warning', async () => {
     [() => all(store.query('typed', { filters: ['value.up=1'] })), 'is true or false'],
     [() => all(store.query('typed', { filters: ['value.release>9'] })), '10 comes before 9'],
     [() => all(store.query('typed', { filters: ['expires<2100000000'] })), 'milliseconds'],
-    [() => all(store.query('typed', { prefix: 'web-' })), 'id^='],
+    [() => store.publish('ids', 1, { id: 'web-1' }).then(() => all(store.query('ids', { prefix: 'web' }))), 'id^='],
+    [() => store.publish('endless', 1, { expiresInMs: Infinity }).then(() => store.publish('endless', 2)), 'had no end'],
+    [() => store.publish('beat', 1, { keepAlive: true }).then(() => store.publish('beat', 2)), 'was kept alive'],
+    [() => store.publish(`/iprs/${peer}/config/`, 1, { signer }), 'slash at the end'],
+    [async () => {
+      const directory = await tempDirectory()
+      await (await startNode({ directory, swarmKey: 'ab'.repeat(32) })).stop()
+      await startNode({ directory })
+    }, 'had a swarm key'],
     [() => store.get('typed/'), 'no folder'],
     [() => createGrant(signer, { grantee: peer, prefix: '' }), 'every name'],
     [() => startNode({ allowSigners: [] }), 'allowSigners is empty'],

@@ -53,9 +53,12 @@ async function run (key: string, flags: Flags, command: Command): Promise<void> 
   }
   const records = read(client, key, { ...flags, signer })
   if (flags.raw === true) {
-    for await (const record of records) {
+    const [first, second] = await firstTwoOf(records)
+    const isChosen = flags.order != null || flags.limit != null
+    if (second != null && !isChosen) note('There are more records, and this is the best; choose with --id or --signer.')
+    if (first != null) {
       passOnAdvice(client.advice)
-      return printRawValue(record)
+      return printRawValue(first)
     }
   } else {
     const count = flags.keysOnly === true && !json
@@ -63,13 +66,22 @@ async function run (key: string, flags: Flags, command: Command): Promise<void> 
       : await printRecords(records, json)
     if (count > 0) return passOnAdvice(client.advice)
   }
-  if (!json && client.advice == null) noteWholeSegments(flags.prefix)
+  if (!json) noteWholeSegments(flags.prefix)
   const sample = { ...flags, signer, offset: undefined, limit: 1 }
-  const { advice } = client
+  // The note on the prefix has said it in this command's own words.
+  const advice = !json && client.advice?.startsWith('The prefix') === true ? undefined : client.advice
   if (!await noteJsonAsText(flags.where, where => read(client, key, { ...sample, where }))) passOnAdvice(advice)
   const isNarrowed = [flags.id, flags.signer, flags.prefix, flags.where, flags.offset].some(flag => flag != null)
   const place = flags.local === true ? ' on this node' : ''
   nothingFound(`No ${isNarrowed ? 'matching ' : ''}records under ${quote(key)}${place}`)
+}
+
+async function firstTwoOf (records: AsyncIterable<RecordReply>): Promise<RecordReply[]> {
+  const found = []
+  for await (const record of records) {
+    if (found.push(record) === 2) break
+  }
+  return found
 }
 
 function read (client: AdminClient, key: string, flags: Flags): AsyncIterable<RecordReply> {

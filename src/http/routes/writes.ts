@@ -139,8 +139,11 @@ export function writeRoutes (store: Drs, limits: Limits, findSigner: FindSigner)
       summary: "Replaces the signer's record with a tombstone",
       body: { type: JSON_TYPE, schema: deletion },
       reply: receipt,
-      async handle ({ body, body: { key: _key, multihash: _multihash, ...options }, signal }) {
-        return store.delete(keyIn(body), { ...options, signer: await signerNamed(body.signer, findSigner), signal })
+      async handle ({ body, body: { key: _key, multihash: _multihash, ...options }, reply, signal }) {
+        const signer = await signerNamed(body.signer, findSigner)
+        const receipt = await store.delete(keyIn(body), { ...options, signer, signal })
+        if (receipt.removed === false) addNote(reply, 'Nothing was removed: this signer had no record with that id')
+        return receipt
       }
     }),
     route({

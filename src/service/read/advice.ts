@@ -1,6 +1,8 @@
 // Advice on a read whose result suggests a slip.
+import { quote } from '../../common/errors.js'
 import { TokenBucket } from '../../common/token-bucket.js'
 import { trapInEmptyKey } from '../../common/traps.js'
+import { isBelow } from '../../record/key.js'
 import { isVisible, resultOf } from '../../record/result.js'
 import { FieldCheck } from './field-check.js'
 import type { Reader } from './reader.js'
@@ -39,9 +41,22 @@ export async function lookAtFields (
 ): Promise<string | undefined> {
   const bucket = looks.get(reader) ?? new TokenBucket(LOOKS_A_SECOND, LOOKS_AT_ONCE)
   looks.set(reader, bucket)
-  if (FieldCheck.ofFilters(matcher).isSettled || bucket.waitMs(clock.now()) > 0) return undefined
+  const hasNothingToCheck = FieldCheck.ofFilters(matcher).isSettled && !mayMeanAnyStart(matcher.prefix)
+  if (hasNothingToCheck || bucket.waitMs(clock.now()) > 0) return undefined
   bucket.take()
   // The query itself has succeeded.
   const first = await reader.pages(key, { maxDead: 0 }, { signal, timeoutMs }, 'none').next().catch(() => undefined)
-  return adviceOnFilters(matcher, first?.done === false ? first.value.copies : [], clock.now())
+  const held = first?.done === false ? first.value.copies : []
+  return adviceOnFilters(matcher, held, clock.now()) ?? adviceOnPrefix(matcher, held)
+}
+
+/** Whoever writes a prefix as a path knows that it selects by whole segments. */
+function mayMeanAnyStart (prefix: string): boolean {
+  return prefix !== '' && !prefix.includes('/')
+}
+
+function adviceOnPrefix ({ prefix }: Matcher, held: HeldRecord[]): string | undefined {
+  const isPassedOver = ({ record: { id } }: HeldRecord): boolean => id.startsWith(prefix) && !isBelow(id, prefix)
+  if (!mayMeanAnyStart(prefix) || !held.some(isPassedOver)) return undefined
+  return `The prefix selects only what starts with ${quote(`${prefix}/`)}; for any start of an id, filter with id^=`
 }

@@ -1,4 +1,3 @@
-import { trapInEmptyPrefix } from '../../common/traps.js'
 import { Matcher } from '../../record/query.js'
 import { advise } from '../advice.js'
 import { isStrictIn } from '../operation.js'
@@ -56,7 +55,7 @@ export async function* queryKey (
     yield result
   }
   verdict.close()
-  if (isEmpty) advise(options, await lookAtFields(parts, key, matcher, options) ?? trapInEmptyPrefix(matcher.prefix))
+  if (isEmpty) advise(options, await lookAtFields(parts, key, matcher, options))
 }
 
 /** Over all that this node holds. */

@@ -3,6 +3,7 @@ import { checkId } from '../../record/parse.js'
 import { QuorumError } from '../../record/record-store.js'
 import { slotOf } from '../../record/verified.js'
 import { addressOfRecord } from '../../store/layout.js'
+import { advise } from '../advice.js'
 import { ConditionalWrite } from './conditional-write.js'
 import { PlainWrite } from './plain-write.js'
 import { Signing } from './signing.js'
@@ -22,6 +23,8 @@ import type { Uses } from '../shared.js'
 interface Parts extends Uses<'limits'>, ConditionalWriteParts, PlainWriteParts, SigningParts {
   keepAlivePlans: KeepAlivePlans
 }
+
+const ENDS_RENEWAL = 'This record replaces one that was kept alive, and is not kept alive itself'
 
 /** Where every write starts. It gives the call its place in the slot's order, and picks the kind of write. */
 export class Publisher {
@@ -51,6 +54,8 @@ export class Publisher {
     const address = { position: key.position, slot: slotOf(key, signer.peer, id) }
     try {
       const receipt = await this.write(address, signer, publication, operation)
+      const mayBeSlip = publication.content != null && publication.isKeptAlive == null
+      if (mayBeSlip && this.parts.keepAlivePlans.at(address) != null) advise(operation, ENDS_RENEWAL)
       await replan(address)
       return receipt
     } catch (error) {
