@@ -149,6 +149,9 @@ export function trapInValue (value: unknown, options: object): string | undefine
   if (value.cid != null && Array.isArray(value.blocks)) {
     return 'The value is a signed record, and is stored as plain data; publish such a record with put'
   }
+  if (value.type === 'Buffer' && Array.isArray(value.data)) {
+    return 'The value is a stringified Buffer, and is stored as a map; in JSON, write bytes as {"/":{"bytes":"aGk"}}'
+  }
   const names = Object.hasOwn(value, 'value') ? Object.keys(value).filter(name => name !== 'value') : []
   const isWrapper = names.length > 0 && names.every(name => name === 'key' || TAKEN.publish.includes(name))
   if (isWrapper && Object.keys(options).length === 0) {
@@ -171,12 +174,22 @@ export function checkFlags<Options extends object> (options: Options, ...names: 
 }
 
 function slipIn (call: Call, name: string, value: unknown): string | undefined {
-  // An ifVersion is taken from a read, which may have found nothing, and a sealTo from a setting that may be missing.
-  const isBlank = value === null ? GUARDS.has(name) : value === undefined && (name === 'ifVersion' || name === 'sealTo')
+  const isBlank = value === null ? GUARDS.has(name) : value === undefined && isMissedIn(call, name)
   if (isBlank) return `${name} is ${String(value)} in ${call}, which counts as leaving it out`
   if (name === 'signers' && Array.isArray(value) && value.length === 0) return 'signers is empty, so nothing is found'
   if (call === 'createGrant' && name === 'prefix') return trapInGrantPrefix(value)
   return name === 'id' && typeof value === 'string' ? trapInId(value) : undefined
+}
+
+/** These come from a read or a setting that may have given nothing, and without them the call is open to anyone. */
+function isMissedIn (call: Call, name: string): boolean {
+  const choosesSigners = TAKEN[call].includes('signers') && ['signer', 'signers', 'owner'].includes(name)
+  return choosesSigners || name === 'ifVersion' || name === 'sealTo'
+}
+
+/** For options that this package passes on, where one that is undefined was never given, and is no slip. */
+export function withoutBlanks<Options extends object> (options: Options): Options {
+  return Object.fromEntries(Object.entries(options).filter(([, value]) => value !== undefined)) as Options
 }
 
 /** For the options that a call passes over, where their caller may count on them. */

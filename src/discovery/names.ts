@@ -3,7 +3,7 @@ import PQueue from 'p-queue'
 import { compareText } from '../common/bytes.js'
 import { DISCOVERY } from '../common/defaults.js'
 import { DrsError } from '../common/errors.js'
-import { checkOptions } from '../common/options.js'
+import { checkOptions, withoutBlanks } from '../common/options.js'
 import { byId, hasTags, instanceIn, isTagList } from './instance.js'
 import { isServiceName, keyOfService, keysOfNames, serviceNameOf } from './keys.js'
 import type { Instance, ListOptions, ReadableStore, Service } from './interface.js'
@@ -35,7 +35,8 @@ export async function listServices (store: ReadableStore, options: ListOptions =
 export async function readService (store: ReadableStore, given: string, options: ListOptions): Promise<Service> {
   const { owner, signal, signers, tags, timeoutMs } = options
   const name = serviceNameOf(given)
-  const records = await store.get(keyOfService(name, owner), { strict: true, signal, signers, timeoutMs })
+  const reading = withoutBlanks({ strict: true, signal, signers, timeoutMs })
+  const records = await store.get(keyOfService(name, owner), reading)
   const sound = records.map(record => instanceIn(record, name)).filter((found): found is Instance => 'port' in found)
   const instances = sound.filter(instance => hasTags(instance, tags)).sort(byId)
   return { name, instances, malformed: records.length - sound.length }
@@ -44,7 +45,7 @@ export async function readService (store: ReadableStore, given: string, options:
 /** They are only hints, which the reads of their instances bear out or not. */
 async function namesIn (store: ReadableStore, { owner, signal, signers, timeoutMs }: ListOptions): Promise<string[]> {
   // Under an owner, delegates overwrite each other's entries, so an entry's signer says nothing.
-  const reading = { strict: true, signal, timeoutMs, signers: owner == null ? signers : undefined }
+  const reading = withoutBlanks({ strict: true, signal, timeoutMs, signers: owner == null ? signers : undefined })
   const entries = await Promise.all(keysOfNames(owner).map(async key => store.get(key, reading)))
   const names = new Set(entries.flat().map(({ id }) => id).filter(isServiceName).map(serviceNameOf))
   if (names.size > DISCOVERY.maxNames) {

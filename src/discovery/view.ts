@@ -1,6 +1,7 @@
 import { systemClock } from '../common/clock.js'
 import { DEFAULT_TIMEOUT_MS, DISCOVERY } from '../common/defaults.js'
 import { DrsError, hasCode, messageOf } from '../common/errors.js'
+import { withoutBlanks } from '../common/options.js'
 import { Routine, withTimeout } from '../common/tasks.js'
 import { callListener } from '../common/trouble.js'
 import { warnOnce } from '../common/warn.js'
@@ -133,7 +134,7 @@ export class View implements ServiceView {
     }
     try {
       const watching = { signers: this.options.signers, signal, onStale, onCaughtUp: () => this.handOverTo(run) }
-      for await (const event of this.store.watch(this.key, watching)) {
+      for await (const event of this.store.watch(this.key, withoutBlanks(watching))) {
         if (!signal.aborted) this.take(run, event)
       }
       throw new DrsError('ERR_NOT_STARTED', 'The node has stopped')
@@ -201,7 +202,7 @@ export class View implements ServiceView {
     const reading = { id, strict: true, signers: this.options.signers, timeoutMs: DISCOVERY.confirmationMs }
     const isAlive = (record: DrsRecord): boolean =>
       slotNameOf(record) === slot && endOf(record) > this.clock.now() + DISCOVERY.expirySlackMs
-    const found = await this.store.get(this.key, reading).catch(() => undefined)
+    const found = await this.store.get(this.key, withoutBlanks(reading)).catch(() => undefined)
     const hasBeenRenewed = this.roll.get(slot) !== entry || entry.expiresAt !== expiresAt
     if (this.hasEnded || hasBeenRenewed) return
     const alive = found?.find(isAlive)

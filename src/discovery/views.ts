@@ -1,6 +1,7 @@
 import { elapsedMs } from '../common/clock.js'
 import { DISCOVERY } from '../common/defaults.js'
 import { DrsError } from '../common/errors.js'
+import { withoutBlanks } from '../common/options.js'
 import { Routine, withTimeout } from '../common/tasks.js'
 import { TokenBucket } from '../common/token-bucket.js'
 import { fingerprintOf } from './instance.js'
@@ -103,7 +104,8 @@ export class Views {
     const { clock, onError, onStale, owner, signers } = this.options
     this.spendRead()
     if (this.byName.size >= DISCOVERY.maxViews) this.makeRoom()
-    const options = { clock, onError, owner, signers, onStale: (isStale: boolean) => onStale(name, isStale) }
+    const trust = withoutBlanks({ owner, signers })
+    const options = { ...trust, clock, onError, onStale: (isStale: boolean) => onStale(name, isStale) }
     const kept: Kept = { opening: View.open(this.store, name, options), usedAt: 0, confirmedAt: -Infinity }
     kept.opening.then(view => {
       kept.view = view

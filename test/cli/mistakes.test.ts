@@ -78,6 +78,14 @@ it('refuses to publish a key file, and says when a value or a write gives up mor
   expect(filtered).toMatchObject({ status: 400, code: 'ERR_INVALID_ARGUMENT' })
 })
 
+it("says when an update leaves the record of another of the directory's keys, and warns of no option of its own", async () => {
+  await daemon.drs(['key', 'create', 'deploy'])
+  await daemon.drs(['put', 'release', '1', '--signer', 'deploy'])
+  expect((await daemon.drs(['put', 'release', '2'])).stderr).toContain('your key "deploy"')
+  await Promise.all([['get', 'release'], ['history', 'release'], ['ls'], ['services']].map(async words => daemon.drs(words)))
+  expect(daemon.stderr()).not.toContain('is undefined')
+})
+
 it('has the gateway take the file that drs sign writes', async () => {
   const path = join(directory, 'record.car')
   await daemon.drs(['sign', 'signed', 'hello', '-o', path])

@@ -142,6 +142,9 @@ it('a call that is allowed, but probably a slip, gets a warning', async () => {
       await (await startNode({ directory, swarmKey: 'ab'.repeat(32) })).stop()
       await startNode({ directory })
     }, 'had a swarm key'],
+    [() => store.get('typed', { signers: undefined }), 'signers is undefined'],
+    [() => store.publish('buffer', JSON.parse(JSON.stringify(Buffer.from('hi')))), 'stringified Buffer'],
+    [() => store.publish('bytes', Buffer.from('up')).then(() => caughtUp('bytes', { filters: ['value=up'] })), 'is bytes'],
     [() => store.get('typed/'), 'no folder'],
     [() => createGrant(signer, { grantee: peer, prefix: '' }), 'every name'],
     [() => startNode({ allowSigners: [] }), 'allowSigners is empty'],

@@ -1,4 +1,5 @@
-import { statSync } from 'node:fs'
+import { existsSync, statSync } from 'node:fs'
+import { join } from 'node:path'
 import { quote } from '../../common/errors.js'
 import { trapInId, trapInKey } from '../../common/traps.js'
 import { flagOf } from '../../daemon/config-table.js'
@@ -9,6 +10,7 @@ import { commonOptions, examples, strictOption, timeoutOption } from '../options
 import { note } from '../output.js'
 import { printReceipt } from '../records.js'
 import { addRecordOptions, ifVersionOption, signOptionsOf, valueOf } from '../write-options.js'
+import type { AdminClient } from '../../http/admin-client.js'
 import type { ReceiptReply } from '../../http/admin-types.js'
 import type { RecordFlags } from '../write-options.js'
 import type { Command } from 'commander'
@@ -60,7 +62,22 @@ async function publish (
   const client = await connect(directory)
   const receipt = await client.publish({ ...record, key, signer, ifVersion, keepAlive, strict, timeoutMs })
   if (client.advice != null && client.advice !== trap) note(`${client.advice}.`)
+  // The write has succeeded, whatever becomes of this.
+  if (signer == null) await noteOtherKeys(client, directory, key, flags).catch(() => {})
   return receipt
+}
+
+/** An update without its --signer goes to another slot, and leaves the old record standing. */
+async function noteOtherKeys (client: AdminClient, directory: string, key: string, { id = '' }: Flags): Promise<void> {
+  if (!existsSync(join(directory, 'keys'))) return
+  const signers = new Set<string>()
+  for await (const { signer } of client.get(key, { id, local: true })) signers.add(signer)
+  if (signers.size < 2) return
+  const { Keyring, SELF } = await import('../../node/directory/keyring.js')
+  for (const [name, { publicKey }] of await new Keyring(directory).all()) {
+    if (name === SELF || !signers.has(publicKey.toString())) continue
+    note(`The record of your key ${quote(name)} is still there beside this one; to replace that, give --signer.`)
+  }
 }
 
 function trapInValue (argument = ''): string | undefined {

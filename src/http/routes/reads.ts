@@ -2,6 +2,7 @@ import { CID } from 'multiformats/cid'
 import { z } from 'zod'
 import { HTTP } from '../../common/defaults.js'
 import { DrsError, quote } from '../../common/errors.js'
+import { withoutBlanks } from '../../common/options.js'
 import { trapInField, trapInFilter, trapInPrefix } from '../../common/traps.js'
 import { formatKey } from '../../record/key.js'
 import { parseComparison } from '../../record/query.js'
@@ -76,6 +77,10 @@ function parseCid (text: string): CID {
   }
 }
 
+function trusting (signers: string[] | undefined): { signers?: string[] } {
+  return withoutBlanks({ signers })
+}
+
 /** Reads of one key. `rules` go on top of what the caller asks for. */
 export function readRoutes (store: Drs, rules: ReadOptions = {}): Route[] {
   return [
@@ -92,7 +97,7 @@ export function readRoutes (store: Drs, rules: ReadOptions = {}): Route[] {
       }),
       reply: records,
       async handle ({ query, query: { id, local, signer, strict, timeoutMs }, reply, signal }) {
-        const asked = { id, local, signers: signer, strict, timeoutMs, signal, onProgress: noteDoubtIn(reply) }
+        const asked = { id, local, ...trusting(signer), strict, timeoutMs, signal, onProgress: noteDoubtIn(reply) }
         const found = await store.get(keyIn(query), { ...asked, ...rules })
         return presentAll(found, query.bundle)
       }
@@ -105,7 +110,7 @@ export function readRoutes (store: Drs, rules: ReadOptions = {}): Route[] {
       query: z.strictObject({ ...keyFields, ...querying.shape }),
       reply: records,
       handle ({ query, query: { signer, strict, timeoutMs }, reply, signal }) {
-        const asked = { signers: signer, strict, timeoutMs, signal, onProgress: noteDoubtIn(reply) }
+        const asked = { ...trusting(signer), strict, timeoutMs, signal, onProgress: noteDoubtIn(reply) }
         noteTraps(reply, query)
         const found = store.query(keyIn(query), queryOf(query), { ...asked, ...rules })
         return presentAll(found, query.bundle)
@@ -127,7 +132,7 @@ export function readRoutes (store: Drs, rules: ReadOptions = {}): Route[] {
       handle ({ query, query: { prefix, where, signer, strict, changes, stale }, reply, signal }) {
         const key = keyIn(query)
         noteTraps(reply, query)
-        const asked = { prefix, filters: filtersOf(where), signers: signer, strict, changes, signal }
+        const asked = { prefix, filters: filtersOf(where), ...trusting(signer), strict, changes, signal }
         return eventsOf({
           open: options => store.watch(key, { ...asked, ...options, ...rules }),
           present: record => present(record, query.bundle),
@@ -155,7 +160,8 @@ export function readRoutes (store: Drs, rules: ReadOptions = {}): Route[] {
       },
       async handle ({ query, query: { signer, id, version, cid, bundle, strict, timeoutMs }, reply, signal }) {
         const key = keyIn(query)
-        const asked = { signer, id, version, cid: cid == null ? undefined : parseCid(cid), strict, timeoutMs, signal }
+        const wanted = withoutBlanks({ signer, id, version, cid: cid == null ? undefined : parseCid(cid) })
+        const asked = { ...wanted, strict, timeoutMs, signal }
         const { records, forks } = await store.history(key, { ...asked, onProgress: noteDoubtIn(reply), ...rules })
         return {
           records: records.map(record => present(record, bundle)),
@@ -178,7 +184,7 @@ export function holdingsRoutes (store: Drs): Route[] {
       reply: records,
       handle ({ query, query: { signer, timeoutMs }, reply, signal }) {
         noteTraps(reply, query)
-        const asked = { signers: signer, timeoutMs, signal, onProgress: noteDoubtIn(reply) }
+        const asked = { ...trusting(signer), timeoutMs, signal, onProgress: noteDoubtIn(reply) }
         return presentAll(store.list(queryOf(query), asked), query.bundle)
       }
     }),

@@ -1,6 +1,7 @@
 import { z } from 'zod'
 import { DISCOVERY } from '../../common/defaults.js'
 import { DrsError } from '../../common/errors.js'
+import { withoutBlanks } from '../../common/options.js'
 import { endpointOf, metaText } from '../../discovery/instance.js'
 import { listServices, readService } from '../../discovery/names.js'
 import { route } from '../route.js'
@@ -40,7 +41,7 @@ const service = z.object({
 const targetGroup = z.object({ targets: z.array(z.string()), labels: z.record(z.string(), z.string()) })
 
 async function find (store: Drs, name: string | undefined, options: ListOptions): Promise<Service[]> {
-  return name == null ? listServices(store, options) : [await readService(store, name, options)]
+  return name == null ? listServices(store, withoutBlanks(options)) : [await readService(store, name, options)]
 }
 
 export function servicesRoute (store: Drs, trust: ServiceTrust = {}): Route {

@@ -14,6 +14,7 @@ interface Use {
 
 function describeMisfit ({ field, comparison, misfit }: Use): string {
   if (Array.isArray(misfit)) return `a list; compare one of its items, as in ${field}.0`
+  if (misfit instanceof Uint8Array) return 'bytes, which no filter matches; store the value as text'
   if (typeof misfit === 'object') return 'neither text nor a number; compare one of its fields'
   if (typeof misfit === 'boolean') return 'true or false'
   if (typeof misfit !== 'string') return 'a number'
@@ -27,7 +28,7 @@ export class FieldCheck {
   private hasSeenJsonText = false
 
   private constructor (uses: Use[]) {
-    this.unfit = uses.filter(({ field }) => field.startsWith('value.'))
+    this.unfit = uses.filter(({ field }) => field.startsWith('value'))
   }
 
   static ofFilters ({ comparisons }: Matcher): FieldCheck {

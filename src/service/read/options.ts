@@ -1,7 +1,7 @@
 import { isPrivateKey } from '@libp2p/interface'
 import { peerIdFromPrivateKey } from '@libp2p/peer-id'
 import { DrsError } from '../../common/errors.js'
-import { checkFlags, checkOptions } from '../../common/options.js'
+import { checkFlags, checkOptions, withoutBlanks } from '../../common/options.js'
 import { trapInField, trapInFilter, trapInPrefix } from '../../common/traps.js'
 import { warnOnce } from '../../common/warn.js'
 import type { Call } from '../../common/options.js'
@@ -14,7 +14,8 @@ export function readOptionsOf<Given extends ReadOptions> (call: Call, options: G
   const { signer, signers } = options
   if (signer == null) return options
   if (signers != null) throw new DrsError('ERR_INVALID_ARGUMENT', 'Give signer or signers, not both')
-  return { ...options, signer: undefined, signers: [isPrivateKey(signer) ? peerIdFromPrivateKey(signer) : signer] }
+  const peer = isPrivateKey(signer) ? peerIdFromPrivateKey(signer) : signer
+  return withoutBlanks({ ...options, signer: undefined, signers: [peer] })
 }
 
 /** The options of a read may stand in the query too, and one object may serve as both. */
@@ -22,11 +23,10 @@ export function queryOptionsOf (call: 'query' | 'list', query: Query & ReadOptio
   checkOptions('a query', query)
   warnOfTraps(query ?? {})
   const { signal, timeoutMs, onProgress, strict, signer, signers, decryptWith } = query
-  const inQuery = { signal, timeoutMs, onProgress, strict, signer, signers, decryptWith }
+  const inQuery = withoutBlanks({ signal, timeoutMs, onProgress, strict, signer, signers, decryptWith })
   if (options === query) return readOptionsOf(call, inQuery)
   checkOptions(call, options)
-  const given = Object.entries(options).filter(([, value]) => value !== undefined)
-  return readOptionsOf(call, { ...inQuery, ...Object.fromEntries(given) })
+  return readOptionsOf(call, { ...inQuery, ...withoutBlanks(options) })
 }
 
 /** A watch of one id is a watch with a filter. */
