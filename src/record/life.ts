@@ -27,9 +27,10 @@ export function timeOf (date: Date, name: string): number {
   return time
 }
 
-export function warnIfDate (durationMs: number, name: string, now: number): void {
+export function warnOfUnit (durationMs: number, name: string, now: number): void {
   const isNearNow = now > LAST_UNIX_SECOND && Math.abs(durationMs - now) < YEAR_MS
   if (isNearNow) warnOnce(`${name} is a length of time, and this one is over 50 years; was it meant as a date?`)
+  if (durationMs > 0 && durationMs < 1_000) warnOnce(`${name} is under a second; was it meant in seconds?`)
 }
 
 /** The end that the options ask for, in ms since the epoch or Infinity. */
@@ -43,7 +44,7 @@ export function endOf (
   }
   if (expires != null) return timeOf(expires, 'expires')
   if (expiresInMs === Infinity) return Infinity
-  if (typeof expiresInMs === 'number') warnIfDate(expiresInMs, 'expiresInMs', now)
+  if (typeof expiresInMs === 'number') warnOfUnit(expiresInMs, 'expiresInMs', now)
   const end = typeof (expiresInMs ?? 0) === 'number' ? Math.ceil(now + (expiresInMs ?? defaultLifeMs)) : NaN
   if (!isTime(end)) {
     throw new DrsError('ERR_INVALID_ARGUMENT', 'expiresInMs must be a number of milliseconds, or Infinity for no end')

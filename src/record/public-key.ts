@@ -92,7 +92,8 @@ export function suiteOf (key: SigningKey): Suite {
 export function signingKeyOf (privateKey: PrivateKey): SigningKey {
   const algorithm: unknown = privateKey?.type
   if (!isAlgorithm(algorithm) || typeof privateKey.sign !== 'function') {
-    throw new DrsError('ERR_INVALID_ARGUMENT', 'Sign with an Ed25519, secp256k1 or RSA private key from @libp2p/crypto')
+    const rule = 'Sign with an Ed25519, secp256k1 or RSA private key from @libp2p/crypto'
+    throw new DrsError('ERR_INVALID_ARGUMENT', privateKey instanceof Promise ? `${rule}; await it first` : rule)
   }
   const bytes = privateKey.publicKey.raw
   if (!SUITES[algorithm].isKey(bytes)) {

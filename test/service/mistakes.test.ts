@@ -1,3 +1,5 @@
+import { execFile } from 'node:child_process'
+import { promisify } from 'node:util'
 import { multiaddr } from '@multiformats/multiaddr'
 import { describe, expect, it, onTestFinished, vi } from 'vitest'
 import { createClient } from '../../src/http/client/index.js'
@@ -153,6 +155,13 @@ it('a call that is allowed, but probably a slip, gets a warning', async () => {
   for (const [slip] of slips) await slip()
   expect(emit.mock.calls.map(([message]) => message)).toEqual(slips.map(([, advice]) => expect.stringContaining(advice)))
   await expect(all(store.query('typed', { filters: [async () => false] }))).rejects.toThrow('async function')
+})
+
+it('a life that is under a second gets a warning', async () => {
+  // In a process of its own, since other tests write such records, and the warning is given only once.
+  const script = "import * as drs from 'libp2p-drs'; await drs.createRecord(await drs.generateKey(), { key: 'k', value: 1, expiresInMs: 60 })"
+  const { stderr } = await promisify(execFile)(process.execPath, ['--input-type=module', '--eval', script])
+  expect(stderr).toContain('was it meant in seconds?')
 })
 
 it('a client that knows no server says so when it writes, and when it finds nothing', async () => {

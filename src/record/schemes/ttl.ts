@@ -1,6 +1,6 @@
 import { DrsError } from '../../common/errors.js'
 import { invalidRecord } from '../blocks.js'
-import { isTime, warnIfDate } from '../life.js'
+import { isTime, warnOfUnit } from '../life.js'
 import { rangeOf, readRange } from './range.js'
 import type { DateRange } from './range.js'
 import type { ValidityScheme } from '../scheme.js'
@@ -16,7 +16,7 @@ export const ttlScheme: ValidityScheme<TimeToLive> = {
     if (!isTime(request.ttlMs) || request.ttlMs === 0) {
       throw new DrsError('ERR_INVALID_ARGUMENT', 'The ttl scheme needs ttlMs, a whole number of milliseconds above 0')
     }
-    warnIfDate(request.ttlMs, 'ttlMs', request.now)
+    warnOfUnit(request.ttlMs, 'ttlMs', request.now)
     return { ttl: request.ttlMs, ...rangeOf(request) }
   },
   validate ({ validity }) {
