@@ -34,6 +34,7 @@ interface Parts {
 
 const BEHIND: Standing = { behind: true }
 
+const isSilent = (peer: Peer): boolean => peer.state === 'down' && !peer.isRefusing && !isOverdue(peer)
 const isFromRelease = ({ term, behind }: Standing): boolean => term == null && behind !== true
 
 /** The standings in the replies to one fan-out, and what they make of its answer. */
@@ -89,14 +90,28 @@ export class Poll {
   prospect (set: Peer[], hasRefused: (peer: Peer) => boolean): Exclude<Certainty, 'sure'> {
     const { book } = this.parts
     if (isMajority(set, peer => this.standings.get(peer)?.abandoned === true)) return 'abandoned'
+    const elders = this.eldersIfReplaced()
+    if (elders.length > 0) return elders.every(isOverdue) ? 'abandoned' : elders.some(isSilent) ? 'silent' : 'futile'
     const owners = this.likeliestOwners()
     const isOfNoUse = (peer: Peer): boolean => hasRefused(peer) || this.standings.get(peer)?.full === true
     const isHere = (peer: Peer): boolean => (peer === book.self || !isAway(peer)) && !isOfNoUse(peer)
     // Nobody waits for an owner that is lost, so the survivors are about to make a new roster.
     const isStartingAfresh = owners.some(isLost) && owners.every(peer => isHere(peer) || isLost(peer))
     if (book.othersUp > 0 && (isMajority(owners, isHere) || isStartingAfresh)) return 'soon'
-    const isSilent = (peer: Peer): boolean => peer.state === 'down' && !peer.isRefusing && !isOverdue(peer)
     return owners.some(isSilent) && isMajority(owners, peer => isHere(peer) || isSilent(peer)) ? 'silent' : 'futile'
+  }
+
+  /**
+   * The servers of the network that this client knows, if all are away and only a network of one has answered. That
+   * server cannot know of them, so no new roster is on its way.
+   */
+  private eldersIfReplaced (): Peer[] {
+    const { book } = this.parts
+    const others = [...this.standings].filter(([peer]) => peer !== book.self)
+    const isNetworkOfOne = others.length > 0 && others.every(([, { term }]) => term?.origin === UNFOUNDED)
+    if (book.isServer || !isNetworkOfOne) return []
+    const elders = book.known.filter(peer => peer.origin !== UNFOUNDED && !isLost(peer))
+    return elders.every(isAway) ? elders : []
   }
 
   /** A released server is on no roster. Beside one, the majority is counted among the owners by this node's book. */

@@ -76,3 +76,25 @@ it.each([1, 2])('a store that is opened under a new identity does not wait for i
   expect(valuesOf(await store.get('config', { strict: true }))).toEqual(['kept'])
   expect(await store.publish('lock', 'mine', { ifVersion: 0 })).toMatchObject({ replicas: size })
 })
+
+it('a client whose servers have all been replaced by an empty one is in doubt, reads on after a minute, and is sure once told', async () => {
+  const clock = new TestClock()
+  const first = await startNode({ clock })
+  const second = await startNode({ clock, bootstrap: first.getMultiaddrs() })
+  await settled([first, second])
+  const listen = [first.getMultiaddrs()[0].decapsulateCode(421)]
+  const client = (await startNode({ clock, client: true, bootstrap: listen })).services.drs
+  await client.publish('old', 1, { strict: true })
+  await Promise.all([first, second].map(async node => (node.services.drs as any).halt().then(async () => node.stop())))
+  const fresh = await startNode({ clock, listen })
+  await fresh.services.drs.publish('new', 2)
+  await expect.poll(() => client.peers().filter(({ state }) => state === 'up').map(({ peerId }) => peerId)).toEqual([fresh.peerId])
+
+  const hurried = { timeoutMs: 300 }
+  await expect(client.get('absent', hurried)).rejects.toMatchObject(coded('ERR_UNREACHABLE'))
+  await expect.poll(async () => (clock.advance(10 * SECOND), client.get('absent', hurried).catch(() => 'failed'))).toEqual([])
+  // With no deadline, a read that waited for a new roster would never end.
+  expect(await client.get('new', { timeoutMs: Infinity })).toMatchObject([{ value: 2, unconfirmed: true }])
+  await client.forget()
+  expect(valuesOf(await client.get('new', { strict: true }))).toEqual([2])
+})
