@@ -19,7 +19,7 @@ const start = async onPeer => createLibp2p({
     identify: identify(),
     ping: ping(),
     dht: drsDht(),
-    drs: drs({ bootstrap: [process.argv[2]] }),
+    drs: drs({ bootstrap: [process.argv[2]], client: true }),
     routing: drsRouting()
   },
   peerDiscovery: [drsDiscovery({ topics: ['chat'], onPeer })]

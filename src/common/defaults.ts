@@ -432,6 +432,8 @@ export const ROUTING = {
   /** Of one topic, once `maxPeers` or `leastBurst` have been reported at once. */
   peersPerSecond: 1,
   leastBurst: 10,
+  /** How soon the addresses of a topic's peer are put back, once libp2p's peer store has forgotten them. */
+  remindMs: 15 * SECOND,
   /** A topic with more peers is not watched, but read again after one to two times `crowdedLookMs`. */
   crowd: 1_000,
   crowdedLookMs: 10 * MINUTE

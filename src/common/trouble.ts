@@ -6,11 +6,12 @@ export function mayPass (error: unknown): boolean {
   return hasCode(error, 'ERR_QUORUM', 'ERR_UNREACHABLE', 'ERR_TIMEOUT', 'ERR_BUSY', 'ERR_CONNECTION')
 }
 
-/** A caller's listener that throws must not end the work in the background. */
-export function callListener (call: () => void): void {
+/** A caller's listener that throws or rejects must not end the work in the background. */
+export function callListener (call: () => unknown): void {
+  const onError = (error: unknown): void => warnOnce(`A listener threw: ${messageOf(error)}`)
   try {
-    call()
+    Promise.resolve(call()).catch(onError)
   } catch (error) {
-    warnOnce(`A listener threw: ${messageOf(error)}`)
+    onError(error)
   }
 }

@@ -30,7 +30,7 @@ export interface RecordKey {
 }
 
 const IDENTITY = 0x00
-const LIBP2P_KEY = 0x72
+export const LIBP2P_KEY = 0x72
 const MIN_DIGEST_BYTES = 20
 const OWNED_PREFIX = '/iprs/'
 const IPNS_PREFIX = '/ipns/'

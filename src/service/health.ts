@@ -4,8 +4,10 @@ import { warnUser } from '../common/platform.js'
 import { Routine, unlessAborted } from '../common/tasks.js'
 import { reachOf } from '../network/libp2p/addresses.js'
 import { dhtProtocolOf } from '../network/libp2p/kad-dht.js'
+import { describeEntrance } from './entrances.js'
 import type { Warning } from './interface.js'
 import type { Accord, Difference } from '../network/peers/accord.js'
+import type { Bootstrap } from '../network/peers/bootstrap.js'
 import type { Membership } from '../network/peers/membership.js'
 import type { PeerClocks } from '../network/peers/peer-clocks.js'
 import type { Role } from '../network/peers/role.js'
@@ -14,6 +16,7 @@ import type { Uses } from '../network/shared.js'
 
 interface Parts extends Uses<'book' | 'clock' | 'log' | 'transport'> {
   accord: Accord
+  bootstrap: Bootstrap
   membership: Membership
   peerClocks: PeerClocks
   role: Role
@@ -109,9 +112,20 @@ export class Health {
 
   /** Adds to an error that says that nobody answered, if this node knows why. */
   explain (error: unknown): unknown {
-    const isUnanswered = hasCode(error, 'ERR_UNREACHABLE', 'ERR_QUORUM') && !(error as Error).message.includes(LIMITED)
-    if (isUnanswered && this.isBehindLimits()) (error as Error).message += `. ${LIMITED}`
+    if (!hasCode(error, 'ERR_UNREACHABLE', 'ERR_QUORUM')) return error
+    const cause = this.isBehindLimits() ? LIMITED : this.failureToJoin()
+    // Callers that share a read share its error.
+    if (cause != null && !(error as Error).message.includes(cause)) (error as Error).message += `. ${cause}`
     return error
+  }
+
+  /** The address is left out, since a gateway passes errors on to strangers. */
+  private failureToJoin (): string | undefined {
+    const { book, bootstrap } = this.parts
+    if (book.othersUp > 0) return undefined
+    const failures = bootstrap.report().map(report => describeEntrance(report).failure)
+    const failure = failures.find(found => found != null && found.code !== 'self')
+    return failure == null ? undefined : `A bootstrap address has failed (${failure.message})`
   }
 
   private isBehindLimits (): boolean {

@@ -1,14 +1,14 @@
 // What a running node says about itself.
 import { nearest } from '../network/routing/keyspace.js'
+import { describeEntrance } from './entrances.js'
 import { countZones } from './owners/safety.js'
-import type { BootstrapStatus, Counters, PeerStatus, Status } from './interface.js'
+import type { Counters, PeerStatus, Status } from './interface.js'
 import type { PieceParts } from './owners/pieces.js'
 import type { WarmUp } from './owners/warm-up.js'
 import type { Uses } from './shared.js'
 import type { HandOff } from './upkeep/hand-off.js'
 import type { Repair } from './upkeep/repair.js'
 import type { Transport } from '../network/libp2p/transport.js'
-import type { Bootstrap, BootstrapFailure } from '../network/peers/bootstrap.js'
 import type { Peer } from '../network/peers/peer-book.js'
 
 interface Parts extends
@@ -19,27 +19,6 @@ interface Parts extends
   warmUp: WarmUp
   repair: Repair
   transport: Transport
-}
-
-const BOOTSTRAP_FAILURES: Record<BootstrapFailure, string> = {
-  refused: 'refused: nothing listens on that port',
-  silent: 'silent: no answer came, so the host is down, or a firewall drops the packets',
-  unresolved: 'its name does not resolve',
-  'turned-away': 'it closed the connection at once, so it may be at its limit of connections',
-  'swarm-key': 'the handshake failed, probably over another swarm key, or one that only one side has',
-  'other-peer': 'a node with another peer ID answers there; correct the /p2p/ part, or leave it out',
-  'not-libp2p': "something that is no libp2p node answers there; give the node's listen port, not its HTTP port",
-  undialable: 'this node has no transport for such an address, or its gater denies it',
-  self: 'it leads to this node itself',
-  twin: "another node with this node's identity answers there",
-  limited: 'it gives only a limited relay connection, which carries no records',
-  'other-network': 'it answers, but has another network name, or is only a client',
-  'no-server': 'it answers, but is a client for now, and holds no replicas'
-}
-
-function describeEntrance ({ address, isUp, failure }: ReturnType<Bootstrap['report']>[number]): BootstrapStatus {
-  if (failure == null) return { address, state: isUp ? 'up' : 'dialling' }
-  return { address, state: 'failed', failure: { code: failure, message: BOOTSTRAP_FAILURES[failure] } }
 }
 
 export function newCounters (): Counters {

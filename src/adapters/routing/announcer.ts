@@ -21,6 +21,8 @@ export class Announcer {
   private readonly wanted = new Set<string>()
   /** The names under which a record may be stored. */
   private readonly written = new Set<string>()
+  /** Names to withdraw that this run has not announced. One that crashed may have. */
+  private readonly unknown = new Set<string>()
   /** The names whose records may not be as they should. */
   private readonly due = new Set<string>()
   /** The last write to each name, while it is under way. */
@@ -59,6 +61,7 @@ export class Announcer {
 
   async remove (name: string, signal?: AbortSignal): Promise<void> {
     if (this.wanted.delete(name)) this.written.add(name)
+    else if (!this.written.has(name)) this.unknown.add(name)
     await unlessAborted(this.write(name, this.attachment.signal), signal)
   }
 
@@ -102,9 +105,11 @@ export class Announcer {
 
   private async bringInLine (name: string, signal: AbortSignal): Promise<void> {
     const { attachment: { app, store }, options: { keyOf, needsNoAddress = false, ttlMs } } = this
-    const value = announcementOf(app)
     this.due.delete(name)
     signal.throwIfAborted()
+    if (this.unknown.has(name) && await this.mayBeStored(name, signal)) this.written.add(name)
+    this.unknown.delete(name)
+    const value = announcementOf(app)
     try {
       if (this.wanted.has(name) && (needsNoAddress || value.addrs.length > 0)) {
         this.written.add(name)
@@ -118,6 +123,13 @@ export class Announcer {
       // Another service of this node has written the same slot since.
       if (!hasCode(error, 'ERR_SUPERSEDED')) throw error
     }
+  }
+
+  /** A read is cheaper for the network than a tombstone for nothing. */
+  private async mayBeStored (name: string, signal: AbortSignal): Promise<boolean> {
+    const { app, store } = this.attachment
+    const own = { id: '', signer: app.peerId, strict: true, signal }
+    return await store.resolve(this.options.keyOf(name), own) != null
   }
 
   /** What cannot be withdrawn in time lapses by itself. */

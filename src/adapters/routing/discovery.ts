@@ -27,7 +27,7 @@ export interface DrsDiscoveryInit extends AttachmentInit {
   /** How long this peer stays in its topics after a crash. Five minutes by default. */
   ttlMs?: number
   /** Called for each peer, and again when its addresses change. `peer:discovery` tells only of unknown peers. */
-  onPeer?(peer: PeerInfo, topic: string): void
+  onPeer?(peer: PeerInfo, topic: string): unknown
 }
 
 type Settings = DrsDiscoveryInit & { maxPeers: number, ttlMs: number }
@@ -77,7 +77,7 @@ class DrsDiscovery extends TypedEventEmitter<PeerDiscoveryEvents> implements Sta
       new Announcer(attachment, { keyOf: keyOfTopic, ttlMs }).announce(topics)
     }
     for (const name of maxPeers === 0 ? [] : topics) {
-      new Topic(attachment, { name, maxPeers, onPeer: peer => this.tell(peer, name) }).start()
+      new Topic(attachment, { name, maxPeers, ttlMs, onPeer: peer => this.tell(peer, name) }).start()
     }
   }
 

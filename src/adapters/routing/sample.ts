@@ -16,6 +16,10 @@ export class Sample {
     return this.chosen.size + this.spare.size
   }
 
+  get told (): PeerInfo[] {
+    return [...this.chosen.values()]
+  }
+
   get hasNews (): boolean {
     return this.moved.size > 0 || (this.chosen.size < this.size && this.spare.size > 0)
   }

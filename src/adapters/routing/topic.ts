@@ -11,6 +11,7 @@ import type { PeerInfo } from '@libp2p/interface'
 interface Options {
   name: string
   maxPeers: number
+  ttlMs: number
   onPeer(peer: PeerInfo): void
 }
 
@@ -21,12 +22,13 @@ export class Topic {
   private readonly allowance: TokenBucket
   private readonly following: Routine
   private readonly telling: Routine
+  private readonly reminding: Routine
   /** A sample of the first pages alone would be the same for every reader. */
   private hasSeenAll = false
 
   constructor (private readonly attachment: Attachment, private readonly options: Options) {
     const { farewells, hooks: { clock }, onError } = attachment
-    const { maxPeers } = options
+    const { maxPeers, ttlMs } = options
     this.sample = new Sample(maxPeers)
     this.allowance = new TokenBucket(ROUTING.peersPerSecond, Math.max(maxPeers, ROUTING.leastBurst))
     // Spread out, since the peers of a crowded topic may all have started together.
@@ -36,12 +38,15 @@ export class Topic {
       this.following.soon(ROUTING.retryMs)
     })
     this.telling = new Routine(clock, intervalMs, () => this.tell(), onError)
-    farewells.push(async () => { await Promise.all([this.following.stop(), this.telling.stop()]) })
+    const remindMs = Math.min(ROUTING.remindMs, ttlMs / ROUTING.renewalsALife)
+    this.reminding = new Routine(clock, remindMs, async () => this.remind(), onError)
+    farewells.push(...[this.following, this.telling, this.reminding].map(routine => async () => routine.stop()))
   }
 
   start (): void {
     this.following.start(0)
     this.telling.start()
+    this.reminding.start()
   }
 
   /** Ends only when the topic is crowded, since each of its peers would then be sent the renewals of all the others. */
@@ -78,6 +83,10 @@ export class Topic {
     const peer = type === 'add' || type === 'update' ? peerIn(record) : undefined
     if (peer == null || peer.multiaddrs.length === 0) this.sample.delete(record.signer.toString())
     else this.sample.set({ id: peer.id, multiaddrs: peer.multiaddrs })
+  }
+
+  private async remind (): Promise<void> {
+    for (const peer of this.sample.told) await this.attachment.app.remind(peer)
   }
 
   private tell (): void {

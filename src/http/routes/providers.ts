@@ -5,7 +5,7 @@ import { z } from 'zod'
 import { Doubt, findAnnouncedPeer, findProviders } from '../../adapters/routing/find.js'
 import { GATEWAY } from '../../common/defaults.js'
 import { DrsError, quote } from '../../common/errors.js'
-import { base58, peerMultihash } from '../../record/key.js'
+import { LIBP2P_KEY, base58, peerMultihash } from '../../record/key.js'
 import { route } from '../route.js'
 import { JSON_TYPE, LINES_TYPE } from '../wire.js'
 import { UNCONFIRMED, isAccepted } from './delegated.js'
@@ -48,6 +48,12 @@ function parsed<T> (text: string, what: string, parse: (text: string) => T): T {
 
 function parseCid (text: string): CID {
   return CID.parse(text, Object.values(bases).find(({ prefix }) => text.startsWith(prefix))?.decoder)
+}
+
+/** In base58, or as a CID of a key. One of content would pass for the ID of an RSA key. */
+function parsePeer (text: string): string {
+  if (!/^[1Q]/.test(text) && parseCid(text).code !== LIBP2P_KEY) throw new Error('its codec is not libp2p-key')
+  return base58(peerMultihash(text))
 }
 
 /** The reply is gathered before it is sent, even as lines, since its headers depend on how the read went. */
@@ -96,7 +102,7 @@ export function providerRoutes (store: Drs, clock: Clock): Route[] {
       summary: "A peer's addresses, if it has announced them",
       field: 'Peers',
       async* find (text, signal, doubt) {
-        const peer = await findAnnouncedPeer(store, base58(parsed(text, 'a peer ID', peerMultihash)), { signal }, doubt)
+        const peer = await findAnnouncedPeer(store, parsed(text, 'a peer ID', parsePeer), { signal }, doubt)
         if (peer != null) yield peer
       }
     }

@@ -1,13 +1,22 @@
 // The app's libp2p node, as the services that announce it need it.
 import { companionsOf } from './companions.js'
 import { serviceIn } from './internals.js'
-import type { ComponentLogger, Libp2pEvents, Logger, PeerId, TypedEventTarget } from '@libp2p/interface'
+import type {
+  ComponentLogger,
+  Libp2pEvents,
+  Logger,
+  PeerId,
+  PeerInfo,
+  PeerStore,
+  TypedEventTarget
+} from '@libp2p/interface'
 import type { AddressManager, Registrar } from '@libp2p/interface-internal'
 import type { Multiaddr } from '@multiformats/multiaddr'
 
 export interface DrsRoutingComponents {
   peerId: PeerId
   addressManager: AddressManager
+  peerStore: PeerStore
   registrar: Registrar
   events: TypedEventTarget<Libp2pEvents>
   logger: ComponentLogger
@@ -47,6 +56,16 @@ export class App {
 
   protocols (): string[] {
     return this.components.registrar.getProtocols()
+  }
+
+  /** The peer store forgets an address an hour after it first saw it, however often it has been told of it since. */
+  async remind ({ id, multiaddrs }: PeerInfo): Promise<void> {
+    const { peerStore } = this.components
+    const known = await peerStore.get(id).then(({ addresses }) => addresses, () => [])
+    if (known.some(({ multiaddr }) => multiaddrs.some(address => address.equals(multiaddr)))) return
+    // Any write drops the addresses that have expired, and with them their dates.
+    if (await peerStore.has(id)) await peerStore.merge(id, {})
+    await peerStore.merge(id, { multiaddrs })
   }
 
   /** Calls `listener` when the addresses or protocols may have changed, until `signal` aborts. */

@@ -21,6 +21,7 @@
 //   libp2p    A stream on a limited connection fails with a LimitedConnectionError (the same; see dialler.test.ts).
 //   libp2p    Dials that name no peer ID run side by side (dialler.ts, and its test).
 //   libp2p    All services of a node are given the same object as their components (companions.ts).
+//   libp2p    An expired address returns only after a write without it (app.ts; see routing/discovery.test.ts).
 //   libp2p    The names of a dial's other errors, and pnet's nonce (diagnosis.ts; see peers/bootstrap.test.ts).
 //   kad-dht   A lookup reports each answer, with the peers that it names, before the lookup ends (kad-dht.ts).
 //   kad-dht   It keeps strangers' values and providers under /dht/ in libp2p's datastore (node/peer-datastore.ts).

@@ -55,6 +55,17 @@ it('a peer that has no address, or is told not to announce, only finds the other
   expect(await net.stores[0].get('libp2p/topics/quiet')).toHaveLength(1)
 })
 
+it("keeps a peer's addresses beyond the peer store's age limit, and outlives a listener that rejects", async () => {
+  const warnings = spyOnWarnings()
+  const services = { routing: () => ({}) }
+  const onPeer = async () => { throw new Error('no dial') }
+  const node = await join(net.nodes[0], ['aged'], { services, peerStore: { maxAddressAge: 600 }, discovery: { ttlMs: 1_000, onPeer } })
+  const { peerId } = await join(net.nodes[1], ['aged'], { services })
+  const isKnown = async () => node.peerStore.get(peerId).then(({ addresses }) => addresses.length > 0, () => false)
+  for (const expected of [true, false, true]) await expect.poll(isKnown, { interval: 5 }).toBe(expected)
+  expect(warnings()).toEqual([expect.stringContaining('no dial')])
+})
+
 it('works on a node that starts alone, and meets its network later', async () => {
   const [alone, other] = [await join(undefined, ['late'], { store: { client: undefined } }), await join(net.nodes[0], ['late'])]
   await expect.poll(async () => alone.services.drs.get('libp2p/topics/late')).toHaveLength(1)

@@ -93,6 +93,20 @@ describe('providers', () => {
     await expect.poll(async () => providersAt(seeker, cid)).toEqual([])
   })
 
+  it('can be withdrawn after a crash that lost the list, and a cancel of nothing writes nothing', async () => {
+    const [{ key: privateKey }, cid] = [await newSigner(), await cidOf('crashed')]
+    const crashed = await startApp(net.nodes[0], { privateKey })
+    await crashed.contentRouting.provide(cid)
+    await crashed.services.drs.halt()
+    await crashed.stop()
+    const again = await startApp(net.nodes[0], { privateKey })
+    expect(await providersAt(again, cid)).toHaveLength(1)
+    await again.contentRouting.cancelReprovide(cid)
+    expect(await providersAt(again, cid)).toEqual([])
+    await again.contentRouting.cancelReprovide(await cidOf('never'))
+    expect(await all(net.stores[0].export({ key: `libp2p/providers/${await cidOf('never')}` }))).toEqual([])
+  })
+
   it('can name only their signer, and a record of another shape is passed over', async () => {
     const [seeker, cid, victim] = [await startApp(net.nodes[0]), await cidOf('forged'), await newSigner()]
     const addrs = [`/ip4/127.0.0.1/tcp/1/p2p/${victim.id}`, '/ip4/127.0.0.1/tcp/2', '/ip4/x', '/ip4/127.0.0.1/tcp/99999', '', 7, `/dns/${'a'.repeat(600)}`]
@@ -113,6 +127,11 @@ describe('providers', () => {
     await (server.services.drs as any).afterStart()
     await expect.poll(async () => server.services.drs.get(`libp2p/providers/${cid}`).catch(() => []), { timeout: 20_000 }).toHaveLength(1)
   })
+})
+
+it('an error says why the node could not join', async () => {
+  const node = await startApp(net.nodes[0], { store: { network: 'other' }, services: { dht: drsDht({ network: 'other' }) } })
+  await expect(node.contentRouting.provide(await cidOf('lost'))).rejects.toThrow('another network name')
 })
 
 it('finds a client or a server by its ID, and not one that has stopped', async () => {
