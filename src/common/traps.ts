@@ -6,6 +6,8 @@ type Traps = Array<[pattern: RegExp, advice: string]>
 const COMPARISON = /^([^{].*?)(?:!=|<=|>=|\^=|=|<|>)\s*(.*)$/s
 const BLANK = /\[object \w+\]|\bundefined\b|\$\{\w|\$[A-Z_]{2}/
 const MAX_CHARACTERS = 512
+// Half an hour to 30 days. As milliseconds they are odd lengths, which hardly anyone would choose.
+const USUAL_SECONDS = [0.5, 1, 2, 3, 4, 6, 8, 12, 24, 48, 7 * 24, 30 * 24].map(hours => hours * 3_600)
 
 const OF_OPERANDS: Traps = [
   [/^[=<>~]/, 'the operators are = != < <= > >= and ^=, and equality is a single ='],
@@ -50,6 +52,11 @@ export function trapInPrefix (prefix: string): string | undefined {
 export function trapInGrantPrefix (prefix: unknown): string | undefined {
   if (prefix === '' || prefix === undefined) return "The grant's prefix is empty, so it covers every name of its owner"
   return typeof prefix === 'string' ? trapInPrefix(prefix) : undefined
+}
+
+export function trapInDuration (durationMs: number, name: string): string | undefined {
+  const isSuspect = (durationMs > 0 && durationMs < 1_000) || USUAL_SECONDS.includes(durationMs)
+  return isSuspect ? `${name} counts milliseconds, and is very short; was it meant in seconds?` : undefined
 }
 
 export function trapInId (id: string): string | undefined {

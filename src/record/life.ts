@@ -1,5 +1,6 @@
 import { RECORDS } from '../common/defaults.js'
 import { DrsError } from '../common/errors.js'
+import { trapInDuration } from '../common/traps.js'
 import { warnOnce } from '../common/warn.js'
 
 /** How long something lasts. Give one of the two, or neither for 48 hours. */
@@ -30,7 +31,8 @@ export function timeOf (date: Date, name: string): number {
 export function warnOfUnit (durationMs: number, name: string, now: number): void {
   const isNearNow = now > LAST_UNIX_SECOND && Math.abs(durationMs - now) < YEAR_MS
   if (isNearNow) warnOnce(`${name} is a length of time, and this one is over 50 years; was it meant as a date?`)
-  if (durationMs > 0 && durationMs < 1_000) warnOnce(`${name} is under a second; was it meant in seconds?`)
+  const trap = trapInDuration(durationMs, name)
+  if (trap != null) warnOnce(trap)
 }
 
 /** The end that the options ask for, in ms since the epoch or Infinity. */

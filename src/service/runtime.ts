@@ -111,7 +111,7 @@ export class Runtime {
 
   async stop (): Promise<void> {
     const { copyQueue, feeds, handOff, keepAlive, knownPeers, repair, republisher, seats, store } = this.parts
-    this.controller.abort(notStarted())
+    this.controller.abort(new DrsError('ERR_NOT_STARTED', 'The node was stopped while the call was under way'))
     const running = [this.network, feeds, keepAlive, repair, handOff, republisher, copyQueue, ...this.chores()]
     await Promise.all(running.map(async part => part.stop()))
     await Promise.all([knownPeers, this.parts.health, this.parts.names].map(async part => part.stop()))

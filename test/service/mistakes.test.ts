@@ -157,9 +157,9 @@ it('a call that is allowed, but probably a slip, gets a warning', async () => {
   await expect(all(store.query('typed', { filters: [async () => false] }))).rejects.toThrow('async function')
 })
 
-it('a life that is under a second gets a warning', async () => {
+it('a life that looks like a number of seconds gets a warning', async () => {
   // In a process of its own, since other tests write such records, and the warning is given only once.
-  const script = "import * as drs from 'libp2p-drs'; await drs.createRecord(await drs.generateKey(), { key: 'k', value: 1, expiresInMs: 60 })"
+  const script = "import * as drs from 'libp2p-drs'; await drs.createRecord(await drs.generateKey(), { key: 'k', value: 1, expiresInMs: 3600 })"
   const { stderr } = await promisify(execFile)(process.execPath, ['--input-type=module', '--eval', script])
   expect(stderr).toContain('was it meant in seconds?')
 })

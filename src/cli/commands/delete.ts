@@ -37,6 +37,7 @@ async function run (key: string, flags: Flags, command: Command): Promise<void> 
   const client = await connect(directory)
   const receipt = await client.delete({ key, id, signer, version, ifVersion, grant, strict, timeoutMs })
   await printReceipt(receipt, 'Deleted', json)
+  if (id === '' && receipt.removed === true) note('--id is empty, so the record without an id was deleted.')
   if (receipt.removed !== false) return
   const slot = (id ?? '') === '' ? 'without an id' : `with the id ${quote(id as string)}`
   // The deletion has succeeded, whatever becomes of this.

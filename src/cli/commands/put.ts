@@ -59,9 +59,12 @@ async function publish (
   const record = { ...await signOptionsOf(directory, flags), value: await valueOf(argument, flags) }
   const trap = trapInKey(key) ?? trapInId(flags.id ?? '') ?? trapInValue(argument)
   if (trap != null) note(`${trap}.`)
+  if (flags.id === '') note('--id is empty, so this is the record without an id.')
   const client = await connect(directory)
   const receipt = await client.publish({ ...record, key, signer, ifVersion, keepAlive, strict, timeoutMs })
-  if (client.advice != null && client.advice !== trap) note(`${client.advice}.`)
+  // The command's durations have their units written out.
+  const isNews = client.advice !== trap && client.advice?.includes('counts milliseconds') === false
+  if (isNews) note(`${client.advice}.`)
   // The write has succeeded, whatever becomes of this.
   if (signer == null) await noteOtherKeys(client, directory, key, flags).catch(() => {})
   return receipt

@@ -1,7 +1,7 @@
 import { z } from 'zod'
 import { HTTP, RECORDS } from '../../common/defaults.js'
 import { DrsError, quote } from '../../common/errors.js'
-import { trapInId, trapInKey } from '../../common/traps.js'
+import { trapInDuration, trapInId, trapInKey } from '../../common/traps.js'
 import { bundleFromCar } from '../../files/car.js'
 import { BlockSet } from '../../record/bundle.js'
 import { parseKey } from '../../record/key.js'
@@ -126,7 +126,8 @@ export function writeRoutes (store: Drs, limits: Limits, findSigner: FindSigner)
       body: { type: JSON_TYPE, schema: publication },
       reply: receipt,
       async handle ({ body, reply, signal }) {
-        const trap = trapInKey(body.key ?? '') ?? trapInId(body.id ?? '')
+        const trap = trapInKey(body.key ?? '') ?? trapInId(body.id ?? '') ??
+          trapInDuration(body.expiresInMs ?? 0, 'expiresInMs') ?? trapInDuration(body.ttlMs ?? 0, 'ttlMs')
         if (trap != null) addNote(reply, trap)
         const running: OperationOptions = { signal, onProgress: event => noteAdviceIn(reply, event) }
         return publish(keyIn(body), body, await signerNamed(body.signer, findSigner), running)

@@ -138,7 +138,8 @@ export class ConditionalWrite {
     if (found === expected) return
     const state = found == null ? 'is empty' : `is at version ${found}`
     const wanted = expected == null ? 'empty' : `at ${expected}`
-    throw new DrsError('ERR_CONFLICT', `The slot ${state}, not ${wanted}; read it again`)
+    const advice = current == null ? "read it again, and mind that a signer's slot is its own" : 'read it again'
+    throw new DrsError('ERR_CONFLICT', `The slot ${state}, not ${wanted}; ${advice}`)
   }
 
   /** Whoever has the nearest replica keeps their locks while the others let go, so that a split vote ends. */
