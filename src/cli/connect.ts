@@ -1,9 +1,10 @@
-import { DrsError } from '../common/errors.js'
+import { DrsError, quote } from '../common/errors.js'
 import { AdminClient } from '../http/admin-client.js'
 import { proofOf } from '../http/proof.js'
 import { quotePath } from '../files/errors.js'
 import { readApiUrl, readToken } from '../daemon/api-files.js'
 import { noteUnconfirmed } from './exit.js'
+import { note } from './output.js'
 
 // An import would read every export, and so load much that is not needed.
 const http = process.getBuiltinModule('node:http')
@@ -26,7 +27,17 @@ export async function connect (directory: string, signal?: AbortSignal): Promise
   }
   const client = new AdminClient({ url, token, signal })
   client.onUnconfirmed = noteUnconfirmed
+  await noteOtherNetwork(client)
   return client
+}
+
+/** The variable is the daemon's, and chooses nothing for a command. */
+async function noteOtherNetwork (client: AdminClient): Promise<void> {
+  const wanted = process.env.DRS_NETWORK ?? ''
+  if (wanted === '') return
+  const { network } = await client.status()
+  if (network === wanted) return
+  note(`DRS_NETWORK is ${quote(wanted)}, but this daemon is on ${quote(network)}; choose a daemon with --dir.`)
 }
 
 async function knowsToken (url: string, token: string, signal?: AbortSignal): Promise<boolean> {

@@ -181,10 +181,11 @@ function slipIn (call: Call, name: string, value: unknown): string | undefined {
   return name === 'id' && typeof value === 'string' ? trapInId(value) : undefined
 }
 
-/** These come from a read or a setting that may have given nothing, and without them the call is open to anyone. */
+/** These come from a read or a setting that may have given nothing, and the call then does more than was meant. */
 function isMissedIn (call: Call, name: string): boolean {
   const choosesSigners = TAKEN[call].includes('signers') && ['signer', 'signers', 'owner'].includes(name)
-  return choosesSigners || name === 'ifVersion' || name === 'sealTo'
+  const choosesVictim = call === 'delete' && name === 'id'
+  return choosesSigners || choosesVictim || name === 'ifVersion' || name === 'sealTo'
 }
 
 /** For options that this package passes on, where one that is undefined was never given, and is no slip. */

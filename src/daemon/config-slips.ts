@@ -6,17 +6,25 @@ import { quote } from '../common/errors.js'
 import { readSmallFile } from '../files/durable.js'
 import { quotePath } from '../files/errors.js'
 import { decodeText } from '../files/text.js'
+import type { Limits } from '../common/defaults.js'
 import type { Logger } from 'pino'
 
 const NAME = 'config.json'
 const LOOKS_LIKE_SETTINGS = /^(\.env|\.drsrc|(config|settings|drs)\.(env|ya?ml|toml|ini|conf|json[c5]?|json\.txt))$/i
 const LOOK_INTERVAL_MS = 2_000
 const SHORT_LEASE_MS = 3_600_000
+const TINY_STORE_BYTES = 4_096
 
-export function warnOfShortLease (leaseMs: number | undefined, log: Logger): void {
-  if (leaseMs == null || leaseMs >= SHORT_LEASE_MS) return
-  const fault = `The lease is ${leaseMs / 1_000} s, so a record is lost that soon after its author has gone`
-  log.warn({ event: 'warning' }, `${fault}; m stands for minutes, and a month is 30d`)
+/** Limits so small that their unit has probably been mistaken. */
+export function warnOfUnits (limits: Partial<Limits> | undefined, log: Logger): void {
+  const { leaseMs = Infinity, maxStoreBytes = Infinity } = limits ?? {}
+  if (leaseMs < SHORT_LEASE_MS) {
+    const fault = `The lease is ${leaseMs / 1_000} s, so a record is lost that soon after its author has gone`
+    log.warn({ event: 'warning' }, `${fault}; m stands for minutes, and a month is 30d`)
+  }
+  if (maxStoreBytes < TINY_STORE_BYTES) {
+    log.warn({ event: 'warning' }, `The store has room for only ${maxStoreBytes} bytes; give a unit, as in 50GB`)
+  }
 }
 
 /** Logs what it finds now, and any later change to the file. Resolves with a function that ends the latter. */

@@ -4,7 +4,7 @@ import { chmod } from 'node:fs/promises'
 import { hasCode, messageOf } from '../common/errors.js'
 import { startAdminApi } from '../http/admin.js'
 import { startMonitor } from '../http/monitor.js'
-import { logConfigSlips, warnOfShortLease } from './config-slips.js'
+import { logConfigSlips, warnOfUnits } from './config-slips.js'
 import { nodeOptionsOf } from './config.js'
 import { createNode } from '../node/create-node.js'
 import { openDatastore } from '../node/directory/datastores.js'
@@ -44,7 +44,7 @@ export async function serve (directory: string, config: Config, log: Logger, met
   const { limits, network, drandChain } = options
   // Refuses what only the library can judge, before the directory is touched.
   resolveSettings({ network, drandChain })
-  warnOfShortLease(limits?.leaseMs, log)
+  warnOfUnits(limits, log)
   const trust = trustOf(config)
   const complaints = new Set<string>()
   const keyring = new Keyring(directory, error => {

@@ -44,6 +44,10 @@ export function endOf (
   if (expires != null && expiresInMs != null) {
     throw new DrsError('ERR_INVALID_ARGUMENT', 'Give expires or expiresInMs, not both')
   }
+  if (typeof expires === 'number') {
+    const advice = 'give new Date(milliseconds), or for a length of time, expiresInMs'
+    throw new DrsError('ERR_INVALID_ARGUMENT', `expires must be a valid Date; ${advice}`)
+  }
   if (expires != null) return timeOf(expires, 'expires')
   if (expiresInMs === Infinity) return Infinity
   if (typeof expiresInMs === 'number') warnOfUnit(expiresInMs, 'expiresInMs', now)

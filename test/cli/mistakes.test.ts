@@ -82,6 +82,7 @@ it("says when an update leaves the record of another of the directory's keys, an
   await daemon.drs(['key', 'create', 'deploy'])
   await daemon.drs(['put', 'release', '1', '--signer', 'deploy'])
   expect((await daemon.drs(['put', 'release', '2'])).stderr).toContain('your key "deploy"')
+  expect((await daemon.drs(['get', 'release'], { env: { DRS_NETWORK: 'prod' } })).stderr).toContain('this daemon is on "drs"')
   expect((await daemon.drs(['delete', 'release', '--id', ''])).stderr).toContain('--id is empty')
   await Promise.all([['get', 'release'], ['history', 'release'], ['ls'], ['services']].map(async words => daemon.drs(words)))
   expect(daemon.stderr()).not.toContain('is undefined')

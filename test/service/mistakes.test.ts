@@ -147,6 +147,7 @@ it('a call that is allowed, but probably a slip, gets a warning', async () => {
     [() => store.get('typed', { signers: undefined }), 'signers is undefined'],
     [() => store.publish('buffer', JSON.parse(JSON.stringify(Buffer.from('hi')))), 'stringified Buffer'],
     [() => store.publish('bytes', Buffer.from('up')).then(() => caughtUp('bytes', { filters: ['value=up'] })), 'is bytes'],
+    [() => store.delete('slip', { id: undefined }), 'id is undefined'],
     [() => store.get('typed/'), 'no folder'],
     [() => createGrant(signer, { grantee: peer, prefix: '' }), 'every name'],
     [() => startNode({ allowSigners: [] }), 'allowSigners is empty'],
