@@ -110,7 +110,8 @@ async function prepare (
 
   const onListed: RegisterOptions['onListed'] = (listed, cause) => {
     const reason = cause == null ? undefined : messageOf(cause)
-    const line = listed ? `Listed ${name} at ${endpointOf(value)}.` : `${name} is not listed: ${reason}.`
+    const instance = `${name} at ${endpointOf(value)}`
+    const line = listed ? `Listed ${instance}.` : `${instance} is not listed: ${reason}.`
     if (json) void printJson({ service: name, id, host, port, listed, reason })
     // The output belongs to the command.
     else if (hasChild) note(line)
