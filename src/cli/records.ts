@@ -94,3 +94,11 @@ export async function printReceipt (receipt: ReceiptReply, verb: string, json: b
   if (receipt.unconfirmed === true) note("Unconfirmed: too few of the key's owners have it yet, so a read may miss it.")
   if (receipt.unkept === true) note("This node's store is full, so it has kept no copy; raise --max-store-bytes.")
 }
+
+export async function firstTwoOf (records: AsyncIterable<RecordReply>): Promise<RecordReply[]> {
+  const found = []
+  for await (const record of records) {
+    if (found.push(record) === 2) break
+  }
+  return found
+}

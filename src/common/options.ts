@@ -1,63 +1,12 @@
 // Refuses an option that a call would ignore though its caller means something by it: one that is misspelt, or that
 // belongs to another call. Any other name only gets a warning, since one object may serve several libraries.
 import { cacheOf } from './cache.js'
+import { CALLS, TAKEN, words } from './call-options.js'
 import { DrsError, quote } from './errors.js'
-import { isMap } from './is-map.js'
+import { slipIn } from './option-slips.js'
 import { editDistance } from './spelling.js'
-import { trapInGrantPrefix, trapInId } from './traps.js'
 import { warnOnce } from './warn.js'
-
-const words = (text: string): string[] => text.split(' ').filter(word => word !== '')
-
-// These say how a call runs, and change no result.
-const RUNNING = 'signal timeoutMs onProgress'
-// These shape a record that is being signed, so they mean nothing to a read or a deletion.
-const SHAPING = 'expires expiresInMs scheme notBefore ttlMs beacon validity sealTo grant'
-const RULES = 'schemes drandChain limits clock'
-const READING = `${RUNNING} strict signer signers decryptWith`
-const QUERYING = 'prefix filters orders offset limit keysOnly returnExpirations returnSizes'
-const KAD_DHT = 'protocol clientMode peerInfoMapper allowQueryWithZeroPeers kBucketSize kBucketSplitThreshold alpha ' +
-  'disjointPaths prefixLength selectors validators providers reprovide querySelfInterval initialQuerySelfInterval ' +
-  'logPrefix datastorePrefix metricsPrefix maxInboundStreams maxOutboundStreams networkDialTimeout ' +
-  'onPeerConnectTimeout incomingMessageTimeout routingTableUpdateQueueConcurrency routingTableUpdateMaxQueueSize ' +
-  'pingOldContactTimeout pingOldContactConcurrency pingOldContactMaxQueueSize ' +
-  'pingNewContactTimeout pingNewContactConcurrency pingNewContactMaxQueueSize'
-
-/** For each call, the options that it takes, and those of other calls that it is right to pass over. */
-const CALLS = {
-  publish: [`${RUNNING} ${SHAPING} strict signer id version ifVersion keepAlive`, 'decryptWith'],
-  delete: [`${RUNNING} strict signer id version ifVersion grant`, `${SHAPING} keepAlive decryptWith`],
-  put: [`${RUNNING} strict keep`, 'decryptWith'],
-  import: [`${RUNNING} strict`, 'decryptWith'],
-  get: [`${READING} id local`, `${SHAPING} keepAlive keep`],
-  history: [`${READING} id version cid`, `${SHAPING} keepAlive keep`],
-  watch: [`${READING} id prefix filters changes onCaughtUp onStale`, `${SHAPING} keepAlive keep`],
-  'a query': [`${QUERYING} ${READING}`, ''],
-  query: [READING, `${SHAPING} keepAlive keep`],
-  list: [`${RUNNING} signer signers decryptWith`, `${SHAPING} keepAlive keep strict local`],
-  export: [`${RUNNING} strict key`, 'decryptWith'],
-  pin: [RUNNING, 'decryptWith'],
-  'this call': [RUNNING, 'strict decryptWith'],
-  createRecord: [`${SHAPING} ${RULES} signal key value tombstone previous id version`, `${RUNNING} strict`],
-  verifyRecord: [`${RULES} key decryptWith`, `${RUNNING} strict`],
-  createGrant: ['grantee prefix expires expiresInMs clock', `${RUNNING} ${RULES} strict`],
-  createClient: [`${RULES} url token timeoutMs maxResponseBytes`, ''],
-  "a client's put": ['signal timeoutMs strict', `${RUNNING} decryptWith`],
-  "a client's get": [`${READING} id`, `${SHAPING} keepAlive keep`],
-  "a local store's put": ['signal', `${RUNNING} strict keep`],
-  "a local store's get": ['signal', `${RUNNING} strict local`],
-  openLocalStore: [`${RULES} onError`, RUNNING],
-  recordDatastore: ['name signer strict', ''],
-  register: ['ttlMs check owner grant signer onListed onError signal clock', 'timeoutMs'],
-  'an instance': ['id host port tags meta', 'signer'],
-  discover: ['owner signers tags onStale onError signal timeoutMs clock', ''],
-  listServices: ['owner signers tags signal timeoutMs', 'onStale onError clock'],
-  drsDht: [`network ${KAD_DHT}`, ''],
-  drsDiscovery: ['topics announce maxPeers ttlMs onPeer drs', ''],
-  drsRouting: ['ttlMs drs', '']
-} as const
-
-export type Call = keyof typeof CALLS
+import type { Call } from './call-options.js'
 
 // Too plain to count as meant for this package, when another call gets them.
 const COMMONPLACE = new Set(words(`${RULES} name url token onError key value changes onStale`))
@@ -105,10 +54,6 @@ const SYNONYMS: Record<string, string> = {
   healthcheck: 'check'
 }
 
-// Each of these guards something, and null is more often a lookup that failed than a wish to do without.
-const GUARDS = new Set(words('sealTo ifVersion signer signers grant'))
-
-const TAKEN = Object.fromEntries(Object.entries(CALLS).map(([call, [taken]]) => [call, words(taken)]))
 const HARMLESS = Object.fromEntries(Object.entries(CALLS).map(([call, lists]) => [call, new Set(lists.flatMap(words))]))
 const SERVICE_CALLS = ['register', 'an instance', 'discover', 'listServices']
 const LIBP2P_CALLS = ['drsDht', 'drsDiscovery', 'drsRouting']
@@ -133,7 +78,7 @@ export function checkOptions (call: Call, options: unknown, further: unknown[] =
   }
   for (const name in options) {
     const value = (options as Record<string, unknown>)[name]
-    const slip = slipIn(call, name, value) ?? slipAmong(call, name, options as Record<string, unknown>)
+    const slip = slipIn(call, name, options as Record<string, unknown>)
     if (slip != null) warnOnce(slip)
     if (HARMLESS[call].has(name) || value == null) continue
     const fault = verdicts.get(`${call}/${name}`) ?? faultOf(call, name)
@@ -141,24 +86,6 @@ export function checkOptions (call: Call, options: unknown, further: unknown[] =
     if (fault !== '') throw new DrsError('ERR_INVALID_ARGUMENT', fault)
     warnOnce(`There is no option ${quote(name)} in ${call}, so it is ignored`)
   }
-}
-
-/** `createRecord` and the HTTP API take the value among the options, and `publish` does not. */
-export function trapInValue (value: unknown, options: object): string | undefined {
-  if (!isMap(value)) return undefined
-  if (value.cid != null && Array.isArray(value.blocks)) {
-    return 'The value is a signed record, and is stored as plain data; publish such a record with put'
-  }
-  if (value.type === 'Buffer' && Array.isArray(value.data)) {
-    return 'The value is a stringified Buffer, and is stored as a map; in JSON, write bytes as {"/":{"bytes":"aGk"}}'
-  }
-  const names = Object.hasOwn(value, 'value') ? Object.keys(value).filter(name => name !== 'value') : []
-  const isWrapper = names.length > 0 && names.every(name => name === 'key' || TAKEN.publish.includes(name))
-  if (isWrapper && Object.keys(options).length === 0) {
-    return `${quote(names[0])} is stored as a part of the value; the options of publish are its third argument`
-  }
-  const isUnsealed = Object.hasOwn(value, 'sealTo') && (options as { sealTo?: unknown }).sealTo == null
-  return isUnsealed ? 'sealTo is a part of the value, so nothing is sealed; give it among the options' : undefined
 }
 
 export function checkNetworkName (network: unknown): void {
@@ -173,33 +100,9 @@ export function checkFlags<Options extends object> (options: Options, ...names: 
   if (wrong != null) throw new DrsError('ERR_INVALID_ARGUMENT', `${wrong} must be true or false`)
 }
 
-function slipIn (call: Call, name: string, value: unknown): string | undefined {
-  const isBlank = value === null ? GUARDS.has(name) : value === undefined && isMissedIn(call, name)
-  if (isBlank) return `${name} is ${String(value)} in ${call}, which counts as leaving it out`
-  if (name === 'signers' && Array.isArray(value) && value.length === 0) return 'signers is empty, so nothing is found'
-  if (call === 'createGrant' && name === 'prefix') return trapInGrantPrefix(value)
-  return name === 'id' && typeof value === 'string' ? trapInId(value) : undefined
-}
-
-/** These come from a read or a setting that may have given nothing, and the call then does more than was meant. */
-function isMissedIn (call: Call, name: string): boolean {
-  const choosesSigners = TAKEN[call].includes('signers') && ['signer', 'signers', 'owner'].includes(name)
-  const choosesVictim = call === 'delete' && name === 'id'
-  return choosesSigners || choosesVictim || name === 'ifVersion' || name === 'sealTo'
-}
-
 /** For options that this package passes on, where one that is undefined was never given, and is no slip. */
 export function withoutBlanks<Options extends object> (options: Options): Options {
   return Object.fromEntries(Object.entries(options).filter(([, value]) => value !== undefined)) as Options
-}
-
-/** For the options that a call passes over, where their caller may count on them. */
-function slipAmong (call: Call, name: string, options: Record<string, unknown>): string | undefined {
-  if (call === 'publish' && name === 'decryptWith' && options.decryptWith != null && options.sealTo == null) {
-    return 'decryptWith seals nothing, so anyone can read this value; to seal it, give sealTo'
-  }
-  const isForLater = call === 'delete' && name === 'notBefore' && options.notBefore != null
-  return isForLater ? 'A deletion takes effect at once, whatever its notBefore' : undefined
 }
 
 /** Empty for a name that is unrelated. */

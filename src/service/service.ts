@@ -1,6 +1,7 @@
 import { serviceCapabilities, serviceDependencies } from '@libp2p/interface'
 import { DrsError } from '../common/errors.js'
-import { checkFlags, checkOptions, trapInValue } from '../common/options.js'
+import { trapInValue } from '../common/option-slips.js'
+import { checkFlags, checkOptions } from '../common/options.js'
 import { unlessAborted } from '../common/tasks.js'
 import { parseKey, toKey, warnOfKey } from '../record/key.js'
 import { signerOf } from '../record/signature.js'

@@ -1,3 +1,4 @@
+import PQueue from 'p-queue'
 import { RECORDS, ROUTING } from '../../common/defaults.js'
 import { hasCode } from '../../common/errors.js'
 import { Routine, unlessAborted, withTimeout } from '../../common/tasks.js'
@@ -79,14 +80,10 @@ export class Announcer {
   }
 
   private async writeEach (names: string[], signal: AbortSignal): Promise<void> {
-    const queue = names.values()
-    const work = async (): Promise<void> => {
-      for (const name of queue) {
-        if (signal.aborted) return
-        await this.write(name, signal).catch(this.attachment.onError)
-      }
-    }
-    await Promise.all(Array.from({ length: ROUTING.writesInFlight }, work))
+    const writes = names.map(name => async () => {
+      if (!signal.aborted) await this.write(name, signal).catch(this.attachment.onError)
+    })
+    await new PQueue({ concurrency: ROUTING.writesInFlight }).addAll(writes)
   }
 
   /** One at a time for each name, so that a renewal cannot come after the withdrawal that it began before. */

@@ -7,7 +7,7 @@ import { noteJsonAsText, noteTrapsIn, noteWholeSegments } from '../filter-notes.
 import { commonOptions, examples, strictOption, timeoutOption } from '../options.js'
 import { note } from '../output.js'
 import { addQueryOptions, filterOf, filtersOf, peerIdsFor } from '../read-options.js'
-import { printRawValue, printRecordTable, printRecords } from '../records.js'
+import { firstTwoOf, printRawValue, printRecordTable, printRecords } from '../records.js'
 import type { AdminClient } from '../../http/admin-client.js'
 import type { RecordReply } from '../../http/admin-types.js'
 import type { QueryFlags } from '../read-options.js'
@@ -74,14 +74,6 @@ async function run (key: string, flags: Flags, command: Command): Promise<void> 
   const isNarrowed = [flags.id, flags.signer, flags.prefix, flags.where, flags.offset].some(flag => flag != null)
   const place = flags.local === true ? ' on this node' : ''
   nothingFound(`No ${isNarrowed ? 'matching ' : ''}records under ${quote(key)}${place}`)
-}
-
-async function firstTwoOf (records: AsyncIterable<RecordReply>): Promise<RecordReply[]> {
-  const found = []
-  for await (const record of records) {
-    if (found.push(record) === 2) break
-  }
-  return found
 }
 
 function read (client: AdminClient, key: string, flags: Flags): AsyncIterable<RecordReply> {

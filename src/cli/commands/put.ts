@@ -8,7 +8,7 @@ import { connect } from '../connect.js'
 import { readBundle } from '../input.js'
 import { commonOptions, examples, strictOption, timeoutOption } from '../options.js'
 import { note } from '../output.js'
-import { printReceipt } from '../records.js'
+import { firstTwoOf, printReceipt } from '../records.js'
 import { addRecordOptions, ifVersionOption, signOptionsOf, valueOf } from '../write-options.js'
 import type { AdminClient } from '../../http/admin-client.js'
 import type { ReceiptReply } from '../../http/admin-types.js'
@@ -73,12 +73,12 @@ async function publish (
 /** An update without its --signer goes to another slot, and leaves the old record standing. */
 async function noteOtherKeys (client: AdminClient, directory: string, key: string, { id = '' }: Flags): Promise<void> {
   if (!existsSync(join(directory, 'keys'))) return
-  const signers = new Set<string>()
-  for await (const { signer } of client.get(key, { id, local: true })) signers.add(signer)
-  if (signers.size < 2) return
+  // Loading the keys takes longer than the rest of the command, so it waits for a sign of another signer.
+  if ((await firstTwoOf(client.get(key, { id, local: true }))).length < 2) return
   const { Keyring, SELF } = await import('../../node/directory/keyring.js')
   for (const [name, { publicKey }] of await new Keyring(directory).all()) {
-    if (name === SELF || !signers.has(publicKey.toString())) continue
+    const theirs = { id, local: true, signer: [publicKey.toString()] }
+    if (name === SELF || (await firstTwoOf(client.get(key, theirs))).length === 0) continue
     note(`The record of your key ${quote(name)} is still there beside this one; to replace that, give --signer.`)
   }
 }

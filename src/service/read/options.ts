@@ -4,7 +4,7 @@ import { DrsError } from '../../common/errors.js'
 import { checkFlags, checkOptions, withoutBlanks } from '../../common/options.js'
 import { trapInField, trapInFilter, trapInPrefix } from '../../common/traps.js'
 import { warnOnce } from '../../common/warn.js'
-import type { Call } from '../../common/options.js'
+import type { Call } from '../../common/call-options.js'
 import type { Query } from '../../record/query.js'
 import type { ReadOptions, WatchOptions } from '../interface.js'
 
