@@ -6,7 +6,7 @@ export const words = (text: string): string[] => text.split(' ').filter(word => 
 const RUNNING = 'signal timeoutMs onProgress'
 // These shape a record that is being signed, so they mean nothing to a read or a deletion.
 const SHAPING = 'expires expiresInMs scheme notBefore ttlMs beacon validity sealTo grant'
-const RULES = 'schemes drandChain limits clock'
+export const RULES = 'schemes drandChain limits clock'
 const READING = `${RUNNING} strict signer signers decryptWith`
 const QUERYING = 'prefix filters orders offset limit keysOnly returnExpirations returnSizes'
 const KAD_DHT = 'protocol clientMode peerInfoMapper allowQueryWithZeroPeers kBucketSize kBucketSplitThreshold alpha ' +

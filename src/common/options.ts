@@ -1,7 +1,7 @@
 // Refuses an option that a call would ignore though its caller means something by it: one that is misspelt, or that
 // belongs to another call. Any other name only gets a warning, since one object may serve several libraries.
 import { cacheOf } from './cache.js'
-import { CALLS, TAKEN, words } from './call-options.js'
+import { CALLS, RULES, TAKEN, words } from './call-options.js'
 import { DrsError, quote } from './errors.js'
 import { slipIn } from './option-slips.js'
 import { editDistance } from './spelling.js'
