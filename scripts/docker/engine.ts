@@ -2,6 +2,7 @@
 import { spawn } from 'node:child_process'
 import { existsSync, openSync } from 'node:fs'
 import { mkdir, readFile, readdir, rm, rmdir, writeFile } from 'node:fs/promises'
+import { freemem } from 'node:os'
 import { basename, join } from 'node:path'
 import { attempt, lastLines, run } from '../support/run.js'
 import { Skip, eventually, messageOf } from '../support/trial.js'
@@ -9,6 +10,7 @@ import { Skip, eventually, messageOf } from '../support/trial.js'
 export const ENGINE_PROGRAMS = { docker: 'docker.io', dockerd: 'docker.io', 'docker-compose': 'docker-compose', iptables: 'iptables' }
 
 const CGROUPS = '/sys/fs/cgroup'
+const AMPLE_MEMORY_BYTES = 12 * 2 ** 30
 
 /** The version of the engine that the `docker` command reaches, if there is one. */
 export async function engineVersion (): Promise<string | undefined> {
@@ -29,7 +31,7 @@ export async function startEngine (scratch: string): Promise<void> {
     await writeFile('/etc/resolv.conf', resolvConf)
     await writeFile('/run/daemon.json', '{}')
     const log = openSync(logFile, 'w')
-    const flags = ['--config-file=/run/daemon.json', `--data-root=${join(scratch, 'engine')}`, `--cgroup-parent=/${basename(scratch)}`, '--bridge=none']
+    const flags = ['--config-file=/run/daemon.json', `--data-root=${await makeDataRoot(scratch)}`, `--cgroup-parent=/${basename(scratch)}`, '--bridge=none']
     const engine = spawn('dockerd', flags, { stdio: ['ignore', log, log] })
     engine.on('error', () => {}).unref()
     await eventually(async () => {
@@ -39,6 +41,14 @@ export async function startEngine (scratch: string): Promise<void> {
   } catch (error) {
     throw new Skip(`No Docker engine is running, and one could not be started: ${messageOf(error)}\n${lastLines(await readFile(logFile, 'utf8').catch(() => ''), 5)}`)
   }
+}
+
+/** On a slow disk, the layers of a build take minutes to write and to remove. In memory they end with the namespaces. */
+async function makeDataRoot (scratch: string): Promise<string> {
+  const root = join(scratch, 'engine')
+  await mkdir(root)
+  if (freemem() >= AMPLE_MEMORY_BYTES) await run(['mount', '-t', 'tmpfs', 'tmpfs', root])
+  return root
 }
 
 /** From now on, what is written under `directory` goes to memory. */

@@ -30,6 +30,7 @@ export interface IsolateOptions {
 const NETWORK_PROGRAMS = { ip: 'iproute2', nft: 'nftables' }
 const HANDOVER = 'ISOLATED_TRIAL'
 const EXIT_PATIENCE_MS = 10_000
+const REMOVAL_PATIENCE_MS = 600_000
 
 const namespaces = (): string[] => ['net', 'mnt', 'pid'].map(kind => readlinkSync(`/proc/self/ns/${kind}`))
 const handover = (): { scratch: string, outside: string[] } => JSON.parse(process.env[HANDOVER] as string)
@@ -65,7 +66,7 @@ export async function isolate ({ programs, prepare, cleanUp }: IsolateOptions = 
   } finally {
     await cleanUp?.(scratch)
     // Much quicker than Node's own, on the many files of an engine.
-    await run(['rm', '-rf', '--one-file-system', scratch])
+    await run(['rm', '-rf', '--one-file-system', scratch], { timeoutMs: REMOVAL_PATIENCE_MS })
   }
 }
 
