@@ -75,7 +75,7 @@ it('gives 100 as JSON and more as lines, and the statuses and headers of the spe
   expect(await send(url, '/routing/v1/providers/bafkqaaa')).toMatchObject({ status: 200, text: '{"Providers":[]}\n' })
   expect(await send(url, `/routing/v1/peers/${peer}`)).toMatchObject({ status: 200, text: '{"Peers":[]}\n' })
   expect(await send(url, `/routing/v1/peers/${peer}`, { headers: LINES })).toMatchObject({ status: 200, text: '' })
-  for (const path of ['providers/text', 'peers/text', `peers/${cid}`, `providers/${cid}?filter-addrs=${'a,'.repeat(40)}`]) {
+  for (const path of ['providers/text', 'peers/text', 'peers/bafkqaaa', `peers/${cid}`, `providers/${cid}?filter-addrs=${'a,'.repeat(40)}`]) {
     expect(await send(url, `/routing/v1/${path}`), path).toMatchObject({ status: 422, code: 'ERR_UNPROCESSABLE' })
   }
   expect((await send(url, `/routing/v1/providers/${cid}`, { method: 'DELETE' })).status).toBe(501)
