@@ -1,10 +1,12 @@
 // The figures of a large network under churn. They come from the nodes' own counters, and no check depends on them.
 import { figure, median, percentile, sum } from '../support/figures.js'
+import { Sweep } from './sweep.js'
 import { SECOND } from './world/time.js'
 import type { Calls } from './calls.js'
 import type { Life } from './node.js'
 import type { Scene } from './scene.js'
 import type { Counters } from '../../dist/index.js'
+import type { Random } from '../support/random.js'
 
 export type Figures = Record<string, string>
 
@@ -15,11 +17,20 @@ export class Meter {
   private readonly startedAt: number
   private readonly countersBefore: Map<Life, Counters>
   private readonly countsBefore: Scene['checker']['counts']
+  private readonly sweeps: { withDials: Sweep, dialsApart: Sweep }
 
-  constructor (private readonly scene: Scene, private readonly calls: Calls) {
+  constructor (private readonly scene: Scene, private readonly calls: Calls, random: Random) {
     this.startedAt = scene.time.now
     this.countersBefore = new Map(this.lives().map(life => [life, life.service.status().counters]))
     this.countsBefore = { ...scene.checker.counts }
+    this.sweeps = {
+      withDials: new Sweep(scene, random.fork('sweep with dials'), false),
+      dialsApart: new Sweep(scene, random.fork('sweep'), true)
+    }
+  }
+
+  async sweepDuring (storm: Promise<void>): Promise<void> {
+    await Promise.all(Object.values(this.sweeps).map(async sweep => sweep.during(storm)))
   }
 
   read (): Figures {
@@ -47,6 +58,8 @@ export class Meter {
       writes: `${count('acknowledged')} acknowledged, ${count('refused')} refused, ${count('unacknowledged')} failed`,
       'round trips of a read that needs no lookup first': roundTrips(false),
       'round trips of a read that does, with its dials': roundTrips(true),
+      'round trips of a server reading random keys, dials apart': this.sweeps.dialsApart.describe(roundTripMs),
+      'the same with its dials': this.sweeps.withDials.describe(roundTripMs),
       'hops and requests of a lookup': `${mean('lookupHops')} and ${mean('lookupRequests')}, over ${lookups} lookups`,
       'servers that a server has spoken to': spread(lives.map(({ service }) => service.status().peers)),
       'connections of a server': spread(lives.map(({ transport }) => transport.connectionCount())),

@@ -82,8 +82,9 @@ export class Run {
   private async weather (storm: Storm): Promise<void> {
     const { journal, mix } = this.scene
     journal.noteFault('storm: calls and faults begin')
-    const meter = mix.servers > MAX_SERVERS ? new Meter(this.scene, this.work.calls) : undefined
-    await this.work.keepCalling(this.faults.rage(storm))
+    const meter = mix.servers > MAX_SERVERS ? new Meter(this.scene, this.work.calls, this.random) : undefined
+    const raging = this.faults.rage(storm)
+    await Promise.all([this.work.keepCalling(raging), meter?.sweepDuring(raging)])
     this.figures = meter?.read()
   }
 

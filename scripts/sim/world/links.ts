@@ -14,6 +14,8 @@ export interface Site {
   listener?: SimulatedTransport
   /** Added to each packet to or from it, and as much again at random. */
   extraDelayMs: number
+  /** Whether its dials and its new streams take no time, so that a measurement leaves them out. */
+  hasFreeDials?: boolean
 }
 
 /** Whether packets from one site to another vanish. */

@@ -8,6 +8,13 @@ export interface SocketOwner {
   process: Process
 }
 
+interface Manner {
+  /** It is not sent again if the path drops it. */
+  once?: boolean
+  /** It takes no time, though it still waits behind earlier packets. */
+  isInstant?: boolean
+}
+
 const FIRST_RETRY_MS = 200
 const MAX_RETRY_MS = 30 * SECOND
 /** libp2p's TCP transport ends a socket on which nothing has moved for this long. */
@@ -35,12 +42,12 @@ export class Socket<Owner extends SocketOwner> {
   }
 
   /** `packet` is what the far process does on its arrival. */
-  send (packet: Task): void {
-    if (this.isOpen) this.transmit(() => this.deliver(packet))
+  send (packet: Task, manner?: Manner): void {
+    if (this.isOpen) this.transmit(() => this.deliver(packet), manner)
   }
 
   /** One round trip. `answer` runs in the far process. */
-  async request<Answer> (answer: () => Answer): Promise<Answer> {
+  async request<Answer> (answer: () => Answer, manner?: Manner): Promise<Answer> {
     if (!this.isOpen) throw new Error('The connection is closed')
     return new Promise((resolve, reject) => {
       this.closeListeners.add(reject)
@@ -49,8 +56,8 @@ export class Socket<Owner extends SocketOwner> {
         this.far.send(() => {
           this.closeListeners.delete(reject)
           resolve(answered)
-        })
-      })
+        }, manner)
+      }, manner)
     })
   }
 
@@ -79,9 +86,10 @@ export class Socket<Owner extends SocketOwner> {
     return this.isBlackHole || this.links.isBlocked(this.owner.site, this.far.owner.site)
   }
 
-  private transmit (onArrival: Task, { once = false } = {}): void {
+  private transmit (onArrival: Task, { once = false, isInstant = false }: Manner = {}): void {
     const { time } = this.links
-    this.lastArrival = Math.max(this.lastArrival, time.now + this.links.delayMs(this.owner.site, this.far.owner.site))
+    const delayMs = isInstant ? 0 : this.links.delayMs(this.owner.site, this.far.owner.site)
+    this.lastArrival = Math.max(this.lastArrival, time.now + delayMs)
     time.at(this.lastArrival, () => {
       if (this.unacknowledged.length === 0 && !this.isBlocked) return onArrival()
       if (!once && this.unacknowledged.push(onArrival) === 1) this.retry(FIRST_RETRY_MS, time.now + SOCKET_TIMEOUT_MS)

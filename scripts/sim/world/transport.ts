@@ -187,7 +187,7 @@ export class SimulatedTransport implements Interface.Transport {
       return peer.onStream != null
     }
     try {
-      if (!await unlessAborted(connection.request(accept), signal)) throw new UnsupportedProtocolError()
+      if (!await unlessAborted(this.handshake(connection, accept), signal)) throw new UnsupportedProtocolError()
       return { stream: near as Interface.ByteStream, abortConnection: error => connection.abort(error) }
     } catch (error) {
       near.abort()
@@ -232,8 +232,8 @@ export class SimulatedTransport implements Interface.Transport {
     peer.adopt(connection.far)
     try {
       // The system took the connection, but the handshakes of Noise and Yamux need the far process.
-      await unlessAborted(connection.request(() => {}), signal)
-      await unlessAborted(connection.request(() => peer.onConnected(connection.far, false)), signal)
+      await unlessAborted(this.handshake(connection, () => {}), signal)
+      await unlessAborted(this.handshake(connection, () => peer.onConnected(connection.far, false)), signal)
       if (!connection.isOpen) throw new Error('The connection closed during its upgrade')
     } catch (error) {
       connection.abort(error as Error)
@@ -241,6 +241,11 @@ export class SimulatedTransport implements Interface.Transport {
     }
     this.onConnected(connection, true)
     return connection
+  }
+
+  /** One round trip in setting up a connection or a stream. */
+  private async handshake<Answer> (connection: Connection, answer: () => Answer): Promise<Answer> {
+    return connection.request(answer, { isInstant: this.site.hasFreeDials })
   }
 
   /** TCP's own handshake. A lost packet is sent again, at longer and longer intervals. */
@@ -251,7 +256,7 @@ export class SimulatedTransport implements Interface.Transport {
       await wait(retryMs)
       signal.throwIfAborted()
     }
-    await wait(links.delayMs(this.site, site) + links.delayMs(site, this.site))
+    await wait(this.site.hasFreeDials === true ? 0 : links.delayMs(this.site, site) + links.delayMs(site, this.site))
     if (site.listener == null || site.listener.sockets.size >= MAX_CONNECTIONS) throw new Error('connect ECONNREFUSED')
     return site.listener
   }
