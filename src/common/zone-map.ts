@@ -21,6 +21,13 @@ const isLeaf = <Value>(tree: Tree<Value>): tree is Leaf<Value> => tree.bit === 0
 const leafOf = <Value>(value: Value): Leaf<Value> => ({ bit: 0, size: 1, value })
 const highestBitOf = (mask: number): number => mask === 0 ? 0 : 2 ** (31 - Math.clz32(mask))
 
+function gatherValues<Value> (tree: Tree<Value>, zone: Zone, found: Value[]): void {
+  if (isLeaf(tree)) return void found.push(tree.value)
+  const isFree = (zone.mask & tree.bit) === 0
+  if (isFree || (zone.value & tree.bit) === 0) gatherValues(tree.unset, zone, found)
+  if (isFree || (zone.value & tree.bit) !== 0) gatherValues(tree.set, zone, found)
+}
+
 /** A value for each position of the keyspace. Zones with equal values join up, whatever order they were set in. */
 export class ZoneMap<Value> {
   private constructor (
@@ -56,8 +63,11 @@ export class ZoneMap<Value> {
     return found
   }
 
-  values (within?: Zone): Value[] {
-    return this.entries(within).map(([, value]) => value)
+  /** Those of `entries`, which costs several times as much. */
+  values (within = WHOLE_KEYSPACE): Value[] {
+    const found: Value[] = []
+    gatherValues(this.root, within, found)
+    return found
   }
 
   with (zone: Zone, value: Value): ZoneMap<Value> {

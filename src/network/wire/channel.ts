@@ -57,6 +57,7 @@ export class Channel {
   private isOpening = false
   private isClosed = false
   private readonly queued = perLane(() => new Backlog<Pending>())
+  private readonly backlogs = LANES.map(lane => this.queued[lane])
   private readonly unanswered = new Map<number, Pending>()
   private sent = perLane(nothingSent)
   private silentTicks = 0
@@ -90,7 +91,7 @@ export class Channel {
     for (const request of this.unanswered.values()) {
       if (++request.ticks > TIMEOUT_TICKS) this.take(request.number)?.reject(timeout())
     }
-    for (const lane of LANES) this.queued[lane].tick()
+    for (const backlog of this.backlogs) backlog.tick()
     this.pump()
   }
 
@@ -100,7 +101,7 @@ export class Channel {
   }
 
   private get hasQueued (): boolean {
-    return LANES.some(lane => this.queued[lane].size > 0)
+    return this.backlogs.some(({ size }) => size > 0)
   }
 
   private pump (): void {
@@ -108,7 +109,8 @@ export class Channel {
     const { link } = this
     if (link == null) return void this.open()
     for (const lane of LANES) {
-      const [queued, sent] = [this.queued[lane], this.sent[lane]]
+      const queued = this.queued[lane]
+      const sent = this.sent[lane]
       while (queued.size > 0 && sent.count < WIDTHS[lane].sent && sent.bytes < NETWORK.maxUnansweredBytes) {
         const request = queued.shift() as Pending
         if (request.signal?.aborted === true) {
@@ -126,7 +128,7 @@ export class Channel {
   }
 
   private takeQueued (): Pending[] {
-    return LANES.flatMap(lane => this.queued[lane].takeAll())
+    return this.backlogs.flatMap(backlog => backlog.takeAll())
   }
 
   private async open (): Promise<void> {

@@ -30,6 +30,9 @@ export interface ChannelListener {
 type Parts =
   Uses<'book' | 'clock' | 'counters' | 'limits' | 'log' | 'offenders' | 'random' | 'signal' | 'transport' | 'usage'>
 
+// A server may have hundreds of channels, which are too many to go through at every tick.
+const SWEEP_INTERVAL_MS = 5_000
+
 /** A channel to each peer, and the book kept in step with how they fare. */
 export class Channels {
   readonly listeners = new Set<ChannelListener>()
@@ -44,6 +47,7 @@ export class Channels {
   /** When the last tick was, while any channel is busy. */
   private tickedAt?: number
   private ticks = 0
+  private sweptAt = -Infinity
 
   constructor (private readonly parts: Parts) {
     const { clock, log } = parts
@@ -200,6 +204,11 @@ export class Channels {
     if (this.busy.size > 0) this.ticker.soon(NETWORK.tickMs)
     const now = clock.now()
     this.tickedAt = this.busy.size > 0 ? now : undefined
+    if (elapsedMs(clock, this.sweptAt) >= SWEEP_INTERVAL_MS) this.dropIdle(now)
+  }
+
+  private dropIdle (now: number): void {
+    this.sweptAt = now
     for (const [peer, { channel, usedAt }] of this.channels) {
       if (now - usedAt > NETWORK.idleStreamMs && !channel.isBusy) this.drop(peer, new Error('The stream was idle'))
     }
