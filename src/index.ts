@@ -1,6 +1,6 @@
 import './common/polyfill.js'
 
-export { DEFAULT_LIMITS } from './common/defaults.js'
+export { DEFAULT_LIMITS } from './common/limits.js'
 export { DrsError } from './common/errors.js'
 export { drsDht } from './network/libp2p/dht-service.js'
 export { createNode } from './node/create-node.js'
@@ -14,7 +14,7 @@ export { checkStore } from './store/check.js'
 export { openLocalStore } from './store/local-record-store.js'
 
 export type { Clock } from './common/clock.js'
-export type { Limits } from './common/defaults.js'
+export type { Limits } from './common/limits.js'
 export type { ErrorCode } from './common/errors.js'
 export type { DrsDhtInit } from './network/libp2p/dht-service.js'
 export type { DrsComponents } from './network/libp2p/host.js'

@@ -6,7 +6,7 @@ import { quote } from '../common/errors.js'
 import { readSmallFile } from '../files/durable.js'
 import { quotePath } from '../files/errors.js'
 import { decodeText } from '../files/text.js'
-import type { Limits } from '../common/defaults.js'
+import type { Limits } from '../common/limits.js'
 import type { Logger } from 'pino'
 
 const NAME = 'config.json'

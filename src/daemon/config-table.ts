@@ -1,15 +1,8 @@
 // Every setting of the daemon. Its flag, its DRS_* variable and its name in config.json all follow from this table.
-import {
-  CONNECTIONS,
-  DEFAULT_LIMITS,
-  DEFAULT_NETWORK,
-  DEFAULT_REPLICAS,
-  DEFAULT_TIMEOUT_MS,
-  DNS,
-  GATEWAY
-} from '../common/defaults.js'
+import { CONNECTIONS, DEFAULT_NETWORK, DEFAULT_REPLICAS, DEFAULT_TIMEOUT_MS, DNS, GATEWAY } from '../common/defaults.js'
+import { DEFAULT_LIMITS } from '../common/limits.js'
 import { formatDuration, formatSize } from '../files/units.js'
-import type { Limits } from '../common/defaults.js'
+import type { Limits } from '../common/limits.js'
 
 /** What a value looks like, with its placeholder in help. config-schema.ts checks each kind. */
 export const KINDS = {

@@ -1,6 +1,6 @@
 // Gathers the settings: a flag beats a DRS_* variable, which beats config.json.
 import { join, resolve } from 'node:path'
-import { resolveLimits } from '../common/defaults.js'
+import { resolveLimits } from '../common/limits.js'
 import { inert, messageOf } from '../common/errors.js'
 import { parseAddress } from '../network/peers/contacts.js'
 import { configSchema, splitList } from './config-schema.js'

@@ -1,5 +1,6 @@
 import { systemClock } from '../common/clock.js'
-import { HTTP, maxBundleBytes, resolveLimits } from '../common/defaults.js'
+import { HTTP } from '../common/defaults.js'
+import { maxBundleBytes, resolveLimits } from '../common/limits.js'
 import { Access, checkOrigin } from './access.js'
 import { withOpenApi } from './openapi.js'
 import { dashboardRoutes } from './routes/dashboard.js'

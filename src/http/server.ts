@@ -12,7 +12,7 @@ import { stream } from './streams.js'
 import { EVENTS_TYPE, JSON_TYPE, LINES_TYPE } from './wire.js'
 import type { Call, Route } from './route.js'
 import type { Clock } from '../common/clock.js'
-import type { Limits } from '../common/defaults.js'
+import type { Limits } from '../common/limits.js'
 import type { DrsNode } from '../node/options.js'
 import type {
   FastifyBaseLogger,

@@ -1,7 +1,7 @@
 import * as dagCbor from '@ipld/dag-cbor'
 import { utf8Length } from '../common/bytes.js'
 import { systemClock } from '../common/clock.js'
-import { DEFAULT_LIMITS } from '../common/defaults.js'
+import { DEFAULT_LIMITS } from '../common/limits.js'
 import { DrsError, quote } from '../common/errors.js'
 import { checkOptions } from '../common/options.js'
 import { fromHex, toHex } from '../common/platform.js'

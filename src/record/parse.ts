@@ -15,7 +15,7 @@ import type { BlockSet } from './bundle.js'
 import type { Grant } from './grant.js'
 import type { RecordKey } from './key.js'
 import type { Envelope } from './signature.js'
-import type { Limits } from '../common/defaults.js'
+import type { Limits } from '../common/limits.js'
 
 /** A record whose shape is right. Its signatures, authority and scheme have not been checked. */
 export interface ParsedRecord {

@@ -10,7 +10,7 @@ import { fromHex, toHex } from '../common/platform.js'
 import { expectFields, invalidRecord, unknownFeature } from './blocks.js'
 import { base58, peerMultihash } from './key.js'
 import { checkValueSize, decodeValue } from './value.js'
-import type { Limits } from '../common/defaults.js'
+import type { Limits } from '../common/limits.js'
 import type { CipherSuite } from '@hpke/core'
 import type { PeerId, PrivateKey } from '@libp2p/interface'
 

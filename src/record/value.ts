@@ -3,7 +3,7 @@ import { CID } from 'multiformats/cid'
 import { decodeCanonical } from '../common/cbor.js'
 import { DrsError, coded, quote } from '../common/errors.js'
 import { isWellFormed } from './key.js'
-import type { Limits } from '../common/defaults.js'
+import type { Limits } from '../common/limits.js'
 
 export function checkValueSize (bytes: number, { maxValueBytes }: Limits): void {
   if (bytes > maxValueBytes) {

@@ -1,6 +1,7 @@
 import { LRUCache } from 'lru-cache'
 import { formatTime } from '../common/clock.js'
-import { RECORDS, maxBundleBytes, resolveLimits } from '../common/defaults.js'
+import { RECORDS } from '../common/defaults.js'
+import { maxBundleBytes, resolveLimits } from '../common/limits.js'
 import { DrsError, coded, quote } from '../common/errors.js'
 import { sha256Hex } from '../common/platform.js'
 import { invalidRecord } from './blocks.js'
@@ -23,7 +24,7 @@ import type { ParsedRecord } from './parse.js'
 import type { ValidityScheme, ValidityWindow } from './scheme.js'
 import type { DrandChain } from './schemes/fresh.js'
 import type { Domain } from './signature.js'
-import type { Limits } from '../common/defaults.js'
+import type { Limits } from '../common/limits.js'
 
 /** The rules that records are judged by. */
 export interface RuleOptions {

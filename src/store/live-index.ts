@@ -5,7 +5,7 @@ import { pagesOf, under } from './table.js'
 import type { CommitListener, EntryChange } from './committer.js'
 import type { Entry } from './layout.js'
 import type { Table } from './table.js'
-import type { Limits } from '../common/defaults.js'
+import type { Limits } from '../common/limits.js'
 import type { Slot } from '../record/verified.js'
 
 interface Scan {

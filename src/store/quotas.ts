@@ -1,4 +1,5 @@
-import { STORE, maxBundleBytes } from '../common/defaults.js'
+import { STORE } from '../common/defaults.js'
+import { maxBundleBytes } from '../common/limits.js'
 import { DrsError } from '../common/errors.js'
 import { WRITER_DIGITS } from '../record/verified.js'
 import { readHeader } from './entries.js'
@@ -8,7 +9,7 @@ import { under } from './table.js'
 import type { Transaction } from './committer.js'
 import type { Entry, Source } from './layout.js'
 import type { LiveIndex } from './live-index.js'
-import type { Limits } from '../common/defaults.js'
+import type { Limits } from '../common/limits.js'
 
 /**
  * What a record may take beyond the limits, because it was admitted elsewhere already. A `copy` may take more slots,

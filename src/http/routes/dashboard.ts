@@ -7,7 +7,7 @@ import { parseRecord } from '../../record/parse.js'
 import { route } from '../route.js'
 import * as schemas from '../schemas.js'
 import { JSON_TYPE } from '../wire.js'
-import type { Limits } from '../../common/defaults.js'
+import type { Limits } from '../../common/limits.js'
 import type { Access } from '../access.js'
 import type { Route } from '../route.js'
 

@@ -1,9 +1,10 @@
-import { DEFAULT_LIMITS, DEFAULT_REPLICAS, NETWORK } from '../../common/defaults.js'
+import { DEFAULT_REPLICAS, NETWORK } from '../../common/defaults.js'
+import { DEFAULT_LIMITS } from '../../common/limits.js'
 import { nearest } from '../routing/keyspace.js'
 import { isLost } from './absence.js'
 import type { Peer } from './peer-book.js'
 import type { Pings } from './pings.js'
-import type { Limits } from '../../common/defaults.js'
+import type { Limits } from '../../common/limits.js'
 import type { Uses } from '../shared.js'
 
 interface Parts extends Uses<'book' | 'limits' | 'signal'> {

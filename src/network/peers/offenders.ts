@@ -5,7 +5,7 @@ import { OnceAcceptedError, hasCode, isForgery } from '../../common/errors.js'
 import { Refusal } from '../wire/message.js'
 import type { PeerBook, PeerName } from './peer-book.js'
 import type { Clock } from '../../common/clock.js'
-import type { Limits } from '../../common/defaults.js'
+import type { Limits } from '../../common/limits.js'
 import type { Point } from '../routing/keyspace.js'
 import type { Logger } from '@libp2p/interface'
 

@@ -11,7 +11,7 @@ import type { Lane, Message } from './message.js'
 import type { Turns } from './turns.js'
 import type { PeerName } from '../peers/peer-book.js'
 import type { Clock } from '../../common/clock.js'
-import type { Limits } from '../../common/defaults.js'
+import type { Limits } from '../../common/limits.js'
 import type { Pressure } from '../../common/pressure.js'
 import type { ByteStream } from '../libp2p/transport.js'
 

@@ -3,7 +3,7 @@ import { bestFirst, isVisible, openedResultOf, resultOf } from '../../record/res
 import { signedBy } from '../policy.js'
 import type { ReadOptions } from '../interface.js'
 import type { Clock } from '../../common/clock.js'
-import type { Limits } from '../../common/defaults.js'
+import type { Limits } from '../../common/limits.js'
 import type { DrsRecord, HeldRecord } from '../../record/result.js'
 import type { SignedHead } from '../../record/verifier.js'
 import type { PrivateKey } from '@libp2p/interface'

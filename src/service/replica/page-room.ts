@@ -1,5 +1,5 @@
 import { NETWORK } from '../../common/defaults.js'
-import type { Limits } from '../../common/defaults.js'
+import type { Limits } from '../../common/limits.js'
 
 // What an item adds to its bundle in a message.
 const ITEM_BYTES = 32

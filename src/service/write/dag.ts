@@ -1,6 +1,6 @@
 import { CID } from 'multiformats/cid'
 import * as Digest from 'multiformats/hashes/digest'
-import { maxBundleBytes } from '../../common/defaults.js'
+import { maxBundleBytes } from '../../common/limits.js'
 import { DrsError, coded } from '../../common/errors.js'
 import { sha256Hex } from '../../common/platform.js'
 import { cidOf, hashOfBlock, hashOfLink, hashOfMultihash } from '../../record/blocks.js'
