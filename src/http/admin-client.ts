@@ -5,6 +5,7 @@ import { stringifyJson } from './json.js'
 import {
   JSON_TYPE,
   LINES_TYPE,
+  NOTE_CODE_HEADER,
   NOTE_HEADER,
   UNCONFIRMED_HEADER,
   dataOf,
@@ -31,6 +32,7 @@ import type {
 } from './admin-types.js'
 import type { LinkParser } from './json.js'
 import type { QueryParameters } from './wire.js'
+import type { Advice, AdviceCode } from '../common/advice.js'
 import type { Bundle } from '../record/blocks.js'
 import type { ImportOutcome } from '../service/interface.js'
 import type { IncomingMessage } from 'node:http'
@@ -51,12 +53,17 @@ function withLife (request: PublishRequest): PublishRequest {
   return request.expiresInMs === Infinity ? { ...request, expiresInMs: undefined, expires: 'never' } : request
 }
 
+function adviceIn ({ headers }: IncomingMessage): Advice | undefined {
+  const message = headers[NOTE_HEADER]?.toString()
+  return message == null ? undefined : { message, code: headers[NOTE_CODE_HEADER] as AdviceCode | undefined }
+}
+
 /** Fails with the daemon's own `DrsError` or `QuorumError`, or with `ERR_CONNECTION`. `signal` aborts all its calls. */
 export class AdminClient {
   /** Called when a read's reply says that it is unconfirmed, even an empty one. */
   onUnconfirmed?: () => void
-  /** The daemon's advice on the last query, if it had any. */
-  advice?: string
+  /** The daemon's advice on the last call, if it had any. */
+  advice?: Advice
 
   constructor (private readonly options: { url: string, token: string, signal?: AbortSignal }) {}
 
@@ -242,7 +249,7 @@ export class AdminClient {
         request.once('response', () => request.setTimeout(0)).on('error', reject).end(body?.text)
       })
       if (response.headers[UNCONFIRMED_HEADER] != null) this.onUnconfirmed?.()
-      this.advice = response.headers[NOTE_HEADER]?.toString()
+      this.advice = adviceIn(response)
       const chunks = path === '/v1/watch' ? this.whileBeating(response) : response
       for await (const line of linesOf(chunks, HTTP.maxLineCharacters)) {
         if (response.statusCode === 200) yield line

@@ -12,7 +12,7 @@ import { providerRoutes } from './routes/providers.js'
 import { readRoutes } from './routes/reads.js'
 import { putRoute } from './routes/writes.js'
 import { Server } from './server.js'
-import { NOTE_HEADER, UNCONFIRMED_HEADER } from './wire.js'
+import { NOTE_CODE_HEADER, NOTE_HEADER, UNCONFIRMED_HEADER } from './wire.js'
 import type { GatewayLimits } from './allowances.js'
 import type { Route } from './route.js'
 import type { Listener, ListenerOptions } from './server.js'
@@ -46,7 +46,7 @@ export async function startGateway (options: GatewayOptions): Promise<Listener> 
   await server.app.register(cors, {
     origin: origins ?? '*',
     methods: ['GET', 'PUT', 'OPTIONS'],
-    exposedHeaders: ['etag', 'retry-after', NOTE_HEADER, UNCONFIRMED_HEADER],
+    exposedHeaders: ['etag', 'retry-after', NOTE_HEADER, NOTE_CODE_HEADER, UNCONFIRMED_HEADER],
     maxAge: GATEWAY.preflightSeconds,
     strictPreflight: false
   })

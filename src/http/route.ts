@@ -1,4 +1,6 @@
-import { NOTE_HEADER, UNCONFIRMED_HEADER } from './wire.js'
+import { adviceFrom } from '../common/advice.js'
+import { NOTE_CODE_HEADER, NOTE_HEADER, UNCONFIRMED_HEADER } from './wire.js'
+import type { Advice } from '../common/advice.js'
 import type { ErrorCode } from '../common/errors.js'
 import type { DrsProgressEvents, OperationOptions } from '../service/interface.js'
 import type { FastifyBaseLogger, FastifyReply, FastifyRequest } from 'fastify'
@@ -63,14 +65,17 @@ export function noteAdviceIn (reply: FastifyReply, event: DrsProgressEvents): vo
 }
 
 /** Advice is for the caller, so this keeps it out of the daemon's log. */
-export function takeAdvice (event: DrsProgressEvents): string | undefined {
+export function takeAdvice (event: DrsProgressEvents): Advice | undefined {
   if (event.type !== 'drs:advice') return undefined
   const cancelable = event as unknown as Event
   cancelable.preventDefault()
-  return event.detail.message
+  return event.detail as Advice
 }
 
 /** The first stands. */
-export function addNote (reply: FastifyReply, advice: string): void {
-  if (!reply.hasHeader(NOTE_HEADER)) void reply.header(NOTE_HEADER, advice.replace(/[^ -~]/g, '?'))
+export function addNote (reply: FastifyReply, advice: Advice | string): void {
+  if (reply.hasHeader(NOTE_HEADER)) return
+  const { message, code } = adviceFrom(advice)
+  void reply.header(NOTE_HEADER, message.replace(/[^ -~]/g, '?'))
+  if (code != null) void reply.header(NOTE_CODE_HEADER, code)
 }

@@ -16,6 +16,8 @@ export const UNCONFIRMED_HEADER = 'drs-unconfirmed'
 
 /** Advice for people, on a query that is valid but probably a slip. */
 export const NOTE_HEADER = 'drs-note'
+/** Beside it, for some kinds of advice. */
+export const NOTE_CODE_HEADER = 'drs-note-code'
 
 export type QueryParameters = Record<string, string | number | boolean | undefined | Array<string | object>>
 

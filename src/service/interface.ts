@@ -54,7 +54,7 @@ export type DrsProgressEvents =
   /** A read is about to give an answer that no majority of the key's owners has confirmed, even an empty one. */
   | ProgressEvent<'drs:unconfirmed'>
   /** The result of a read suggests a slip. It is also a process warning, unless `preventDefault` is called. */
-  | ProgressEvent<'drs:advice', { message: string }>
+  | ProgressEvent<'drs:advice', { message: string, code?: string }>
 
 export interface OperationOptions extends AbortOptions, ProgressOptions<DrsProgressEvents> {
   /** The deadline. In an iterable it applies to each page. */

@@ -8,6 +8,7 @@ import { commonOptions, examples, strictOption, timeoutOption } from '../options
 import { note } from '../output.js'
 import { addQueryOptions, filterOf, filtersOf, peerIdsFor } from '../read-options.js'
 import { firstTwoOf, printRawValue, printRecordTable, printRecords } from '../records.js'
+import type { Advice } from '../../common/advice.js'
 import type { AdminClient } from '../../http/admin-client.js'
 import type { RecordReply } from '../../http/admin-types.js'
 import type { QueryFlags } from '../read-options.js'
@@ -48,8 +49,8 @@ async function run (key: string, flags: Flags, command: Command): Promise<void> 
   const client = await connect(directory)
   const signer = await peerIdsFor(directory, flags.signer)
   const hasAdvised = noteTrapsIn(flags)
-  const passOnAdvice = (advice: string | undefined): void => {
-    if (!hasAdvised && advice != null) note(`${advice}.`)
+  const passOnAdvice = (advice: Advice | undefined): void => {
+    if (!hasAdvised && advice != null) note(`${advice.message}.`)
   }
   const records = read(client, key, { ...flags, signer })
   if (flags.raw === true) {
@@ -69,7 +70,7 @@ async function run (key: string, flags: Flags, command: Command): Promise<void> 
   if (!json) noteWholeSegments(flags.prefix)
   const sample = { ...flags, signer, offset: undefined, limit: 1 }
   // The note on the prefix has said it in this command's own words.
-  const advice = !json && client.advice?.startsWith('The prefix') === true ? undefined : client.advice
+  const advice = !json && client.advice?.code === 'prefix' ? undefined : client.advice
   if (!await noteJsonAsText(flags.where, where => read(client, key, { ...sample, where }))) passOnAdvice(advice)
   const isNarrowed = [flags.id, flags.signer, flags.prefix, flags.where, flags.offset].some(flag => flag != null)
   const place = flags.local === true ? ' on this node' : ''

@@ -37,7 +37,7 @@ async function run (flags: QueryFlags, command: Command): Promise<void> {
   const { advice } = client
   const find = (where: string[]): AsyncIterable<RecordReply> => client.list({ signer, prefix, where, limit: 1 })
   const isExplained = hasAdvised || (count === 0 && await noteJsonAsText(where, find))
-  if (!isExplained && advice != null) note(`${advice}.`)
+  if (!isExplained && advice != null) note(`${advice.message}.`)
   if (count > 0) return
   if (!json) noteWholeSegments(prefix)
   const isNarrowed = [signer, prefix, where, offset].some(flag => flag != null)

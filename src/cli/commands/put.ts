@@ -57,14 +57,14 @@ async function publish (
   if (key == null) throw usageError('There is no key; write drs put KEY VALUE')
   const { signer, ifVersion, keepAlive, strict, timeout: timeoutMs } = flags
   const record = { ...await signOptionsOf(directory, flags), value: await valueOf(argument, flags) }
-  const trap = trapInKey(key) ?? trapInId(flags.id ?? '') ?? trapInValue(argument)
+  const trap = trapInKey(key) ?? trapInId(flags.id ?? '') ?? trapInPathAsValue(argument)
   if (trap != null) note(`${trap}.`)
   if (flags.id === '') note('--id is empty, so this is the record without an id.')
   const client = await connect(directory)
   const receipt = await client.publish({ ...record, key, signer, ifVersion, keepAlive, strict, timeoutMs })
-  // The command's durations have their units written out.
-  const isNews = client.advice !== trap && client.advice?.includes('counts milliseconds') === false
-  if (isNews) note(`${client.advice}.`)
+  const { advice } = client
+  // The key and id have had their note, and the command's durations have their units written out.
+  if (advice != null && advice.code !== 'name' && advice.code !== 'duration') note(`${advice.message}.`)
   // The write has succeeded, whatever becomes of this.
   if (signer == null) await noteOtherKeys(client, directory, key, flags).catch(() => {})
   return receipt
@@ -83,7 +83,7 @@ async function noteOtherKeys (client: AdminClient, directory: string, key: strin
   }
 }
 
-function trapInValue (argument = ''): string | undefined {
+function trapInPathAsValue (argument = ''): string | undefined {
   const path = argument.replace(/^@/, '')
   if (!/[./]/.test(argument) || !isFile(path)) return undefined
   return `The value is the text ${quote(argument)}; to store what that file holds, give it with --file`

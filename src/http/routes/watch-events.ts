@@ -55,7 +55,7 @@ export function eventsOf ({ open, present, tellsStaleness }: Watching): AsyncIte
   const watch = open({
     onProgress (event) {
       if (event.type === 'drs:unconfirmed') unconfirmed = true
-      advice ??= takeAdvice(event)
+      advice ??= takeAdvice(event)?.message
     },
     onCaughtUp: () => notices.add({ type: 'caught-up', unconfirmed, advice }),
     onStale: tellsStaleness ? isStale => notices.add({ type: isStale ? 'stale' : 'current' }) : undefined

@@ -1,4 +1,5 @@
 import { z } from 'zod'
+import { coded } from '../../common/advice.js'
 import { HTTP, RECORDS } from '../../common/defaults.js'
 import { DrsError, quote } from '../../common/errors.js'
 import { trapInDuration, trapInId, trapInKey } from '../../common/traps.js'
@@ -126,8 +127,9 @@ export function writeRoutes (store: Drs, limits: Limits, findSigner: FindSigner)
       body: { type: JSON_TYPE, schema: publication },
       reply: receipt,
       async handle ({ body, reply, signal }) {
-        const trap = trapInKey(body.key ?? '') ?? trapInId(body.id ?? '') ??
-          trapInDuration(body.expiresInMs ?? 0, 'expiresInMs') ?? trapInDuration(body.ttlMs ?? 0, 'ttlMs')
+        const trap = coded('name', trapInKey(body.key ?? '') ?? trapInId(body.id ?? '')) ??
+          coded('duration', trapInDuration(body.expiresInMs ?? 0, 'expiresInMs')) ??
+          coded('duration', trapInDuration(body.ttlMs ?? 0, 'ttlMs'))
         if (trap != null) addNote(reply, trap)
         const running: OperationOptions = { signal, onProgress: event => noteAdviceIn(reply, event) }
         return publish(keyIn(body), body, await signerNamed(body.signer, findSigner), running)

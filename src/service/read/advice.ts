@@ -1,4 +1,5 @@
 // Advice on a read whose result suggests a slip.
+import { coded } from '../../common/advice.js'
 import { quote } from '../../common/errors.js'
 import { TokenBucket } from '../../common/token-bucket.js'
 import { trapInEmptyKey } from '../../common/traps.js'
@@ -6,6 +7,7 @@ import { isBelow } from '../../record/key.js'
 import { isVisible, resultOf } from '../../record/result.js'
 import { FieldCheck } from './field-check.js'
 import type { Reader } from './reader.js'
+import type { Advice } from '../../common/advice.js'
 import type { KeyInput, RecordKey } from '../../record/key.js'
 import type { Matcher } from '../../record/query.js'
 import type { HeldRecord } from '../../record/result.js'
@@ -38,7 +40,7 @@ export async function lookAtFields (
   key: RecordKey,
   matcher: Matcher,
   { signal, timeoutMs }: OperationOptions
-): Promise<string | undefined> {
+): Promise<Advice | string | undefined> {
   const bucket = looks.get(reader) ?? new TokenBucket(LOOKS_A_SECOND, LOOKS_AT_ONCE)
   looks.set(reader, bucket)
   const hasNothingToCheck = FieldCheck.ofFilters(matcher).isSettled && !mayMeanAnyStart(matcher.prefix)
@@ -47,7 +49,7 @@ export async function lookAtFields (
   // The query itself has succeeded.
   const first = await reader.pages(key, { maxDead: 0 }, { signal, timeoutMs }, 'none').next().catch(() => undefined)
   const held = first?.done === false ? first.value.copies : []
-  return adviceOnFilters(matcher, held, clock.now()) ?? adviceOnPrefix(matcher, held)
+  return adviceOnFilters(matcher, held, clock.now()) ?? coded('prefix', adviceOnPrefix(matcher, held))
 }
 
 /** Whoever writes a prefix as a path knows that it selects by whole segments. */
