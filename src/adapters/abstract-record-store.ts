@@ -4,6 +4,7 @@ import '../common/polyfill.js'
 import { formatTime, systemClock } from '../common/clock.js'
 import { DrsError, hasCode } from '../common/errors.js'
 import { invalidRecord } from '../record/blocks.js'
+import { ignoreAdvice } from '../service/advice.js'
 import { MemoryMdagStore, marshal } from './legacy/objects.js'
 import { gather, verifyLegacy } from './legacy/record.js'
 import type { LegacyObject, MdagStore } from './legacy/objects.js'
@@ -62,7 +63,8 @@ export function abstractRecordStore (
 
   /** Only a carrier's signer can delete it. If that fails, the next read tries again. */
   const discard = async (key: KeyInput, { signer, id }: DrsRecord): Promise<void> => {
-    if (signer.equals(store.status().peerId)) await store.delete(key, { id }).catch(() => {})
+    if (!signer.equals(store.status().peerId)) return
+    await store.delete(key, { id, onProgress: ignoreAdvice }).catch(() => {})
   }
 
   const get = async (key: KeyInput): Promise<LegacyRecord[]> => {

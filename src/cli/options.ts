@@ -6,6 +6,7 @@ import { messageOf } from '../common/errors.js'
 import { KINDS, SETTINGS, flagOf, isList } from '../daemon/config-table.js'
 import { usageError } from '../files/errors.js'
 import { parseDuration } from '../files/units.js'
+import { note } from './output.js'
 import type { SettingName } from '../daemon/config-table.js'
 import type { Command } from 'commander'
 
@@ -16,6 +17,12 @@ export function commonOptions (command: Command): { directory: string, json: boo
   // No shell expands the tilde of --dir=~/x, or of a variable in a service file.
   const given = (dir ?? process.env.DRS_DIR ?? '').replace(/^~(?=$|[/\\])/, () => homedir())
   return { directory: given === '' ? join(homedir(), '.drs') : resolve(given), json }
+}
+
+/** A script whose own variable is not set would otherwise work on another node without a word. */
+export function noteBlankDirectory (command: Command): void {
+  const isChosen = command.optsWithGlobals<{ dir?: string }>().dir != null
+  if (process.env.DRS_DIR === '' && !isChosen) note('DRS_DIR is empty, so it counts as unset.')
 }
 
 /** An option whose text `parse` reads. What it throws is reported under the flag's name. */

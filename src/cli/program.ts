@@ -3,7 +3,7 @@ import { Command } from 'commander'
 import { usageError } from '../files/errors.js'
 import { checkVariables } from '../daemon/unknown-settings.js'
 import { EXIT } from './exit.js'
-import { examples } from './options.js'
+import { examples, noteBlankDirectory } from './options.js'
 import { note } from './output.js'
 
 /** Each has its file in commands/, which is loaded only when it is named. */
@@ -53,6 +53,7 @@ export function createProgram (): Command {
     })
     .hook('preSubcommand', async (_, command) => define(command))
     .hook('preAction', () => checkVariables(process.env))
+    .hook('preAction', (_, command) => noteBlankDirectory(command))
     .addHelpText('after', examples(
       'drs testnet',
       'drs daemon --bootstrap /dns4/peer.example.org/tcp/4001',

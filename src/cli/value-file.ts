@@ -19,4 +19,6 @@ export function checkFileAsValue (contents: Uint8Array, name: string, isSealed: 
     note(`${name} is a CAR file, and its bytes become the value; to publish a record that it holds, use --bundle.`)
   }
   if (contents.byteLength === 0) note(`${name} is empty, and so is the value.`)
+  // What echo makes of a variable that is not set.
+  if (/^\r?\n$/.test(start)) note(`${name} has only a line end, and so has the value.`)
 }

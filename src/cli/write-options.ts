@@ -9,6 +9,7 @@ import { decodeText } from '../files/text.js'
 import { parseCount, parseDuration, readDuration } from '../files/units.js'
 import { nameOfInput, readBundle, readInput } from './input.js'
 import { parsed, repeated } from './options.js'
+import { note } from './output.js'
 import { peerIdsFor } from './read-options.js'
 import { checkFileAsValue } from './value-file.js'
 import type { LifeOptions } from '../record/life.js'
@@ -106,6 +107,8 @@ export async function valueOf (argument: string | undefined, flags: RecordFlags)
   }
   const given = path == null ? argument as string : await readInput(path)
   if (typeof given !== 'string') checkFileAsValue(given, nameOfInput(path as string), flags.sealTo != null)
+  // With an id, an empty value may mark a member of a set. The daemon speaks up if it replaces another.
+  if (given === '' && flags.id == null && valueFormat !== 'json') note('The value is empty; is a variable not set?')
   const format = valueFormat ?? (path == null ? 'text' : 'bytes')
   if (format === 'bytes') return typeof given === 'string' ? new TextEncoder().encode(given) : given
   const text = typeof given === 'string' ? given : decodeText(given, { source: path as string })

@@ -2,6 +2,7 @@
 import { join, resolve } from 'node:path'
 import { resolveLimits } from '../common/limits.js'
 import { inert, messageOf } from '../common/errors.js'
+import { withoutBlanks } from '../common/options.js'
 import { parseAddress } from '../network/peers/contacts.js'
 import { configSchema, splitList } from './config-schema.js'
 import { SETTINGS, SETTING_NAMES, flagOf, variableOf } from './config-table.js'
@@ -24,14 +25,19 @@ const readText = async (path: string): Promise<string> => decodeText(await requi
 export async function loadConfig (directory: string, flags: Flags = {}, environment = process.env): Promise<Config> {
   const path = join(directory, 'config.json')
   const file = quotePath(path)
-  const text = decodeText(await readSmallFile(path) ?? new Uint8Array(), { source: path }).trimEnd()
-  const inFile = text === '' ? {} : parseJsonFile(text, path)
+  const inFile = await readConfigFile(path)
   return {
     ...check(gather(name => SETTINGS[name].default), name => name),
     ...check(inFile, name => name == null ? file : `${name} in ${file}`, directory, `in ${file}`),
     ...check(gather(name => readVariable(environment, name)), variableOf),
     ...check(gather(name => flags[name]), flagOf)
   } as Config
+}
+
+/** As it was written, unchecked. */
+export async function readConfigFile (path: string): Promise<unknown> {
+  const text = decodeText(await readSmallFile(path) ?? new Uint8Array(), { source: path }).trimEnd()
+  return text === '' ? {} : parseJsonFile(text, path)
 }
 
 /** The settings for which `read` has a value. */
@@ -86,7 +92,7 @@ export async function nodeOptionsOf (config: Config): Promise<NodeOptions> {
   const { bootstrap = [], bootstrapFile, swarmKeyFile } = config
   const rules = await ruleOptionsOf(config)
   const isPrivate = swarmKeyFile != null || config.allowSigners != null
-  return {
+  return withoutBlanks({
     ...rules,
     // Left open, the library gives a private network a share of its own.
     limits: isPrivate ? { ...rules.limits, maxPeerShare: config.maxPeerShare } : rules.limits,
@@ -104,10 +110,10 @@ export async function nodeOptionsOf (config: Config): Promise<NodeOptions> {
     drandUrl: config.drandUrl,
     timeoutMs: config.timeout,
     repair: config.repair
-  }
+  })
 }
 
-async function readPeerList (path: string): Promise<string[]> {
+export async function readPeerList (path: string): Promise<string[]> {
   return (await readText(path)).split('\n').flatMap((line, index) => splitList(line.replace(/#.*/, '')).map(address => {
     try {
       return parseAddress(address.replace(/^(["'])(.*)\1$/, '$2')).toString()

@@ -36,7 +36,8 @@ export function queryString (parameters: QueryParameters): string {
       search.append(name, typeof part === 'object' ? stringifyJson(part) : String(part))
     }
   }
-  const text = search.toString()
+  // As a +, a space would draw the server's advice on plus signs.
+  const text = search.toString().replaceAll('+', '%20')
   return text === '' ? '' : `?${text}`
 }
 

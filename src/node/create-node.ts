@@ -2,6 +2,7 @@ import { identify } from '@libp2p/identify'
 import { ping } from '@libp2p/ping'
 import { yamux } from '@libp2p/yamux'
 import { createLibp2p } from 'libp2p'
+import { warnOfBlankOptions } from '../common/blank-options.js'
 import { utf8 } from '../common/bytes.js'
 import { NETWORK } from '../common/defaults.js'
 import { DrsError, inert } from '../common/errors.js'
@@ -38,6 +39,7 @@ export async function createNode (options: NodeOptions = {}): Promise<DrsNode> {
   const settings = resolveSettings(hasSwarmKey(options) ? forPrivateNetwork(init) : init, NODE_OPTIONS)
   checkFlags(options, 'mdns')
   checkOverrides(libp2p)
+  warnOfBlankOptions(options)
   if (/^~[\\/]/.test(directory ?? '')) warnOnce('Only a shell expands ~, so the directory is made in a folder named ~')
   const connectionManager = connectionManagerOf({ libp2p, maxConnections })
   const givenListen = listen == null ? undefined : textOfAddresses(listen, 'listen')

@@ -40,7 +40,7 @@ export async function createTestnet (
       .map(node => node.getMultiaddrs()[0])
     const node = await createNode({
       ...shared,
-      directory: directory == null ? undefined : join(directory, `node-${++started}`),
+      ...directory == null ? {} : { directory: join(directory, `node-${++started}`) },
       bootstrap: [...entrances, ...shared.bootstrap ?? []],
       ...options
     })

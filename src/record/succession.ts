@@ -8,6 +8,10 @@ export function trapInSuccessor (draft: Draft): string | undefined {
   if (previous.sealed != null && 'value' in content && sealTo == null) {
     return 'This record replaces a sealed one, and is not sealed itself, so anyone can read it'
   }
+  // Empty text takes one byte, which a tombstone does not have.
+  if ('value' in content && content.value === '' && previous.valueBytes > 1) {
+    return 'This record has empty text as its value, and replaces one that was not empty'
+  }
   if (previous.scheme === chainScheme && scheme == null) {
     return 'This record replaces a chain and drops its history, since it was not given the chain scheme'
   }

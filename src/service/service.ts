@@ -22,6 +22,7 @@ import { Telemetry } from './telemetry.js'
 import { Watch } from './watch/watch.js'
 import { getBlock, putBlock, recordFrom } from './write/dag.js'
 import { importRecord } from './write/import.js'
+import { adviceOnMissedDeletion } from './write/missed-deletion.js'
 import type { Hooks } from './hooks.js'
 import type {
   Dag,
@@ -177,9 +178,15 @@ export class DrsService implements Drs, Startable {
   async delete (key: KeyInput, options: DeleteOptions = {}, ...further: unknown[]): Promise<Receipt> {
     checkOptions('delete', options, further)
     const { id, version, grant, ifVersion } = options
-    return this.run('delete', options, async ({ publisher }, operation) => {
+    return this.run('delete', options, async ({ localReader, publisher }, operation) => {
       const publication = { key: this.namedKeyOf(key), id, version, grant, ifVersion }
-      return publisher.publish(this.signerFor(options), publication, operation)
+      const signer = this.signerFor(options)
+      const receipt = await publisher.publish(signer, publication, operation)
+      if (receipt.removed === false) {
+        const target = { key: publication.key, signer: signer.peer, id }
+        advise(options, await adviceOnMissedDeletion(localReader, target, operation.signal))
+      }
+      return receipt
     }, writing())
   }
 
@@ -234,7 +241,9 @@ export class DrsService implements Drs, Startable {
   async history (key: KeyInput, given: HistoryOptions = {}): Promise<History> {
     const options = readOptionsOf('history', given)
     const work: Work<History> = async (parts, operation) => history(parts, this.keyOf(key), options, operation)
-    return this.run('history', options, work, READ)
+    const found = await this.run('history', options, work, READ)
+    if (found.records.length === 0) advise(options, adviceOnEmptyKey(key, options.id))
+    return found
   }
 
   async pin (key: KeyInput, options: OperationOptions = {}): Promise<number> {

@@ -3,8 +3,9 @@ import { join } from 'node:path'
 import { afterAll, beforeAll, expect, it } from 'vitest'
 import { createNode } from '../../src/index.js'
 import { send } from '../http/support.js'
-import { startDaemon } from '../support/daemon.js'
-import { expectRefusal, sharedDirectory } from './support.js'
+import { drs, startDaemon } from '../support/daemon.js'
+import { tempDirectory } from '../support/fixtures.js'
+import { daemonFor, expectRefusal, sharedDirectory } from './support.js'
 import type { Daemon } from '../support/daemon.js'
 
 const directory = await sharedDirectory()
@@ -95,4 +96,51 @@ it('has the gateway take the file that drs sign writes', async () => {
   const car = await readFile(path)
   expect([await put(car.subarray(0, 70)), await put(car)]).toMatchObject([{ status: 400, code: 'ERR_INVALID_FILE' }, { status: 200 }])
   expect((await server.services.drs.resolve('signed')).value).toBe('hello')
+})
+
+it('says when a value is empty', async () => {
+  const put = async (words: string[], input?: string) => (await daemon.drs(['put', 'token', ...words], { input })).stderr
+  expect(await put(['secret'])).toBe('')
+  expect(await put([''])).toMatch(/The value is empty[^]*replaces one that was not empty/)
+  expect([await put(['-'], ''), await put(['-'], '\n')]).toEqual([expect.stringContaining('is empty'), expect.stringContaining('only a line end')])
+  expect(await put(['', '--id', 'member'])).toBe('')
+})
+
+it('says when a put adds a record where an update may have been meant, and only the first time', async () => {
+  const put = async (...words: string[]) => (await daemon.drs(['put', ...words])).stderr
+  expect([await put('db', 'old', '--id', 'main'), await put('db', 'new'), await put('db', 'newer'), await put('db', '1', '--id', 'mian')])
+    .toEqual(['', expect.stringContaining('beside the one with the id "main"'), '', ''])
+  await server.services.drs.publish('motd', 'old')
+  expect([await put('motd', '1', '--id', 'own'), await put('motd', 'new'), await put('motd', 'newer')])
+    .toEqual(['', expect.stringContaining("Another signer's record"), ''])
+})
+
+it("gives each piece of the daemon's advice once, and none on its own durations", async () => {
+  expect((await daemon.drs(['put', 'é ', '1'])).stderr.match(/white space/g)).toHaveLength(1)
+  expect((await daemon.drs(['put', 'brief', '1', '--expires', '86400ms'])).stderr).toBe('')
+  expect((await daemon.drs(['get', 'web', '--prefix', 'web'])).stderr.match(/selects only/g)).toHaveLength(1)
+  expect((await daemon.drs(['history', 'we*'])).stderr).toContain('no wildcard')
+})
+
+it('says what a + in a URL stands for, if nothing is found', async () => {
+  await server.services.drs.publish('a b', 1, { id: 'c++' })
+  const noteOn = async (path: string) => (await send(daemon.gateway!, `/v1/${path}`)).headers['drs-note']
+  for (const path of ['records?key=c++', 'records?key=a%20b&id=c++', 'query?key=a%20b&where=id=c++', 'history?key=x+y']) {
+    expect(await noteOn(path), path).toContain('%2B')
+  }
+  expect([await noteOn('records?key=a+b'), await noteOn('records?key=x+y%2B')]).toEqual([undefined, undefined])
+  expect((await daemon.drs(['get', 'x y'])).stderr).not.toContain('%2B')
+  const watch = await fetch(`${daemon.gateway}/v1/watch?key=x+y`)
+  for await (const chunk of watch.body!) {
+    expect(Buffer.from(chunk).toString()).toContain('%2B')
+    break
+  }
+})
+
+it('says when a setting is present but blank', async () => {
+  const home = await tempDirectory()
+  const alone = await daemonFor(home, ['--bootstrap', ''], { env: { DRS_SWARM_KEY_FILE: '' } })
+  expect(alone.stderr()).toMatch(/--bootstrap is empty[^]*DRS_SWARM_KEY_FILE is empty/)
+  expect(alone.events()).not.toContain('warning')
+  expect((await drs(['status'], { env: { DRS_DIR: '', HOME: home } })).stderr).toContain('DRS_DIR is empty')
 })

@@ -20,7 +20,9 @@ async function optionsFrom (files: Record<string, string | Uint8Array>, flags = 
 
 describe('settings', () => {
   it("default to the library's, with a setting for every limit", async () => {
-    expect(await optionsFrom({})).toMatchObject({ limits: DEFAULT_LIMITS, network: 'drs', replicas: undefined, maxConnections: 512, timeoutMs: 10_000, repair: true, listen: undefined })
+    expect(await optionsFrom({})).toMatchObject({ limits: DEFAULT_LIMITS, network: 'drs', maxConnections: 512, timeoutMs: 10_000, repair: true })
+    expect(await optionsFrom({})).not.toHaveProperty('replicas')
+    expect(await optionsFrom({})).not.toHaveProperty('listen')
     expect(SETTING_NAMES.flatMap(name => SETTINGS[name].limit ?? []).sort()).toEqual(Object.keys(DEFAULT_LIMITS).sort())
   })
 

@@ -3,7 +3,7 @@ import { promisify } from 'node:util'
 import { multiaddr } from '@multiformats/multiaddr'
 import { describe, expect, it, onTestFinished, vi } from 'vitest'
 import { createClient } from '../../src/http/client/index.js'
-import { createGrant, createNode, createRecord, generateKey, peerIdOfKey, toKey, verifyRecord } from '../../src/index.js'
+import { createGrant, createNode, createRecord, drs, generateKey, peerIdOfKey, toKey, verifyRecord } from '../../src/index.js'
 import { serveGateway } from '../http/support.js'
 import { HOUR, TestClock } from '../support/clock.js'
 import { all, coded, startNode, tempDirectory, valuesOf } from '../support/fixtures.js'
@@ -150,6 +150,11 @@ it('a call that is allowed, but probably a slip, gets a warning', async () => {
     [() => store.delete('slip', { id: undefined }), 'id is undefined'],
     [() => store.get('typed/'), 'no folder'],
     [() => createGrant(signer, { grantee: peer, prefix: '' }), 'every name'],
+    [() => store.publish('token', 'secret').then(() => store.publish('token', '')), 'was not empty'],
+    [() => store.history('hist*'), 'no wildcard'],
+    [async () => createClient({ url: (await serveGateway({ node: net.nodes[0] })).url }).get('cli*'), 'no wildcard'],
+    [() => startNode({ bootstrap: undefined }), 'a network of its own'],
+    [async () => drs({ allowSigners: undefined }), 'anyone may write'],
     [() => startNode({ allowSigners: [] }), 'allowSigners is empty'],
     [() => startNode({ announce: ['/ip4/0.0.0.0/tcp/1'] }), 'No other host']
   ]
@@ -187,6 +192,25 @@ it("a deletion's receipt says whether there was a record", async () => {
   const client = (await startNode({ listen: [], bootstrap: net.nodes[0].getMultiaddrs() })).services.drs
   expect([await removed(client, { signer, id: 'a' }), await removed(other, { signer, id: 'a' })]).toEqual([true, false])
   expect(await store.publish('d', 1)).not.toHaveProperty('removed')
+})
+
+it('a deletion that removes nothing gets advice only where the key suggests a slip', async () => {
+  const store = (await startNode()).services.drs
+  const adviceOn = async (key: string, options = {}) => {
+    let advice: string | undefined
+    const onProgress = event => {
+      if (event.type !== 'drs:advice') return
+      advice = event.detail.message
+      event.preventDefault()
+    }
+    await store.delete(key, { ...options, onProgress })
+    return advice
+  }
+  await store.publish('jobs', 1, { id: 'a' })
+  await store.publish('jobs', 1, { id: 'b' })
+  expect([await adviceOn('none'), await adviceOn('jobs', { id: 'b' }), await adviceOn('jobs', { id: 'b' })]).toEqual(Array(3).fill(undefined))
+  expect(await adviceOn('jobs')).toContain('have ids')
+  expect(await adviceOn('jobs', { id: 'a', signer })).toContain("another signer's")
 })
 
 it.each([

@@ -3,6 +3,7 @@ import { RECORDS, ROUTING } from '../../common/defaults.js'
 import { hasCode } from '../../common/errors.js'
 import { Routine, unlessAborted, withTimeout } from '../../common/tasks.js'
 import { mayPass } from '../../common/trouble.js'
+import { ignoreAdvice } from '../../service/advice.js'
 import { announcementOf } from './records.js'
 import type { Attachment } from './attachment.js'
 import type { MultihashDigest } from 'multiformats/hashes/interface'
@@ -113,7 +114,7 @@ export class Announcer {
         // A time to live runs from its receipt, so clocks need not agree. The end bounds how late it can be put again.
         await store.publish(keyOf(name), value, { ttlMs, expiresInMs: ttlMs + RECORDS.clockSkewMs, signal })
       } else if (this.written.has(name)) {
-        await store.delete(keyOf(name), { signal })
+        await store.delete(keyOf(name), { signal, onProgress: ignoreAdvice })
         this.written.delete(name)
       }
     } catch (error) {

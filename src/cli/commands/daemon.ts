@@ -30,16 +30,18 @@ async function run (flags: Flags, command: Command): Promise<void> {
   outliveBrokenOutput()
   tuneEngine()
   const config = await (await import('../../daemon/config.js')).loadConfig(directory, flags)
-  const [{ serve }, { createLogger }, { logStateChanges }, { createMetrics }] = await Promise.all([
+  const [{ serve }, { createLogger }, { logStateChanges }, { createMetrics }, { blankSettingsIn }] = await Promise.all([
     import('../../daemon/serve.js'),
     import('../../daemon/log.js'),
     import('../../daemon/state-log.js'),
-    import('../../http/metrics.js')
+    import('../../http/metrics.js'),
+    import('../../daemon/blank-settings.js')
   ])
   if (signal.aborted) return
   const log = createLogger(config.logLevel)
   // Node would print them as plain lines, among the log's JSON.
   process.removeAllListeners('warning').on('warning', ({ message }) => log.warn({ event: 'warning' }, message))
+  for (const blank of await blankSettingsIn(directory, config, flags)) log.warn({ event: 'empty-config' }, blank)
   const { node, ready, stop } = await serve(directory, config, log, createMetrics(directory))
 
   if (!signal.aborted) {

@@ -4,7 +4,7 @@ import { parseCount } from '../../files/units.js'
 import { connect } from '../connect.js'
 import { nothingFound } from '../exit.js'
 import { commonOptions, examples, parsed, strictOption, timeoutOption } from '../options.js'
-import { print, printJson } from '../output.js'
+import { note, print, printJson } from '../output.js'
 import { peerIdFor } from '../read-options.js'
 import { printRawValue, printRecords } from '../records.js'
 import type { Command } from 'commander'
@@ -53,6 +53,7 @@ async function run (key: string, flags: Flags, command: Command): Promise<void> 
   const { records, forks } = await client.history(key, { signer: peerId, id, version, cid, strict, timeoutMs })
   const [first] = [...records, ...forks]
   if (first == null) {
+    if (client.advice != null) note(`${client.advice.message}.`)
     const wanted = version == null && cid == null ? 'history' : 'such version'
     return nothingFound(`No ${wanted} under ${quote(key)}`)
   }

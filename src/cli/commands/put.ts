@@ -1,16 +1,15 @@
-import { existsSync, statSync } from 'node:fs'
-import { join } from 'node:path'
+import { statSync } from 'node:fs'
 import { quote } from '../../common/errors.js'
 import { trapInId, trapInKey } from '../../common/traps.js'
 import { flagOf } from '../../daemon/config-table.js'
 import { usageError } from '../../files/errors.js'
 import { connect } from '../connect.js'
 import { readBundle } from '../input.js'
+import { lookAround } from '../neighbours.js'
 import { commonOptions, examples, strictOption, timeoutOption } from '../options.js'
 import { note } from '../output.js'
-import { firstTwoOf, printReceipt } from '../records.js'
+import { printReceipt } from '../records.js'
 import { addRecordOptions, ifVersionOption, signOptionsOf, valueOf } from '../write-options.js'
-import type { AdminClient } from '../../http/admin-client.js'
 import type { ReceiptReply } from '../../http/admin-types.js'
 import type { RecordFlags } from '../write-options.js'
 import type { Command } from 'commander'
@@ -61,26 +60,13 @@ async function publish (
   if (trap != null) note(`${trap}.`)
   if (flags.id === '') note('--id is empty, so this is the record without an id.')
   const client = await connect(directory)
+  const noteNeighbours = await lookAround(client, { ...flags, directory, key })
   const receipt = await client.publish({ ...record, key, signer, ifVersion, keepAlive, strict, timeoutMs })
   const { advice } = client
   // The key and id have had their note, and the command's durations have their units written out.
   if (advice != null && advice.code !== 'name' && advice.code !== 'duration') note(`${advice.message}.`)
-  // The write has succeeded, whatever becomes of this.
-  if (signer == null) await noteOtherKeys(client, directory, key, flags).catch(() => {})
+  await noteNeighbours(receipt)
   return receipt
-}
-
-/** An update without its --signer goes to another slot, and leaves the old record standing. */
-async function noteOtherKeys (client: AdminClient, directory: string, key: string, { id = '' }: Flags): Promise<void> {
-  if (!existsSync(join(directory, 'keys'))) return
-  // Loading the keys takes longer than the rest of the command, so it waits for a sign of another signer.
-  if ((await firstTwoOf(client.get(key, { id, local: true }))).length < 2) return
-  const { Keyring, SELF } = await import('../../node/directory/keyring.js')
-  for (const [name, { publicKey }] of await new Keyring(directory).all()) {
-    const theirs = { id, local: true, signer: [publicKey.toString()] }
-    if (name === SELF || (await firstTwoOf(client.get(key, theirs))).length === 0) continue
-    note(`The record of your key ${quote(name)} is still there beside this one; to replace that, give --signer.`)
-  }
 }
 
 function trapInPathAsValue (argument = ''): string | undefined {

@@ -10,7 +10,9 @@ import { base58, parseKey, peerMultihash } from '../../record/key.js'
 import { checkId } from '../../record/parse.js'
 import { Matcher } from '../../record/query.js'
 import { QuorumError } from '../../record/record-store.js'
+import { advise } from '../../service/advice.js'
 import { checkTimeout, isStrictIn } from '../../service/operation.js'
+import { adviceOnEmptyKey } from '../../service/read/advice.js'
 import { readOptionsOf, watchOptionsOf } from '../../service/read/options.js'
 import { Presenter } from '../../service/read/presenter.js'
 import { Winners } from '../../service/read/winners.js'
@@ -89,7 +91,10 @@ class HttpClient implements Client {
       }
     })
     if (isUnconfirmed) options.onProgress?.(new CustomEvent('drs:unconfirmed') as never)
-    return presenter.presentAll([...winners.values()]) as Promise<Array<DrsRecord<Value>>>
+    const records = await presenter.presentAll([...winners.values()])
+    // The server is sent only the key's hash, so it cannot tell.
+    if (records.length === 0) advise(options, adviceOnEmptyKey(input, id))
+    return records as Array<DrsRecord<Value>>
   }
 
   async resolve<Value> (key: KeyInput, options?: ClientGetOptions): Promise<DrsRecord<Value> | undefined> {

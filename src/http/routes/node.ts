@@ -1,6 +1,7 @@
 import { z } from 'zod'
 import { DrsError } from '../../common/errors.js'
 import { formatKey, parseKey } from '../../record/key.js'
+import { notePlusSign } from '../plus-sign.js'
 import { noteDoubtIn, route } from '../route.js'
 import * as schemas from '../schemas.js'
 import { JSON_TYPE } from '../wire.js'
@@ -164,9 +165,11 @@ export function nodeRoutes (store: Drs): Route[] {
       summary: "Keeps, follows and republishes all of a key's records",
       query: schemas.keyAndTimeout,
       reply: json({ records: count.describe('How many are visible now.') }),
-      async handle ({ query, reply, signal }) {
+      async handle ({ query, request, reply, signal }) {
         const options = { timeoutMs: query.timeoutMs, signal, onProgress: noteDoubtIn(reply) }
-        return { records: await store.pin(keyIn(query), options) }
+        const records = await store.pin(keyIn(query), options)
+        if (records === 0) notePlusSign({ request, reply })
+        return { records }
       }
     }),
     route({

@@ -7,6 +7,7 @@ import { trapInField, trapInFilter, trapInPrefix } from '../../common/traps.js'
 import { formatKey } from '../../record/key.js'
 import { parseComparison } from '../../record/query.js'
 import { parseJson } from '../json.js'
+import { notePlusSign, notingPlusSign, trapInUrl } from '../plus-sign.js'
 import { addNote, noteDoubtIn, route } from '../route.js'
 import * as schemas from '../schemas.js'
 import { EVENTS_TYPE, JSON_TYPE, LINES_TYPE } from '../wire.js'
@@ -96,9 +97,10 @@ export function readRoutes (store: Drs, rules: ReadOptions = {}): Route[] {
         ...common
       }),
       reply: records,
-      async handle ({ query, query: { id, local, signer, strict, timeoutMs }, reply, signal }) {
+      async handle ({ query, query: { id, local, signer, strict, timeoutMs }, request, reply, signal }) {
         const asked = { id, local, ...trusting(signer), strict, timeoutMs, signal, onProgress: noteDoubtIn(reply) }
         const found = await store.get(keyIn(query), { ...asked, ...rules })
+        if (found.length === 0) notePlusSign({ request, reply })
         return presentAll(found, query.bundle)
       }
     }),
@@ -109,11 +111,11 @@ export function readRoutes (store: Drs, rules: ReadOptions = {}): Route[] {
       summary: "Some of a key's records: prefix, filters, orders, offset and limit, in that order",
       query: z.strictObject({ ...keyFields, ...querying.shape }),
       reply: records,
-      handle ({ query, query: { signer, strict, timeoutMs }, reply, signal }) {
+      handle ({ query, query: { signer, strict, timeoutMs }, request, reply, signal }) {
         const asked = { ...trusting(signer), strict, timeoutMs, signal, onProgress: noteDoubtIn(reply) }
         noteTraps(reply, query)
         const found = store.query(keyIn(query), queryOf(query), { ...asked, ...rules })
-        return presentAll(found, query.bundle)
+        return notingPlusSign({ request, reply }, presentAll(found, query.bundle))
       }
     }),
     route({
@@ -129,13 +131,14 @@ export function readRoutes (store: Drs, rules: ReadOptions = {}): Route[] {
         stale: flag.describe('Adds the events stale and current.')
       }).omit({ timeoutMs: true }),
       reply: { type: EVENTS_TYPE, schema: eventSchema },
-      handle ({ query, query: { prefix, where, signer, strict, changes, stale }, reply, signal }) {
+      handle ({ query, query: { prefix, where, signer, strict, changes, stale }, request, reply, signal }) {
         const key = keyIn(query)
         noteTraps(reply, query)
         const asked = { prefix, filters: filtersOf(where), ...trusting(signer), strict, changes, signal }
         return eventsOf({
           open: options => store.watch(key, { ...asked, ...options, ...rules }),
           present: record => present(record, query.bundle),
+          adviceIfEmpty: trapInUrl(request),
           tellsStaleness: stale === true
         })
       }
@@ -158,11 +161,12 @@ export function readRoutes (store: Drs, rules: ReadOptions = {}): Route[] {
         type: JSON_TYPE,
         schema: z.object({ records: z.array(schemas.record), forks: z.array(schemas.record) })
       },
-      async handle ({ query, query: { signer, id, version, cid, bundle, strict, timeoutMs }, reply, signal }) {
+      async handle ({ query, query: { signer, id, version, cid, bundle, strict, timeoutMs }, request, reply, signal }) {
         const key = keyIn(query)
         const wanted = withoutBlanks({ signer, id, version, cid: cid == null ? undefined : parseCid(cid) })
         const asked = { ...wanted, strict, timeoutMs, signal }
         const { records, forks } = await store.history(key, { ...asked, onProgress: noteDoubtIn(reply), ...rules })
+        if (records.length + forks.length === 0) notePlusSign({ request, reply })
         return {
           records: records.map(record => present(record, bundle)),
           forks: forks.map(record => present(record, bundle))
@@ -182,10 +186,10 @@ export function holdingsRoutes (store: Drs): Route[] {
       summary: 'A query over all that this node holds',
       query: querying.omit({ strict: true }),
       reply: records,
-      handle ({ query, query: { signer, timeoutMs }, reply, signal }) {
+      handle ({ query, query: { signer, timeoutMs }, request, reply, signal }) {
         noteTraps(reply, query)
         const asked = { ...trusting(signer), timeoutMs, signal, onProgress: noteDoubtIn(reply) }
-        return presentAll(store.list(queryOf(query), asked), query.bundle)
+        return notingPlusSign({ request, reply }, presentAll(store.list(queryOf(query), asked), query.bundle))
       }
     }),
     route({
@@ -195,9 +199,10 @@ export function holdingsRoutes (store: Drs): Route[] {
       summary: "Signed records for a backup: all that this node holds, or one key's from the network",
       query: schemas.keyAndTimeout.extend({ strict: common.strict }),
       reply: { type: LINES_TYPE, schema: schemas.bundle },
-      handle ({ query, query: { strict, timeoutMs }, reply, signal }) {
+      handle ({ query, query: { strict, timeoutMs }, request, reply, signal }) {
         const key = schemas.optionalKeyIn(query)
-        return store.export({ key, strict, timeoutMs, signal, onProgress: noteDoubtIn(reply) })
+        const bundles = store.export({ key, strict, timeoutMs, signal, onProgress: noteDoubtIn(reply) })
+        return notingPlusSign({ request, reply }, bundles)
       }
     })
   ]

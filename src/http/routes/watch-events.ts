@@ -9,6 +9,7 @@ import type { WatchEvent, WatchOptions } from '../../service/interface.js'
 interface Watching {
   open(options: Pick<WatchOptions, 'onCaughtUp' | 'onProgress' | 'onStale'>): AsyncIterable<WatchEvent>
   present(record: DrsRecord): object
+  adviceIfEmpty: string | undefined
   tellsStaleness: boolean
 }
 
@@ -48,16 +49,19 @@ class Notices {
 }
 
 /** The watch is opened at once, so that bad arguments still get a status. */
-export function eventsOf ({ open, present, tellsStaleness }: Watching): AsyncIterable<object> {
+export function eventsOf ({ open, present, adviceIfEmpty, tellsStaleness }: Watching): AsyncIterable<object> {
   const notices = new Notices()
   let unconfirmed: true | undefined
   let advice: string | undefined
+  let isEmpty = true
   const watch = open({
     onProgress (event) {
       if (event.type === 'drs:unconfirmed') unconfirmed = true
       advice ??= takeAdvice(event)?.message
     },
-    onCaughtUp: () => notices.add({ type: 'caught-up', unconfirmed, advice }),
+    onCaughtUp () {
+      notices.add({ type: 'caught-up', unconfirmed, advice: isEmpty ? adviceIfEmpty ?? advice : advice })
+    },
     onStale: tellsStaleness ? isStale => notices.add({ type: isStale ? 'stale' : 'current' }) : undefined
   })[Symbol.asyncIterator]()
 
@@ -68,6 +72,7 @@ export function eventsOf ({ open, present, tellsStaleness }: Watching): AsyncIte
         yield* notices.until(next)
         const { done, value } = await next
         if (done === true) throw new DrsError('ERR_NOT_STARTED', 'The node has stopped; watch again when it is back')
+        isEmpty = false
         yield { type: value.type, record: present(value.record), renewal: value.renewal }
       }
     } finally {

@@ -9,7 +9,7 @@ import { parseKey } from '../../record/key.js'
 import { parseRecord } from '../../record/parse.js'
 import { slotOf } from '../../record/verified.js'
 import { runBatch } from '../batch.js'
-import { addNote, noteAdviceIn, route } from '../route.js'
+import { addNote, noteAdviceIn, route, takeAdvice } from '../route.js'
 import * as schemas from '../schemas.js'
 import { JSON_TYPE, LINES_TYPE } from '../wire.js'
 import type { Limits } from '../../common/limits.js'
@@ -144,7 +144,7 @@ export function writeRoutes (store: Drs, limits: Limits, findSigner: FindSigner)
       reply: receipt,
       async handle ({ body, body: { key: _key, multihash: _multihash, ...options }, reply, signal }) {
         const signer = await signerNamed(body.signer, findSigner)
-        const receipt = await store.delete(keyIn(body), { ...options, signer, signal })
+        const receipt = await store.delete(keyIn(body), { ...options, signer, signal, onProgress: takeAdvice })
         if (receipt.removed === false) addNote(reply, 'Nothing was removed: this signer had no record with that id')
         return receipt
       }
