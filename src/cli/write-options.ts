@@ -109,6 +109,7 @@ export async function valueOf (argument: string | undefined, flags: RecordFlags)
   if (typeof given !== 'string') checkFileAsValue(given, nameOfInput(path as string), flags.sealTo != null)
   // With an id, an empty value may mark a member of a set. The daemon speaks up if it replaces another.
   if (given === '' && flags.id == null && valueFormat !== 'json') note('The value is empty; is a variable not set?')
+  if (argument?.endsWith('\r') === true) note('The value ends with a carriage return, as from a Windows line end.')
   const format = valueFormat ?? (path == null ? 'text' : 'bytes')
   if (format === 'bytes') return typeof given === 'string' ? new TextEncoder().encode(given) : given
   const text = typeof given === 'string' ? given : decodeText(given, { source: path as string })

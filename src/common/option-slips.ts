@@ -2,7 +2,7 @@
 import { TAKEN, words } from './call-options.js'
 import { quote } from './errors.js'
 import { isMap } from './is-map.js'
-import { trapInGrantPrefix, trapInId } from './traps.js'
+import { trapInGrantPrefix, trapInId, trapInText } from './traps.js'
 import type { Call } from './call-options.js'
 
 // Each of these guards something, and null is more often a lookup that failed than a wish to do without.
@@ -35,6 +35,7 @@ function slipAmong (call: Call, name: string, options: Record<string, unknown>):
 
 /** `createRecord` and the HTTP API take the value among the options, and `publish` does not. */
 export function trapInValue (value: unknown, options: object): string | undefined {
+  if (typeof value === 'string') return trapInText(value)
   if (!isMap(value)) return undefined
   if (value.cid != null && Array.isArray(value.blocks)) {
     return 'The value is a signed record, and is stored as plain data; publish such a record with put'

@@ -60,15 +60,22 @@ export function trapInDuration (durationMs: number, name: string): string | unde
 }
 
 export function trapInId (id: string): string | undefined {
+  if (id.trim() !== id) return `The id ${quote(id)} starts or ends with white space, which counts as part of it`
   return BLANK.test(id) ? `The id ${quote(id)} looks like a slip in a template` : undefined
 }
 
-/** For a read that has found nothing. */
+/** Only for the whole value, since a longer one may well be a script or a template. */
+export function trapInText (value: string): string | undefined {
+  const isBlank = /^(undefined|\[object \w+\]|\$\{\w+\}|\$[A-Z_]{2}\w*)$/.test(value.slice(0, MAX_CHARACTERS))
+  return isBlank ? 'The value is text that looks like a slip in a template, such as undefined or $NAME' : undefined
+}
+
+/** For a call that has found nothing. */
 export function trapInEmptyKey (key: string, id = ''): string | undefined {
   const pattern = [key, id].find(text => text.includes('*'))
   if (pattern != null) return `* is no wildcard in ${quote(pattern)}, which is taken as it stands`
   const ofFolder = /\w\/$/.test(key) ? `${quote(key)} is one key, slash and all, and no folder of keys` : undefined
-  return trapInKey(key) ?? ofFolder
+  return trapInKey(key) ?? trapInId(id) ?? ofFolder
 }
 
 export function trapInKey (key: string): string | undefined {

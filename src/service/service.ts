@@ -184,7 +184,8 @@ export class DrsService implements Drs, Startable {
       const receipt = await publisher.publish(signer, publication, operation)
       if (receipt.removed === false) {
         const target = { key: publication.key, signer: signer.peer, id }
-        advise(options, await adviceOnMissedDeletion(localReader, target, operation.signal))
+        const trap = adviceOnEmptyKey(key, id)
+        advise(options, trap ?? await adviceOnMissedDeletion(localReader, target, operation.signal))
       }
       return receipt
     }, writing())
@@ -248,7 +249,10 @@ export class DrsService implements Drs, Startable {
 
   async pin (key: KeyInput, options: OperationOptions = {}): Promise<number> {
     checkOptions('pin', options)
-    return this.run('pin', options, async ({ pins }, operation) => pins.pin(this.namedKeyOf(key), operation))
+    const work: Work<number> = async ({ pins }, operation) => pins.pin(this.namedKeyOf(key), operation)
+    const count = await this.run('pin', options, work)
+    if (count === 0) advise(options, adviceOnEmptyKey(key))
+    return count
   }
 
   async unpin (key: KeyInput, options: OperationOptions = {}): Promise<boolean> {

@@ -122,6 +122,17 @@ it("gives each piece of the daemon's advice once, and none on its own durations"
   expect((await daemon.drs(['history', 'we*'])).stderr).toContain('no wildcard')
 })
 
+it.each([
+  [['put', 'text', '$TOKEN'], 'slip in a template'],
+  [['put', 'text', 'a\r'], 'carriage return'],
+  [['put', 'text', '1', '--id', ' a'], 'white space'],
+  [['get', 'text', '--id', 'undefined'], 'slip in a template'],
+  [['delete', 'te*'], 'no wildcard'],
+  [['pin', 'te*'], 'no wildcard']
+])('has a note for %j', async (words, text) => {
+  expect((await daemon.drs(words)).stderr).toContain(text)
+})
+
 it('says what a + in a URL stands for, if nothing is found', async () => {
   await server.services.drs.publish('a b', 1, { id: 'c++' })
   const noteOn = async (path: string) => (await send(daemon.gateway!, `/v1/${path}`)).headers['drs-note']

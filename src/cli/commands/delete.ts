@@ -1,4 +1,5 @@
 import { quote } from '../../common/errors.js'
+import { trapInEmptyKey } from '../../common/traps.js'
 import { connect } from '../connect.js'
 import { readBundle } from '../input.js'
 import { commonOptions, examples, strictOption, timeoutOption } from '../options.js'
@@ -39,6 +40,8 @@ async function run (key: string, flags: Flags, command: Command): Promise<void> 
   await printReceipt(receipt, 'Deleted', json)
   if (id === '' && receipt.removed === true) note('--id is empty, so the record without an id was deleted.')
   if (receipt.removed !== false) return
+  const trap = trapInEmptyKey(key, id)
+  if (trap != null) note(`${trap}.`)
   const slot = (id ?? '') === '' ? 'without an id' : `with the id ${quote(id as string)}`
   // The deletion has succeeded, whatever becomes of this.
   const others = await describeOthers(client, directory, key, flags).catch(() => '')

@@ -2,7 +2,7 @@ import { quotePath } from '../../files/errors.js'
 import { connect } from '../connect.js'
 import { nothingFound } from '../exit.js'
 import { commonOptions, examples, timeoutOption } from '../options.js'
-import { counted, print, printJson } from '../output.js'
+import { counted, note, print, printJson } from '../output.js'
 import type { Command } from 'commander'
 
 export function define (command: Command): void {
@@ -21,6 +21,7 @@ export function define (command: Command): void {
         let unconfirmed: true | undefined
         client.onUnconfirmed = () => { unconfirmed = true }
         const records = await client.pin(key, { timeoutMs: timeout })
+        if (client.advice != null) note(`${client.advice.message}.`)
         if (json) return printJson({ key, records, unconfirmed })
         const count = counted(records, 'record')
         if (unconfirmed == null) return print(`Pinned ${quotePath(key)}, which has ${count} now`)

@@ -17,7 +17,7 @@ export async function startApp (through, { store = {}, services = {}, ...libp2p 
     transports: [tcp()],
     connectionEncrypters: [noise()],
     streamMuxers: [yamux()],
-    services: { identify: identify(), ping: ping(), dht: drsDht(), drs: drs({ bootstrap: through?.getMultiaddrs(), client: true, ...store }), routing: drsRouting(), ...services },
+    services: { identify: identify(), ping: ping(), dht: drsDht(), drs: drs({ bootstrap: through?.getMultiaddrs() ?? [], client: true, ...store }), routing: drsRouting(), ...services },
     ...libp2p
   })
   onTestFinished(async () => { await node.stop() })
