@@ -7,7 +7,7 @@ export interface Advice {
   code?: AdviceCode
 }
 
-export function coded (code: AdviceCode, message: string | undefined): Advice | undefined {
+export function adviceWith (code: AdviceCode, message: string | undefined): Advice | undefined {
   return message == null ? undefined : { message, code }
 }
 

@@ -1,5 +1,5 @@
 import { z } from 'zod'
-import { coded } from '../../common/advice.js'
+import { adviceWith } from '../../common/advice.js'
 import { HTTP, RECORDS } from '../../common/defaults.js'
 import { DrsError, quote } from '../../common/errors.js'
 import { trapInDuration, trapInId, trapInKey } from '../../common/traps.js'
@@ -127,9 +127,9 @@ export function writeRoutes (store: Drs, limits: Limits, findSigner: FindSigner)
       body: { type: JSON_TYPE, schema: publication },
       reply: receipt,
       async handle ({ body, reply, signal }) {
-        const trap = coded('name', trapInKey(body.key ?? '') ?? trapInId(body.id ?? '')) ??
-          coded('duration', trapInDuration(body.expiresInMs ?? 0, 'expiresInMs')) ??
-          coded('duration', trapInDuration(body.ttlMs ?? 0, 'ttlMs'))
+        const trap = adviceWith('name', trapInKey(body.key ?? '') ?? trapInId(body.id ?? '')) ??
+          adviceWith('duration', trapInDuration(body.expiresInMs ?? 0, 'expiresInMs')) ??
+          adviceWith('duration', trapInDuration(body.ttlMs ?? 0, 'ttlMs'))
         if (trap != null) addNote(reply, trap)
         const running: OperationOptions = { signal, onProgress: event => noteAdviceIn(reply, event) }
         return publish(keyIn(body), body, await signerNamed(body.signer, findSigner), running)

@@ -1,5 +1,5 @@
 // Advice on a read whose result suggests a slip.
-import { coded } from '../../common/advice.js'
+import { adviceWith } from '../../common/advice.js'
 import { quote } from '../../common/errors.js'
 import { TokenBucket } from '../../common/token-bucket.js'
 import { trapInEmptyKey } from '../../common/traps.js'
@@ -49,7 +49,7 @@ export async function lookAtFields (
   // The query itself has succeeded.
   const first = await reader.pages(key, { maxDead: 0 }, { signal, timeoutMs }, 'none').next().catch(() => undefined)
   const held = first?.done === false ? first.value.copies : []
-  return adviceOnFilters(matcher, held, clock.now()) ?? coded('prefix', adviceOnPrefix(matcher, held))
+  return adviceOnFilters(matcher, held, clock.now()) ?? adviceWith('prefix', adviceOnPrefix(matcher, held))
 }
 
 /** Whoever writes a prefix as a path knows that it selects by whole segments. */
