@@ -7,6 +7,7 @@ import type { Call } from './call-options.js'
 
 // Each of these guards something, and null is more often a lookup that failed than a wish to do without.
 const GUARDS = new Set(words('sealTo ifVersion signer signers grant'))
+const OF_LIFE = words('expiresInMs ttlMs keepAlive')
 
 export function slipIn (call: Call, name: string, options: Record<string, unknown>): string | undefined {
   const value = options[name]
@@ -48,6 +49,14 @@ export function trapInValue (value: unknown, options: object): string | undefine
   if (isWrapper && Object.keys(options).length === 0) {
     return `${quote(names[0])} is stored as a part of the value; the options of publish are its third argument`
   }
-  const isUnsealed = Object.hasOwn(value, 'sealTo') && (options as { sealTo?: unknown }).sealTo == null
-  return isUnsealed ? 'sealTo is a part of the value, so nothing is sealed; give it among the options' : undefined
+  return optionInValue(value, options as Record<string, unknown>)
+}
+
+function optionInValue (value: Record<string, unknown>, options: Record<string, unknown>): string | undefined {
+  const isMisplaced = (name: string): boolean => Object.hasOwn(value, name) && options[name] == null
+  if (isMisplaced('sealTo')) return 'sealTo is a part of the value, so nothing is sealed; give it among the options'
+  // A caller that has set a life knows where options go.
+  const hasLife = ['expires', ...OF_LIFE].some(name => options[name] != null)
+  const name = ['ifVersion', ...hasLife ? [] : OF_LIFE].find(isMisplaced)
+  return name == null ? undefined : `${name} is a part of the value, so it has no effect; give it among the options`
 }

@@ -6,6 +6,8 @@ import { quote } from '../common/errors.js'
 import { readSmallFile } from '../files/durable.js'
 import { quotePath } from '../files/errors.js'
 import { decodeText } from '../files/text.js'
+import { SETTINGS } from './config-table.js'
+import { readConfigFile } from './config.js'
 import type { Limits } from '../common/limits.js'
 import type { Logger } from 'pino'
 
@@ -25,6 +27,12 @@ export function warnOfUnits (limits: Partial<Limits> | undefined, log: Logger): 
   if (maxStoreBytes < TINY_STORE_BYTES) {
     log.warn({ event: 'warning' }, `The store has room for only ${maxStoreBytes} bytes; give a unit, as in 50GB`)
   }
+}
+
+/** Other programs have files of that name too. */
+async function holdsSettings (path: string): Promise<boolean> {
+  const names = await readConfigFile(path).then(settings => Object.keys(settings as object)).catch(() => [])
+  return names.length > 0 && names.every(name => Object.hasOwn(SETTINGS, name))
 }
 
 /** Logs what it finds now, and any later change to the file. Resolves with a function that ends the latter. */
@@ -48,6 +56,10 @@ export async function logConfigSlips (directory: string, hasSwarmKey: boolean, l
     }
     if (name === NAME || !LOOKS_LIKE_SETTINGS.test(name)) continue
     log.warn({ event: 'unread-config' }, `${quotePath(join(directory, name))} is not read; settings go in ${NAME}`)
+  }
+  if (bytes == null && await holdsSettings(NAME)) {
+    const fault = `The ${NAME} in the working directory is not read`
+    log.warn({ event: 'unread-config' }, `${fault}; move it to ${quotePath(path)}`)
   }
 
   for (const name of Object.keys(process.env).filter(name => /^drs_/i.test(name) && !name.startsWith('DRS_'))) {

@@ -155,3 +155,11 @@ it('says when a setting is present but blank', async () => {
   expect(alone.events()).not.toContain('warning')
   expect((await drs(['status'], { env: { DRS_DIR: '', HOME: home } })).stderr).toContain('DRS_DIR is empty')
 })
+
+it('says that a config.json in the working directory is not read', async () => {
+  const cwd = await tempDirectory()
+  await writeFile(join(cwd, 'config.json'), '{"replicas":3}')
+  const misled = await startDaemon(await tempDirectory(), [], { cwd })
+  await misled.stop()
+  expect(misled.stderr()).toContain('The config.json in the working directory is not read')
+})

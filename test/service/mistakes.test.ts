@@ -125,6 +125,7 @@ it('a call that is allowed, but probably a slip, gets a warning', async () => {
     [() => store.publish('slip', 1, { sealTo: undefined }), 'sealTo is undefined'],
     [() => store.publish('slip', 1, { decryptWith: [signer] }), 'seals nothing'],
     [() => store.publish('slip', { pin: 1, sealTo: [`${peer}`] }), 'nothing is sealed'],
+    [() => store.publish('slip', { user: 'ann', expiresInMs: 60_000 }), 'expiresInMs is a part of the value'],
     [async () => store.publish('slip', await createRecord(signer, { key: 'slip', value: 1 })), 'with put'],
     [() => store.delete('slip', { notBefore: new Date() }), 'at once'],
     [() => store.publish('secret', 1, { sealTo: [peer] }).then(() => store.publish('secret', 2)), 'replaces a sealed one'],
