@@ -1,5 +1,5 @@
 // npm run bench:store [-- --keep DIR]: one daemon at 1,000,000 records against one at 100,000.
-import { existsSync, readFileSync } from 'node:fs'
+import { existsSync } from 'node:fs'
 import { mkdtemp, rm, writeFile } from 'node:fs/promises'
 import { tmpdir } from 'node:os'
 import { join } from 'node:path'
@@ -8,6 +8,7 @@ import { createNode } from 'libp2p-drs'
 import { connect } from '../../src/cli/connect.js'
 import { startDaemon } from '../../test/support/daemon.js'
 import { figure, hardware, median, table, timeEach } from '../support/figures.js'
+import { memoryMbOf } from '../support/processes.js'
 import { Random } from '../support/random.js'
 
 const SIZES = [100_000, 1_000_000]
@@ -40,8 +41,7 @@ async function measure (directory: string, size: number): Promise<number[]> {
       if (found.length !== 1) throw new Error('A record is missing')
     })
     const puts = await timeEach(OPERATIONS, 1, async index => client.publish({ key: `new ${start} ${index}`, value }))
-    const peakKb = Number(/VmHWM:\s*(\d+)/.exec(readFileSync(`/proc/${daemon.child.pid}/status`, 'utf8'))?.[1])
-    return [startMs, median(gets), median(puts), peakKb * 1.024 / 1_000]
+    return [startMs, median(gets), median(puts), memoryMbOf(daemon.child.pid as number, 'VmHWM')]
   } finally {
     await daemon.stop()
   }
