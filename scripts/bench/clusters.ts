@@ -25,7 +25,8 @@ export interface Cluster {
   stop(): Promise<unknown>
 }
 
-const agent = new Agent({ keepAlive: true })
+// It drops idle connections before a server does, or a request could cross the closing.
+const agent = new Agent({ keepAlive: true, timeout: 30_000 })
 
 /** A POST if there is a body. `fetch` would cost the client more than the request costs a server. */
 async function call (url: string, body?: object, token?: string): Promise<string> {

@@ -45,9 +45,10 @@ export async function startAdminApi (options: AdminOptions): Promise<Listener> {
   const server = new Server(options, { bodyLimit })
 
   // Before the body is read.
-  server.app.addHook('onRequest', async ({ raw, routeOptions }) => {
+  server.app.addHook('onRequest', ({ raw, routeOptions }, _reply, done) => {
     checkOrigin(raw, allowedHosts)
     if (routeOptions.config.route?.isOpen !== true) access.check(raw)
+    done()
   })
   const routes = [
     ...readRoutes(store),

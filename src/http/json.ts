@@ -44,12 +44,12 @@ export function stringifyJson (value: unknown, depth = 0): string {
     }
     return JSON.stringify(value)
   }
-  const entries = Object.entries(value).filter(([, part]) => part !== undefined)
+  const names = Object.keys(value).filter(name => value[name] !== undefined)
   const slash = value['/']
   if (typeof slash === 'string' || (isMap(slash) && ('bytes' in slash || 'entries' in slash))) {
-    return `{"/":{"entries":[${entries.map(([name, part]) => `[${JSON.stringify(name)},${inner(part)}]`).join(',')}]}}`
+    return `{"/":{"entries":[${names.map(name => `[${JSON.stringify(name)},${inner(value[name])}]`).join(',')}]}}`
   }
-  return `{${entries.map(([name, part]) => `${JSON.stringify(name)}:${inner(part)}`).join(',')}}`
+  return `{${names.map(name => `${JSON.stringify(name)}:${inner(value[name])}`).join(',')}}`
 }
 
 /** Reads untrusted dag-json. Whole numbers beyond 2^53 become bigints. */

@@ -8,8 +8,9 @@ import type { FastifyRequest } from 'fastify'
 
 const NO_PARAMETERS = z.strictObject({})
 
-export function readQuery ({ query = NO_PARAMETERS }: Route, { url }: FastifyRequest): unknown {
-  return validate(query, parametersOf(url), 'parameter')
+export function readQuery ({ query }: Route, { url }: FastifyRequest): unknown {
+  if (query == null && !url.includes('?')) return {}
+  return validate(query ?? NO_PARAMETERS, parametersOf(url), 'parameter')
 }
 
 export function readBody ({ body }: Route, request: FastifyRequest): unknown {
@@ -55,13 +56,17 @@ function problemOf (issue: z.core.$ZodIssue, part: string): string {
 /** Stricter than the usual parsers, which would turn a broken escape into some other key. */
 function parametersOf (url: string): Record<string, string | string[]> {
   const start = url.indexOf('?')
-  const found = new Map<string, string[]>()
-  for (const pair of start < 0 ? [] : url.slice(start + 1).split('&').filter(pair => pair !== '')) {
-    const [name, ...value] = pair.split('=').map(percentDecode)
-    if (!found.has(name)) found.set(name, [])
-    found.get(name)?.push(value.join('='))
+  // With no prototype, so that __proto__ is a name like any other.
+  const found: Record<string, string | string[]> = Object.create(null)
+  for (const pair of start < 0 ? [] : url.slice(start + 1).split('&')) {
+    if (pair === '') continue
+    const equals = pair.includes('=') ? pair.indexOf('=') : pair.length
+    const [name, value] = [percentDecode(pair.slice(0, equals)), percentDecode(pair.slice(equals + 1))]
+    const earlier = found[name]
+    if (Array.isArray(earlier)) earlier.push(value)
+    else found[name] = earlier == null ? value : [earlier, value]
   }
-  return Object.fromEntries([...found].map(([name, values]) => [name, values.length === 1 ? values[0] : values]))
+  return found
 }
 
 function percentDecode (text: string): string {

@@ -1,16 +1,18 @@
 // What the admin API and the gateway share: one listener that serves a list of routes.
-import { once, setMaxListeners } from 'node:events'
+import { once } from 'node:events'
 import { isIPv6 } from 'node:net'
 import Fastify, { LogController } from 'fastify'
 import { systemClock } from '../common/clock.js'
 import { HTTP } from '../common/defaults.js'
 import { DrsError, listenError, quote } from '../common/errors.js'
+import { Connections } from './connections.js'
 import { bodyOf, failureOf, statusOf } from './failures.js'
 import { stringifyJson } from './json.js'
 import { readBody, readQuery, wrongTypeError } from './request.js'
 import { stream } from './streams.js'
 import { EVENTS_TYPE, JSON_TYPE, LINES_TYPE } from './wire.js'
 import type { Call, Route } from './route.js'
+import type { Items } from './streams.js'
 import type { Clock } from '../common/clock.js'
 import type { Limits } from '../common/limits.js'
 import type { DrsNode } from '../node/options.js'
@@ -57,8 +59,7 @@ const LOOPBACK_FOR: Record<string, string> = { '0.0.0.0': '127.0.0.1', '::': '::
 export class Server {
   readonly app: FastifyInstance
   private readonly clock: Clock
-  private readonly sockets = new Set<Socket>()
-  private readonly calls = new Map<AbortController, Route>()
+  private readonly connections = new Connections()
 
   constructor (
     private readonly options: Omit<ListenerOptions, 'node' | 'limits'>,
@@ -83,17 +84,16 @@ export class Server {
       frameworkErrors: fail,
       clientErrorHandler: refuseConnection
     })
-    this.app.server.on('connection', (socket: Socket) => {
-      this.sockets.add(socket)
-      socket.once('close', () => this.sockets.delete(socket))
-    })
+    this.app.server.on('connection', (socket: Socket) => this.connections.add(socket))
     this.app.removeAllContentTypeParsers()
     this.app.addContentTypeParser('*', { parseAs: 'buffer' }, (_request, body, done) => done(null, body))
     this.app.setErrorHandler(fail)
-    this.app.addHook('onRequest', async (_request, reply) => { reply.headers(HEADERS) })
-    this.app.addHook('onResponse', async ({ log, method, routeOptions }, { statusCode, elapsedTime }) => {
-      log.debug({ method, route: routeOptions.url, status: statusCode, ms: Math.round(elapsedTime) }, 'request')
+    this.app.addHook('onRequest', (_request, reply, done) => {
+      reply.headers(HEADERS)
+      done()
     })
+    // Even a hook that logs nothing has Fastify time and follow each reply.
+    if (['debug', 'trace'].includes(this.app.log.level)) this.app.addHook('onResponse', logRequest)
   }
 
   /** `refuse` may give the error for a path that has no route. */
@@ -110,7 +110,12 @@ export class Server {
         url,
         bodyLimit: route.body?.maxBytes,
         config: { route },
-        handler: async (request, reply) => this.serve(route, request, reply)
+        handler: (request, reply) => {
+          // Given the promise, Fastify would wait for the reply's end once more.
+          this.serve(route, request, reply).catch(error => {
+            reply.send(error instanceof Error ? error : new Error(String(error)))
+          })
+        }
       })
     }
     const { host = '127.0.0.1', port = 0 } = this.options
@@ -130,19 +135,13 @@ export class Server {
 
   private async close (): Promise<void> {
     const { server } = this.app
-    const abort = (isDue: (route: Route) => boolean): void => {
-      for (const [call, route] of this.calls) {
-        if (isDue(route)) {
-          call.abort(new DrsError('ERR_NOT_STARTED', 'The daemon is stopping; try again when it is back'))
-        }
-      }
-    }
+    const stopping = new DrsError('ERR_NOT_STARTED', 'The daemon is stopping; try again when it is back')
     const closed = new Promise(resolve => server.close(resolve))
-    // Browsers open connections ahead of need, and Node does not count those as idle.
-    for (const socket of this.sockets) if (socket.bytesRead === 0) socket.destroy()
-    abort(({ reply }) => reply.type === EVENTS_TYPE)
+    this.connections.closeUnused()
+    this.connections.abort('watches', stopping)
     const cancel = this.clock.after(HTTP.closeGraceMs, () => {
-      abort(() => true)
+      this.connections.abort('watches', stopping)
+      this.connections.abort('calls', stopping)
       server.closeAllConnections()
     })
     await closed
@@ -150,24 +149,18 @@ export class Server {
     await this.app.close()
   }
 
-  private async serve (route: Route, request: FastifyRequest, reply: FastifyReply): Promise<FastifyReply> {
+  private async serve (route: Route, request: FastifyRequest, reply: FastifyReply): Promise<void> {
     const query = readQuery(route, request)
     const body = readBody(route, request)
     const release = route.admit?.(request)
-    const controller = new AbortController()
     const { socket } = request.raw
-    // The socket, as a pipelined request's response is not told of a close.
-    const onGone = (): void => controller.abort(new DrsError('ERR_CONNECTION', 'The caller went away'))
-    setMaxListeners(0, controller.signal, socket)
-    socket.once('close', onGone)
-    if (socket.destroyed) onGone()
-    this.calls.set(controller, route)
+    const { type } = route.reply
+    const signal = this.connections.signalFor(socket, type === EVENTS_TYPE ? 'watches' : 'calls')
     try {
-      const call: Call = { query, body, signal: controller.signal, log: request.log, request, reply }
+      const call: Call = { query, body, signal, log: request.log, request, reply }
       const result = await route.handle(call)
-      const { type } = route.reply
       if (type === LINES_TYPE || type === EVENTS_TYPE) {
-        await stream(call, type, result as AsyncIterable<unknown>, this.clock)
+        await stream(call, type, result as Items, this.clock)
       } else if (type === JSON_TYPE && !reply.hasHeader('content-type')) {
         reply.type(type).send(`${stringifyJson(result)}\n`)
       } else {
@@ -175,17 +168,18 @@ export class Server {
         reply.send(result)
       }
       // A reply that is not being read stays in memory, so it keeps its place.
-      if (!reply.raw.writableFinished) await once(reply.raw, 'finish', { signal: controller.signal }).catch(() => {})
-      return reply
+      if (!reply.raw.writableFinished) await once(reply.raw, 'finish', { signal }).catch(() => {})
     } catch (error) {
-      throw controller.signal.aborted && !(error instanceof DrsError) ? controller.signal.reason : error
+      throw signal.aborted && !(error instanceof DrsError) ? signal.reason : error
     } finally {
       release?.()
-      socket.off('close', onGone)
-      this.calls.delete(controller)
       if (!this.app.server.listening) socket.end()
     }
   }
+}
+
+async function logRequest ({ log, method, routeOptions }: FastifyRequest, reply: FastifyReply): Promise<void> {
+  log.debug({ method, route: routeOptions.url, status: reply.statusCode, ms: Math.round(reply.elapsedTime) }, 'request')
 }
 
 /** Fastify refuses some bodies itself, before their route sees them. */

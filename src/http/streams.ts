@@ -8,6 +8,8 @@ import type { Call } from './route.js'
 import type { Clock } from '../common/clock.js'
 import type { OutgoingHttpHeaders, ServerResponse } from 'node:http'
 
+export type Items = AsyncIterable<unknown> | Iterable<unknown>
+
 const asLine = (item: unknown): string => `${stringifyJson(item)}\n`
 
 function asEvent (item: unknown): string {
@@ -17,20 +19,23 @@ function asEvent (item: unknown): string {
 
 /**
  * Takes the next item only when the caller has room for it. The status waits for the first line, so that most
- * failures get their own; a later one is the last item.
+ * failures get their own; a later one is the last item. An array of lines is sent whole, which is cheaper, so it
+ * must be short.
  */
-export async function stream (
-  { reply, signal, log }: Call,
-  type: string,
-  items: AsyncIterable<unknown> | Iterable<unknown>,
-  clock: Clock
-): Promise<void> {
+export async function stream ({ reply, signal, log }: Call, type: string, items: Items, clock: Clock): Promise<void> {
   const { raw } = reply
   const format = type === EVENTS_TYPE ? asEvent : asLine
   const begin = (): void => {
     if (raw.headersSent) return
     reply.header('content-type', type).header('x-accel-buffering', 'no').hijack()
     raw.writeHead(200, reply.getHeaders() as OutgoingHttpHeaders)
+  }
+  if (type !== EVENTS_TYPE && Array.isArray(items)) {
+    const body = items.map(format).join('')
+    reply.header('content-length', Buffer.byteLength(body))
+    begin()
+    raw.end(body)
+    return
   }
   let stopHeartbeats: (() => void) | undefined
   if (type === EVENTS_TYPE) {

@@ -1,5 +1,5 @@
-import { once } from 'node:events'
-import { get } from 'node:http'
+import { getEventListeners, once } from 'node:events'
+import { Agent, get } from 'node:http'
 import { expect, it, onTestFinished, vi } from 'vitest'
 import { DrsError } from '../../src/common/errors.js'
 import { route } from '../../src/http/route.js'
@@ -52,4 +52,26 @@ it('says nothing of an unforeseen error', async () => {
   const reply = await send(await serve({ handle () { throw new Error('/private/path') } }), '/')
   expect(reply).toMatchObject({ status: 500, code: 'ERR_INTERNAL' })
   expect(reply.text).not.toContain('private')
+})
+
+it('sends an array of lines whole, with its length', async () => {
+  const reply = await send(await serve({ handle: () => ['é', 2] }), '/')
+  expect(reply).toMatchObject({ text: '"é"\n2\n', headers: { 'content-length': '7', 'content-type': LINES_TYPE } })
+})
+
+it('leaves no listener on the signal that the requests of a connection share, and aborts it at the close', async () => {
+  const signals = new Set<AbortSignal>()
+  const handle = ({ signal }) => {
+    signals.add(signal)
+    // More than is written at once.
+    return ['x'.repeat(8_000_000)]
+  }
+  const url = await serve({ handle })
+  const agent = new Agent({ keepAlive: true, maxSockets: 1 })
+  for (let count = 0; count < 3; count++) await (await once(get(url, { agent }), 'response'))[0].toArray()
+  const [signal, ...others] = signals
+  await expect.poll(() => getEventListeners(signal, 'abort')).toEqual([])
+  expect([others, signal.aborted]).toEqual([[], false])
+  agent.destroy()
+  await expect.poll(() => signal.reason?.code).toBe('ERR_CONNECTION')
 })

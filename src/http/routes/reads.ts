@@ -20,6 +20,9 @@ import type { FastifyReply } from 'fastify'
 
 const { count, flag, keyFields, keyIn, numeric, repeated } = schemas
 
+// More are sent one by one, as the caller has room for them.
+const RECORDS_SENT_WHOLE = 4
+
 const common = {
   signer: repeated(schemas.peerId).describe('Only records signed by these peers, or under their grants.'),
   bundle: flag.describe("Adds each record's signed blocks."),
@@ -45,7 +48,8 @@ function present (record: DrsRecord | RecordSummary, withBundle = false): object
   const { key, cid, signer, owner, id, version, scheme, value, expires = null, sealed, parent, size } = fields
   const bundle = withBundle ? fields.bundle : undefined
   const always = { key: formatKey(key), name: fields.name, cid, signer, owner, id, version, scheme, value, expires }
-  return { ...always, sealed, parent, unconfirmed: fields.unconfirmed, size, bundle }
+  // On Node 20, a spread that more fields follow is many times slower.
+  return Object.assign(always, { sealed, parent, unconfirmed: fields.unconfirmed, size, bundle })
 }
 
 async function* presentAll (
@@ -98,10 +102,11 @@ export function readRoutes (store: Drs, rules: ReadOptions = {}): Route[] {
       }),
       reply: records,
       async handle ({ query, query: { id, local, signer, strict, timeoutMs }, request, reply, signal }) {
-        const asked = { id, local, ...trusting(signer), strict, timeoutMs, signal, onProgress: noteDoubtIn(reply) }
-        const found = await store.get(keyIn(query), { ...asked, ...rules })
+        const asked = { id, local, strict, timeoutMs, signal, onProgress: noteDoubtIn(reply) }
+        const found = await store.get(keyIn(query), Object.assign(asked, trusting(signer), rules))
         if (found.length === 0) notePlusSign({ request, reply })
-        return presentAll(found, query.bundle)
+        const isShort = found.length <= RECORDS_SENT_WHOLE
+        return isShort ? found.map(record => present(record, query.bundle)) : presentAll(found, query.bundle)
       }
     }),
     route({
