@@ -8,13 +8,24 @@ type Read = (operation: Operation) => Promise<Reading>
 
 interface Flight {
   callers: Set<Operation>
-  controller: AbortController
+  /** Only a query that has several callers needs a signal of its own. */
+  controller?: AbortController
   result: Promise<Reading>
   hasStarted: boolean
 }
 
-function isOpen ({ hasStarted, controller }: Flight): boolean {
-  return !hasStarted && !controller.signal.aborted
+function isOpen ({ hasStarted, callers }: Flight): boolean {
+  return !hasStarted && callers.size > 0
+}
+
+/** Aborts when the last caller has left. Nobody joins once the query has started, so a sole caller's will do. */
+function signalFor (flight: Flight): AbortSignal {
+  const [first] = flight.callers
+  if (first == null) return AbortSignal.abort()
+  if (flight.callers.size === 1) return first.signal
+  flight.controller = new AbortController()
+  setMaxListeners(Infinity, flight.controller.signal)
+  return flight.controller.signal
 }
 
 /**
@@ -33,7 +44,7 @@ export class Coalescer {
     } catch (error) {
       if (!operation.signal.aborted) throw error
       const isLast = flight.callers.delete(operation) && flight.callers.size === 0
-      if (isLast) flight.controller.abort(error)
+      if (isLast) flight.controller?.abort(error)
       if (!hasCode(error, 'ERR_TIMEOUT')) throw error
       // The last to reach its deadline ends the query, and gets whatever has arrived.
       if (isLast && flight.hasStarted) return await flight.result
@@ -43,22 +54,21 @@ export class Coalescer {
   }
 
   private plan (name: string, ahead: Flight | undefined, read: Read): Flight {
-    const controller = new AbortController()
     const callers = new Set<Operation>()
     const onProgress: Operation['onProgress'] = event => callers.forEach(caller => caller.onProgress?.(event))
-    setMaxListeners(Infinity, controller.signal)
     const run = async (): Promise<Reading> => {
       try {
-        controller.signal.throwIfAborted()
+        const signal = signalFor(flight)
+        signal.throwIfAborted()
         flight.hasStarted = true
         const wantsProgress = [...callers].some(caller => caller.onProgress != null)
-        return await read({ signal: controller.signal, onProgress: wantsProgress ? onProgress : undefined })
+        return await read({ signal, onProgress: wantsProgress ? onProgress : undefined })
       } finally {
         if (this.latest.get(name) === flight) this.latest.delete(name)
       }
     }
     const turn = ahead?.result ?? Promise.resolve()
-    const flight: Flight = { callers, controller, hasStarted: false, result: turn.then(run, run) }
+    const flight: Flight = { callers, hasStarted: false, result: turn.then(run, run) }
     this.latest.set(name, flight)
     return flight
   }
