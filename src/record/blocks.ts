@@ -23,9 +23,13 @@ export interface Bundle {
 export type Hash = string
 
 export const SHA2_256 = 0x12
+// Version 1, dag-cbor, sha2-256 and 32 bytes.
+const CID_HEAD = '01711220'
 
 export function cidOf (hash: Hash): CID {
-  return CID.createV1(dagCbor.code, Digest.create(SHA2_256, fromHex(hash)))
+  // Its parts are views of one array. `CID.createV1` would make three, which is most of the cost.
+  const bytes = fromHex(CID_HEAD + hash)
+  return new CID(1, dagCbor.code, new Digest.Digest(SHA2_256, 32, bytes.subarray(4), bytes.subarray(2)), bytes)
 }
 
 export function blockOf (bytes: Uint8Array): Block {

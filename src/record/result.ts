@@ -1,6 +1,7 @@
 import { peerIdFromMultihash } from '@libp2p/peer-id'
 import * as Digest from 'multiformats/hashes/digest'
 import { compareText } from '../common/bytes.js'
+import { cacheOf } from '../common/cache.js'
 import { fromHex } from '../common/platform.js'
 import { cidOf } from './blocks.js'
 import { BlockSet, bundleOf, unpack } from './bundle.js'
@@ -71,8 +72,16 @@ export function justReceived (record: VerifiedRecord, now: number): HeldRecord {
   return { record, liveUntil: Math.min(record.end, now + record.ttlMs) }
 }
 
+// Most records come from a few signers, and making a peer ID and its text costs as much as the rest of a result.
+const recentPeerIds = cacheOf<string, PeerId>(256)
+
 export function peerIdOf (multihashHex: string): PeerId {
-  return peerIdFromMultihash(Digest.decode(fromHex(multihashHex)))
+  let peerId = recentPeerIds.get(multihashHex)
+  if (peerId == null) {
+    peerId = peerIdFromMultihash(Digest.decode(fromHex(multihashHex)))
+    recentPeerIds.set(multihashHex, peerId)
+  }
+  return peerId
 }
 
 function dateOf (time: number): Date | undefined {

@@ -3,7 +3,7 @@ import { compareText, equalBytes } from '../common/bytes.js'
 import { formatTime } from '../common/clock.js'
 import { RECORDS } from '../common/defaults.js'
 import { DrsError } from '../common/errors.js'
-import { fromHex, sha256Hex } from '../common/platform.js'
+import { allocate, sha256Hex, writeHex } from '../common/platform.js'
 import { ipnsIdentity, ipnsScheme } from './schemes/ipns.js'
 import type { Hash } from './blocks.js'
 import type { Packed } from './bundle.js'
@@ -20,8 +20,15 @@ const EMPTY_ID = sha256Hex('').slice(0, 32)
 
 /** Under an owned key the owner's delegates write in the owner's slots, and an IPNS key has one slot in all. */
 export function slotOf (key: RecordKey, signer: string, id: string): Slot {
-  const writer = key.rule.kind === 'open' ? sha256Hex(fromHex(signer)).slice(0, WRITER_DIGITS) : SOLE_WRITER
+  const writer = key.rule.kind === 'open' ? writerHalfOf(signer) : SOLE_WRITER
   return writer + idHalfOf(id)
+}
+
+function writerHalfOf (signer: string): string {
+  // Hashing a short array of its own would first move it off the heap.
+  const multihash = allocate(signer.length / 2)
+  writeHex(multihash, 0, signer)
+  return sha256Hex(multihash).slice(0, WRITER_DIGITS)
 }
 
 export function idHalfOf (id: string): string {
