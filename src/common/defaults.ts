@@ -50,6 +50,9 @@ export const STORE = {
   rememberedEntries: 4_096,
   /** The occupied slots of large keys that are listed in memory, at about 200 bytes each. */
   indexedSlots: 100_000,
+  /** The large keys whose pages' digests are remembered, and how many of each, at about 500 bytes a digest. */
+  keysWithDigests: 128,
+  digestsPerKey: 32,
   /** A key with no more slots than this is simply read. */
   unindexedSlots: 16,
   /** How far updates, and the records that an owner needs to become current, may pass a limit on bytes. */

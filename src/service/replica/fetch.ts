@@ -6,6 +6,7 @@ import { resultOf } from '../../record/result.js'
 import { Flag, isLiveEntry } from '../../store/layout.js'
 import { digestOfEntries, itemOf } from '../items.js'
 import { Candidates } from './candidates.js'
+import { PageDigests } from './page-digests.js'
 import { PageRoom } from './page-room.js'
 import type { Handler } from '../../network/wire/dispatcher.js'
 import type { RequestOf } from '../../network/wire/requests.js'
@@ -35,12 +36,24 @@ const MATCHES_A_TURN = 128
 /** Answers with one page of a key's slots, or with just its digest when another replica is sending the page. */
 export function fetchHandler (parts: Parts): Handler<'fetch'> {
   const { clock, store } = parts
+  const pageDigests = new PageDigests()
+  store.committer.listeners.add(pageDigests)
   return async (request, caller, key) => {
+    const isLargeKey = store.live.has(key.position)
+    const digests = isLargeKey && allowsPlainDigest(request) ? pageDigests.of(key.position) : undefined
+    const remembered = digests?.answerTo(request, clock.now())
+    if (remembered != null) return remembered
+
     const { entries, bytes, hasMore, isPartial } = await choosePage(parts, request, caller, key)
     const last = hasMore ? entries[entries.length - 1].slot : undefined
     const partial = (isPartial && request.dead != null) || undefined
     const isTooLarge = bytes > (request.most ?? Infinity)
-    if (isTooLarge) return { digest: digestOfEntries(entries, hasMore, clock.now()), last, partial }
+    if (isTooLarge) {
+      const now = clock.now()
+      const answer = { digest: digestOfEntries(entries, hasMore, now), last, partial }
+      digests?.remember(request, answer, { entries, bytes }, now)
+      return answer
+    }
 
     const items: Item[] = []
     for (const entry of entries) {
@@ -49,6 +62,10 @@ export function fetchHandler (parts: Parts): Handler<'fetch'> {
     }
     return { items, last, partial }
   }
+}
+
+function allowsPlainDigest ({ most, slots, prefix, where }: RequestOf<'fetch'>): boolean {
+  return most != null && slots == null && prefix == null && where == null
 }
 
 async function choosePage (parts: Parts, request: RequestOf<'fetch'>, caller: Caller, key: RecordKey): Promise<Page> {
