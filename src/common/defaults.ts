@@ -26,7 +26,9 @@ export const RECORDS = {
   historyLength: 64,
   /** Room beside those for the losers of forks. */
   maxForks: 16,
-  verifiedCacheBytes: 24 * MIB,
+  verifiedCacheBytes: 6 * MIB,
+  /** Of the records that have left that cache, at 32 bytes each. */
+  checkedSignatures: 131_072,
   rememberedBeacons: 4_096,
   /** A pairing check takes some 25 ms, so false beacons can take a twentieth of a core. */
   falseBeaconsPerSecond: 2,

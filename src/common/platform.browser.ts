@@ -1,9 +1,13 @@
 // The portable twin of platform.ts.
 import { sha256 } from '@noble/hashes/sha2.js'
 import { bytesToHex, hexToBytes, utf8ToBytes } from '@noble/hashes/utils.js'
-import type { Ed25519Verifier, Sodium } from './platform.js'
+import type { Ed25519Verifier, Sodium, Thread } from './platform.js'
 
 export const sodium: Sodium | undefined = undefined
+
+export function startSodiumThread (_program: string): Thread | undefined {
+  return undefined
+}
 
 // WebCrypto implementations disagree on edge cases, so browsers verify in JavaScript.
 export const platformVerifyEd25519: Ed25519Verifier | undefined = undefined

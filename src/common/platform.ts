@@ -3,6 +3,8 @@ import { createPublicKey, hash, verify } from 'node:crypto'
 import { lookup } from 'node:dns/promises'
 import { createRequire } from 'node:module'
 import { connect } from 'node:net'
+import { availableParallelism } from 'node:os'
+import { Worker } from 'node:worker_threads'
 
 export interface Sodium {
   crypto_sign_detached(signature: Uint8Array, message: Uint8Array, secretKey: Uint8Array): void
@@ -39,6 +41,27 @@ function loadSodium (): Sodium | undefined {
 }
 
 export const sodium: Sodium | undefined = loadSodium()
+
+/** As much of Node's `Worker` as is used. */
+export interface Thread {
+  postMessage(message: unknown, transfer: ArrayBuffer[]): void
+  on(event: 'message' | 'error' | 'exit', listener: (detail: never) => void): unknown
+  ref(): void
+  unref(): void
+}
+
+/** Runs a CommonJS program, which finds libsodium at `workerData.sodiumPath`. Undefined where that cannot help. */
+export function startSodiumThread (program: string): Thread | undefined {
+  if (sodium == null || availableParallelism() < 2) return undefined
+  try {
+    const sodiumPath = createRequire(import.meta.url).resolve('sodium-native')
+    // Without the flags of this process, which could have it load an app's hooks, or read the program as a module.
+    return new Worker(program, { eval: true, execArgv: [], env: {}, workerData: { sodiumPath } })
+  } catch {
+    // Node's permissions may forbid threads.
+    return undefined
+  }
+}
 
 // An array this short lives on the heap. Wrapping it in a Buffer would move it off, which costs more than a copy.
 const MAX_HEAP_BYTES = 64

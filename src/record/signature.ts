@@ -109,9 +109,13 @@ function decodeSignature (block: Uint8Array): DecodedSignature {
   }
 }
 
-export async function checkEnvelope (domain: Domain, envelope: Envelope): Promise<void> {
+/** Checks Ed25519 signatures in some other way than at once. */
+export type Ed25519Check = (signature: Uint8Array, message: Uint8Array, publicKey: Uint8Array) => Promise<boolean>
+
+export async function checkEnvelope (domain: Domain, envelope: Envelope, ed25519?: Ed25519Check): Promise<void> {
   const { signature, signee, publicKey, publicKeyHash } = envelope
-  if (!await suiteOf(publicKey).verify(signature, signedMessage(domain, publicKeyHash, signee), publicKey.bytes)) {
+  const verify = publicKey.algorithm === 'Ed25519' && ed25519 != null ? ed25519 : suiteOf(publicKey).verify
+  if (!await verify(signature, signedMessage(domain, publicKeyHash, signee), publicKey.bytes)) {
     const fault = `The ${domain}'s signature does not match its contents: it is forged or damaged`
     throw new DrsError('ERR_INVALID_SIGNATURE', `${fault}, so get a fresh copy from its signer`)
   }

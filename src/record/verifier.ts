@@ -6,6 +6,7 @@ import { DrsError, coded, quote } from '../common/errors.js'
 import { sha256Hex } from '../common/platform.js'
 import { invalidRecord } from './blocks.js'
 import { BlockSet, pack, unpack } from './bundle.js'
+import { CheckedSet } from './checked-set.js'
 import { checkAuthority } from './grant.js'
 import { textOfKey } from './key.js'
 import { falseParent, parseRecord } from './parse.js'
@@ -23,7 +24,7 @@ import type { RecordKey } from './key.js'
 import type { ParsedRecord } from './parse.js'
 import type { ValidityScheme, ValidityWindow } from './scheme.js'
 import type { DrandChain } from './schemes/fresh.js'
-import type { Domain } from './signature.js'
+import type { Domain, Ed25519Check } from './signature.js'
 import type { Limits } from '../common/limits.js'
 
 /** The rules that records are judged by. */
@@ -50,9 +51,14 @@ export class Verifier {
   checked = 0
   private readonly schemes = new Map<string, ValidityScheme>()
   private readonly underWay = new Map<Hash, Promise<VerifiedRecord>>()
+  /** Records that have left `remembered`. They are read again, but their signatures stand. */
+  private readonly evicted = new CheckedSet(RECORDS.checkedSignatures)
   private readonly remembered = new LRUCache<Hash, VerifiedRecord>({
     maxSize: RECORDS.verifiedCacheBytes,
-    sizeCalculation: record => record.packed.byteLength + CACHE_OVERHEAD_BYTES
+    sizeCalculation: record => record.packed.byteLength + CACHE_OVERHEAD_BYTES,
+    dispose: (_record, checksum, reason) => {
+      if (reason === 'evict') this.evicted.add(checksum)
+    }
   })
 
   constructor (options: RuleOptions = {}) {
@@ -83,11 +89,11 @@ export class Verifier {
     return scheme
   }
 
-  async verify (packed: Packed, now: number, key?: RecordKey): Promise<VerifiedRecord> {
+  async verify (packed: Packed, now: number, key?: RecordKey, ed25519?: Ed25519Check): Promise<VerifiedRecord> {
     this.checkSize(packed)
     const checksum = sha256Hex(packed)
     let record = this.remembered.get(checksum)
-    record ??= await (this.underWay.get(checksum) ?? this.checkOnce(packed, checksum, now))
+    record ??= await (this.underWay.get(checksum) ?? this.checkOnce(packed, checksum, now, ed25519))
     if (key != null && record.key.position !== key.position) {
       throw new DrsError(
         'ERR_WRONG_KEY',
@@ -136,11 +142,17 @@ export class Verifier {
     if (packed.byteLength > maxBundleBytes(this.limits)) checkValueSize(packed.byteLength, this.limits)
   }
 
-  private async checkOnce (packed: Packed, checksum: Hash, now: number): Promise<VerifiedRecord> {
-    this.checked++
+  private async checkOnce (
+    packed: Packed,
+    checksum: Hash,
+    now: number,
+    ed25519?: Ed25519Check
+  ): Promise<VerifiedRecord> {
+    const isSigned = this.evicted.has(checksum)
+    if (!isSigned) this.checked++
     // A view would keep all that it is part of alive.
     const own = packed.byteLength === packed.buffer.byteLength ? packed : new Uint8Array(packed)
-    const pending = this.check(unpack(own), own, checksum, now, 'record')
+    const pending = this.check(unpack(own), own, checksum, now, isSigned ? undefined : 'record', ed25519)
     this.underWay.set(checksum, pending)
     try {
       const record = await pending
@@ -156,7 +168,8 @@ export class Verifier {
     packed: Packed,
     checksum: Hash,
     now: number,
-    domain?: Domain
+    domain?: Domain,
+    ed25519?: Ed25519Check
   ): Promise<VerifiedRecord> {
     const blocks = BlockSet.fromList(list)
     const record = parseRecord(blocks, this.limits)
@@ -168,7 +181,7 @@ export class Verifier {
     const { parent } = record
     checkCarrier(record)
     checkAncestry(record, parent != null && isSameSlot(record, parent))
-    await checkWriter(record, domain)
+    await checkWriter(record, domain, ed25519)
     if (parent != null) {
       await checkWriter(parent, 'record').catch(() => {
         throw falseParent('is forged, or was not signed by a writer of this slot')
@@ -183,13 +196,14 @@ function isSameSlot (a: ParsedRecord, b: ParsedRecord): boolean {
   return slotOf(a.key, a.envelope.signer, a.id) === slotOf(b.key, b.envelope.signer, b.id)
 }
 
-async function checkWriter ({ key, envelope, grant, version }: ParsedRecord, domain?: Domain): Promise<void> {
+async function checkWriter (record: ParsedRecord, domain?: Domain, ed25519?: Ed25519Check): Promise<void> {
+  const { key, envelope, grant, version } = record
   checkAuthority(key, envelope.signer, grant)
   if (grant != null && version > grant.until) {
     const fault = `The grant ended at ${formatTime(grant.until)}, before this record's version, which is a time`
     throw new DrsError('ERR_NOT_AUTHORIZED', `${fault}; ask the owner for a new grant, or check the clock`)
   }
-  if (domain != null) await checkEnvelope(domain, envelope)
+  if (domain != null) await checkEnvelope(domain, envelope, ed25519)
   if (grant != null) await checkEnvelope('grant', grant.envelope)
 }
 

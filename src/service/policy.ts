@@ -6,6 +6,7 @@ import type { DrsInit } from './interface.js'
 import type { Clock } from '../common/clock.js'
 import type { Packed } from '../record/bundle.js'
 import type { RecordKey } from '../record/key.js'
+import type { Ed25519Check } from '../record/signature.js'
 import type { VerifiedRecord } from '../record/verified.js'
 import type { SignedHead, Verifier } from '../record/verifier.js'
 import type { PeerId } from '@libp2p/interface'
@@ -34,8 +35,8 @@ export class Policy {
   }
 
   /** The way in for every record that comes from outside. */
-  async admit (packed: Packed, key?: RecordKey): Promise<VerifiedRecord> {
-    return this.check(await this.verifier.verify(packed, this.clock.now(), key))
+  async admit (packed: Packed, key?: RecordKey, ed25519?: Ed25519Check): Promise<VerifiedRecord> {
+    return this.check(await this.verifier.verify(packed, this.clock.now(), key, ed25519))
   }
 
   check (record: VerifiedRecord): VerifiedRecord {

@@ -1,5 +1,5 @@
 import { describe, expect, it, vi } from 'vitest'
-import { DrsError, createRecord } from '../../../src/index.js'
+import { DrsError, createRecord, verifyRecord } from '../../../src/index.js'
 import { all, coded, newSigner, startNode, startTestnet, valuesOf } from '../../support/fixtures.js'
 import { countersOf, heldBy, misbehave, plant, runtimeOf } from '../../support/network.js'
 import { settled } from '../../support/zones.js'
@@ -90,4 +90,29 @@ it('a get by id loads only the records with that id', async () => {
   const load = vi.spyOn(runtimeOf(server).parts.store, 'load')
   expect([valuesOf(await reader.get('k', { id: '7' })), valuesOf(await store.get('k', { id: '8', local: true }))]).toEqual([['7', '7'], ['8', '8']])
   expect(new Set(load.mock.calls.map(([{ slot }]) => slot)).size).toBe(4)
+})
+
+it('checks every signature of a page that is large enough for a second thread', async () => {
+  const { nodes, stores } = await startTestnet({ size: 3, limits: { maxSlotsPerSigner: 1_000 } })
+  await settled(nodes)
+  await Promise.all(range(600).map(async id => stores[0].publish('k', id, asAlice(id))))
+  await expect.poll(() => stores.map(store => store.status().records)).toEqual([600, 600, 600])
+  // Whichever replica sends its page first has changed a byte of one signature, far into it.
+  let hasForged = false
+  for (const node of nodes) {
+    misbehave(node, 'fetch', async (_request, honest) => {
+      const reply = await honest()
+      if (reply.items?.length === 600 && !hasForged) {
+        reply.items[400][0] = Uint8Array.from(reply.items[400][0])
+        reply.items[400][0][20] ^= 1
+        hasForged = true
+      }
+      return reply
+    })
+  }
+  const reader = await startNode({ listen: [], bootstrap: nodes[0].getMultiaddrs() })
+  const records = await reader.services.drs.get('k')
+  expect(valuesOf(records).sort()).toEqual(range(600).sort())
+  expect(countersOf(reader).recordsChecked).toBe(601)
+  await Promise.all(records.map(async ({ bundle }) => verifyRecord(bundle)))
 })
