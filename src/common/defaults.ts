@@ -63,6 +63,8 @@ export const STORE = {
   slotsForCopies: 2,
   /** Bounds the resident size, as LevelDB maps each open table into memory: 100 tables of 2 MB, and 10 other files. */
   levelOpenFiles: 110,
+  /** A quarter of the default: what is hot is remembered above LevelDB, and the system caches its files. */
+  levelCacheBytes: 2 * MIB,
   /** Free space that LevelDB needs to recover its log after a failed write. */
   reopenRoomBytes: 8 * MIB,
   /** Values and provider records that kad-dht holds for strangers. */

@@ -27,7 +27,7 @@ export async function openRecordsDatastore (directory: string): Promise<LevelDat
   }
   // Before the datastore is made, since that opens itself.
   let release: (() => void) | undefined = await claim()
-  const datastore = new LevelDatastore(path, { maxOpenFiles: STORE.levelOpenFiles })
+  const datastore = new LevelDatastore(path, { maxOpenFiles: STORE.levelOpenFiles, cacheSize: STORE.levelCacheBytes })
   const close = async (): Promise<void> => {
     await datastore.db.close()
     release?.()
