@@ -21,10 +21,10 @@ interface Entrant {
 
 const { values: flags } = parseArgs({
   options: {
-    'turns': { type: 'string', default: '5' },
-    'seconds': { type: 'string', default: '4' },
+    turns: { type: 'string', default: '5' },
+    seconds: { type: 'string', default: '4' },
     'no-etcd': { type: 'boolean', default: false },
-    'beside': { type: 'string' }
+    beside: { type: 'string' }
   }
 })
 const [turns, seconds] = [Number(flags.turns), Number(flags.seconds)]

@@ -45,7 +45,7 @@ export const sodium: Sodium | undefined = loadSodium()
 /** As much of Node's `Worker` as is used. */
 export interface Thread {
   postMessage(message: unknown, transfer: ArrayBuffer[]): void
-  on(event: 'message' | 'error' | 'exit', listener: (detail: never) => void): unknown
+  on<Detail>(event: 'message' | 'error' | 'exit', listener: (detail: Detail) => void): unknown
   ref(): void
   unref(): void
 }

@@ -1,5 +1,6 @@
 import * as dagCbor from '@ipld/dag-cbor'
 import { compareText, equalBytes } from '../common/bytes.js'
+import { decodeCanonical } from '../common/cbor.js'
 import { formatTime } from '../common/clock.js'
 import { RECORDS } from '../common/defaults.js'
 import { DrsError } from '../common/errors.js'
@@ -16,6 +17,7 @@ export type Slot = string
 
 export const WRITER_DIGITS = 32
 const SOLE_WRITER = '0'.repeat(WRITER_DIGITS)
+const CHECKED_BEFORE = { code: 'ERR_INVALID_RECORD', maxDepth: Infinity } as const
 const EMPTY_ID = sha256Hex('').slice(0, 32)
 
 /** Under an owned key the owner's delegates write in the owner's slots, and an IPNS key has one slot in all. */
@@ -97,7 +99,7 @@ export class VerifiedRecord {
 
   /** Decoded anew each time: a decoded value can be far larger than its bytes, and callers may change it. */
   fields (): SchemeRecord {
-    return dagCbor.decode(this.recordBlock)
+    return decodeCanonical(this.recordBlock, CHECKED_BEFORE).value as SchemeRecord
   }
 
   /** Refuses a delegate's version from the future, which would outrank the owner's later word. */

@@ -20,7 +20,7 @@ it('holds only what it was given, and forgets a hash whose place is taken', () =
 
 it('spares a record that has left the cache a second check, and a forgery none', async () => {
   const verifier = new Verifier()
-  const verify = async (bundle) => verifier.verify(packOf(bundle), Date.now())
+  const verify = async bundle => verifier.verify(packOf(bundle), Date.now())
   const genuine = await createRecord(alice.key, { key: 'k', value: 'v' })
   const forged = await forgedRecord(alice.key, 'k')
   const first = await verify(genuine)
