@@ -17,7 +17,7 @@ const OTHER = 'our own code and all else'
 
 /** A sample is of the first kind that matches its innermost frame, or else the frame around that, and so on. */
 const KINDS: Array<[kind: string, frame: RegExp]> = [
-  ['Ed25519', /record\/(ed25519|public-key)\.|crypto_sign|@noble\/curves/],
+  ['Ed25519', /record\/(ed25519|public-key)\.|crypto_sign\w+ sodium-native|@noble\/curves/],
   ['SHA-256', /^sha256Hex |^hash node:/],
   ['HTTP', /node:_http|fastify|find-my-way|zod\/|(dist|src)\/http\//],
   ['Noise, Yamux and sockets', /noise|yamux|node\/tuning|@libp2p\/(tcp|utils)|uint8arraylist|node:net|stream_base/],
@@ -29,7 +29,9 @@ const KINDS: Array<[kind: string, frame: RegExp]> = [
 
 export const KIND_NAMES = KINDS.map(([kind]) => kind)
 
-function nameOf ({ functionName, url, lineNumber }: Runtime.CallFrame): string {
+function nameOf ({ functionName, url, lineNumber }: Runtime.CallFrame, caller = ''): string {
+  // V8 names an add-on's code after whichever symbol it finds nearby, even one of another add-on.
+  if (url === '' && / (sodium-native|classic-level)\//.test(caller)) return `native code of ${caller}`
   const name = functionName === '' ? '(anonymous)' : functionName
   if (url === '') return name
   const isPackage = url.includes('/node_modules/')
@@ -46,7 +48,7 @@ export function summarise ({ nodes, samples = [] }: Profiler.Profile): Summary {
 
   const visit = (id: number, callers: string[], callersKind: string): void => {
     const { callFrame, children = [] } = byId.get(id) as Profiler.ProfileNode
-    const name = nameOf(callFrame)
+    const name = nameOf(callFrame, callers.at(-1))
     if (name === '(idle)') return
     const kind = KINDS.find(([, frame]) => frame.test(name))?.[0] ?? callersKind
     const stack = callers.includes(name) ? callers : [...callers, name]
