@@ -1,5 +1,4 @@
 // Verifies the page that one replica has sent.
-import { systemClock } from '../../common/clock.js'
 import { isForgery, isOwnShortcoming } from '../../common/errors.js'
 import { breathe } from '../../common/tasks.js'
 import { malformed } from '../../network/wire/message.js'
@@ -14,7 +13,7 @@ import type { Slot, VerifiedRecord } from '../../record/verified.js'
 import type { Copy } from '../items.js'
 import type { Uses } from '../shared.js'
 
-export type PageCheckParts = Uses<'book' | 'clock' | 'offenders' | 'policy' | 'store' | 'verifier'>
+export type PageCheckParts = Uses<'book' | 'offenders' | 'policy' | 'store' | 'verifier'>
 
 export interface SentPage {
   items?: Item[]
@@ -86,11 +85,8 @@ export class PageCheck {
 
   /** Gives a function to call with each index in turn. */
   private admitterOf (items: Item[]): (index: number) => Promise<VerifiedRecord> {
-    const { clock, policy } = this.parts
-    // A simulated clock would not wait for another thread.
-    if (items.length < RECORDS_FOR_A_THREAD || clock !== systemClock) {
-      return index => policy.admit(items[index][0], this.key)
-    }
+    const { policy } = this.parts
+    if (items.length < RECORDS_FOR_A_THREAD) return index => policy.admit(items[index][0], this.key)
     const started: Array<Promise<VerifiedRecord>> = []
     return index => {
       const wanted = index % RECORDS_A_TURN === 0 ? index + RECORDS_AHEAD : 0
