@@ -27,6 +27,8 @@ const VALUE_BYTES = 256
 export type Forgotten = 'regions' | 'peers'
 
 export interface System<Key = unknown> {
+  /** Where a newcomer joins. */
+  entrance: string
   /** Not timed. */
   newKey(): Promise<Key> | Key
   /** Signs and writes, on one node. */
@@ -83,6 +85,7 @@ export async function drs (replicas: number, directory: string): Promise<System<
   const heldElsewhere = (): number => sum(nodes.filter(node => node !== nodes[1]).map(node => node.services.drs.status().records))
   let expected = 0
   return {
+    entrance: nodes[0].getMultiaddrs()[0].toString(),
     newKey () {
       const key = newTextKey()
       expected += nearestFirst(key, nodes).slice(0, replicas).filter(node => node !== nodes[1]).length
@@ -115,6 +118,7 @@ export async function hyperdht (): Promise<System> {
   const value = randomBytes(VALUE_BYTES)
   delayCalls(Object.getPrototypeOf(writer.io.serverSocket), 'trySend')
   return {
+    entrance: `127.0.0.1:${testnet.bootstrap[0].port}`,
     newKey: () => require('hyperdht').keyPair(),
     put: async pair => writer.mutablePut(pair, value),
     get: async pair => await reader.mutableGet((pair as { publicKey: Buffer }).publicKey, { latest: true }) != null,
@@ -158,6 +162,7 @@ export async function kadDht (): Promise<System<Awaited<ReturnType<typeof genera
     return isFound
   }
   return {
+    entrance: nodes[0].getMultiaddrs()[0].toString(),
     newKey: async () => generateKeyPair('Ed25519'),
     async put (key) {
       const record = marshalIPNSRecord(await createIPNSRecord(key, path, 1n, 3_600_000, { v1Compatible: false }))
