@@ -1,8 +1,7 @@
 // The parts of a ready-made node that need Node. Bundlers swap in environment.browser.ts.
 import { noise } from '@chainsafe/libp2p-noise'
 import { tcp } from '@libp2p/tcp'
-import { webSockets } from '@libp2p/websockets'
-import { WebSocket } from 'ws'
+import { multiaddr } from '@multiformats/multiaddr'
 import { DEFAULT_NETWORK } from '../common/defaults.js'
 import { kindsHeldIn, openDatastore } from './directory/datastores.js'
 import { createDirectory } from '../files/durable.js'
@@ -13,6 +12,7 @@ import { withWholeWrites } from './tuning/packets.js'
 import { recallPorts, rememberPorts } from './directory/ports.js'
 import { checkPrivacy } from './directory/privacy.js'
 import { hasSwarmKey } from './options.js'
+import { defineWebSocket, isWebSocket, webSockets } from './web-sockets.js'
 import type { DirectoryDatastore } from './directory/datastores.js'
 import type { Environment, NodeOptions } from './options.js'
 import type { mdns } from '@libp2p/mdns'
@@ -20,18 +20,8 @@ import type { mdns } from '@libp2p/mdns'
 // Nothing is open to other hosts until somebody asks for it.
 const DEFAULT_LISTEN = ['/ip4/127.0.0.1/tcp/0']
 
-/**
- * Delivers each event in a task of its own, as the standard has it, or a message that comes with the handshake is lost.
- */
-class StandardWebSocket extends WebSocket {
-  constructor (url: string, protocols?: string | string[]) {
-    super(url, protocols, { allowSynchronousEvents: false })
-  }
-}
-
 export async function openEnvironment (options: NodeOptions, given?: string[]): Promise<Environment> {
-  // libp2p dials WebSockets with the global class, which Node 20 lacks.
-  if (!('WebSocket' in globalThis)) Object.assign(globalThis, { WebSocket: StandardWebSocket })
+  defineWebSocket()
   const { directory, network = DEFAULT_NETWORK } = options
   const listen = given ?? (options.client === true ? [] : DEFAULT_LISTEN)
   if (directory != null) await createDirectory(directory)
@@ -44,7 +34,7 @@ export async function openEnvironment (options: NodeOptions, given?: string[]): 
       datastore: options.datastore ?? own as NonNullable<typeof own>,
       listen: directory == null ? listen : await recallPorts(directory, listen),
       libp2p: {
-        transports: [tcp(), webSockets()],
+        transports: [tcp(), await webSockets(listen.some(address => isWebSocket(multiaddr(address))))],
         connectionEncrypters: [withWholeWrites(noise({ crypto: noiseCrypto }))],
         peerDiscovery: options.mdns === true ? [await mdnsOf(network)] : []
       },

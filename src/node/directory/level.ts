@@ -1,23 +1,24 @@
 import { mkdir, statfs } from 'node:fs/promises'
 import { join } from 'node:path'
-import { LevelDatastore } from 'datastore-level'
-import { MemoryLevel } from 'memory-level'
 import { STORE } from '../../common/defaults.js'
 import { LevelTable } from '../../store/level-table.js'
 import { tableSymbol } from '../../store/table.js'
 import { storeInUse, unopenedStore } from '../../files/errors.js'
 import { claimLevelFolder } from './lock.js'
+import type { SortedMemoryDatastore } from './memory.js'
+import type { LevelDatastore } from 'datastore-level'
 
-/** Sorted, unlike `MemoryDatastore`, which scans everything at each query. */
-export async function openMemoryDatastore (): Promise<LevelDatastore> {
-  const db = new MemoryLevel({ keyEncoding: 'utf8', valueEncoding: 'view', storeEncoding: 'view' })
-  const datastore = new LevelDatastore(db as unknown as LevelDatastore['db'])
+/** Each kind of store is loaded only by the nodes that use it. */
+export async function openMemoryDatastore (): Promise<SortedMemoryDatastore> {
+  const { SortedMemoryDatastore } = await import('./memory.js')
+  const datastore = new SortedMemoryDatastore()
   await datastore.open()
   return datastore
 }
 
 /** The LevelDB in a data directory. Its lock admits one process. */
 export async function openRecordsDatastore (directory: string): Promise<LevelDatastore> {
+  const { LevelDatastore } = await import('datastore-level')
   const path = join(directory, 'records')
   const claim = async (): Promise<() => void> => {
     await mkdir(path, { recursive: true }).catch(error => { throw unopenedStore(path, error) })
