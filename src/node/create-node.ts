@@ -9,7 +9,7 @@ import { DrsError, inert } from '../common/errors.js'
 import { checkFlags } from '../common/options.js'
 import { warnOnce } from '../common/warn.js'
 import { drsDht } from '../network/libp2p/dht-service.js'
-import { hostOf } from '../network/libp2p/host.js'
+import { hostOf, protocolOf } from '../network/libp2p/host.js'
 import { isInMemory, listenFailureOf } from '../network/libp2p/internals.js'
 import { parseAddress } from '../network/peers/contacts.js'
 import { DrsService } from '../service/service.js'
@@ -17,6 +17,8 @@ import { forPrivateNetwork, isOptionOfService, resolveSettings } from '../servic
 import { connectionManagerOf } from './connection-limit.js'
 import { openEnvironment } from './environment.js'
 import { hasSwarmKey } from './options.js'
+import { withEarlyStream } from './tuning/early-streams.js'
+import { lateIdentify } from './tuning/late-identify.js'
 import { withLazyWindowUpdates } from './tuning/packets.js'
 import { PeerDatastore } from './peer-datastore.js'
 import type { DrsNode, Environment, NodeOptions } from './options.js'
@@ -75,11 +77,14 @@ async function assemble (
   overrides: Libp2pOptions
 ): Promise<DrsNode> {
   // A window beyond the 4 MiB that a paused stream may buffer would turn back-pressure into a reset.
-  const muxer = yamux({ streamOptions: { maxStreamWindowSize: NETWORK.maxUnansweredBytes } })
+  const muxer = withLazyWindowUpdates(yamux({ streamOptions: { maxStreamWindowSize: NETWORK.maxUnansweredBytes } }))
+  const protocol = protocolOf(settings.network)
+  // An app's own services may be waiting to hear of each peer.
+  const identifiesLate = settings.client === true && overrides.services == null
   return createLibp2p({
     ...environment.libp2p,
     datastore: new PeerDatastore(),
-    streamMuxers: [withLazyWindowUpdates(muxer)],
+    streamMuxers: [settings.client === true ? withEarlyStream(muxer, protocol) : muxer],
     // Our own pings watch the peers that matter. libp2p's would open a stream on every connection every 10 s.
     connectionMonitor: { enabled: false },
     // kad-dht dials by peer ID, and addresses would be forgotten an hour after they were first seen.
@@ -90,7 +95,7 @@ async function assemble (
     start: false,
     services: {
       ...overrides.services,
-      identify: identify(),
+      identify: identifiesLate ? lateIdentify(protocol) : identify(),
       ping: ping(),
       dht: drsDht({ network: settings.network, clientMode: settings.client }),
       drs: (components: DrsComponents) => new DrsService({ ...hostOf(components, settings), isTransient }, settings),

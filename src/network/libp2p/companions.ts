@@ -8,6 +8,8 @@ interface Companions {
   hasRouting?: boolean
   /** Its store was told to be a client. */
   isClient?: boolean
+  /** Identifies the peers for which that has been put off. */
+  identifyNow?(): void
 }
 
 const byNode = new WeakMap<object, Companions>()

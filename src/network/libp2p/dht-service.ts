@@ -4,6 +4,8 @@ import { DEFAULT_NETWORK, NETWORK } from '../../common/defaults.js'
 import { checkNetworkName, checkOptions } from '../../common/options.js'
 import { isIpnsRoutingKey } from '../../record/key.js'
 import { companionsOf } from './companions.js'
+import { awaitFirstPeer } from './first-peer.js'
+import { protocolOf } from './host.js'
 import { dhtProtocolOf } from './kad-dht.js'
 import type { ContentRouting, PeerRouting } from '@libp2p/interface'
 import type { KadDHT, KadDHTComponents, KadDHTInit } from '@libp2p/kad-dht'
@@ -38,6 +40,7 @@ export function drsDht (init: DrsDhtInit = {}): (components: KadDHTComponents) =
 
   return components => {
     const dht = create(components) as KadDHT & Routers
+    awaitFirstPeer(dht, components, protocolOf(network))
     const companions = companionsOf(components)
     companions.hasDht = true
     const isReplaced = (): boolean => companions.hasRouting === true

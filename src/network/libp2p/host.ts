@@ -42,6 +42,8 @@ interface HostOptions {
   datastore?: Datastore
 }
 
+export const protocolOf = (network: string): string => `/${network}/records/1.0.0`
+
 export function hostOf (components: DrsComponents, options: HostOptions): Host {
   const { network, clock, client, dht = 'dht', datastore } = options
   companionsOf(components).isClient = client
@@ -53,6 +55,6 @@ export function hostOf (components: DrsComponents, options: HostOptions): Host {
     random: systemRandomness,
     isTransient: isInMemory(datastore ?? components.datastore),
     isPrivate: hasPreSharedKey(components),
-    openTransport: () => new Libp2pTransport(components, findDht(components, dht), `/${network}/records/1.0.0`, clock)
+    openTransport: () => new Libp2pTransport(components, findDht(components, dht), protocolOf(network), clock)
   }
 }
