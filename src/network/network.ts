@@ -15,6 +15,7 @@ import { RollCall } from './peers/roll-call.js'
 import { Survey } from './peers/survey.js'
 import { Twin } from './peers/twin.js'
 import { Usage } from './peers/usage.js'
+import { Guides } from './routing/guides.js'
 import { Lookups } from './routing/lookups.js'
 import { Owners } from './routing/owners.js'
 import { Router } from './routing/router.js'
@@ -69,9 +70,10 @@ export class Network {
     const peerClocks = this.peerClocks = new PeerClocks({ ...shared, pings })
     const twin = this.twin = new Twin({ ...shared, pings }, () => this.role.update())
     const reachability = new Reachability({ ...shared, channels })
-    const lookups = this.lookups = new Lookups({ ...shared, channels, pings })
     const bootstrap = this.bootstrap = new Bootstrap({ ...shared, pings, twin }, init.bootstrap)
     const role = this.role = new Role({ ...shared, pings, reachability, twin }, init.isClient)
+    const guides = new Guides({ ...shared, pings, role })
+    const lookups = this.lookups = new Lookups({ ...shared, channels, guides, pings })
     const membership = this.membership = new Membership({
       ...shared,
       pings,
@@ -79,6 +81,7 @@ export class Network {
       pauses,
       peerClocks,
       twin,
+      guides,
       lookups,
       bootstrap,
       role,
@@ -91,6 +94,7 @@ export class Network {
 
     pings.listeners.add({ onHints: () => membership.keepUpSoon() })
     channels.listeners.add({ onWantsPing: peer => void pings.ping(peer) })
+    channels.listeners.add({ onWantsPing: peer => guides.orient(peer) })
     dispatcher.handle('ping', (request, { peer }) => pings.answer(request, peer))
     dispatcher.handle('reach', async (request, { peer }) => reachability.answer(request, peer))
   }

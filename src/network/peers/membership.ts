@@ -1,7 +1,8 @@
 import { elapsedMs } from '../../common/clock.js'
 import { NETWORK } from '../../common/defaults.js'
-import { Routine, withTimeout } from '../../common/tasks.js'
+import { Routine, pause, withTimeout } from '../../common/tasks.js'
 import { nearest } from '../routing/keyspace.js'
+import { UNFOUNDED } from '../routing/stamp.js'
 import { Discovery } from './discovery.js'
 import { nameOf } from './peer-book.js'
 import { CLIENT_NEIGHBOURS } from './roll-call.js'
@@ -14,6 +15,7 @@ import type { Role } from './role.js'
 import type { RollCall } from './roll-call.js'
 import type { Survey } from './survey.js'
 import type { Twin } from './twin.js'
+import type { Guides } from '../routing/guides.js'
 import type { Lookups } from '../routing/lookups.js'
 import type { Uses } from '../shared.js'
 import type { PeerId } from '@libp2p/interface'
@@ -21,6 +23,7 @@ import type { PeerId } from '@libp2p/interface'
 interface Parts extends Uses<'book' | 'clock' | 'log' | 'signal' | 'transport'> {
   accord: Accord
   bootstrap: Bootstrap
+  guides: Guides
   lookups: Lookups
   pauses: Pauses
   peerClocks: PeerClocks
@@ -35,6 +38,8 @@ interface Parts extends Uses<'book' | 'clock' | 'log' | 'signal' | 'transport'> 
 const PROMPT_MS = 10
 // Each answer may name nearer neighbours still, so a newcomer asks this many times.
 const GREETING_ROUNDS = 4
+// Time for a dial and a ping, on most paths.
+const RESERVE_MS = 400
 
 /** Joins the network, and then runs the rounds of upkeep that keep this node in it. */
 export class Membership {
@@ -46,6 +51,7 @@ export class Membership {
   private reconnectedAt = -Infinity
   private needsLookup = true
   private isLookingUp = false
+  private hasKeptUp = false
   private readonly discovery: Discovery
 
   constructor (private readonly parts: Parts) {
@@ -67,6 +73,12 @@ export class Membership {
     return this.parts.book.othersUp === 0 && this.hasPeers
   }
 
+  /** A client whose first server shows it the way need not explore, unless that one may be the odd one out. */
+  private get isGuided (): boolean {
+    const { accord, book, guides } = this.parts
+    return guides.neighbourhoodBits != null && book.origin !== UNFOUNDED && accord.rival == null
+  }
+
   start (): void {
     const { book, log, role, signal, transport } = this.parts
     this.unsubscribe = transport.subscribe({
@@ -82,7 +94,8 @@ export class Membership {
     })
     this.joining = this.join().catch(error => log('joining ended early - %e', error)).finally(() => {
       this.joining = undefined
-      if (!signal.aborted) this.upkeep.start(0)
+      // Upkeep dials a second way in, which would hold up a client's first call.
+      if (!signal.aborted) this.upkeep.start(this.isGuided ? NETWORK.upkeepMs : 0)
     })
   }
 
@@ -93,7 +106,7 @@ export class Membership {
   }
 
   keepUpSoon (): void {
-    this.upkeep.soon(PROMPT_MS)
+    if (this.hasKeptUp) this.upkeep.soon(PROMPT_MS)
   }
 
   /** Tries the peers that have gone, ahead of their turn, for an operation that would otherwise fail as cut off. */
@@ -111,15 +124,16 @@ export class Membership {
   }
 
   private async join (): Promise<void> {
-    const { book, survey, transport } = this.parts
+    const { book, role, survey, transport } = this.parts
     void this.discovery.tryEarlierPeers()
-    await this.findPeer(NETWORK.joinPatienceMs)
+    await this.findPeer(NETWORK.joinPatienceMs, role.willNotServe ? CLIENT_NEIGHBOURS : undefined)
+    if (role.willNotServe) await this.awaitOtherEntrances()
     await this.takePlace()
     if (!this.hasPeers && transport.hasPeerDiscovery()) {
       await this.awaitDiscovery()
       await this.takePlace()
     }
-    if (book.othersUp === 0) return
+    if (book.othersUp === 0 || this.isGuided) return
     for (let round = 0; round < GREETING_ROUNDS; round++) {
       const questions = [...this.greetNewNeighbours(), ...survey.ask()]
       if (questions.length === 0) break
@@ -129,6 +143,7 @@ export class Membership {
 
   private async keepUp (): Promise<void> {
     const { accord, bootstrap, pauses, peerClocks, pings, rollCall, survey, twin } = this.parts
+    this.hasKeptUp = true
     pauses.tick()
     pings.nextRound()
     this.discovery.tryWaitingPeers()
@@ -140,12 +155,19 @@ export class Membership {
     await this.takePlace()
   }
 
-  /** Resolves when one peer is up, when all have failed, or after `patienceMs`. */
-  private async findPeer (patienceMs: number): Promise<void> {
-    const { book, bootstrap, pings } = this.parts
+  /**
+   * Resolves when one peer is up, when all have failed, or after `patienceMs`. Of the peers that it remembers, those
+   * beyond the first `eager` are tried only if nobody has answered in a moment.
+   */
+  private async findPeer (patienceMs: number, eager = Infinity): Promise<void> {
+    const { book, bootstrap, clock, pings, signal } = this.parts
     const remembered = nearest(book.self, book.known, NETWORK.rememberedPeers)
     const dials = [...bootstrap.firstDials, ...bootstrap.dialAll()]
-    const attempts = [...dials, ...remembered.map(async peer => pings.ping(peer))]
+    const moment = remembered.length > eager ? pause(clock, RESERVE_MS, signal).catch(() => {}) : undefined
+    const attempts = [...dials, ...remembered.map(async (peer, index) => {
+      if (index >= eager) await moment
+      if (index < eager || book.othersUp === 0) await pings.ping(peer)
+    })]
     const firstPeer = Promise.withResolvers<void>()
     for (const attempt of attempts) {
       void attempt.then(() => {
@@ -153,6 +175,13 @@ export class Membership {
       })
     }
     await this.waitFor(Promise.race([firstPeer.promise, Promise.all(attempts)]), patienceMs)
+  }
+
+  /** A server that has lost its disk takes itself for a network of one, and may be the quickest to answer. */
+  private async awaitOtherEntrances (): Promise<void> {
+    const { book, bootstrap } = this.parts
+    const isLoneServer = book.othersUp > 0 && book.origin === UNFOUNDED && !book.hasReleased
+    if (isLoneServer) await this.waitFor(Promise.all(bootstrap.firstDials), RESERVE_MS)
   }
 
   /** libp2p's discovery names its first peers a moment after the start. Until then this node only seems alone. */
@@ -168,9 +197,10 @@ export class Membership {
 
   /** Settles this node's role, and looks up its own surroundings if it has not since it was last alone. */
   private async takePlace (): Promise<void> {
-    const { book, lookups, role } = this.parts
+    const { book, guides, lookups, role } = this.parts
     await role.settle()
-    if (!this.needsLookup || this.isLookingUp || book.othersUp === 0) return
+    if (guides.orienting != null && book.othersUp > 0) await this.waitFor(guides.orienting, NETWORK.joinPatienceMs / 2)
+    if (!this.needsLookup || this.isLookingUp || book.othersUp === 0 || this.isGuided) return
     const { id, position, head } = book.self
     this.needsLookup = false
     this.isLookingUp = true

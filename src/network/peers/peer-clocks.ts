@@ -25,6 +25,7 @@ export interface Skew {
   leastMs: number
 }
 
+const PROVING_WITNESSES = 2
 const NO_SKEW: Skew = { provenMs: 0, leastMs: 0 }
 
 /** The number between two others, in either order, that is nearest to 0. */
@@ -76,7 +77,7 @@ export class PeerClocks {
       this.measure()
       if (this.measured.isComplete) resolve()
     }
-    const all = Promise.all(this.witnesses().filter(peer => this.readingOf(peer) == null).map(read))
+    const all = Promise.all([...this.witnesses(), ...this.untriedWitnesses()].filter(peer => this.readingOf(peer) == null).map(read))
     this.insistedAt = clock.now()
     this.measuring = withTimeout(clock, CLOCKS.patienceMs, signal, async () => Promise.race([enough, all]))
       .then(() => {}, () => {})
@@ -87,6 +88,13 @@ export class PeerClocks {
   private witnesses (): Peer[] {
     const { nearCandidates } = this.parts.book
     return nearCandidates.filter(({ state }) => state === 'up').slice(0, CLOCKS.witnesses)
+  }
+
+  /** A new client has met only one server, whose word alone proves nothing. */
+  private untriedWitnesses (): Peer[] {
+    const { book } = this.parts
+    if (book.othersUp !== 1) return []
+    return book.nearCandidates.filter(({ state }) => state === 'rumoured').slice(0, PROVING_WITNESSES)
   }
 
   private readingOf (peer: Peer): Reading | undefined {
@@ -120,7 +128,7 @@ export class PeerClocks {
       skew = { shownMs, provenMs: values.length > 1 ? shownMs : 0, leastMs: low }
     }
     const setBackMs = ownSetBackMs + skew.provenMs - this.measured.skew.provenMs
-    const isComplete = readings.length >= Math.min(2, witnesses.length)
+    const isComplete = readings.length >= Math.min(PROVING_WITNESSES, witnesses.length + this.untriedWitnesses().length)
     this.measured = { skew, at: now, isComplete }
     if (Math.abs(setBackMs) >= CLOCKS.noticedMs) this.listeners.forEach(listener => listener(setBackMs))
   }

@@ -1,6 +1,6 @@
 import { elapsedMs } from '../../common/clock.js'
 import { NETWORK } from '../../common/defaults.js'
-import { nearest, sumOfNearest } from '../routing/keyspace.js'
+import { nearest, sumOf, sumOfNearest } from '../routing/keyspace.js'
 import { UNFOUNDED } from '../routing/stamp.js'
 import { writeRequest } from '../wire/requests.js'
 import { contactOf, enterContacts } from './contacts.js'
@@ -24,6 +24,8 @@ export interface PingListener {
   onHints?(): void
   /** The peer has said what its settings are, and they are news. */
   onTerms?(): void
+  /** The peer has been asked who is around it, and those that it named are in the book. */
+  onSurroundings?(peer: Peer): void
   onAnswer?(peer: Peer, reply: ReplyOf<'ping'>, sentAt: number): void
 }
 
@@ -81,7 +83,7 @@ export class Pings {
     const { channels, clock, log } = this.parts
     const sentAt = clock.now()
     try {
-      const request = { near: near.position, sum: this.sumAround(near), ...this.introduction() }
+      const request = { near: near.position, sum: this.sumKnownAround(near), ...this.introduction() }
       const reply = await channels.request(peer, writeRequest('ping', request))
       this.takeIntroduction(peer, reply)
       this.listeners.forEach(listener => listener.onAnswer?.(peer, reply, sentAt))
@@ -89,6 +91,7 @@ export class Pings {
         this.takeHints(peer, reply.peers)
         this.listeners.forEach(listener => listener.onHints?.())
       }
+      if (near === peer) this.listeners.forEach(listener => listener.onSurroundings?.(peer))
     } catch (error) {
       peer.missedAt = sentAt
       log.trace('no answer from %p - %e', peer.id, error)
@@ -139,6 +142,12 @@ export class Pings {
 
   private sumAround ({ head }: Point): number {
     return sumOfNearest(head, this.parts.book.sortedHeads, NETWORK.bucketSize + 1)
+  }
+
+  /** A client dials few of the peers that it hears of, and would be told of the rest in every reply. */
+  private sumKnownAround (point: Point): number {
+    const { book } = this.parts
+    return book.isServer ? this.sumAround(point) : sumOf(nearest(point, book.candidates, NETWORK.bucketSize + 1))
   }
 
   private takeIntroduction (peer: Peer, introduction: Introduction): void {

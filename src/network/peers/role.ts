@@ -21,6 +21,11 @@ export class Role {
     return !this.parts.book.isServer && this.couldServe()
   }
 
+  /** Whether it is a client by choice, so that it has no neighbours to find. */
+  get willNotServe (): boolean {
+    return !this.parts.book.isServer && (this.isAlwaysClient || !this.parts.transport.answersLookups())
+  }
+
   /** Whether all that keeps it from trying to serve is that its kad-dht is a client. */
   get lacksDht (): boolean {
     const { book, transport } = this.parts

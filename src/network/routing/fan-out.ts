@@ -19,6 +19,8 @@ export interface Question<T> {
   ask(peer: Peer, poll: Poll, turn: number): Promise<T>
   /** Has the replicas name the key's owners, and asks those too. */
   asksForOwners?: boolean
+  /** Asking changes nothing, so it does no harm to ask servers that turn out not to be replicas. */
+  leavesNoTrace?: boolean
   /** The poll of an earlier step. The owners that it named are asked, and each counts only if it stands as it did. */
   follows?: Poll
   /** An answer that settles the matter alone. */

@@ -6,6 +6,7 @@ import { nameOf } from '../peers/peer-book.js'
 import { nearest, sharedBits } from './keyspace.js'
 import { LookupProgress } from './lookup-progress.js'
 import { Regions } from './regions.js'
+import type { Guides } from './guides.js'
 import type { Point } from './keyspace.js'
 import type { LookupEvent } from '../libp2p/transport.js'
 import type { Pings } from '../peers/pings.js'
@@ -22,6 +23,7 @@ export type Knowledge = 'sure' | 'doubtful' | 'none'
 
 interface Parts extends Uses<'book' | 'clock' | 'counters' | 'log' | 'signal' | 'transport'> {
   channels: Channels
+  guides: Guides
   pings: Pings
 }
 
@@ -54,10 +56,17 @@ export class Lookups {
 
   /** Resolves when the key's nearest peers are in the book, or when the lookup has stopped bringing news. */
   async locate (target: Target, signal?: AbortSignal): Promise<void> {
+    const isLocated = (): boolean => signal?.aborted === true || this.knowledgeOf(target) !== 'none'
     await unlessAborted(this.queue.add(async () => {
       // A lookup ahead in the queue may have covered this key too.
-      if (signal?.aborted !== true && this.knowledgeOf(target) === 'none') await this.lookUp(target)
+      if (!isLocated()) await this.parts.guides.approach(target, isLocated)
+      if (!isLocated()) await this.lookUp(target)
     }), signal)
+  }
+
+  /** After a hint, or an operation that went by doubtful knowledge. Its guides tell a client enough without a lookup. */
+  improve (target: Target): void {
+    if (this.parts.guides.neighbourhoodBits == null) this.refresh(target)
   }
 
   /** Looks the key up again in the background, after a hint, a failure or time has cast doubt on its region. */
@@ -130,13 +139,15 @@ export class Lookups {
     const depth = this.neighbourhoodBits()
     if (depth == null) return false
     // A peer that is only rumoured is asked as well, and is no reason to hold the operation up with a lookup.
-    return nearest(target, book.up, book.replicas).every(peer => sharedBits(target, peer) >= depth)
+    const peers = book.isServer ? book.up : book.candidates
+    return nearest(target, peers, book.replicas).every(peer => sharedBits(target, peer) >= depth)
   }
 
   /** The depth of the subtree that holds a server's nearest peers. At 0 its pings cover the keyspace already. */
   private neighbourhoodBits (): number | undefined {
-    const { book } = this.parts
-    if (!book.isServer || book.othersUp < NETWORK.bucketSize) return undefined
+    const { book, guides } = this.parts
+    if (!book.isServer) return guides.neighbourhoodBits
+    if (book.othersUp < NETWORK.bucketSize) return undefined
     return sharedBits(book.self, nearest(book.self, book.up, NETWORK.bucketSize + 1)[NETWORK.bucketSize])
   }
 }

@@ -93,6 +93,7 @@ export class Router {
       if (membership.joining != null) await unlessAborted(membership.joining, signal)
       else if (membership.isCutOff) await unlessAborted(membership.reconnect(), signal)
       knowledge = lookups.knowledgeOf(target)
+      if (knowledge === 'none' && this.goesByHints(question)) knowledge = 'doubtful'
       if (knowledge === 'none') {
         question.onProgress?.(new CustomEvent('drs:lookup') as FanOutEvent)
         await lookups.locate(target, signal)
@@ -108,7 +109,7 @@ export class Router {
     }
     const tally = await new FanOut(this.parts, audience, question).run()
     // Only now, or the lookup would compete with the operation.
-    if (knowledge === 'doubtful') lookups.refresh(target)
+    if (knowledge === 'doubtful') lookups.improve(target)
     return tally
   }
 
@@ -155,6 +156,16 @@ export class Router {
     }
   }
 
+  /**
+   * A server knows a replica set's worth of peers in every part of the keyspace, and their hints lead to any key in a
+   * step or two. If the answer is not sure, the next attempt asks for the owners, and waits for a lookup.
+   */
+  private goesByHints ({ leavesNoTrace, asksForOwners }: Question<unknown>): boolean {
+    const { book } = this.parts
+    const knowsEnough = book.isServer && book.othersUp >= NETWORK.bucketSize && !book.hasReleased
+    return knowsEnough && leavesNoTrace === true && asksForOwners !== true
+  }
+
   /** A fan-out asks its peers one after another, so remembering the last request saves encoding it for each. */
   private encodeFor (peer: Peer, key: RecordKey, request: Message, poll: Poll | undefined): EncodedRequest {
     const sum = poll?.sum
@@ -196,6 +207,6 @@ export class Router {
     } catch (error) {
       offenders.blame(from, error)
     }
-    if (book.version !== version) lookups.refresh(targetOf(key))
+    if (book.version !== version) lookups.improve(targetOf(key))
   }
 }

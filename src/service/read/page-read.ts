@@ -166,6 +166,7 @@ export class PageRead {
     const tally = this.tally = await router.fanOut<Reply>(this.key, {
       ask: (peer, poll, turn) => this.fetch(peer, requestFor(peer, turn), poll),
       asksForOwners: this.asksForOwners,
+      leavesNoTrace: true,
       waitFor: 'most',
       signal,
       onProgress

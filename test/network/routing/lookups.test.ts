@@ -17,7 +17,7 @@ function setUp () {
   })
   book.setState(book.self, 'up')
   meet(0x08000000, 20)
-  const lookups = new Lookups({ book, clock: new TestClock() } as any)
+  const lookups = new Lookups({ book, clock: new TestClock(), guides: {} } as any)
   return { book, at, meet, knowledge: () => lookups.knowledgeOf({ ...at(0x80000000), bytes: new Uint8Array() }) }
 }
 
@@ -40,7 +40,7 @@ describe('a region that was never looked up', () => {
     expect(knowledge()).toBe('doubtful')
   })
 
-  it('needs one on a client', () => {
+  it('needs one on a client that has no guides', () => {
     const { book, meet, knowledge } = setUp()
     meet(0x88000000, 8)
     book.setState(book.self, 'client')

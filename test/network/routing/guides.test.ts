@@ -1,0 +1,80 @@
+import { describe, expect, it } from 'vitest'
+import { all, startNode, startTestnet, tempDirectory, valuesOf } from '../../support/fixtures.js'
+import { byDistance, countersOf, heldBy, runtimeOf, sharedTestnet } from '../../support/network.js'
+import type { DrsNode, NodeOptions } from '../../../src/index.js'
+
+const REPLICAS = 3
+const net = sharedTestnet({ size: 8, replicas: REPLICAS })
+
+const idsOf = (nodes: DrsNode[]) => nodes.map(({ peerId }) => peerId.toString()).sort()
+const connectedTo = (node: DrsNode) => node.getPeers().map(String).sort()
+
+/** Its timers never fire, so that no round of upkeep dials anybody. */
+async function newClient (entrance: DrsNode, options?: NodeOptions) {
+  return startNode({ client: true, bootstrap: entrance.getMultiaddrs(), clock: { now: Date.now, after: () => () => {} }, ...options })
+}
+
+describe('a new client', () => {
+  it('gets a sure first answer with no lookup, and dials only its entrance and the replicas', async () => {
+    await net.stores[0].publish('first', 'v')
+    const ranked = byDistance(net.nodes, 'first')
+    const entrance = ranked[ranked.length - 1]
+    const client = await newClient(entrance)
+    expect(connectedTo(client)).toEqual(idsOf([entrance]))
+
+    expect(valuesOf(await client.services.drs.get('first', { strict: true }))).toEqual(['v'])
+    expect(connectedTo(client)).toEqual(idsOf([entrance, ...ranked.slice(0, REPLICAS)]))
+    expect(countersOf(client).lookups).toBe(0)
+  })
+
+  it('writes to the replicas alone, with no lookup', async () => {
+    const client = await newClient(net.nodes[0])
+    await client.services.drs.publish('written', 'v', { strict: true })
+    await expect.poll(async () => heldBy(byDistance(net.nodes, 'written'), 'written'))
+      .toEqual(net.nodes.map((_, rank) => rank < REPLICAS ? ['v'] : []))
+    expect(countersOf(client).lookups).toBe(0)
+  })
+
+  it('asks its way to a key whose replicas it has not heard of', async () => {
+    await net.stores[0].publish('far', 'v')
+    const ranked = byDistance(net.nodes, 'far')
+    const client = await newClient(ranked[ranked.length - 1])
+    const { book, membership } = runtimeOf(client).network
+    // As in a large network, where a neighbourhood is a small part of the keyspace.
+    for (const peer of [...book.all()].filter(({ state }) => state === 'rumoured')) book.forget(peer)
+    Object.defineProperty((membership as any).parts.guides, 'neighbourhoodBits', { get: () => book.candidates.length > 1 ? 0 : 32 })
+
+    expect(valuesOf(await client.services.drs.get('far', { strict: true }))).toEqual(['v'])
+    expect(countersOf(client).lookups).toBe(0)
+  })
+
+  it('has kad-dht answer a query that comes at once', async () => {
+    const client = await newClient(net.nodes[0])
+    const events = await all(client.services.dht.getClosestPeers(Uint8Array.of(1)))
+    expect(events.filter(({ name }) => name === 'FINAL_PEER').length).toBeGreaterThan(1)
+  })
+
+  it('identifies its servers in the end', async () => {
+    const client = await newClient(net.nodes[0])
+    await expect.poll(async () => (await client.peerStore.get(net.nodes[0].peerId)).protocols).toContain('/drs/kad/1.0.0')
+  })
+
+  it('dials only a few of the servers that it remembers', async () => {
+    const directory = await tempDirectory()
+    const before = await newClient(net.nodes[0], { directory })
+    for (const node of net.nodes) await before.dial(node.getMultiaddrs())
+    await expect.poll(() => runtimeOf(before).network.book.othersUp).toBe(net.nodes.length)
+    await before.stop()
+
+    const client = await newClient(net.nodes[0], { directory, bootstrap: [] })
+    expect(await client.services.drs.get('absent', { strict: true })).toEqual([])
+    expect(client.getPeers().length).toBeLessThanOrEqual(2 + REPLICAS)
+  })
+
+  it('is not content with an empty server that is a network of one, while another entrance is answering', async () => {
+    await net.stores[0].publish('kept', 'v')
+    const { nodes: [empty] } = await startTestnet({ size: 1, replicas: REPLICAS })
+    const client = await newClient(empty, { bootstrap: [...empty.getMultiaddrs(), ...net.nodes[0].getMultiaddrs()] })
+    expect(valuesOf(await client.services.drs.get('kept'))).toEqual(['v'])
+  })
+})
