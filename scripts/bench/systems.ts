@@ -46,7 +46,12 @@ export interface System<Key = unknown> {
 
 /** No user can make a node forget a region, so a cold run has to reach in. */
 interface Insides {
-  runtime: { network: { lookups: { running: number, regions: { clear(): void }, knowsNeighboursOf?(): boolean } } }
+  runtime: {
+    network: {
+      lookups: { running: number, regions: { clear(): void }, knowsNeighboursOf?(): boolean }
+      router: { goesByHints?(): boolean }
+    }
+  }
 }
 
 /** Half of the round trip is added to everything that this process sends to a socket. */
@@ -98,12 +103,13 @@ export async function drs (replicas: number, directory: string): Promise<System<
     },
     async forget (what) {
       for (const store of [writer, reader]) {
-        const { lookups } = (store as unknown as Insides).runtime.network
+        const { lookups, router } = (store as unknown as Insides).runtime.network
         // The last lookup goes on after its operation, and would teach the region again.
         while (lookups.running > 0) await nextTurn()
         lookups.regions.clear()
-        if (what === 'peers') lookups.knowsNeighboursOf = () => false
-        else delete lookups.knowsNeighboursOf
+        delete lookups.knowsNeighboursOf
+        delete router.goesByHints
+        if (what === 'peers') lookups.knowsNeighboursOf = router.goesByHints = () => false
       }
     },
     requests: () => sum([writer, reader].map(store => store.status().counters).map(({ requestsSent, lookupRequests }) => requestsSent + lookupRequests)),

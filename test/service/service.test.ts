@@ -2,7 +2,7 @@ import { describe, expect, it } from 'vitest'
 import { QuorumError, createRecord, toKey } from '../../src/index.js'
 import { coded, newSigner, startNode, startTestnet, tempDirectory, valuesOf } from '../support/fixtures.js'
 import { forgedRecord } from '../support/forge.js'
-import { countersOf, heldBy, misbehave, sharedTestnet } from '../support/network.js'
+import { heldBy, misbehave, sharedTestnet } from '../support/network.js'
 import { rolesAmong } from './support.js'
 
 const alice = await newSigner()
@@ -88,7 +88,6 @@ describe('a network', () => {
 
   it('takes one request to each replica for a warm put, and for a warm get', async () => {
     const client = await startNode({ listen: [], replicas: 3, bootstrap: nodes.map(node => node.getMultiaddrs()[0]) })
-    await expect.poll(async () => client.services.drs.get('warm-up').then(() => countersOf(client).lookupHops)).toBeGreaterThan(0)
     const served = []
     for (const node of nodes) for (const op of ['store', 'fetch']) misbehave(node, op, async (_request, honest) => served.push(op) && honest())
     const onProgress = event => event.type === 'drs:lookup' && served.push('lookup')

@@ -147,7 +147,10 @@ export class Pings {
   /** A client dials few of the peers that it hears of, and would be told of the rest in every reply. */
   private sumKnownAround (point: Point): number {
     const { book } = this.parts
-    return book.isServer ? this.sumAround(point) : sumOf(nearest(point, book.candidates, NETWORK.bucketSize + 1))
+    if (book.isServer) return this.sumAround(point)
+    // One that it remembers from an earlier run may have moved, so that one is worth hearing of.
+    const heardOf = book.candidates.filter(({ state, isKnown }) => state === 'up' || !isKnown)
+    return sumOf(nearest(point, heardOf, NETWORK.bucketSize + 1))
   }
 
   private takeIntroduction (peer: Peer, introduction: Introduction): void {

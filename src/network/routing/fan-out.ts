@@ -15,7 +15,7 @@ export type FanOutEvent =
   | ProgressEvent<'drs:replica:failed', { peer: PeerId, error: Error }>
 
 export interface Question<T> {
-  /** `poll` is for `Router.ask`. `turn` counts from 0, the likeliest to answer first. */
+  /** `poll` is for `Router.ask`. `turn` counts from 0, the likeliest to answer first, and anew if that one leaves. */
   ask(peer: Peer, poll: Poll, turn: number): Promise<T>
   /** Has the replicas name the key's owners, and asks those too. */
   asksForOwners?: boolean
@@ -58,6 +58,8 @@ export class FanOut<T> {
   /** The set, and the owners beyond it that are not away. */
   private members: Peer[] = []
   private readonly asked = new Set<Peer>()
+  /** The peer that had turn 0. */
+  private first?: Peer
   private readonly answers = new Map<Peer, T>()
   private readonly failures = new Map<Peer, unknown>()
   private readonly startedAt: number
@@ -132,11 +134,12 @@ export class FanOut<T> {
     poll.sum = sumOf(this.set)
     const others = [...poll.named].filter(peer => !isAway(peer) && !this.set.includes(peer))
     this.members = others.length === 0 ? this.set : [...this.set, ...others]
-    const firstTurn = this.asked.size
+    const firstTurn = this.first != null && this.members.includes(this.first) ? this.asked.size : 0
     const newcomers = this.members
       .filter(peer => !this.asked.has(peer))
       .sort((a, b) => this.slownessOf(a) - this.slownessOf(b))
-      .slice(0, NETWORK.maxPeersPerOperation - firstTurn)
+      .slice(0, NETWORK.maxPeersPerOperation - this.asked.size)
+    if (firstTurn === 0) this.first = newcomers.at(0)
     // All are noted before any is asked, since asking can change the book and so lead back here.
     for (const peer of newcomers) this.asked.add(peer)
     newcomers.forEach((peer, index) => {

@@ -1,6 +1,6 @@
 import { describe, expect, it } from 'vitest'
 import { all, startNode, startTestnet, tempDirectory, valuesOf } from '../../support/fixtures.js'
-import { byDistance, countersOf, heldBy, runtimeOf, sharedTestnet } from '../../support/network.js'
+import { byDistance, countersOf, heldBy, misbehave, runtimeOf, sharedTestnet } from '../../support/network.js'
 import type { DrsNode, NodeOptions } from '../../../src/index.js'
 
 const REPLICAS = 3
@@ -77,4 +77,18 @@ describe('a new client', () => {
     const client = await newClient(empty, { bootstrap: [...empty.getMultiaddrs(), ...net.nodes[0].getMultiaddrs()] })
     expect(valuesOf(await client.services.drs.get('kept'))).toEqual(['v'])
   })
+})
+
+it('a read that hints lead away from its first server asks a true replica for the page at once', async () => {
+  await net.stores[0].publish('hinted', 'v')
+  const ranked = byDistance(net.nodes, 'hinted')
+  const client = await newClient(ranked[ranked.length - 1])
+  const { book } = runtimeOf(client).network
+  for (const peer of [...book.all()].filter(({ state }) => state === 'rumoured')) book.forget(peer)
+  const sizes: unknown[] = []
+  for (const node of ranked.slice(0, REPLICAS)) misbehave(node, 'fetch', async ({ most }, honest) => sizes.push(most) && honest())
+
+  expect(valuesOf(await client.services.drs.get('hinted', { strict: true }))).toEqual(['v'])
+  // A further request would follow if all three had sent only a digest.
+  expect(sizes).toHaveLength(REPLICAS)
 })
