@@ -4,7 +4,6 @@ import { ping } from '@libp2p/ping'
 import { tcp } from '@libp2p/tcp'
 import { yamux } from '@libp2p/yamux'
 import { createLibp2p } from 'libp2p'
-import { range } from '../support/figures.js'
 import { drs, hyperdht, link } from './systems.js'
 import type { System } from './systems.js'
 
@@ -38,7 +37,7 @@ const servers: Servers = await (name === 'drs' ? drs(8, directory) : name === 'h
 async function prepare (order: Order): Promise<Errand> {
   link.roundTripMs = 0
   const keys: string[] = []
-  for (const _ of range(order.keys)) {
+  while (keys.length < order.keys) {
     const key = await servers.newKey() as string | { publicKey: Buffer }
     await servers.put(key)
     keys.push(typeof key === 'string' ? key : key.publicKey.toString('hex'))

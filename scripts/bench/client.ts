@@ -6,7 +6,7 @@ import { tmpdir } from 'node:os'
 import { join, resolve } from 'node:path'
 import { fileURLToPath } from 'node:url'
 import { parseArgs, promisify } from 'node:util'
-import { figure, hardware, median, range, table } from '../support/figures.js'
+import { figure, hardware, median, table } from '../support/figures.js'
 import type { Errand, Order } from './client-servers.js'
 import type { ChildProcess } from 'node:child_process'
 
@@ -51,7 +51,7 @@ async function runClient (system: Name, roundTripMs: number): Promise<Times> {
 
 async function takeTurns (count: number, roundTripMs: number): Promise<Runs> {
   const runs: Runs = { drs: [], bare: [], hyperdht: [] }
-  for (const _ of range(count)) {
+  while (runs.drs.length < count) {
     for (const system of SYSTEMS) runs[system].push(await runClient(system, roundTripMs))
   }
   return runs

@@ -77,7 +77,8 @@ export class PeerClocks {
       this.measure()
       if (this.measured.isComplete) resolve()
     }
-    const all = Promise.all([...this.witnesses(), ...this.untriedWitnesses()].filter(peer => this.readingOf(peer) == null).map(read))
+    const unread = [...this.witnesses(), ...this.untriedWitnesses()].filter(peer => this.readingOf(peer) == null)
+    const all = Promise.all(unread.map(read))
     this.insistedAt = clock.now()
     this.measuring = withTimeout(clock, CLOCKS.patienceMs, signal, async () => Promise.race([enough, all]))
       .then(() => {}, () => {})

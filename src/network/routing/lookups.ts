@@ -64,7 +64,7 @@ export class Lookups {
     }), signal)
   }
 
-  /** After a hint, or an operation that went by doubtful knowledge. Its guides tell a client enough without a lookup. */
+  /** After a hint, or an operation that went by doubtful knowledge. A client's guides tell it enough. */
   improve (target: Target): void {
     if (this.parts.guides.neighbourhoodBits == null) this.refresh(target)
   }

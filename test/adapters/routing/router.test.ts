@@ -43,6 +43,7 @@ describe('drsDht', () => {
   it('leaves its router as it is where there is no drsRouting', async () => {
     const [provider, seeker] = [await startApp(net.nodes[0], { services: { routing: () => ({}) } }), net.nodes[1]]
     const cid = await cidOf('by kad-dht')
+    await expect.poll(() => provider.services.dht.routingTable.size).toBeGreaterThan(0)
     await provider.contentRouting.provide(cid)
     await expect.poll(async () => (await all(seeker.contentRouting.findProviders(cid))).map(({ routing }) => routing)).toEqual(['kad-dht'])
   })
