@@ -66,8 +66,10 @@ export class PeerClocks {
 
   /** Undefined if there is nothing to wait for. Otherwise it takes readings, as after a start, a rest or a jump. */
   refresh (): Promise<void> | undefined {
-    const { clock, pings, signal } = this.parts
-    if (elapsedMs(clock, this.measured.at) >= CLOCKS.intervalMs || !this.measured.isComplete) this.measure()
+    const { book, clock, pings, signal } = this.parts
+    // The last measure may be from before the only server that is up had named any other.
+    const mayHaveChanged = !this.measured.isComplete || book.othersUp === 1
+    if (mayHaveChanged || elapsedMs(clock, this.measured.at) >= CLOCKS.intervalMs) this.measure()
     if (this.measured.isComplete) return undefined
     if (this.measuring != null || elapsedMs(clock, this.insistedAt) < CLOCKS.intervalMs) return this.measuring
 

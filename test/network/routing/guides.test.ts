@@ -1,5 +1,6 @@
 import { describe, expect, it } from 'vitest'
-import { all, startNode, startTestnet, tempDirectory, valuesOf } from '../../support/fixtures.js'
+import { DAY } from '../../support/clock.js'
+import { all, coded, startNode, startTestnet, tempDirectory, valuesOf } from '../../support/fixtures.js'
 import { byDistance, countersOf, heldBy, misbehave, runtimeOf, sharedTestnet } from '../../support/network.js'
 import type { DrsNode, NodeOptions } from '../../../src/index.js'
 
@@ -33,6 +34,12 @@ describe('a new client', () => {
     await expect.poll(async () => heldBy(byDistance(net.nodes, 'written'), 'written'))
       .toEqual(net.nodes.map((_, rank) => rank < REPLICAS ? ['v'] : []))
     expect(countersOf(client).lookups).toBe(0)
+  })
+
+  it("hears a second server's clock before it signs, so that one which is far ahead is stopped", async () => {
+    const clock = { now: () => Date.now() + DAY, after: () => () => {} }
+    const client = await newClient(net.nodes[0], { clock })
+    await expect(client.services.drs.publish('early', 'v')).rejects.toMatchObject(coded('ERR_CLOCK'))
   })
 
   it('asks its way to a key whose replicas it has not heard of', async () => {
