@@ -57,8 +57,8 @@ describe('a new client', () => {
 
   it('has kad-dht answer a query that comes at once', async () => {
     const client = await newClient(net.nodes[0])
-    const events = await all(client.services.dht.getClosestPeers(Uint8Array.of(1)))
-    expect(events.filter(({ name }) => name === 'FINAL_PEER').length).toBeGreaterThan(0)
+    const peers = await all(client.peerRouting.getClosestPeers(Uint8Array.of(1)))
+    expect(peers.length).toBeGreaterThan(0)
   })
 
   it('identifies its servers in the end', async () => {
