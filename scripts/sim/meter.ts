@@ -17,15 +17,16 @@ export class Meter {
   private readonly startedAt: number
   private readonly countersBefore: Map<Life, Counters>
   private readonly countsBefore: Scene['checker']['counts']
-  private readonly sweeps: { withDials: Sweep, dialsApart: Sweep }
+  private readonly sweeps: Record<'server' | 'serverWithDials' | 'client', Sweep>
 
   constructor (private readonly scene: Scene, private readonly calls: Calls, random: Random) {
     this.startedAt = scene.time.now
     this.countersBefore = new Map(this.lives().map(life => [life, life.service.status().counters]))
     this.countsBefore = { ...scene.checker.counts }
     this.sweeps = {
-      withDials: new Sweep(scene, random.fork('sweep with dials'), false),
-      dialsApart: new Sweep(scene, random.fork('sweep'), true)
+      server: new Sweep(scene, random.fork('sweep'), { isClient: false, hasFreeDials: true }),
+      serverWithDials: new Sweep(scene, random.fork('sweep with dials'), { isClient: false, hasFreeDials: false }),
+      client: new Sweep(scene, random.fork('sweep of a client'), { isClient: true, hasFreeDials: true })
     }
   }
 
@@ -58,8 +59,9 @@ export class Meter {
       writes: `${count('acknowledged')} acknowledged, ${count('refused')} refused, ${count('unacknowledged')} failed`,
       'round trips of a read that needs no lookup first': roundTrips(false),
       'round trips of a read that does, with its dials': roundTrips(true),
-      'round trips of a server reading random keys, dials apart': this.sweeps.dialsApart.describe(roundTripMs),
-      'the same with its dials': this.sweeps.withDials.describe(roundTripMs),
+      'round trips of a server reading random keys, dials apart': this.sweeps.server.describe(roundTripMs),
+      'the same with its dials': this.sweeps.serverWithDials.describe(roundTripMs),
+      'round trips of a client reading random keys, dials apart': this.sweeps.client.describe(roundTripMs),
       'hops and requests of a lookup': `${mean('lookupHops')} and ${mean('lookupRequests')}, over ${lookups} lookups`,
       'servers that a server has spoken to': spread(lives.map(({ service }) => service.status().peers)),
       'connections of a server': spread(lives.map(({ transport }) => transport.connectionCount())),
@@ -68,6 +70,6 @@ export class Meter {
   }
 
   private lives (): Life[] {
-    return this.scene.cluster.nodes.map(({ life }) => life).filter((life): life is Life => life?.isReady === true)
+    return this.scene.cluster.servers.map(({ life }) => life).filter((life): life is Life => life?.isReady === true)
   }
 }

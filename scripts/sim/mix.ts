@@ -114,7 +114,7 @@ function churnMix (random: Random, servers: number, faults: Fault[]): Mix {
   const [replicas, hotKeys, coldKeys] = [8, 4, 200]
   return {
     servers,
-    clients: 0,
+    clients: 3,
     replicas,
     limits: faults.includes('quota') ? smallLimits(random, 2 * coldKeys * replicas / servers) : {},
     link: { delayMs: 24, jitterMs: 2 },

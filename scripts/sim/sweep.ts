@@ -7,7 +7,7 @@ import type { Random } from '../support/random.js'
 const READ_INTERVAL_MS = SECOND / 2
 
 /**
- * One server of a large network reads keys that nobody has used, which lie all over the keyspace. Each read is strict,
+ * One node of a large network reads keys that nobody has used, which lie all over the keyspace. Each read is strict,
  * so it counts only once a majority of the key's owners has answered.
  */
 export class Sweep {
@@ -18,7 +18,7 @@ export class Sweep {
   constructor (
     private readonly scene: Scene,
     private readonly random: Random,
-    private readonly hasFreeDials: boolean
+    private readonly kind: { isClient: boolean, hasFreeDials: boolean }
   ) {}
 
   /** Reads until `storm` has ended. */
@@ -54,9 +54,10 @@ export class Sweep {
   /** If the churn takes the reader, another goes on, which has yet to learn the network. */
   private currentReader (): SimulatedNode {
     if (this.reader?.isResponsive === true) return this.reader
-    const unused = this.scene.cluster.responsive.filter(({ site }) => site.hasFreeDials == null)
-    this.reader = this.random.pick(unused)
-    this.reader.site.hasFreeDials = this.hasFreeDials
+    const ofKind = this.scene.cluster.nodes.filter(({ isClient }) => isClient === this.kind.isClient)
+    const unused = ofKind.filter(({ isResponsive, site }) => isResponsive && site.hasFreeDials == null)
+    this.reader = this.random.pick(unused.length > 0 ? unused : ofKind)
+    this.reader.site.hasFreeDials = this.kind.hasFreeDials
     return this.reader
   }
 }
