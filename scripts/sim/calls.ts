@@ -1,3 +1,4 @@
+import { ignoreAdvice } from '../../dist/service/advice.js'
 import { clockErrorOf } from './mix.js'
 import { nodeGone } from './node.js'
 import { EPOCH, SECOND } from './world/time.js'
@@ -43,7 +44,7 @@ export class Calls {
     const onFailure = (error: unknown): void =>
       checker.fail(write, this.codeOf(error), (error as QuorumError).receipt?.version ?? this.highestVersionYet())
     await node.call(async store => {
-      if (tag == null) return store.delete(key, options)
+      if (tag == null) return store.delete(key, { ...options, onProgress: ignoreAdvice })
       const value: Value = { place: write.place, tag }
       return store.publish(key, value, { ...options, keepAlive: keepAliveMs != null, expiresInMs: keepAliveMs })
     }).then(receipt => checker.acknowledge(write, receipt), onFailure)

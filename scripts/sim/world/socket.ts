@@ -11,7 +11,7 @@ export interface SocketOwner {
 interface Manner {
   /** It is not sent again if the path drops it. */
   once?: boolean
-  /** It takes no time, though it still waits behind earlier packets. */
+  /** It takes no time, and overtakes earlier packets. */
   isInstant?: boolean
 }
 
@@ -88,9 +88,9 @@ export class Socket<Owner extends SocketOwner> {
 
   private transmit (onArrival: Task, { once = false, isInstant = false }: Manner = {}): void {
     const { time } = this.links
-    const delayMs = isInstant ? 0 : this.links.delayMs(this.owner.site, this.far.owner.site)
-    this.lastArrival = Math.max(this.lastArrival, time.now + delayMs)
-    time.at(this.lastArrival, () => {
+    const delayMs = this.links.delayMs(this.owner.site, this.far.owner.site)
+    if (!isInstant) this.lastArrival = Math.max(this.lastArrival, time.now + delayMs)
+    time.at(isInstant ? time.now : this.lastArrival, () => {
       if (this.unacknowledged.length === 0 && !this.isBlocked) return onArrival()
       if (!once && this.unacknowledged.push(onArrival) === 1) this.retry(FIRST_RETRY_MS, time.now + SOCKET_TIMEOUT_MS)
     })
