@@ -4,7 +4,7 @@ import { DEFAULT_NETWORK, NETWORK } from '../../common/defaults.js'
 import { checkNetworkName, checkOptions } from '../../common/options.js'
 import { isIpnsRoutingKey } from '../../record/key.js'
 import { companionsOf } from './companions.js'
-import { awaitFirstPeer } from './first-peer.js'
+import { fillTableOnFirstQuery } from './first-query.js'
 import { protocolOf } from './host.js'
 import { dhtProtocolOf } from './kad-dht.js'
 import type { ContentRouting, PeerRouting } from '@libp2p/interface'
@@ -34,13 +34,13 @@ export function drsDht (init: DrsDhtInit = {}): (components: KadDHTComponents) =
     peerInfoMapper: given.peerInfoMapper ?? passthroughMapper,
     // Otherwise every query waits for the first self-query, and for ever on an empty table.
     allowQueryWithZeroPeers: given.allowQueryWithZeroPeers ?? true,
-    // Joining makes the first one.
+    // A server makes the first one as it joins, and a client before its first query.
     initialQuerySelfInterval: given.initialQuerySelfInterval ?? NETWORK.regionFreshMs
   })
 
   return components => {
     const dht = create(components) as KadDHT & Routers
-    awaitFirstPeer(dht, components, protocolOf(network))
+    fillTableOnFirstQuery(dht, components, protocolOf(network))
     const companions = companionsOf(components)
     companions.hasDht = true
     const isReplaced = (): boolean => companions.hasRouting === true

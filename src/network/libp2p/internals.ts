@@ -24,7 +24,7 @@
 //   libp2p    An expired address returns only after a write without it (app.ts; see routing/discovery.test.ts).
 //   libp2p    The names of a dial's other errors, and pnet's nonce (diagnosis.ts; see peers/bootstrap.test.ts).
 //   kad-dht   A lookup reports each answer, with the peers that it names, before the lookup ends (kad-dht.ts).
-//   kad-dht   Its routers call its public queries, looked up at each call (first-peer.ts; see routing/guides.test.ts).
+//   kad-dht   Its routers call its public queries, looked up at each call (first-query.ts; see routing/guides.test.ts).
 //   kad-dht   It keeps strangers' values and providers under /dht/ in libp2p's datastore (node/peer-datastore.ts).
 //   Noise     It writes through the `send` of the connection that it was given (node/tuning/packets.ts).
 //   Noise     Its secured connection has a `decoder.lengthDecoder` (the same).

@@ -32,7 +32,11 @@ export function contactOf ({ id, addresses }: Peer): Contact {
 /** Hearsay adds to the addresses of a peer that does not answer. It never displaces the first, which the peer gave. */
 export function addAddresses (peer: Peer, addresses: Multiaddr[]): void {
   if (peer.state === 'up' && peer.addresses.length > 0) return
-  peer.addresses = tidyAddresses([...peer.addresses.slice(0, NETWORK.maxAddressesPerPeer / 2), ...addresses])
+  const before = peer.addresses
+  peer.addresses = tidyAddresses([...before.slice(0, NETWORK.maxAddressesPerPeer / 2), ...addresses])
+  const mayHaveMoved = peer.state === 'down' && peer.addresses.length > before.length
+  // What the last dial showed no longer stands, so it is worth another at once, and worth waiting for.
+  if (mayHaveMoved) Object.assign(peer, { probedAt: 0, isRefusing: false })
 }
 
 /** Enters contacts in the book, and returns those that are not known to be up. */

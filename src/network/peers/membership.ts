@@ -1,6 +1,6 @@
 import { elapsedMs } from '../../common/clock.js'
 import { NETWORK } from '../../common/defaults.js'
-import { Routine, pause, withTimeout } from '../../common/tasks.js'
+import { Routine, withTimeout } from '../../common/tasks.js'
 import { nearest } from '../routing/keyspace.js'
 import { UNFOUNDED } from '../routing/stamp.js'
 import { Discovery } from './discovery.js'
@@ -9,6 +9,7 @@ import { CLIENT_NEIGHBOURS } from './roll-call.js'
 import type { Accord } from './accord.js'
 import type { Bootstrap } from './bootstrap.js'
 import type { Pauses } from './pauses.js'
+import type { Peer } from './peer-book.js'
 import type { PeerClocks } from './peer-clocks.js'
 import type { Pings } from './pings.js'
 import type { Role } from './role.js'
@@ -39,7 +40,7 @@ const PROMPT_MS = 10
 // Each answer may name nearer neighbours still, so a newcomer asks this many times.
 const GREETING_ROUNDS = 4
 // Time for a dial and a ping, on most paths.
-const RESERVE_MS = 400
+const HEAD_START_MS = 400
 
 /** Joins the network, and then runs the rounds of upkeep that keep this node in it. */
 export class Membership {
@@ -126,7 +127,7 @@ export class Membership {
   private async join (): Promise<void> {
     const { book, role, survey, transport } = this.parts
     void this.discovery.tryEarlierPeers()
-    await this.findPeer(NETWORK.joinPatienceMs, role.willNotServe ? CLIENT_NEIGHBOURS : undefined)
+    await this.findPeer(NETWORK.joinPatienceMs, { isFrugal: role.willNotServe })
     if (role.willNotServe) await this.awaitOtherEntrances()
     await this.takePlace()
     if (!this.hasPeers && transport.hasPeerDiscovery()) {
@@ -156,18 +157,23 @@ export class Membership {
   }
 
   /**
-   * Resolves when one peer is up, when all have failed, or after `patienceMs`. Of the peers that it remembers, those
-   * beyond the first `eager` are tried only if nobody has answered in a moment.
+   * Resolves when one peer is up, when all have failed, or after `patienceMs`. If it `isFrugal`, it starts with the
+   * bootstrap addresses, or else with a few of the peers that it remembers, and tries the rest only if those fail it.
    */
-  private async findPeer (patienceMs: number, eager = Infinity): Promise<void> {
-    const { book, bootstrap, clock, pings, signal } = this.parts
-    const remembered = nearest(book.self, book.known, NETWORK.rememberedPeers)
+  private async findPeer (patienceMs: number, { isFrugal = false } = {}): Promise<void> {
+    const { book, bootstrap, pings } = this.parts
     const dials = [...bootstrap.firstDials, ...bootstrap.dialAll()]
-    const moment = remembered.length > eager ? pause(clock, RESERVE_MS, signal).catch(() => {}) : undefined
-    const attempts = [...dials, ...remembered.map(async (peer, index) => {
-      if (index >= eager) await moment
-      if (index < eager || book.othersUp === 0) await pings.ping(peer)
-    })]
+    const remembered = this.remembered()
+    const few = dials.length > 0 ? 0 : CLIENT_NEIGHBOURS
+    const inReserve = remembered.splice(isFrugal ? few : remembered.length)
+    const attempts = [...dials, ...remembered.map(async peer => pings.ping(peer))]
+    if (inReserve.length > 0) {
+      const headStart = this.waitFor(Promise.all(attempts), HEAD_START_MS).catch(() => {})
+      attempts.push(...inReserve.map(async peer => {
+        await headStart
+        if (book.othersUp === 0) await pings.ping(peer)
+      }))
+    }
     const firstPeer = Promise.withResolvers<void>()
     for (const attempt of attempts) {
       void attempt.then(() => {
@@ -177,29 +183,44 @@ export class Membership {
     await this.waitFor(Promise.race([firstPeer.promise, Promise.all(attempts)]), patienceMs)
   }
 
+  private remembered (): Peer[] {
+    const { book } = this.parts
+    return nearest(book.self, book.known, NETWORK.rememberedPeers)
+  }
+
   /** A server that has lost its disk takes itself for a network of one, and may be the quickest to answer. */
   private async awaitOtherEntrances (): Promise<void> {
-    const { book, bootstrap } = this.parts
-    const isLoneServer = book.othersUp > 0 && book.origin === UNFOUNDED && !book.hasReleased
-    if (isLoneServer) await this.waitFor(Promise.all(bootstrap.firstDials), RESERVE_MS)
+    const { book, bootstrap, pings } = this.parts
+    const hasMetOnlyLoners = (): boolean => book.othersUp > 0 && book.origin === UNFOUNDED && !book.hasReleased
+    if (!hasMetOnlyLoners()) return
+    const untried = this.remembered().filter(({ state }) => state === 'rumoured')
+    const attempts = Promise.all([...bootstrap.firstDials, ...untried.map(async peer => pings.ping(peer))])
+    await this.waitUntil(() => !hasMetOnlyLoners(), NETWORK.dialTimeoutMs, attempts)
   }
 
   /** libp2p's discovery names its first peers a moment after the start. Until then this node only seems alone. */
   private async awaitDiscovery (): Promise<void> {
+    await this.waitUntil(() => this.parts.book.othersUp > 0, NETWORK.discoveryPatienceMs)
+  }
+
+  /** Waits for a change in the book after which `condition` holds. The end of any `attempts` ends the wait too. */
+  private async waitUntil (condition: () => boolean, patienceMs: number, attempts?: Promise<unknown>): Promise<void> {
     const { book } = this.parts
-    const firstPeer = Promise.withResolvers<void>()
+    const { promise, resolve } = Promise.withResolvers<unknown>()
     const onChange = (): void => {
-      if (book.othersUp > 0) firstPeer.resolve()
+      if (condition()) resolve(undefined)
     }
     book.listeners.add(onChange)
-    await this.waitFor(firstPeer.promise, NETWORK.discoveryPatienceMs).finally(() => book.listeners.delete(onChange))
+    void attempts?.then(resolve)
+    await this.waitFor(promise, patienceMs).finally(() => book.listeners.delete(onChange))
   }
 
   /** Settles this node's role, and looks up its own surroundings if it has not since it was last alone. */
   private async takePlace (): Promise<void> {
     const { book, guides, lookups, role } = this.parts
     await role.settle()
-    if (guides.orienting != null && book.othersUp > 0) await this.waitFor(guides.orienting, NETWORK.joinPatienceMs / 2)
+    const { orienting } = guides
+    if (orienting != null) await this.waitFor(orienting, NETWORK.joinPatienceMs / 2)
     if (!this.needsLookup || this.isLookingUp || book.othersUp === 0 || this.isGuided) return
     const { id, position, head } = book.self
     this.needsLookup = false

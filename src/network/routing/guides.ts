@@ -21,8 +21,8 @@ const MAX_STEPS = 8
  * The answer is no less sure for it, since only the rosters in the replicas' own replies make it so.
  */
 export class Guides {
-  /** The first questions, while they are under way. It never rejects. */
-  orienting?: Promise<unknown>
+  /** The first questions, while they are under way. A bootstrap address may turn out to lead to no server. */
+  private readonly firstQuestions = new Map<Peer, Promise<unknown>>()
   private depth?: number
 
   constructor (private readonly parts: Parts) {
@@ -42,12 +42,18 @@ export class Guides {
     return role.willNotServe && !book.hasReleased ? this.depth : undefined
   }
 
+  /** Resolves when some server has answered all of its first questions. Undefined if none has any open. */
+  get orienting (): Promise<unknown> | undefined {
+    const ofServers = [...this.firstQuestions].filter(([{ state }]) => state === 'up')
+    return ofServers.length === 0 ? undefined : Promise.race(ofServers.map(([, questions]) => questions))
+  }
+
   /** Asks a client's first server about its surroundings and the other half. In a small network that names everyone. */
   orient (peer: Peer): void {
     const { pings, role } = this.parts
-    if (!role.willNotServe || this.depth != null || this.orienting != null) return
+    if (!role.willNotServe || this.depth != null || this.firstQuestions.has(peer)) return
     const questions = [peer, across(peer, 0)].map(async near => pings.send(peer, near))
-    this.orienting = Promise.all(questions).finally(() => { this.orienting = undefined })
+    this.firstQuestions.set(peer, Promise.all(questions).finally(() => this.firstQuestions.delete(peer)))
   }
 
   /** Asks ever nearer servers about the key, until `hasArrived` or until they name none nearer. It never rejects. */
