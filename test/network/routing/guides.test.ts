@@ -1,3 +1,4 @@
+import { multiaddr } from '@multiformats/multiaddr'
 import { describe, expect, it } from 'vitest'
 import { DAY } from '../../support/clock.js'
 import { all, coded, startNode, startTestnet, tempDirectory, valuesOf } from '../../support/fixtures.js'
@@ -58,7 +59,7 @@ describe('a new client', () => {
   it('has kad-dht answer a query that comes at once', async () => {
     const client = await newClient(net.nodes[0])
     const peers = await all(client.peerRouting.getClosestPeers(Uint8Array.of(1)))
-    expect(peers.length).toBeGreaterThan(0)
+    expect(peers.length).toBeGreaterThan(1)
   })
 
   it('identifies its servers in the end', async () => {
@@ -81,8 +82,42 @@ describe('a new client', () => {
   it('is not content with an empty server that is a network of one, while another entrance is answering', async () => {
     await net.stores[0].publish('kept', 'v')
     const { nodes: [empty] } = await startTestnet({ size: 1, replicas: REPLICAS })
-    const client = await newClient(empty, { bootstrap: [...empty.getMultiaddrs(), ...net.nodes[0].getMultiaddrs()] })
-    expect(valuesOf(await client.services.drs.get('kept'))).toEqual(['v'])
+    // The other entrance is heard only after any wait of a second or less has run out.
+    const waits = new Map<() => void, number>()
+    const after = (delayMs: number, callback: () => void) => {
+      waits.set(callback, delayMs)
+      return () => { waits.delete(callback) }
+    }
+    const answering = Promise.withResolvers<void>()
+    misbehave(net.nodes[0], 'ping', async (_request, honest) => answering.promise.then(honest))
+    const bootstrap = [...empty.getMultiaddrs(), ...net.nodes[0].getMultiaddrs()]
+    const reading = newClient(empty, { bootstrap, clock: { now: Date.now, after } })
+      .then(async client => client.services.drs.get('kept', { strict: true }))
+    await expect.poll(() => countersOf(empty).requestsServed).toBeGreaterThanOrEqual(4)
+    for (const [callback, delayMs] of [...waits]) if (delayMs > 250 && delayMs <= 1_000) callback()
+    answering.resolve()
+    expect(valuesOf(await reading)).toEqual(['v'])
+  })
+
+  it('gets a sure first answer when the servers that it remembers have moved', async () => {
+    await net.stores[0].publish('moved', 'v')
+    const directory = await tempDirectory()
+    const before = await newClient(net.nodes[0], { directory })
+    for (const node of net.nodes) await before.dial(node.getMultiaddrs())
+    const { book } = runtimeOf(before).network
+    await expect.poll(() => book.othersUp).toBe(net.nodes.length)
+    for (const peer of book.all()) Object.defineProperty(peer, 'addresses', { get: () => [multiaddr('/ip4/127.0.0.1/tcp/1')], set () {} })
+    await before.stop()
+
+    const client = await newClient(byDistance(net.nodes, 'moved').at(-1)!, { directory })
+    expect(valuesOf(await client.services.drs.get('moved', { strict: true }))).toEqual(['v'])
+  })
+
+  it('needs no lookup when its first address leads to another network', async () => {
+    const stranger = await startNode({ network: 'other' })
+    const client = await newClient(stranger, { bootstrap: [...stranger.getMultiaddrs(), ...net.nodes[0].getMultiaddrs()] })
+    expect(await client.services.drs.get('absent', { strict: true })).toEqual([])
+    expect(countersOf(client).lookups).toBe(0)
   })
 })
 
