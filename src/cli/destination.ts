@@ -5,17 +5,19 @@ import { basename } from 'node:path'
 import { BULK } from '../common/defaults.js'
 import { quotePath, usageError } from '../files/errors.js'
 import { writeError, writeFileDurably } from '../files/durable.js'
-import { write } from './output.js'
+import { note, write } from './output.js'
 
 type Chunks = AsyncIterable<Uint8Array> | Iterable<Uint8Array>
 
 const NEW_FILE_MODE = 0o666
 const PRECIOUS = /\.(key|pem|token|sqlite|csv|tsv|json|jsonl|ndjson)$/i
+const TEXT_FILE = /\.(txt|csv|tsv|json|jsonl|ndjson|ya?ml)$/i
 // A CAR file names its roots within these.
 const CAR_HEADER_BYTES = 16
 
 /** The file to write, or undefined for standard output. */
 export function carDestination (output: string | undefined, json: boolean): string | undefined {
+  if (TEXT_FILE.test(output ?? '')) note('The file will be a CAR file, which is binary, whatever its name.')
   if (output != null && output !== '-') return output
   if (json || process.stdout.isTTY) {
     throw usageError(`A CAR file is binary; name one with --output${json ? '' : ', or redirect the output'}`)

@@ -66,7 +66,7 @@ export function trapInId (id: string): string | undefined {
 
 /** Only for the whole value, since a longer one may well be a script or a template. */
 export function trapInText (value: string): string | undefined {
-  const isBlank = /^(undefined|\[object \w+\]|\$\{\w+\}|\$[A-Z_]{2}\w*)$/.test(value.slice(0, MAX_CHARACTERS))
+  const isBlank = /^(undefined|\[object \w+\].*|\$\{\w+\}|\$[A-Z_]{2}\w*)$/.test(value.slice(0, MAX_CHARACTERS))
   return isBlank ? 'The value is text that looks like a slip in a template, such as undefined or $NAME' : undefined
 }
 

@@ -246,12 +246,15 @@ function holds ({ field, op, value }: WireComparison, record: DrsRecord): boolea
   return TESTS[op](rankOf(actual) === rankOf(wanted) ? compareAny(actual, wanted) : NaN)
 }
 
+export function isNumeral (value: unknown): value is string {
+  return typeof value === 'string' && NUMBER.test(value)
+}
+
 /** Whether comparing with `actual` could mean what the filter's writer thinks. As text, 10 comes before 9. */
 export function isComparable ({ op, value }: WireComparison, actual: unknown): boolean {
   if (op === '^=') return typeof actual === 'string'
   if (value === null || value === 'null') return true
-  const areNumerals = [actual, value].every(text => typeof text === 'string' && NUMBER.test(text))
-  if (areNumerals) return op === '=' || op === '!='
+  if (isNumeral(actual) && isNumeral(value)) return op === '=' || op === '!='
   return actual === null || rankOf(actual) === rankOf(operandLike(actual, value))
 }
 

@@ -124,6 +124,9 @@ it("gives each piece of the daemon's advice once, and none on its own durations"
 
 it.each([
   [['put', 'text', '$TOKEN'], 'slip in a template'],
+  [['put', 'text', '[object Object]1'], 'slip in a template'],
+  [['history', 'text'], 'not put with the chain scheme'],
+  [['export', '-o', join(directory, 'backup.json')], 'will be a CAR file'],
   [['put', 'text', 'a\r'], 'carriage return'],
   [['put', 'text', '1', '--id', ' a'], 'white space'],
   [['get', 'text', '--id', 'undefined'], 'slip in a template'],

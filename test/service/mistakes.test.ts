@@ -135,6 +135,11 @@ it('a call that is allowed, but probably a slip, gets a warning', async () => {
     [() => all(store.query('typed', { filters: ['value.tags=a'] })), 'is a list'],
     [() => all(store.query('typed', { filters: ['value.up=1'] })), 'is true or false'],
     [() => all(store.query('typed', { filters: ['value.release>9'] })), '10 comes before 9'],
+    [async () => {
+      for (const score of ['9', '100']) await store.publish('scores', score, { id: score })
+      await all(store.query('scores', { orders: ['-value'] }))
+    }, 'order is by "value", which in the records is text, in which 10 comes before 9'],
+    [() => store.history('typed'), 'not put with the chain scheme'],
     [() => all(store.query('typed', { filters: ['expires<2100000000'] })), 'milliseconds'],
     [() => store.publish('ids', 1, { id: 'web-1' }).then(() => all(store.query('ids', { prefix: 'web' }))), 'id^='],
     [() => store.publish('endless', 1, { expiresInMs: Infinity }).then(() => store.publish('endless', 2)), 'had no end'],

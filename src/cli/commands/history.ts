@@ -52,8 +52,8 @@ async function run (key: string, flags: Flags, command: Command): Promise<void> 
   const peerId = signer == null ? undefined : await peerIdFor(directory, signer)
   const { records, forks } = await client.history(key, { signer: peerId, id, version, cid, strict, timeoutMs })
   const [first] = [...records, ...forks]
+  if (client.advice != null) note(`${client.advice.message}.`)
   if (first == null) {
-    if (client.advice != null) note(`${client.advice.message}.`)
     const wanted = version == null && cid == null ? 'history' : 'such version'
     return nothingFound(`No ${wanted} under ${quote(key)}`)
   }

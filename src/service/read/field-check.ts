@@ -1,5 +1,5 @@
 import { quote } from '../../common/errors.js'
-import { isComparable, readField } from '../../record/query.js'
+import { isComparable, isNumeral, readField } from '../../record/query.js'
 import type { Field, Matcher, WireComparison } from '../../record/query.js'
 import type { DrsRecord } from '../../record/result.js'
 
@@ -10,6 +10,8 @@ interface Use {
   comparison?: WireComparison
   /** What a record had there that the comparison does not fit. */
   misfit?: unknown
+  /** An order has met only numbers written as text, but all of one length, which sort as numbers do. */
+  isHarmless?: boolean
 }
 
 function describeMisfit ({ field, comparison, misfit }: Use): string {
@@ -18,7 +20,7 @@ function describeMisfit ({ field, comparison, misfit }: Use): string {
   if (typeof misfit === 'object') return 'neither text nor a number; compare one of its fields'
   if (typeof misfit === 'boolean') return 'true or false'
   if (typeof misfit !== 'string') return 'a number'
-  return typeof comparison?.value === 'string' ? 'text, in which 10 comes before 9' : 'text'
+  return comparison == null || typeof comparison.value === 'string' ? 'text, in which 10 comes before 9' : 'text'
 }
 
 /** Finds a field of the value that a query names, and that no record has in a form that the query can use. */
@@ -45,8 +47,8 @@ export class FieldCheck {
   }
 
   get advice (): string | undefined {
-    if (this.isSettled || !this.hasSeenAny) return undefined
-    const [use] = this.unfit
+    const use = this.unfit.find(({ isHarmless }) => isHarmless !== true)
+    if (use == null || !this.hasSeenAny) return undefined
     const subject = `The ${use.comparison == null ? 'order' : 'filter'} is by ${quote(use.field)}`
     if (use.misfit !== undefined) return `${subject}, which in the records is ${describeMisfit(use)}`
     const fault = `${subject}, a field that the records lack`
@@ -65,7 +67,11 @@ export class FieldCheck {
 
   private fits (use: Use, actual: unknown): boolean {
     if (actual === undefined) return false
-    use.misfit = actual ?? use.misfit
-    return use.comparison == null || isComparable(use.comparison, actual)
+    const before = use.misfit
+    use.misfit = actual ?? before
+    if (use.comparison != null) return isComparable(use.comparison, actual)
+    if (!isNumeral(actual)) return true
+    use.isHarmless = !isNumeral(before) || (use.isHarmless === true && before.length === actual.length)
+    return false
   }
 }

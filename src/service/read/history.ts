@@ -4,6 +4,7 @@ import { hashOfLink } from '../../record/blocks.js'
 import { bestFirst } from '../../record/result.js'
 import { chainScheme } from '../../record/schemes/chain.js'
 import { compareRecords } from '../../record/verified.js'
+import { advise } from '../advice.js'
 import { partFor } from './part.js'
 import { Presenter } from './presenter.js'
 import { Verdict } from './reading.js'
@@ -20,6 +21,8 @@ interface Parts extends Uses<'clock' | 'limits' | 'ownKeys'> {
   chainReader: ChainReader
   reader: Reader
 }
+
+const NO_CHAIN = 'This record was not put with the chain scheme, so its earlier versions, if any, were not kept'
 
 export async function history (
   parts: Parts,
@@ -39,7 +42,9 @@ export async function history (
     return { records: [], forks: [] }
   }
 
-  const earlier = head.record.scheme === chainScheme ? await chainReader.gather(head.record, operation.signal) : []
+  const isChain = head.record.scheme === chainScheme
+  if (!isChain) advise(options, NO_CHAIN)
+  const earlier = isChain ? await chainReader.gather(head.record, operation.signal) : []
   const line = lineFrom(head.record, earlier)
   const present = async (record: VerifiedRecord): Promise<DrsRecord> =>
     presenter.present(record === head.record ? head : { record, liveUntil: record.end, unconfirmed: head.unconfirmed })
