@@ -27,11 +27,19 @@ export async function connect (directory: string, signal?: AbortSignal): Promise
   }
   const client = new AdminClient({ url, token, signal })
   client.onUnconfirmed = noteUnconfirmed
+  noteOtherApi(url)
   await noteOtherNetwork(client)
   return client
 }
 
-/** The variable is the daemon's, and chooses nothing for a command. */
+/** This variable and the next are the daemon's, and choose nothing for a command. */
+function noteOtherApi (url: string): void {
+  const wanted = process.env.DRS_API ?? ''
+  const port = /(\d+)\/?$/.exec(wanted)?.[1]
+  if (wanted === '' || port === '0' || port === new URL(url).port) return
+  note(`DRS_API is ${quote(wanted)}, but this daemon is at ${url}; choose a daemon with --dir.`)
+}
+
 async function noteOtherNetwork (client: AdminClient): Promise<void> {
   const wanted = process.env.DRS_NETWORK ?? ''
   if (wanted === '') return

@@ -17,6 +17,8 @@ const LOOK_INTERVAL_MS = 2_000
 const SHORT_LEASE_MS = 3_600_000
 const TINY_STORE_BYTES = 4_096
 
+const isMisnamed = (variable: string): boolean => /^(libp2p_)?drs_/i.test(variable) && !variable.startsWith('DRS_')
+
 /** Limits so small that their unit has probably been mistaken. */
 export function warnOfUnits (limits: Partial<Limits> | undefined, log: Logger): void {
   const { leaseMs = Infinity, maxStoreBytes = Infinity } = limits ?? {}
@@ -62,8 +64,9 @@ export async function logConfigSlips (directory: string, hasSwarmKey: boolean, l
     log.warn({ event: 'unread-config' }, `${fault}; move it to ${quotePath(path)}`)
   }
 
-  for (const name of Object.keys(process.env).filter(name => /^drs_/i.test(name) && !name.startsWith('DRS_'))) {
-    log.warn({ event: 'unread-config' }, `The variable ${quote(name)} is not read; write its name in capitals`)
+  for (const name of Object.keys(process.env).filter(isMisnamed)) {
+    const remedy = 'its name must be in capitals, and start with DRS_'
+    log.warn({ event: 'unread-config' }, `The variable ${quote(name)} is not read; ${remedy}`)
   }
 
   const onChange = ({ mtimeMs }: { mtimeMs: number }, before: { mtimeMs: number }): void => {

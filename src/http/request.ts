@@ -7,10 +7,19 @@ import type { Route } from './route.js'
 import type { FastifyRequest } from 'fastify'
 
 const NO_PARAMETERS = z.strictObject({})
+const CONDITIONS = ['if-match', 'if-none-match', 'if-unmodified-since']
 
 export function readQuery ({ query }: Route, { url }: FastifyRequest): unknown {
   if (query == null && !url.includes('?')) return {}
   return validate(query ?? NO_PARAMETERS, parametersOf(url), 'parameter')
+}
+
+/** Ignored, a condition would let a write replace what its sender meant to keep. */
+export function refuseConditions ({ headers, method }: FastifyRequest): void {
+  const name = method === 'GET' || method === 'HEAD' ? undefined : CONDITIONS.find(name => headers[name] != null)
+  if (name == null) return
+  const remedy = 'for a conditional write, give ifVersion to the admin API'
+  throw new DrsError('ERR_INVALID_ARGUMENT', `The header ${name} is not supported, so nothing was changed; ${remedy}`)
 }
 
 export function readBody ({ body }: Route, request: FastifyRequest): unknown {

@@ -8,7 +8,7 @@ import { DrsError, listenError, quote } from '../common/errors.js'
 import { Connections } from './connections.js'
 import { bodyOf, failureOf, statusOf } from './failures.js'
 import { stringifyJson } from './json.js'
-import { readBody, readQuery, wrongTypeError } from './request.js'
+import { readBody, readQuery, refuseConditions, wrongTypeError } from './request.js'
 import { stream } from './streams.js'
 import { EVENTS_TYPE, JSON_TYPE, LINES_TYPE } from './wire.js'
 import type { Call, Route } from './route.js'
@@ -150,6 +150,7 @@ export class Server {
   }
 
   private async serve (route: Route, request: FastifyRequest, reply: FastifyReply): Promise<void> {
+    refuseConditions(request)
     const query = readQuery(route, request)
     const body = readBody(route, request)
     const release = route.admit?.(request)

@@ -83,7 +83,7 @@ const invalid = (message: string): DrsError => new DrsError('ERR_INVALID_ARGUMEN
 export class Matcher {
   readonly prefix: string
   readonly comparisons: WireComparison[]
-  private readonly functions: Array<(record: DrsRecord) => boolean>
+  readonly functions: Array<(record: DrsRecord) => boolean>
 
   constructor ({ prefix = '', filters = [] }: Selection, private readonly matchesKeyPaths = false) {
     if (typeof prefix !== 'string' || utf8Length(prefix) > SERVICE.maxFilterBytes) {

@@ -84,6 +84,7 @@ it("says when an update leaves the record of another of the directory's keys, an
   await daemon.drs(['put', 'release', '1', '--signer', 'deploy'])
   expect((await daemon.drs(['put', 'release', '2'])).stderr).toContain('your key "deploy"')
   expect((await daemon.drs(['get', 'release'], { env: { DRS_NETWORK: 'prod' } })).stderr).toContain('this daemon is on "drs"')
+  expect((await daemon.drs(['get', 'release'], { env: { DRS_API: 'http://127.0.0.1:1' } })).stderr).toContain(`this daemon is at ${daemon.api}`)
   expect((await daemon.drs(['delete', 'release', '--id', ''])).stderr).toContain('--id is empty')
   await Promise.all([['get', 'release'], ['history', 'release'], ['ls'], ['services']].map(async words => daemon.drs(words)))
   expect(daemon.stderr()).not.toContain('is undefined')
@@ -159,10 +160,19 @@ it('says when a setting is present but blank', async () => {
   expect((await drs(['status'], { env: { DRS_DIR: '', HOME: home } })).stderr).toContain('DRS_DIR is empty')
 })
 
-it('says that a config.json in the working directory is not read', async () => {
+it('says that a config.json in the working directory, or a misnamed variable, is not read', async () => {
   const cwd = await tempDirectory()
   await writeFile(join(cwd, 'config.json'), '{"replicas":3}')
-  const misled = await startDaemon(await tempDirectory(), [], { cwd })
+  const misled = await startDaemon(await tempDirectory(), [], { cwd, env: { LIBP2P_DRS_REPLICAS: '3' } })
   await misled.stop()
   expect(misled.stderr()).toContain('The config.json in the working directory is not read')
+  expect(misled.stderr()).toMatch(/LIBP2P_DRS_REPLICAS.* is not read/)
+})
+
+it.each(['if-match', 'if-none-match', 'if-unmodified-since'])('refuses a write with %s, which it would not honour', async name => {
+  const token = (await readFile(join(directory, 'api.token'), 'utf8')).trim()
+  const headers = { authorization: `Bearer ${token}`, 'content-type': 'application/json', [name]: '*' }
+  const reply = await fetch(`${daemon.api}/v1/publish`, { method: 'POST', headers, body: '{"key":"guarded","value":1}' })
+  expect([reply.status, await reply.text()]).toEqual([400, expect.stringContaining('give ifVersion')])
+  expect(await server.services.drs.get('guarded')).toEqual([])
 })

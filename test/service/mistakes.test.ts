@@ -139,6 +139,7 @@ it('a call that is allowed, but probably a slip, gets a warning', async () => {
       for (const score of ['9', '100']) await store.publish('scores', score, { id: score })
       await all(store.query('scores', { orders: ['-value'] }))
     }, 'order is by "value", which in the records is text, in which 10 comes before 9'],
+    [() => all(store.query('typed', { filters: [(record: any) => record.up] })), 'so up is record.value.up'],
     [() => store.history('typed'), 'not put with the chain scheme'],
     [() => all(store.query('typed', { filters: ['expires<2100000000'] })), 'milliseconds'],
     [() => store.publish('ids', 1, { id: 'web-1' }).then(() => all(store.query('ids', { prefix: 'web' }))), 'id^='],

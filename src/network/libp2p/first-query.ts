@@ -26,7 +26,8 @@ export function fillTableOnFirstQuery (dht: KadDHT, components: KadDHTComponents
     await withTimeout(systemClock, PATIENCE_MS, undefined, async signal => {
       while ((dht as SingleKadDHT).routingTable.size === 0 && hasServer()) await pause(systemClock, POLL_MS, signal)
       if (isOwnKey(firstKey)) return
-      for await (const _event of getClosestPeers(ownKey, { signal })) signal.throwIfAborted()
+      const events = getClosestPeers(ownKey, { signal })[Symbol.asyncIterator]()
+      while ((await events.next()).done !== true) signal.throwIfAborted()
     }).catch(() => {})
   }
 

@@ -1,4 +1,5 @@
 import { quote } from '../../common/errors.js'
+import { isMap } from '../../common/is-map.js'
 import { isComparable, isNumeral, readField } from '../../record/query.js'
 import type { Field, Matcher, WireComparison } from '../../record/query.js'
 import type { DrsRecord } from '../../record/result.js'
@@ -23,18 +24,27 @@ function describeMisfit ({ field, comparison, misfit }: Use): string {
   return comparison == null || typeof comparison.value === 'string' ? 'text, in which 10 comes before 9' : 'text'
 }
 
+/** A function that names a field of the value, and never `value`, has probably taken the record for its value. */
+function trapInFunctions (functions: Matcher['functions'], record: DrsRecord): string | undefined {
+  const sources = functions.map(String).filter(source => !source.includes('value'))
+  const named = sources.flatMap(source => [...source.matchAll(/\.(\w+)/g)].map(([, name]) => name))
+  const field = named.find(name => !(name in record) && isMap(record.value) && Object.hasOwn(record.value, name))
+  return field == null ? undefined : `A filter function is given the record, so ${field} is record.value.${field}`
+}
+
 /** Finds a field of the value that a query names, and that no record has in a form that the query can use. */
 export class FieldCheck {
   private unfit: Use[]
   private hasSeenAny = false
   private hasSeenJsonText = false
+  private functionTrap?: string
 
-  private constructor (uses: Use[]) {
+  private constructor (uses: Use[], private readonly functions: Matcher['functions'] = []) {
     this.unfit = uses.filter(({ field }) => field.startsWith('value'))
   }
 
-  static ofFilters ({ comparisons }: Matcher): FieldCheck {
-    return new FieldCheck(comparisons.map(comparison => ({ field: comparison.field, comparison })))
+  static ofFilters ({ comparisons, functions }: Matcher): FieldCheck {
+    return new FieldCheck(comparisons.map(comparison => ({ field: comparison.field, comparison })), functions)
   }
 
   static ofOrders (fields: Field[]): FieldCheck {
@@ -48,7 +58,7 @@ export class FieldCheck {
 
   get advice (): string | undefined {
     const use = this.unfit.find(({ isHarmless }) => isHarmless !== true)
-    if (use == null || !this.hasSeenAny) return undefined
+    if (use == null || !this.hasSeenAny) return this.functionTrap
     const subject = `The ${use.comparison == null ? 'order' : 'filter'} is by ${quote(use.field)}`
     if (use.misfit !== undefined) return `${subject}, which in the records is ${describeMisfit(use)}`
     const fault = `${subject}, a field that the records lack`
@@ -56,12 +66,13 @@ export class FieldCheck {
   }
 
   note (record: DrsRecord): void {
+    if (!this.hasSeenAny) this.functionTrap = trapInFunctions(this.functions, record)
+    this.hasSeenAny = true
     if (this.isSettled) return
     const { sealed, value } = record
     // What is sealed to others may have any field.
     const isUnreadable = sealed === true && value === undefined
     this.unfit = isUnreadable ? [] : this.unfit.filter(use => !this.fits(use, readField(record, use.field)))
-    this.hasSeenAny = true
     this.hasSeenJsonText ||= typeof value === 'string' && /^[{[]/.test(value)
   }
 
