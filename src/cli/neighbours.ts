@@ -12,8 +12,8 @@ interface Put extends SlotFlags {
   key: string
 }
 
-// This is only advice, so a busy daemon must not hold the put up for long.
-const LOOK_MS = 1_000
+// This is only advice, so a busy daemon must not hold the command up for long.
+export const LOOK_MS = 1_000
 
 /** Under an owned key, the owner and its delegates share their slots. */
 const writerOf = ({ owner, signer }: RecordReply): string => owner ?? signer

@@ -1,5 +1,5 @@
 /** Marks the advice that a caller may have given in its own words, or may know to be needless. */
-export type AdviceCode = 'name' | 'duration' | 'prefix'
+export type AdviceCode = 'name' | 'duration' | 'prefix' | 'slot'
 
 /** For people, on a call that is valid but probably a slip. The wording may change. */
 export interface Advice {

@@ -21,6 +21,7 @@ import { peersOf, statusOf } from './status.js'
 import { Telemetry } from './telemetry.js'
 import { Watch } from './watch/watch.js'
 import { getBlock, putBlock, recordFrom } from './write/dag.js'
+import { ForgottenIds } from './write/forgotten-ids.js'
 import { importRecord } from './write/import.js'
 import { adviceOnMissedDeletion } from './write/missed-deletion.js'
 import type { Hooks } from './hooks.js'
@@ -81,6 +82,7 @@ export class DrsService implements Drs, Startable {
   private runtime?: Runtime
   private leaving?: Promise<void>
   private readonly telemetry: Telemetry
+  private readonly forgottenIds = new ForgottenIds()
 
   constructor (private readonly host: Host, private readonly settings: Settings) {
     const { clock, datastore = host.datastore, network } = settings
@@ -170,6 +172,7 @@ export class DrsService implements Drs, Startable {
     return this.run('put', options, async ({ keepAlive, publisher }, operation) => {
       this.noteName(key, publication.key)
       const signer = this.signerFor(options)
+      advise(options, this.forgottenIds.note(publication.key, signer.peer, publication.id))
       if (options.keepAlive === true) return keepAlive.publish(signer, publication, operation)
       return publisher.publish(signer, publication, operation)
     }, writing(value))

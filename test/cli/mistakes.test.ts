@@ -40,6 +40,11 @@ it('says when a deletion removed nothing, and names the ids that are there', asy
   expect(stderr).toMatch(/Nothing of this signer's was removed.*"web1".*ids there are "web-1"/)
 })
 
+it('says when a deletion by key alone leaves other records', async () => {
+  for (const id of [[], ['--id', '2']]) await daemon.drs(['put', 'colour', 'red', ...id])
+  expect((await daemon.drs(['delete', 'colour'])).stderr).toContain('Other records remain')
+})
+
 it('explains a filter that matches nothing', async () => {
   const filters = ['id==web-1', 'id="web-1"', 'value.region=eu']
   const results = await Promise.all(filters.map(async filter => daemon.drs(['get', 'web', '--where', filter])))

@@ -140,7 +140,6 @@ it('a call that is allowed, but probably a slip, gets a warning', async () => {
       await all(store.query('scores', { orders: ['-value'] }))
     }, 'order is by "value", which in the records is text, in which 10 comes before 9'],
     [() => all(store.query('typed', { filters: [(record: any) => record.up] })), 'so up is record.value.up'],
-    [() => store.history('typed'), 'not put with the chain scheme'],
     [() => all(store.query('typed', { filters: ['expires<2100000000'] })), 'milliseconds'],
     [() => store.publish('ids', 1, { id: 'web-1' }).then(() => all(store.query('ids', { prefix: 'web' }))), 'id^='],
     [() => store.publish('endless', 1, { expiresInMs: Infinity }).then(() => store.publish('endless', 2)), 'had no end'],
@@ -172,6 +171,15 @@ it('a call that is allowed, but probably a slip, gets a warning', async () => {
   for (const [slip] of slips) await slip()
   expect(emit.mock.calls.map(([message]) => message)).toEqual(slips.map(([, advice]) => expect.stringContaining(advice)))
   await expect(all(store.query('typed', { filters: [async () => false] }))).rejects.toThrow('async function')
+})
+
+it('advises on an update that lacks its id, and on the history of a record that keeps none', async () => {
+  const store = (await startNode()).services.drs
+  const advice: string[] = []
+  const onProgress = event => event.type === 'drs:advice' && advice.push(event.detail.message)
+  for (const id of [undefined, 'a', 'b', undefined, undefined]) await store.publish('k', 1, { id, onProgress })
+  await store.history('k', { onProgress })
+  expect(advice).toEqual([expect.stringContaining('give its id'), expect.stringContaining('not put with the chain scheme')])
 })
 
 it('a life that looks like a number of seconds gets a warning', async () => {

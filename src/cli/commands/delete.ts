@@ -2,10 +2,11 @@ import { quote } from '../../common/errors.js'
 import { trapInEmptyKey } from '../../common/traps.js'
 import { connect } from '../connect.js'
 import { readBundle } from '../input.js'
+import { LOOK_MS } from '../neighbours.js'
 import { commonOptions, examples, strictOption, timeoutOption } from '../options.js'
 import { note } from '../output.js'
 import { peerIdFor } from '../read-options.js'
-import { printReceipt } from '../records.js'
+import { firstTwoOf, printReceipt } from '../records.js'
 import { addSlotOptions, ifVersionOption } from '../write-options.js'
 import type { AdminClient } from '../../http/admin-client.js'
 import type { SlotFlags } from '../write-options.js'
@@ -39,6 +40,7 @@ async function run (key: string, flags: Flags, command: Command): Promise<void> 
   const receipt = await client.delete({ key, id, signer, version, ifVersion, grant, strict, timeoutMs })
   await printReceipt(receipt, 'Deleted', json)
   if (id === '' && receipt.removed === true) note('--id is empty, so the record without an id was deleted.')
+  if (id == null && receipt.removed === true) await noteRest(client, key).catch(() => {})
   if (receipt.removed !== false) return
   const trap = trapInEmptyKey(key, id)
   if (trap != null) note(`${trap}.`)
@@ -46,6 +48,12 @@ async function run (key: string, flags: Flags, command: Command): Promise<void> 
   // The deletion has succeeded, whatever becomes of this.
   const others = await describeOthers(client, directory, key, flags).catch(() => '')
   note(`Nothing of this signer's was removed: it has no record ${slot} under ${quote(key)}.${others}`)
+}
+
+/** Whoever names only a key may think that all of it has gone. */
+async function noteRest (client: AdminClient, key: string): Promise<void> {
+  const rest = await firstTwoOf(client.get(key, { local: true, timeoutMs: LOOK_MS }))
+  if (rest.length > 0) note(`Other records remain under ${quote(key)}, with an id or from another signer.`)
 }
 
 /** What the user may have meant. */

@@ -63,8 +63,8 @@ async function publish (
   const noteNeighbours = await lookAround(client, { ...flags, directory, key })
   const receipt = await client.publish({ ...record, key, signer, ifVersion, keepAlive, strict, timeoutMs })
   const { advice } = client
-  // The key and id have had their note, and the command's durations have their units written out.
-  if (advice != null && advice.code !== 'name' && advice.code !== 'duration') note(`${advice.message}.`)
+  // The command has its own notes for keys, ids and slots, and its durations have their units written out.
+  if (advice != null && !['name', 'slot', 'duration'].includes(advice.code ?? '')) note(`${advice.message}.`)
   await noteNeighbours(receipt)
   return receipt
 }

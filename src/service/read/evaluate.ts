@@ -1,5 +1,5 @@
 import { checkPaging, compileOrders, fieldsOf } from '../../record/query.js'
-import { FieldCheck } from './field-check.js'
+import { FieldCheck, trapInFunctions } from './field-check.js'
 import type { Presenter } from './presenter.js'
 import type { KeysQuery, Matcher, Query, RecordSummary } from '../../record/query.js'
 import type { DrsRecord, HeldRecord } from '../../record/result.js'
@@ -27,7 +27,7 @@ export async function* evaluate (
   const { offset = 0, limit = Infinity } = query
   const compare = compileOrders(query.orders)
   if (limit === 0) return
-  const matches = matchesIn(pages, matcher, presenter, filterCheck)
+  const matches = matchesIn(pages, matcher, presenter, { advise, filterCheck })
   const orderCheck = FieldCheck.ofOrders(fieldsOf(query.orders))
   const ordered = compare == null ? matches : await firstInOrder(matches, compare, offset + limit, orderCheck)
   advise(orderCheck.advice)
@@ -43,13 +43,17 @@ async function* matchesIn (
   pages: AsyncIterable<HeldRecord[]>,
   matcher: Matcher,
   presenter: Presenter,
-  check?: FieldCheck
+  { advise, filterCheck }: Advising
 ): AsyncGenerator<Match> {
+  let isFirst = true
   for await (const page of pages) {
     for (const held of page) {
       const record = presenter.shows(held) ? await presenter.present(held) : undefined
-      if (record != null) check?.note(record)
-      if (record != null && matcher.matches(record)) yield { record, size: held.record.valueBytes }
+      if (record == null) continue
+      if (isFirst) advise(trapInFunctions(matcher, record))
+      isFirst = false
+      filterCheck?.note(record)
+      if (matcher.matches(record)) yield { record, size: held.record.valueBytes }
     }
   }
 }

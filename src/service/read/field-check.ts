@@ -25,7 +25,7 @@ function describeMisfit ({ field, comparison, misfit }: Use): string {
 }
 
 /** A function that names a field of the value, and never `value`, has probably taken the record for its value. */
-function trapInFunctions (functions: Matcher['functions'], record: DrsRecord): string | undefined {
+export function trapInFunctions ({ functions }: Matcher, record: DrsRecord): string | undefined {
   const sources = functions.map(String).filter(source => !source.includes('value'))
   const named = sources.flatMap(source => [...source.matchAll(/\.(\w+)/g)].map(([, name]) => name))
   const field = named.find(name => !(name in record) && isMap(record.value) && Object.hasOwn(record.value, name))
@@ -37,14 +37,13 @@ export class FieldCheck {
   private unfit: Use[]
   private hasSeenAny = false
   private hasSeenJsonText = false
-  private functionTrap?: string
 
-  private constructor (uses: Use[], private readonly functions: Matcher['functions'] = []) {
+  private constructor (uses: Use[]) {
     this.unfit = uses.filter(({ field }) => field.startsWith('value'))
   }
 
-  static ofFilters ({ comparisons, functions }: Matcher): FieldCheck {
-    return new FieldCheck(comparisons.map(comparison => ({ field: comparison.field, comparison })), functions)
+  static ofFilters ({ comparisons }: Matcher): FieldCheck {
+    return new FieldCheck(comparisons.map(comparison => ({ field: comparison.field, comparison })))
   }
 
   static ofOrders (fields: Field[]): FieldCheck {
@@ -58,7 +57,7 @@ export class FieldCheck {
 
   get advice (): string | undefined {
     const use = this.unfit.find(({ isHarmless }) => isHarmless !== true)
-    if (use == null || !this.hasSeenAny) return this.functionTrap
+    if (use == null || !this.hasSeenAny) return undefined
     const subject = `The ${use.comparison == null ? 'order' : 'filter'} is by ${quote(use.field)}`
     if (use.misfit !== undefined) return `${subject}, which in the records is ${describeMisfit(use)}`
     const fault = `${subject}, a field that the records lack`
@@ -66,13 +65,12 @@ export class FieldCheck {
   }
 
   note (record: DrsRecord): void {
-    if (!this.hasSeenAny) this.functionTrap = trapInFunctions(this.functions, record)
-    this.hasSeenAny = true
     if (this.isSettled) return
     const { sealed, value } = record
     // What is sealed to others may have any field.
     const isUnreadable = sealed === true && value === undefined
     this.unfit = isUnreadable ? [] : this.unfit.filter(use => !this.fits(use, readField(record, use.field)))
+    this.hasSeenAny = true
     this.hasSeenJsonText ||= typeof value === 'string' && /^[{[]/.test(value)
   }
 
