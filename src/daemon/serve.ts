@@ -10,6 +10,7 @@ import { createNode } from '../node/create-node.js'
 import { openDatastore } from '../node/directory/datastores.js'
 import { writeFileDurably } from '../files/durable.js'
 import { Keyring } from '../node/directory/keyring.js'
+import { noteConfigRead } from '../node/directory/unread-config.js'
 import { resolveSettings } from '../service/settings.js'
 import { readApiUrl, readToken, tokenPath, urlPath } from './api-files.js'
 import { libp2pLogger } from './log.js'
@@ -63,6 +64,7 @@ export async function serve (directory: string, config: Config, log: Logger, met
     const datastore = keep(await openDatastore(directory, config.datastore))
     const libp2p = { metrics: metrics?.component, logger: libp2pLogger(log) }
     const keys = async (): Promise<PrivateKey[]> => [...(await keyring.all()).values()]
+    noteConfigRead(directory)
     const node = await createNode({ ...options, directory, datastore, keys, libp2p })
     closers.push(async () => node.stop())
 

@@ -11,6 +11,7 @@ import { noiseCrypto } from './tuning/noise-crypto.js'
 import { withWholeWrites } from './tuning/packets.js'
 import { recallPorts, rememberPorts } from './directory/ports.js'
 import { checkPrivacy } from './directory/privacy.js'
+import { warnOfUnreadConfig } from './directory/unread-config.js'
 import { hasSwarmKey } from './options.js'
 import { defineWebSocket, isWebSocket, webSockets } from './web-sockets.js'
 import type { DirectoryDatastore } from './directory/datastores.js'
@@ -28,7 +29,10 @@ export async function openEnvironment (options: NodeOptions, given?: string[]): 
   // The store comes first, because its lock keeps a second process out of the directory.
   const own = options.datastore != null ? undefined : await openOwnDatastore(directory)
   try {
-    if (directory != null) await checkPrivacy(directory, hasSwarmKey(options))
+    if (directory != null) {
+      await checkPrivacy(directory, hasSwarmKey(options))
+      warnOfUnreadConfig(directory)
+    }
     return {
       privateKey: options.privateKey ?? (directory == null ? undefined : await loadIdentity(directory)),
       datastore: options.datastore ?? own as NonNullable<typeof own>,

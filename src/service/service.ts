@@ -9,7 +9,7 @@ import { advise } from './advice.js'
 import { isStrictIn } from './operation.js'
 import { forget } from './owners/forget.js'
 import { canStop } from './owners/safety.js'
-import { adviceOnEmptyKey } from './read/advice.js'
+import { adviceOnBlankId, adviceOnEmptyKey } from './read/advice.js'
 import { exportHeld, exportKey } from './read/export.js'
 import { get } from './read/get.js'
 import { history } from './read/history.js'
@@ -216,7 +216,9 @@ export class DrsService implements Drs, Startable {
   }
 
   async resolve<Value> (key: KeyInput, given?: GetOptions, ...rest: unknown[]): Promise<DrsRecord<Value> | undefined> {
-    return (await this.get<Value>(key, given, ...rest))[0]
+    const [best] = await this.get<Value>(key, given, ...rest)
+    if (given != null) advise(given, adviceOnBlankId(given, best))
+    return best
   }
 
   query (key: KeyInput, query: KeysQuery, options?: ReadOptions): AsyncIterable<RecordSummary>

@@ -92,7 +92,7 @@ it("says when an update leaves the record of another of the directory's keys, an
   expect((await daemon.drs(['get', 'release'], { env: { DRS_API: 'http://127.0.0.1:1' } })).stderr).toContain(`this daemon is at ${daemon.api}`)
   expect((await daemon.drs(['delete', 'release', '--id', ''])).stderr).toContain('--id is empty')
   await Promise.all([['get', 'release'], ['history', 'release'], ['ls'], ['services']].map(async words => daemon.drs(words)))
-  expect(daemon.stderr()).not.toContain('is undefined')
+  expect(daemon.stderr()).not.toMatch(/is undefined|Only the daemon reads/)
 })
 
 it('has the gateway take the file that drs sign writes', async () => {
@@ -180,4 +180,14 @@ it.each(['if-match', 'if-none-match', 'if-unmodified-since'])('refuses a write w
   const reply = await fetch(`${daemon.api}/v1/publish`, { method: 'POST', headers, body: '{"key":"guarded","value":1}' })
   expect([reply.status, await reply.text()]).toEqual([400, expect.stringContaining('give ifVersion')])
   expect(await server.services.drs.get('guarded')).toEqual([])
+})
+
+it('says when the lines of a batch replace each other', async () => {
+  const token = (await readFile(join(directory, 'api.token'), 'utf8')).trim()
+  const headers = { authorization: `Bearer ${token}`, 'content-type': 'application/x-ndjson' }
+  const noteOn = async (...ids: string[]) => {
+    const body = ids.map(id => JSON.stringify({ key: 'batch', id, value: 1 })).join('\n')
+    return (await fetch(`${daemon.api}/v1/batch/publish`, { method: 'POST', headers, body })).headers.get('drs-note')
+  }
+  expect([await noteOn('a', 'b'), await noteOn('a', 'a')]).toEqual([null, expect.stringContaining('replace each other')])
 })

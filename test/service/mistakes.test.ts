@@ -1,4 +1,5 @@
 import { execFile } from 'node:child_process'
+import { writeFile } from 'node:fs/promises'
 import { promisify } from 'node:util'
 import { multiaddr } from '@multiformats/multiaddr'
 import { describe, expect, it, onTestFinished, vi } from 'vitest'
@@ -142,6 +143,12 @@ it('a call that is allowed, but probably a slip, gets a warning', async () => {
     [() => all(store.query('typed', { filters: [(record: any) => record.up] })), 'so up is record.value.up'],
     [() => all(store.query('typed', { filters: ['expires<2100000000'] })), 'milliseconds'],
     [() => store.publish('ids', 1, { id: 'web-1' }).then(() => all(store.query('ids', { prefix: 'web' }))), 'id^='],
+    [() => store.resolve('ids', { id: undefined }), 'id is undefined in resolve'],
+    [async () => {
+      const directory = await tempDirectory()
+      await writeFile(`${directory}/config.json`, '{}')
+      await startNode({ directory })
+    }, 'Only the daemon reads'],
     [() => store.publish('endless', 1, { expiresInMs: Infinity }).then(() => store.publish('endless', 2)), 'had no end'],
     [() => store.publish('beat', 1, { keepAlive: true }).then(() => store.publish('beat', 2)), 'was kept alive'],
     [() => store.publish(`/iprs/${peer}/config/`, 1, { signer }), 'slash at the end'],

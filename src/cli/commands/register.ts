@@ -85,6 +85,7 @@ function metaOf (pairs: string[] | undefined): InstanceInput['meta'] {
   return Object.fromEntries(pairs.map(pair => {
     const [, field, value] = /^([^=]+)=(.*)$/s.exec(pair) ?? []
     if (field == null) throw usageError(`--meta: ${quote(pair)} is not a name and a value; write one like zone=a`)
+    if (/,\s*\w+=/.test(value)) note(`All of ${quote(value)} is the value of ${quote(field)}; repeat --meta for more.`)
     return [field, value]
   }))
 }

@@ -12,7 +12,7 @@ import { Matcher } from '../../record/query.js'
 import { QuorumError } from '../../record/record-store.js'
 import { advise } from '../../service/advice.js'
 import { checkTimeout, isStrictIn } from '../../service/operation.js'
-import { adviceOnEmptyKey } from '../../service/read/advice.js'
+import { adviceOnBlankId, adviceOnEmptyKey } from '../../service/read/advice.js'
 import { readOptionsOf, watchOptionsOf } from '../../service/read/options.js'
 import { Presenter } from '../../service/read/presenter.js'
 import { Winners } from '../../service/read/winners.js'
@@ -98,7 +98,9 @@ class HttpClient implements Client {
   }
 
   async resolve<Value> (key: KeyInput, options?: ClientGetOptions): Promise<DrsRecord<Value> | undefined> {
-    return (await this.get<Value>(key, options))[0]
+    const [best] = await this.get<Value>(key, options)
+    if (options != null) advise(options, adviceOnBlankId(options, best))
+    return best
   }
 
   watch<Value> (input: KeyInput, given: ClientWatchOptions = {}): AsyncIterable<WatchEvent<Value>> {

@@ -158,8 +158,12 @@ export function writeRoutes (store: Drs, limits: Limits, findSigner: FindSigner)
       reply: resultsOf(z.object({ receipt: schemas.receipt })),
       async handle (call) {
         const findOnce = findingOnce(findSigner)
+        const slots = new Set<string>()
         return runBatch(call, publication, line => {
           const key = parseKey(keyIn(line), limits.maxKeyBytes)
+          const slot = JSON.stringify([key.position, line.signer, line.id ?? ''])
+          if (slots.has(slot)) addNote(call.reply, 'Lines with the same key, signer and id replace each other')
+          slots.add(slot)
           return {
             // Without the signer, as two names may stand for one, and delegates share a slot.
             lane: key.position + (line.id ?? ''),

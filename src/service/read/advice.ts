@@ -23,6 +23,13 @@ export function adviceOnEmptyKey (key: KeyInput, id?: string): string | undefine
   return typeof key === 'string' ? trapInEmptyKey(key, id) : undefined
 }
 
+/** For `resolve`, which would pass one record off as the one that was meant. */
+export function adviceOnBlankId (options: { id?: string }, best: { id: string } | undefined): string | undefined {
+  const isBlank = Object.hasOwn(options, 'id') && options.id == null
+  if (!isBlank || best == null || best.id === '') return undefined
+  return `id is ${String(options.id)} in resolve, so it gives the best record with any id`
+}
+
 export function adviceOnFilters (matcher: Matcher, held: HeldRecord[], now: number): string | undefined {
   const check = FieldCheck.ofFilters(matcher)
   for (const copy of held) {
