@@ -9,6 +9,7 @@ import { justReceived, openedResultOf } from './result.js'
 import { signRecord } from './sign.js'
 import { signerOf } from './signature.js'
 import { trapInSuccessor } from './succession.js'
+import { snapshotOf } from './value.js'
 import { slotOf } from './verified.js'
 import { Verifier } from './verifier.js'
 import type { Bundle } from './blocks.js'
@@ -62,6 +63,7 @@ export async function createRecord (
   if (tombstone && value !== undefined) {
     throw new DrsError('ERR_INVALID_ARGUMENT', 'A tombstone has no value; give one or the other')
   }
+  const content = tombstone ? undefined : { value: snapshotOf(value) }
   const previous = options.previous == null ? undefined : await verifier.verifyBundle(options.previous, now, key)
   if (previous != null && previous.slot !== slotOf(key, signer.peer, options.id ?? '')) {
     throw new DrsError(
@@ -69,7 +71,6 @@ export async function createRecord (
       'The previous record has another signer or id; give the one that this record replaces'
     )
   }
-  const content = tombstone ? undefined : { value }
   const draft = { ...options, key, previous, content }
   const record = await signRecord(signer, draft, verifier, now)
   const trap = trapInSuccessor(draft)

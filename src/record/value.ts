@@ -13,6 +13,8 @@ export function checkValueSize (bytes: number, { maxValueBytes }: Limits): void 
 }
 
 const MAX_PATH_CHARACTERS = 200
+// Safe for the stack, and far beyond any limit on depth.
+const MAX_COPIED_DEPTH = 500
 const MAX_WHOLE = 2n ** 64n
 
 /** Refuses what the encoder would change without a word, fail on, or recurse into for ever. */
@@ -32,6 +34,24 @@ export function checkValue (value: unknown, limits: Limits, path: Array<string |
     checkValue(part, limits, path)
     path.pop()
   }
+}
+
+/** A value is signed some time after its call, when the caller may have reused it. It is not checked yet. */
+export function snapshotOf (value: unknown): unknown {
+  const copies = new Map<object, unknown>()
+  const copy = (part: unknown, depth: number): unknown => {
+    if (part instanceof Uint8Array) return new Uint8Array(part)
+    if ((!Array.isArray(part) && !isPlain(part)) || depth > MAX_COPIED_DEPTH) return part
+    if (copies.has(part)) return copies.get(part)
+    // A part that contains itself is left so, for `checkValue` to refuse.
+    copies.set(part, part)
+    const copied = Array.isArray(part)
+      ? part.map(item => copy(item, depth + 1))
+      : Object.fromEntries(Object.entries(part).map(([name, field]) => [name, copy(field, depth + 1)]))
+    copies.set(part, copied)
+    return copied
+  }
+  return copy(value, 0)
 }
 
 function isPlain (value: unknown): value is Record<string, unknown> {

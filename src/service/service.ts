@@ -5,6 +5,7 @@ import { checkFlags, checkOptions } from '../common/options.js'
 import { unlessAborted } from '../common/tasks.js'
 import { parseKey, toKey, warnOfKey } from '../record/key.js'
 import { signerOf } from '../record/signature.js'
+import { snapshotOf } from '../record/value.js'
 import { advise } from './advice.js'
 import { isStrictIn } from './operation.js'
 import { forget } from './owners/forget.js'
@@ -168,7 +169,7 @@ export class DrsService implements Drs, Startable {
       throw refusal
     }
     advise(options, trapInValue(value, options))
-    const publication = publicationOf(this.keyOf(key), value, options)
+    const publication = publicationOf(this.keyOf(key), snapshotOf(value), options)
     return this.run('put', options, async ({ keepAlive, publisher }, operation) => {
       this.noteName(key, publication.key)
       const signer = this.signerFor(options)

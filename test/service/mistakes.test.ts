@@ -189,6 +189,21 @@ it('advises on an update that lacks its id, and on the history of a record that 
   expect(advice).toEqual([expect.stringContaining('give its id'), expect.stringContaining('not put with the chain scheme')])
 })
 
+it('signs a value as it was at the call, though its caller reuses it at once', async () => {
+  const store = (await startNode()).services.drs
+  const signer = await newSigner()
+  const value = { counts: [0], bytes: Uint8Array.of(0) }
+  const calls = [1, 2].map(async count => {
+    value.counts[0] = value.bytes[0] = count
+    return Promise.all([store.publish('reused', value, { id: `${count}` }), createRecord(signer, { key: 'signed', id: `${count}`, value })])
+  })
+  for (const [, bundle] of await Promise.all(calls)) await store.put('signed', bundle)
+  for (const key of ['reused', 'signed']) {
+    const records = await all(store.query(key, { orders: ['id'] }))
+    expect(records.map(({ value }) => value)).toEqual([1, 2].map(count => ({ counts: [count], bytes: Uint8Array.of(count) })))
+  }
+})
+
 it('a life that looks like a number of seconds gets a warning', async () => {
   // In a process of its own, since other tests write such records, and the warning is given only once.
   const script = "import * as drs from 'libp2p-drs'; await drs.createRecord(await drs.generateKey(), { key: 'k', value: 1, expiresInMs: 3600 })"
