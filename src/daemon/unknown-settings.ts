@@ -20,6 +20,7 @@ export function checkVariables (environment: NodeJS.ProcessEnv): void {
 
 export function unknownSetting (name: string, place: string, known: string[]): DrsError {
   if (name === 'limits') return usageError(`There is no setting "limits" ${place}; give each limit by its own name`)
+  if (name === 'DRS_SIGNER') return usageError(`There is no setting ${quote(name)} ${place}; give --signer instead`)
   const meant = likelyMeant(name, known)
   const advice = meant == null ? 'remove it, or see drs daemon --help' : `did you mean ${meant}?`
   return usageError(`There is no setting ${quote(name)} ${place}; ${advice}`)

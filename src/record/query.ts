@@ -246,8 +246,9 @@ function holds ({ field, op, value }: WireComparison, record: DrsRecord): boolea
   return TESTS[op](rankOf(actual) === rankOf(wanted) ? compareAny(actual, wanted) : NaN)
 }
 
+/** A number, or a release's such as v1.10.0, written as text. */
 export function isNumeral (value: unknown): value is string {
-  return typeof value === 'string' && NUMBER.test(value)
+  return typeof value === 'string' && (NUMBER.test(value) || /^v?\d+(\.\d+){1,2}$/.test(value))
 }
 
 /** Whether comparing with `actual` could mean what the filter's writer thinks. As text, 10 comes before 9. */

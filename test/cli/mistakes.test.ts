@@ -191,3 +191,8 @@ it('says when the lines of a batch replace each other', async () => {
   }
   expect([await noteOn('a', 'b'), await noteOn('a', 'a')]).toEqual([null, expect.stringContaining('replace each other')])
 })
+
+it('says when a flag of register does something else than was meant', async () => {
+  const { stderr } = await daemon.drs(['register', 'web', '--port', '80', '--meta', 'a=1,b=2', '--', 'true', '--check-tcp'])
+  expect(stderr).toMatch(/goes to the command[^]*repeat --meta/)
+})

@@ -141,6 +141,7 @@ it('a call that is allowed, but probably a slip, gets a warning', async () => {
       await all(store.query('scores', { orders: ['-value'] }))
     }, 'order is by "value", which in the records is text, in which 10 comes before 9'],
     [() => all(store.query('typed', { filters: [(record: any) => record.up] })), 'so up is record.value.up'],
+    [() => store.publish('releases', { v: '1.10.0' }).then(() => all(store.query('releases', { filters: ['value.v>1.9.0'] }))), '"value.v", which in the records is text'],
     [() => all(store.query('typed', { filters: ['expires<2100000000'] })), 'milliseconds'],
     [() => store.publish('ids', 1, { id: 'web-1' }).then(() => all(store.query('ids', { prefix: 'web' }))), 'id^='],
     [() => store.resolve('ids', { id: undefined }), 'id is undefined in resolve'],
@@ -180,18 +181,21 @@ it('a call that is allowed, but probably a slip, gets a warning', async () => {
   await expect(all(store.query('typed', { filters: [async () => false] }))).rejects.toThrow('async function')
 })
 
-it('advises on an update that lacks its id, and on the history of a record that keeps none', async () => {
+it('advises on a missing or misplaced id, a reused version, and the history of a record that keeps none', async () => {
   const store = (await startNode()).services.drs
   const advice: string[] = []
   const onProgress = event => event.type === 'drs:advice' && advice.push(event.detail.message)
   for (const id of [undefined, 'a', 'b', undefined, undefined]) await store.publish('k', 1, { id, onProgress })
   await store.history('k', { onProgress })
-  expect(advice).toEqual([expect.stringContaining('give its id'), expect.stringContaining('not put with the chain scheme')])
+  for (const id of ['laser', 'laser', 'inkjet']) await store.publish('printers', { id }, { onProgress })
+  for (const value of ['a', 'a', 'b']) await store.publish('counted', value, { version: 1, onProgress }).catch(() => {})
+  const expected = ['give its id', 'not put with the chain scheme', 'another id in its value', 'reuses the version']
+  expect(advice).toEqual(expected.map(text => expect.stringContaining(text)))
 })
 
 it('signs a value as it was at the call, though its caller reuses it at once', async () => {
   const store = (await startNode()).services.drs
-  const signer = await newSigner()
+  const signer = await generateKey()
   const value = { counts: [0], bytes: Uint8Array.of(0) }
   const calls = [1, 2].map(async count => {
     value.counts[0] = value.bytes[0] = count

@@ -75,6 +75,8 @@ export function define (command: Command): void {
 async function run (name: string, words: string[], flags: Flags, command: Command): Promise<void> {
   const followsDashes = words.length === 0 || process.argv.at(-words.length - 1) === '--'
   if (!followsDashes) throw usageError(`${quote(words[0])} is a word too many; put -- before a command to run`)
+  const check = words.find(word => /^--check-(tcp|http)\b/.test(word))
+  if (check != null) note(`${quote(check)} comes after --, so it goes to the command and checks nothing.`)
   const enrol = await prepare(serviceNameOf(name), flags, { ...commonOptions(command), hasChild: words.length > 0 })
   outliveBrokenOutput()
   await (words.length === 0 ? serveUntilStopped(enrol) : supervise(enrol, words))
