@@ -60,7 +60,8 @@ it('waits for a bootstrap peer that comes late, here one assembled by hand, and 
   onTestFinished(async () => { await node.stop() })
   const daemon = await daemonFor(await tempDirectory(), ['--bootstrap', withoutPeerId(node.getMultiaddrs()[0].toString()), '--log-level', 'debug'])
   await expect.poll(daemon.events).toContain('cut-off')
-  expect(daemon.stderr()).toContain('cannot join through /ip4/127.0.0.1')
+  // A dial that seems to be turned away is repeated for 5 s, which outlasts the join.
+  await expect.poll(daemon.stderr).toContain('cannot join through /ip4/127.0.0.1')
   const [status, unread, early] = await Promise.all([
     daemon.drs(['status', '--ready']),
     withoutReader(['status', '--ready', '--dir', daemon.directory]),

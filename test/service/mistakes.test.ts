@@ -11,6 +11,9 @@ import { all, coded, startNode, tempDirectory, valuesOf } from '../support/fixtu
 import { sharedTestnet } from '../support/network.js'
 
 const net = sharedTestnet({ size: 2 })
+// Each warning is given only once, and the files that share this worker may have had theirs.
+vi.hoisted(() => vi.resetModules())
+
 const signer = await generateKey()
 const peer = peerIdOfKey(signer)
 
