@@ -215,6 +215,21 @@ export const NETWORK = {
   rememberedOffenders: 4_096
 } as const
 
+export const MEMBERS = {
+  certificateLifeMs: 365 * DAY,
+  /** How long before its certificate ends a node warns of that. */
+  warningMs: 30 * DAY,
+  /** That a node trusts at once, and so also the certificates that it shows. */
+  maxAuthorities: 4,
+  /** Of one authority. Those of all must fit into one request's fingerprints. */
+  maxExpulsions: 4_096,
+  expulsionsAPage: 64,
+  rememberedProofs: 16_384,
+  /** Of the peers that strangers name, how many a node tries while it has found no member. */
+  leadsAtOnce: 64,
+  leadsPerSecond: 8
+} as const
+
 export const CLOCKS = {
   /** How many of the nearest servers a node measures its clock against, and how often. */
   witnesses: 5,
@@ -259,6 +274,8 @@ export const CONNECTIONS = {
   leastLimit: 2,
   /** Idle connections are closed beyond this share of libp2p's limit. The rest is room for a burst of newcomers. */
   keptShare: 7 / 8,
+  /** With an authority, even busy connections are closed beyond this share, unless they are members'. */
+  strangersShare: 15 / 16,
   /** Lets a call make its next request. */
   minIdleMs: SECOND,
   /** Lets a newcomer make its first, on a slow link too. */

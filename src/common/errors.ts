@@ -7,6 +7,7 @@ export type ErrorCode =
   | 'ERR_INVALID_FILE'
   | 'ERR_INVALID_ROW'
   | 'ERR_ENCODING'
+  | 'ERR_INVALID_CERTIFICATE'
   // A record that is not correct
   | 'ERR_INVALID_RECORD'
   | 'ERR_INVALID_SIGNATURE'
@@ -42,6 +43,7 @@ export type ErrorCode =
   | 'ERR_PROTOCOL'
   | 'ERR_UNKNOWN_REQUEST'
   | 'ERR_NOT_SERVER'
+  | 'ERR_NOT_MEMBER'
   | 'ERR_NOT_RESERVED'
   | 'ERR_BEACON_UNAVAILABLE'
   | 'ERR_REPLICAS_DIFFER'

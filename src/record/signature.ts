@@ -11,12 +11,14 @@ import type { PrivateKey } from '@libp2p/interface'
 import type { CID } from 'multiformats/cid'
 
 /** What a signature is for, so that one made for one purpose is worthless for another. */
-export type Domain = 'record' | 'grant' | 'reservation'
+export type Domain = 'record' | 'grant' | 'reservation' | 'certificate' | 'expulsion'
 
 const PREFIXES: Record<Domain, Uint8Array> = {
   record: utf8('iprs-record:'),
   grant: utf8('iprs-grant:'),
-  reservation: utf8('iprs-reservation:')
+  reservation: utf8('iprs-reservation:'),
+  certificate: utf8('iprs-certificate:'),
+  expulsion: utf8('iprs-expulsion:')
 }
 
 const SIGNATURE_FIELDS = ['algorithm', 'bytes', 'pubKey', 'signee']
