@@ -4,6 +4,8 @@ export { DEFAULT_LIMITS } from './common/limits.js'
 export { DrsError } from './common/errors.js'
 export { drsDht } from './network/libp2p/dht-service.js'
 export { createNode } from './node/create-node.js'
+export { createCertificate } from './record/certificate.js'
+export { createExpulsion } from './record/expulsion.js'
 export { generateKey, peerIdOfKey } from './record/generate-key.js'
 export { createGrant } from './record/grant.js'
 export { formatKey, toKey } from './record/key.js'
@@ -20,6 +22,8 @@ export type { DrsDhtInit } from './network/libp2p/dht-service.js'
 export type { DrsComponents } from './network/libp2p/host.js'
 export type { DrsNode, NodeOptions } from './node/options.js'
 export type { Block, Bundle } from './record/blocks.js'
+export type { CertificateOptions } from './record/certificate.js'
+export type { ExpulsionOptions } from './record/expulsion.js'
 export type { GrantOptions } from './record/grant.js'
 export type { KeyInput } from './record/key.js'
 export type { CreateRecordOptions, VerifyRecordOptions } from './record/offline.js'
@@ -36,11 +40,14 @@ export type {
   Drs,
   DrsInit,
   DrsProgressEvents,
+  ExpelOptions,
   ExportOptions,
   GetOptions,
   History,
   HistoryOptions,
   ImportOutcome,
+  MemberState,
+  MembershipStatus,
   OperationOptions,
   PeerStatus,
   Placement,

@@ -1,5 +1,9 @@
 import { DEFAULT_REPLICAS } from '../common/defaults.js'
 import { DrsError } from '../common/errors.js'
+import { Doorman } from './members/doorman.js'
+import { Gate } from './members/gate.js'
+import { Notices } from './members/notices.js'
+import { Vetting } from './members/vetting.js'
 import { Accord } from './peers/accord.js'
 import { Bootstrap } from './peers/bootstrap.js'
 import { Membership } from './peers/membership.js'
@@ -22,6 +26,7 @@ import { Router } from './routing/router.js'
 import { Channels } from './wire/channels.js'
 import { Dispatcher } from './wire/dispatcher.js'
 import { Server } from './wire/server.js'
+import type { GateInit } from './members/gate.js'
 import type { PeerName } from './peers/peer-book.js'
 import type { Uses } from './shared.js'
 import type { Multiaddr } from '@multiformats/multiaddr'
@@ -33,15 +38,21 @@ export interface NetworkInit {
   isClient: boolean
   /** Undefined to take the network's. */
   replicas?: number
+  members: GateInit
+  /** The libp2p node runs nothing but the store. */
+  isDedicated: boolean
 }
 
 /** Wires the parts of the network layer together, for one run of the node. It knows nothing of what replicas store. */
 export class Network {
   readonly book: PeerBook
   readonly offenders: Offenders
+  readonly gate: Gate
   readonly channels: Channels
   readonly dispatcher: Dispatcher
   readonly pings: Pings
+  readonly notices: Notices
+  readonly vetting: Vetting
   readonly accord: Accord
   readonly pauses: Pauses
   readonly peerClocks: PeerClocks
@@ -54,17 +65,22 @@ export class Network {
   readonly router: Router
   private readonly server: Server
   private readonly pruner: Pruner
+  private readonly doorman: Doorman
 
   constructor (given: Parts, private readonly init: NetworkInit) {
     const book = this.book = new PeerBook(given.transport.peerId, given.clock, init.replicas ?? DEFAULT_REPLICAS)
     const offenders = this.offenders = new Offenders({ ...given, book }, peer => this.shutOut(peer))
-    const shared = { ...given, book, offenders, usage: new Usage(given) }
+    const gate = this.gate = new Gate({ ...given, book, offenders }, init.members)
+    const shared = { ...given, book, gate, offenders, usage: new Usage(given) }
 
     const channels = this.channels = new Channels(shared)
     const dispatcher = this.dispatcher = new Dispatcher(shared)
-    this.server = new Server({ ...shared, dispatcher })
+    const server = this.server = new Server({ ...shared, dispatcher })
 
     const pings = this.pings = new Pings({ ...shared, channels })
+    const notices = this.notices = new Notices({ ...shared, channels, server })
+    const vetting = this.vetting = new Vetting({ ...shared, notices, pings })
+    const doorman = this.doorman = new Doorman(shared, init.isDedicated)
     const accord = this.accord = new Accord({ ...shared, pings }, init.replicas)
     const pauses = this.pauses = new Pauses(given.clock)
     const peerClocks = this.peerClocks = new PeerClocks({ ...shared, pings })
@@ -86,7 +102,8 @@ export class Network {
       bootstrap,
       role,
       rollCall: new RollCall({ ...shared, pings }),
-      survey: new Survey({ ...shared, pings })
+      survey: new Survey({ ...shared, pings }),
+      rounds: gate.isOn ? [vetting, doorman] : []
     })
     const owners = this.owners = new Owners(book)
     this.router = new Router({ ...shared, channels, dispatcher, lookups, membership, owners, pings })
@@ -95,17 +112,25 @@ export class Network {
     pings.listeners.add({ onHints: () => membership.keepUpSoon() })
     channels.listeners.add({ onWantsPing: peer => void pings.ping(peer) })
     channels.listeners.add({ onWantsPing: peer => guides.orient(peer) })
-    dispatcher.handle('ping', (request, { peer }) => pings.answer(request, peer))
+    gate.expulsions.listeners.add(() => role.update())
+    if (gate.isOn) channels.screen = vetting
+    dispatcher.handle('ping', (request, { peer }) => (gate.isOn ? vetting : pings).answer(request, peer))
+    dispatcher.handle('expulsions', async (request, caller) => notices.answer(request, caller))
     dispatcher.handle('reach', async (request, { peer }) => reachability.answer(request, peer))
   }
 
   async listen (): Promise<void> {
     this.pruner.start()
+    if (this.gate.isOn) {
+      this.vetting.start()
+      this.doorman.start()
+    }
     if (!this.init.isClient) await this.server.start()
   }
 
   /** Call after aborting the signal. */
   async stop (): Promise<void> {
+    this.doorman.stop()
     await Promise.all([this.channels.stop(), this.server.stop(), this.membership.stop(), this.pruner.stop()])
   }
 

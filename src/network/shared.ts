@@ -1,4 +1,5 @@
 import type { Transport } from './libp2p/transport.js'
+import type { Gate } from './members/gate.js'
 import type { Offenders } from './peers/offenders.js'
 import type { PeerBook } from './peers/peer-book.js'
 import type { Usage } from './peers/usage.js'
@@ -20,6 +21,7 @@ export interface NetworkCounters extends Traffic {
 interface Shared {
   transport: Transport
   book: PeerBook
+  gate: Gate
   offenders: Offenders
   usage: Usage
   limits: Limits

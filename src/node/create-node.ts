@@ -81,6 +81,7 @@ async function assemble (
   const protocol = protocolOf(settings.network)
   // An app's own services may be waiting to hear of each peer.
   const identifiesLate = settings.client === true && overrides.services == null
+  const traits = { isTransient, isDedicated: overrides.services == null }
   return createLibp2p({
     ...environment.libp2p,
     datastore: new PeerDatastore(),
@@ -98,7 +99,7 @@ async function assemble (
       identify: identifiesLate ? lateIdentify(protocol) : identify(),
       ping: ping(),
       dht: drsDht({ network: settings.network, clientMode: settings.client }),
-      drs: (components: DrsComponents) => new DrsService({ ...hostOf(components, settings), isTransient }, settings),
+      drs: (components: DrsComponents) => new DrsService({ ...hostOf(components, settings), ...traits }, settings),
       directory: () => ({ beforeStart: environment.reopen, start () {}, stop () {}, afterStop: environment.close })
     }
   })

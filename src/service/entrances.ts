@@ -17,7 +17,9 @@ const BOOTSTRAP_FAILURES: Record<BootstrapFailure, string> = {
   twin: "another node with this node's identity answers there",
   limited: 'it gives only a limited relay connection, which carries no records',
   'other-network': 'it answers, but has another network name, or is only a client',
-  'no-server': 'it answers, but is a client for now, and holds no replicas'
+  'no-server': 'it answers, but is a client for now, and holds no replicas',
+  'no-member': "it answers, but shows no valid certificate of this node's authority, or has been expelled",
+  'members-only': 'its network is for members only, and does not take this node for one'
 }
 
 export function describeEntrance ({ address, isUp, failure }: Report): BootstrapStatus {

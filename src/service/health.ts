@@ -5,7 +5,9 @@ import { Routine, unlessAborted } from '../common/tasks.js'
 import { reachOf } from '../network/libp2p/addresses.js'
 import { dhtProtocolOf } from '../network/libp2p/kad-dht.js'
 import { describeEntrance } from './entrances.js'
+import { warningsOfMembers } from './members/status.js'
 import type { Warning } from './interface.js'
+import type { Vetting } from '../network/members/vetting.js'
 import type { Accord, Difference } from '../network/peers/accord.js'
 import type { Bootstrap } from '../network/peers/bootstrap.js'
 import type { Membership } from '../network/peers/membership.js'
@@ -14,13 +16,14 @@ import type { Role } from '../network/peers/role.js'
 import type { Twin } from '../network/peers/twin.js'
 import type { Uses } from '../network/shared.js'
 
-interface Parts extends Uses<'book' | 'clock' | 'log' | 'transport'> {
+interface Parts extends Uses<'book' | 'clock' | 'gate' | 'log' | 'transport'> {
   accord: Accord
   bootstrap: Bootstrap
   membership: Membership
   peerClocks: PeerClocks
   role: Role
   twin: Twin
+  vetting: Vetting
   onError(error: unknown): void
 }
 
@@ -43,6 +46,8 @@ function describeDifference ({ setting, own, theirs, servers }: Difference): str
 
 /** What is wrong with this node's host or settings. It warns of that, and stops the calls that it would make unsafe. */
 export class Health {
+  /** Its store was last used with an authority, and now it has none. */
+  hasLostAuthority = false
   private readonly routine: Routine
   private logged = new Set<string>()
   private looks = 0
@@ -76,7 +81,7 @@ export class Health {
       warnings.push({ code: isReplicas ? 'replicas' : 'limits', message: describeDifference(difference) + effect })
     }
     if (book.othersUp === 0 && this.isBehindLimits()) warnings.push({ code: 'relay', message: LIMITED })
-    return warnings
+    return [...warnings, ...warningsOfMembers(this.parts, this.hasLostAuthority)]
   }
 
   /** Advice for a client that has no peers, which is a network of one that nobody can join. */
@@ -123,6 +128,8 @@ export class Health {
   private failureToJoin (): string | undefined {
     const { book, bootstrap } = this.parts
     if (book.othersUp > 0) return undefined
+    const isShutOut = [...book.all()].some(({ isClosed }) => isClosed)
+    if (isShutOut) return 'The network is for members only, and does not take this node for one'
     const failures = bootstrap.report().map(report => describeEntrance(report).failure)
     const failure = failures.find(found => found != null && found.code !== 'self')
     return failure == null ? undefined : `A bootstrap address has failed (${failure.message})`
@@ -150,6 +157,9 @@ export class Health {
     if (role.lacksDht && !mayYetServe) {
       faults.push("This node's kad-dht is a client, so the node holds no replicas; " +
         'use drsDht(), give kad-dht clientMode: false, or give drs client: true if that is meant')
+    }
+    if (this.parts.vetting.hasOpenLookups) {
+      faults.push("This node's kad-dht takes strangers into its table, where they can crowd out members; use drsDht()")
     }
     return faults
   }

@@ -31,6 +31,12 @@ export interface DrsInit extends RuleOptions {
   accept?(record: DrsRecord, context: { from: PeerId }): boolean | Promise<boolean>
   /** Stores and returns only records signed by these peers, or under their grants. */
   allowSigners?: Array<PeerId | string>
+  /** Only peers with a certificate of this key, or of one of these, count as servers. */
+  authority?: PeerId | string | Array<PeerId | string>
+  /** From `createCertificate`, or one from each authority. Without it, a node with an authority is a client. */
+  certificate?: Bundle | Bundle[]
+  /** Peers without a certificate cannot even be clients. */
+  membersOnly?: boolean
   /** Further stores that reads consult. What they return is checked like anything else. */
   stores?: Array<Pick<RecordStore, 'get'>>
   /** Keys besides the node's own: they open sealed values, and sign kept-alive records again after a restart. */
@@ -145,6 +151,13 @@ export interface ExportOptions extends StrictOptions {
   key?: KeyInput
 }
 
+export interface ExpelOptions extends OperationOptions {
+  /** The authority's key. The node's own by default. */
+  signer?: PrivateKey
+  /** Also withdraws, for good, every record that the peer has signed or that lies under its own keys. */
+  records?: boolean
+}
+
 /** `unchanged`: it was there already. `stale`: its slot has a newer record. `expired`: it no longer matters. */
 export type ImportOutcome = 'stored' | 'unchanged' | 'stale' | 'expired'
 
@@ -176,6 +189,8 @@ export interface Status {
   leaving?: true
   /** How far this node's clock is ahead of its peers', or if negative behind. Absent until one has answered. */
   clockSkewMs?: number
+  /** Present if the node has an authority. */
+  membership?: MembershipStatus
   /** What is wrong with the node's host or settings. */
   warnings: Warning[]
   /** The addresses that it was given to join through. */
@@ -184,9 +199,24 @@ export interface Status {
   counters: Counters
 }
 
+/** `stranger`: it has shown no certificate of this network. */
+export type MemberState = 'member' | 'expired' | 'expelled' | 'stranger'
+
+export interface MembershipStatus {
+  authorities: PeerId[]
+  membersOnly: boolean
+  /** This node's own. */
+  state: MemberState
+  /** Of its certificates, the one that lasts longest. */
+  certificate?: { authority: PeerId, expires: Date, bundle: Bundle }
+  expelled: PeerId[]
+  /** While an open network adopts the authority: its servers that still count without a certificate. */
+  uncertified: number
+}
+
 export interface Warning {
   /** Stable, though more may be added. With `identity` the node is not ready. */
-  code: 'clock' | 'dht' | 'identity' | 'limits' | 'relay' | 'replicas'
+  code: 'certificate' | 'clock' | 'dht' | 'identity' | 'limits' | 'members' | 'relay' | 'replicas'
   /** For people: what is wrong, and what to do. */
   message: string
 }
@@ -235,6 +265,8 @@ export interface PeerStatus {
   state: 'up' | 'down' | 'banned'
   /** How far its clock is ahead of this node's, if it has been read lately. */
   clockSkewMs?: number
+  /** If this node has an authority. A peer that is no `member` counts only while an open network adopts one. */
+  membership?: { state: MemberState, expires?: Date }
 }
 
 export interface ReplicaStatus {
@@ -300,7 +332,7 @@ export interface Drs extends RecordStore {
 
   /** Signed records for a backup, with deletions and the history of chains. */
   export(options?: ExportOptions): AsyncIterable<Bundle>
-  /** Puts one exported record under its own key. Doing it again changes nothing. */
+  /** Puts one exported record under its own key, or takes an expulsion or a certificate. A repeat changes nothing. */
   import(record: Bundle, options?: StrictOptions): Promise<ImportOutcome>
 
   /** Resolves once the node has joined its network, or is known to be alone. It waits while the node is cut off. */
@@ -311,6 +343,13 @@ export interface Drs extends RecordStore {
   forget(peers?: Array<PeerId | string>, options?: AbortOptions): Promise<PeerId[]>
   /** Asks the other owners whether each of this node's zones would keep its majority without it. */
   canStop(options?: OperationOptions): Promise<boolean>
+
+  /** Expels a peer for good, or publishes what `createExpulsion` made. Resolves once most nearby members have it. */
+  expel(peer: PeerId | string | Bundle, options?: ExpelOptions): Promise<void>
+  /** Gives this node a new certificate, or its first. It keeps the longest of each authority, across restarts too. */
+  certify(certificate: Bundle, options?: AbortOptions): Promise<void>
+  /** Whether the peer is a member now, by `certificate` or by one that it has shown to this node. */
+  isMember(peer: PeerId | string, certificate?: Bundle): Promise<boolean>
 
   status(): Status
   /** The servers that this node has spoken to, nearest first. */

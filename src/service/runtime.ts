@@ -40,10 +40,15 @@ export class Runtime {
     const basics = { clock, counters, limits: verifier.limits, log, pressure, random, signal }
 
     const transport = host.openTransport()
-    const networkInit = { bootstrap: settings.bootstrap, isClient: settings.client === true, replicas }
-    this.network = new Network({ ...basics, transport }, networkInit)
+    this.network = new Network({ ...basics, transport }, {
+      bootstrap: settings.bootstrap,
+      isClient: settings.client === true,
+      replicas,
+      members: settings.members,
+      isDedicated: host.isDedicated === true
+    })
     const { book, bootstrap, channels, dispatcher, membership, offenders, owners, pings, role, router } = this.network
-    const { accord, pauses, peerClocks, twin } = this.network
+    const { accord, gate, notices, pauses, peerClocks, twin } = this.network
     const health = new Health({ ...basics, ...this.network, onError, transport }, network)
     dispatcher.refusalListeners.add(error => {
       counters.refusals++
@@ -60,7 +65,9 @@ export class Runtime {
       book,
       bootstrap,
       channels,
+      gate,
       membership,
+      notices,
       offenders,
       owners,
       pauses,
@@ -82,10 +89,11 @@ export class Runtime {
 
   /** All that needs no other service. */
   async open (): Promise<void> {
-    const { keepAlivePlans, knownPeers, republisher, seats, store } = this.parts
+    const { keepAlivePlans, knownPeers, memberFile, republisher, seats, store } = this.parts
     await store.open()
     await seats.load()
     await knownPeers.load()
+    await memberFile.load()
     await forgetAsNoted(this.parts)
     goOnAloneAfterLastGoodbye(this.parts)
     await keepAlivePlans.load()
@@ -99,6 +107,7 @@ export class Runtime {
     membership.start()
     health.start()
     names.start()
+    this.parts.adoption.start()
     for (const chore of this.chores()) chore.start()
     if (repairs) {
       repair.start()
@@ -114,7 +123,8 @@ export class Runtime {
     this.controller.abort(new DrsError('ERR_NOT_STARTED', 'The node was stopped while the call was under way'))
     const running = [this.network, feeds, keepAlive, repair, handOff, republisher, copyQueue, ...this.chores()]
     await Promise.all(running.map(async part => part.stop()))
-    await Promise.all([knownPeers, this.parts.health, this.parts.names].map(async part => part.stop()))
+    const { adoption, health, names } = this.parts
+    await Promise.all([adoption, knownPeers, health, names].map(async part => part.stop()))
     await seats.saved().catch(this.parts.onError)
     await store.close()
   }

@@ -7,6 +7,7 @@ import { parseKey, toKey, warnOfKey } from '../record/key.js'
 import { signerOf } from '../record/signature.js'
 import { snapshotOf } from '../record/value.js'
 import { advise } from './advice.js'
+import { certify, expel, importStatement, isMember } from './members/calls.js'
 import { isStrictIn } from './operation.js'
 import { forget } from './owners/forget.js'
 import { canStop } from './owners/safety.js'
@@ -30,6 +31,7 @@ import type {
   Dag,
   DeleteOptions,
   Drs,
+  ExpelOptions,
   ExportOptions,
   GetOptions,
   History,
@@ -89,7 +91,7 @@ export class DrsService implements Drs, Startable {
     const { clock, datastore = host.datastore, network } = settings
     this.hooks = { clock, datastore, network, beforeStop: new Set() }
     const statusIfRunning = (): Status | undefined => this.runtime == null ? undefined : this.status()
-    this.telemetry = new Telemetry(host.metrics, clock, statusIfRunning)
+    this.telemetry = new Telemetry(host.metrics, clock, statusIfRunning, settings.members.authorities.size > 0)
   }
 
   get isRunning (): boolean {
@@ -131,6 +133,20 @@ export class DrsService implements Drs, Startable {
       await unlessAborted(Promise.resolve(parts.membership.joining), signal)
       return unlessAborted(canStop(parts), signal)
     })
+  }
+
+  async expel (peer: PeerId | string | Bundle, options: ExpelOptions = {}, ...further: unknown[]): Promise<void> {
+    checkOptions('expel', options, further)
+    const { records, signer = this.host.privateKey } = options
+    return this.run('expel', options, async (parts, { signal }) => expel(parts, peer, { records, signer, signal }))
+  }
+
+  async certify (certificate: Bundle, options: AbortOptions = {}): Promise<void> {
+    await this.run('certify', plainOptionsOf(options), async parts => certify(parts, certificate))
+  }
+
+  async isMember (peer: PeerId | string, certificate?: Bundle): Promise<boolean> {
+    return isMember(this.parts(), peer, certificate)
   }
 
   /** Before the connections close, so that peers are not taken to have failed. */
@@ -286,7 +302,8 @@ export class DrsService implements Drs, Startable {
 
   async import (record: Bundle, options: StrictOptions = {}): Promise<ImportOutcome> {
     checkOptions('import', options)
-    const work: Work<ImportOutcome> = async (parts, operation) => importRecord(parts, record, operation)
+    const work: Work<ImportOutcome> = async (parts, operation) =>
+      importStatement(parts, record, operation.signal) ?? importRecord(parts, record, operation)
     return this.run('import', options, work, writing(record))
   }
 

@@ -6,10 +6,12 @@ import { warnOnce } from '../common/warn.js'
 import { parseAddress } from '../network/peers/contacts.js'
 import { Verifier } from '../record/verifier.js'
 import { checkDrandUrl } from './write/beacon.js'
+import { membersOf } from './members/settings.js'
 import { checkTimeout } from './operation.js'
 import { Policy } from './policy.js'
 import type { DrsInit } from './interface.js'
 import type { Clock } from '../common/clock.js'
+import type { GateInit } from '../network/members/gate.js'
 import type { Multiaddr } from '@multiformats/multiaddr'
 
 export interface Settings extends Omit<DrsInit, 'bootstrap'> {
@@ -19,6 +21,7 @@ export interface Settings extends Omit<DrsInit, 'bootstrap'> {
   clock: Clock
   verifier: Verifier
   policy: Policy
+  members: GateInit
 }
 
 const OPTIONS: Record<keyof DrsInit, true> = {
@@ -30,6 +33,9 @@ const OPTIONS: Record<keyof DrsInit, true> = {
   dht: true,
   accept: true,
   allowSigners: true,
+  authority: true,
+  certificate: true,
+  membersOnly: true,
   stores: true,
   keys: true,
   drandUrl: true,
@@ -80,7 +86,9 @@ export function resolveSettings (init: DrsInit, otherOptions: string[] = []): Se
   checkClock(clock)
   checkTimeout(timeoutMs)
   if (init.drandUrl != null) checkDrandUrl(init.drandUrl)
-  const verifier = new Verifier(init.allowSigners == null ? init : forPrivateNetwork(init))
+  const members = membersOf(init, network)
+  const verifier = new Verifier(init.allowSigners == null && !members.isClosed ? init : forPrivateNetwork(init))
   const policy = new Policy(init, verifier, clock)
-  return { ...init, network, replicas, timeoutMs, bootstrap: bootstrap.map(parseAddress), clock, verifier, policy }
+  const addresses = bootstrap.map(parseAddress)
+  return { ...init, network, replicas, timeoutMs, bootstrap: addresses, clock, verifier, policy, members }
 }

@@ -6,6 +6,8 @@ import type { Clock } from '../common/clock.js'
 import type { Limits } from '../common/limits.js'
 import type { Pressure } from '../common/pressure.js'
 import type { Randomness } from '../common/random.js'
+import type { Gate } from '../network/members/gate.js'
+import type { Notices } from '../network/members/notices.js'
 import type { Accord } from '../network/peers/accord.js'
 import type { Bootstrap } from '../network/peers/bootstrap.js'
 import type { Membership } from '../network/peers/membership.js'
@@ -34,7 +36,9 @@ export interface Shared {
   book: PeerBook
   bootstrap: Bootstrap
   channels: Channels
+  gate: Gate
   membership: Membership
+  notices: Notices
   offenders: Offenders
   owners: Owners
   pauses: Pauses

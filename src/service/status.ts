@@ -1,6 +1,7 @@
 // What a running node says about itself.
 import { nearest } from '../network/routing/keyspace.js'
 import { describeEntrance } from './entrances.js'
+import { membershipOf, membershipOfPeer } from './members/status.js'
 import { countZones } from './owners/safety.js'
 import type { Counters, PeerStatus, Status } from './interface.js'
 import type { PieceParts } from './owners/pieces.js'
@@ -12,7 +13,7 @@ import type { Transport } from '../network/libp2p/transport.js'
 import type { Peer } from '../network/peers/peer-book.js'
 
 interface Parts extends
-  Uses<'accord' | 'bootstrap' | 'health' | 'membership' | 'peerClocks'>,
+  Uses<'accord' | 'bootstrap' | 'gate' | 'health' | 'membership' | 'peerClocks'>,
   Uses<'committer' | 'counters' | 'store' | 'verifier'>,
   PieceParts {
   handOff: HandOff
@@ -59,6 +60,7 @@ export function statusOf (parts: Parts, network: string): Status {
     ...store.isFull() ? { full: true } : {},
     ...book.self.isLeaving ? { leaving: true } : {},
     ...skew.shownMs == null ? {} : { clockSkewMs: skew.shownMs },
+    ...parts.gate.isOn ? { membership: membershipOf(parts) } : {},
     warnings: health.warnings(),
     bootstrap: bootstrap.report().map(describeEntrance),
     counters: { ...counters, recordsChecked: verifier.checked }
@@ -71,17 +73,20 @@ function stateOf ({ book, membership }: Parts): Status['state'] {
   return membership.hasPeers ? 'cut-off' : 'alone'
 }
 
-export function peersOf ({ book, offenders, peerClocks }: Uses<'book' | 'offenders' | 'peerClocks'>): PeerStatus[] {
+export function peersOf (parts: Uses<'book' | 'gate' | 'offenders' | 'peerClocks'>): PeerStatus[] {
+  const { book, gate, offenders, peerClocks } = parts
   const stateOfPeer = (peer: Peer): PeerStatus['state'] => {
     if (offenders.isBanned(peer)) return 'banned'
     return peer.state === 'up' ? 'up' : 'down'
   }
-  const servers = book.known.filter(({ state }) => state !== 'client')
+  // One whose certificate has ended is a client, but the operator must see why it has stopped serving.
+  const servers = book.known.filter(peer => peer.state !== 'client' || gate.statusOf(peer) === 'expired')
   return nearest(book.self, servers, Infinity).map(peer => {
     const { id: peerId, addresses, position } = peer
     const status: PeerStatus = { peerId, addresses: [...addresses], position, state: stateOfPeer(peer) }
     const aheadMs = peerClocks.aheadOf(peer)
     if (aheadMs != null) status.clockSkewMs = 0 - aheadMs
+    if (gate.isOn) status.membership = membershipOfPeer(gate, peer)
     return status
   })
 }

@@ -11,7 +11,12 @@ export class Telemetry {
   private readonly errors?: CounterGroup
   private readonly refusals?: CounterGroup
 
-  constructor (metrics: Metrics | undefined, private readonly clock: Clock, status: () => Status | undefined) {
+  constructor (
+    metrics: Metrics | undefined,
+    private readonly clock: Clock,
+    status: () => Status | undefined,
+    hasAuthority: boolean
+  ) {
     if (metrics == null) return
     this.durations = metrics.registerHistogramGroup('drs_operation_seconds', {
       label: 'operation',
@@ -46,6 +51,11 @@ export class Telemetry {
     gauge('drs_warnings', 'Faults of the host or the settings that the status lists', ({ warnings }) => warnings.length)
     gauge('drs_clock_skew_seconds', "How far the clock is ahead of the peers'", now => (now.clockSkewMs ?? 0) / 1_000)
     gauge('drs_store_writable', '0 from a failed write to disk until one succeeds', ({ writable }) => Number(writable))
+    if (!hasAuthority) return
+    const endOf = ({ membership }: Status): number => (membership?.certificate?.expires.getTime() ?? 0) / 1_000
+    gauge('drs_member', '1 while this node is a member', ({ membership }) => Number(membership?.state === 'member'))
+    gauge('drs_certificate_expiry_timestamp_seconds', "When this node's certificate ends, or 0 if it has none", endOf)
+    gauge('drs_expelled_peers', 'Peers that have been expelled', ({ membership }) => membership?.expelled.length ?? 0)
   }
 
   refused ({ code }: DrsError): void {

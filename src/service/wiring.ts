@@ -1,4 +1,6 @@
 // Builds the parts of the service, each after those that it uses.
+import { Adoption } from './members/adoption.js'
+import { MemberFile } from './members/member-file.js'
 import { Names } from './names.js'
 import { Canvass } from './owners/canvass.js'
 import { CatchUp } from './owners/catch-up.js'
@@ -74,6 +76,9 @@ export interface Jobs {
   catchUp: CatchUp
   retirement: Retirement
   tenure: Tenure
+
+  memberFile: MemberFile
+  adoption: Adoption
 }
 
 export function buildParts (shared: Shared, dispatcher: Dispatcher, settings: Settings): Jobs {
@@ -116,6 +121,8 @@ export function buildParts (shared: Shared, dispatcher: Dispatcher, settings: Se
   dispatcher.handle('canvass', canvassHandler({ ...owning, catchUp }))
   dispatcher.handle('vote', voteHandler(owning))
 
+  const memberFile = new MemberFile(shared, settings)
+
   return {
     names: new Names(shared),
     publisher,
@@ -139,6 +146,8 @@ export function buildParts (shared: Shared, dispatcher: Dispatcher, settings: Se
     succession: new Succession({ ...owning, catchUp }),
     catchUp,
     retirement,
-    tenure: new Tenure({ ...owning, handOff, retirement })
+    tenure: new Tenure({ ...owning, handOff, retirement }),
+    memberFile,
+    adoption: new Adoption({ ...shared, memberFile, seats })
   }
 }

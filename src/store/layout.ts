@@ -24,6 +24,8 @@ export const KNOWN_PEERS = '/drs/n/'
 export const NAMES = '/drs/t/'
 export const REPLICAS = '/drs/c/'
 export const SEATS = '/drs/z/'
+export const MEMBER = '/drs/i/'
+export const EXPULSIONS = '/drs/e/'
 export const FORGOTTEN = '/drs/s/forgotten'
 export const REPUBLISHED = '/drs/s/republished'
 

@@ -43,6 +43,7 @@ export class SimulatedTransport implements Interface.Transport {
   /** libp2p's peer store. */
   private readonly knownSites = new Map<string, Site>()
   private readonly listeners = new Set<Partial<Interface.TransportListener>>()
+  private admitsToLookups?: (peer: PeerId) => boolean
   private onStream?: (stream: Interface.ByteStream, from: PeerId) => void
 
   constructor (private readonly init: TransportInit) {
@@ -157,6 +158,16 @@ export class SimulatedTransport implements Interface.Transport {
 
   lookUp (key: Uint8Array, signal: AbortSignal): AsyncIterable<Interface.LookupEvent> {
     return this.dht.lookUp(key, signal)
+  }
+
+  limitLookups (admits: (peer: PeerId) => boolean): boolean {
+    this.admitsToLookups = admits
+    return true
+  }
+
+  addToLookups (peer: PeerId): void {
+    const other = this.connections.get(peer.toString())?.[0].far.owner
+    if (other != null) this.offerToLookups(other)
   }
 
   async dropFromLookups (peer: PeerId): Promise<void> {
@@ -277,11 +288,14 @@ export class SimulatedTransport implements Interface.Transport {
   }
 
   private onIdentified (peer: SimulatedTransport, speaksOurProtocol: boolean): void {
-    if (peer.answersLookups()) {
-      this.knownSites.set(peer.contact.name, peer.site)
-      this.dht.table.set(peer.contact.name, peer.contact)
-    }
+    this.offerToLookups(peer)
     this.listeners.forEach(listener => listener.onIdentified?.(peer.peerId, speaksOurProtocol))
+  }
+
+  private offerToLookups (peer: SimulatedTransport): void {
+    if (!peer.answersLookups()) return
+    this.knownSites.set(peer.contact.name, peer.site)
+    if (this.admitsToLookups?.(peer.peerId) !== false) this.dht.table.set(peer.contact.name, peer.contact)
   }
 
   private onClosed (connection: Connection): void {

@@ -7,7 +7,7 @@ import { companionsOf } from './companions.js'
 import { fillTableOnFirstQuery } from './first-query.js'
 import { protocolOf } from './host.js'
 import { dhtProtocolOf } from './kad-dht.js'
-import type { ContentRouting, PeerRouting } from '@libp2p/interface'
+import type { ContentRouting, PeerInfo, PeerRouting } from '@libp2p/interface'
 import type { KadDHT, KadDHTComponents, KadDHTInit } from '@libp2p/kad-dht'
 
 export interface DrsDhtInit extends KadDHTInit {
@@ -25,23 +25,26 @@ export function drsDht (init: DrsDhtInit = {}): (components: KadDHTComponents) =
   checkOptions('drsDht', init)
   const { network = DEFAULT_NETWORK, ...given } = init
   checkNetworkName(network)
-  const create = kadDHT({
+  // The default drops private and loopback addresses.
+  const mapper = given.peerInfoMapper ?? passthroughMapper
+  const options: KadDHTInit = {
     ...given,
     protocol: given.protocol ?? dhtProtocolOf(network),
     // Left to itself, it would serve only on a public address.
     clientMode: given.clientMode ?? false,
-    // The default drops private and loopback addresses.
-    peerInfoMapper: given.peerInfoMapper ?? passthroughMapper,
     // Otherwise every query waits for the first self-query, and for ever on an empty table.
     allowQueryWithZeroPeers: given.allowQueryWithZeroPeers ?? true,
     // A server makes the first one as it joins, and a client before its first query.
     initialQuerySelfInterval: given.initialQuerySelfInterval ?? NETWORK.regionFreshMs
-  })
+  }
 
   return components => {
-    const dht = create(components) as KadDHT & Routers
-    fillTableOnFirstQuery(dht, components, protocolOf(network))
     const companions = companionsOf(components)
+    // kad-dht neither takes into its table nor names a peer that has no addresses.
+    const peerInfoMapper = (peer: PeerInfo): PeerInfo =>
+      companions.admitsToLookups?.(peer.id) === false ? { id: peer.id, multiaddrs: [] } : mapper(peer)
+    const dht = kadDHT({ ...options, peerInfoMapper })(components) as KadDHT & Routers
+    fillTableOnFirstQuery(dht, components, protocolOf(network))
     companions.hasDht = true
     const isReplaced = (): boolean => companions.hasRouting === true
     const beforeStart = async (): Promise<void> => {

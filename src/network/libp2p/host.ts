@@ -26,6 +26,8 @@ export interface Host {
   random: Randomness
   /** Its records or its identity end with its process, so it leaves when it stops. */
   isTransient: boolean
+  /** It runs nothing but the store. */
+  isDedicated?: boolean
   /** Only peers that have its pre-shared key can connect. */
   isPrivate?: boolean
   /** Called at each start, since a libp2p node may build its kad-dht after this service. */

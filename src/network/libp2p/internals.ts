@@ -12,6 +12,7 @@
 //   libp2p    Listeners hand each new socket to `upgradeInbound` of the component upgrader, looked up at each call.
 //   kad-dht   `protocol` is its protocol ID.
 //   kad-dht   `routingTable.remove` takes a peer out of the table.
+//   kad-dht   `onPeerConnect` offers a peer to the table.
 //   kad-dht   The tags that it gives to peers by itself start with kad-, but for keep-alive-kad-dht.
 //
 // Relied on elsewhere:
@@ -30,7 +31,7 @@
 //   Noise     Its secured connection has a `decoder.lengthDecoder` (the same).
 //   Yamux     It hands each window update to its connection's `send` alone, as one array of 12 bytes (the same).
 import { messageOf } from '../../common/errors.js'
-import type { ConnectionGater, PeerId } from '@libp2p/interface'
+import type { ConnectionGater, PeerId, PeerInfo } from '@libp2p/interface'
 
 export function serviceIn (components: object, key: string): unknown {
   try {
@@ -109,6 +110,11 @@ export function isDhtTag (name: string): boolean {
 export function protocolOfDht (dht: object): string | undefined {
   const { protocol } = dht as { protocol?: unknown }
   return typeof protocol === 'string' ? protocol : undefined
+}
+
+/** Does nothing in a kad-dht whose insides have changed. */
+export async function offerToRoutingTable (dht: object, peer: PeerInfo): Promise<void> {
+  await (dht as { onPeerConnect?(peer: PeerInfo): Promise<void> }).onPeerConnect?.(peer)
 }
 
 /** Does nothing in a kad-dht whose insides have changed. */

@@ -1,6 +1,7 @@
 import { CONNECTIONS, NETWORK } from '../../common/defaults.js'
 import { hasCode } from '../../common/errors.js'
 import { unlessAborted } from '../../common/tasks.js'
+import { companionsOf } from './companions.js'
 import { diagnose } from './diagnosis.js'
 import { Dialler, isUnlimited } from './dialler.js'
 import {
@@ -9,6 +10,7 @@ import {
   hasPreSharedKey,
   isDhtTag,
   isDialOfSelf,
+  offerToRoutingTable,
   protocolOfDht,
   removeFromRoutingTable,
   watchArrivals
@@ -192,6 +194,17 @@ export class Libp2pTransport implements Transport {
 
   lookUp (key: Uint8Array, signal: AbortSignal): AsyncIterable<LookupEvent> {
     return lookUpIn(this.dht, key, signal)
+  }
+
+  limitLookups (admits: (peer: PeerId) => boolean): boolean {
+    const companions = companionsOf(this.components)
+    companions.admitsToLookups = admits
+    return companions.hasDht === true
+  }
+
+  addToLookups (id: PeerId, multiaddrs: Multiaddr[]): void {
+    // It fails only while kad-dht is stopped.
+    offerToRoutingTable(this.dht, { id, multiaddrs }).catch(() => {})
   }
 
   async dropFromLookups (peer: PeerId): Promise<void> {

@@ -79,6 +79,10 @@ export interface Transport {
   lookupProtocol(): string | undefined
   /** Walks towards the peers nearest to the SHA-256 of `key`. */
   lookUp(key: Uint8Array, signal: AbortSignal): AsyncIterable<LookupEvent>
+  /** From now on lookups start only at such peers, and this node names no others. False if its kad-dht cannot. */
+  limitLookups(admits: (peer: PeerId) => boolean): boolean
+  /** For a peer that `limitLookups` kept out when it connected. */
+  addToLookups(peer: PeerId, addresses: Multiaddr[]): void
   /** Keeps a peer out of lookups until it next connects. */
   dropFromLookups(peer: PeerId): Promise<void>
 

@@ -29,9 +29,10 @@ interface Entrance {
 }
 
 /** Why a bootstrap address gives no way in. */
-export type BootstrapFailure = DialFailure | 'self' | 'twin' | 'limited' | 'other-network' | 'no-server'
+export type BootstrapFailure =
+  DialFailure | 'self' | 'twin' | 'limited' | 'other-network' | 'no-server' | 'no-member' | 'members-only'
 
-interface Parts extends Uses<'book' | 'clock' | 'log' | 'random' | 'signal' | 'transport'> {
+interface Parts extends Uses<'book' | 'clock' | 'gate' | 'log' | 'random' | 'signal' | 'transport'> {
   pings: Pings
   twin: Twin
 }
@@ -104,6 +105,8 @@ export class Bootstrap {
     if (failure != null || peer == null) return failure
     if (peer.isBehindLimit) return 'limited'
     if (peer.state !== 'client') return 'silent'
+    if (peer.isClosed) return 'members-only'
+    if (!this.parts.gate.admits(peer)) return 'no-member'
     return peer.terms == null && !peer.isReleased ? 'other-network' : 'no-server'
   }
 
@@ -132,13 +135,13 @@ export class Bootstrap {
   }
 
   private async meet (entrance: Entrance, address: Multiaddr): Promise<Peer | undefined> {
-    const { book, clock, log, pings, signal: stopped, transport } = this.parts
+    const { book, clock, gate, log, pings, signal: stopped, transport } = this.parts
     // A server that is full makes room within moments, and a newcomer has nobody else to turn to.
     const mayBeFull = (error: unknown): boolean => entrance.failures === 0 && book.othersUp === 0 && isTurnedAway(error)
     try {
       const id = await withTimeout(clock, NETWORK.dialTimeoutMs, stopped, async signal =>
         insist(this.parts, async () => transport.meet(address, signal), mayBeFull, signal))
-      const peer = book.add(nameOf(id))
+      const peer = gate.enter(nameOf(id))
       await (peer === book.self ? this.lookForTwin(address) : pings.ping(peer))
       return peer
     } catch (error) {

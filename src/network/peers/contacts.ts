@@ -8,9 +8,8 @@ import { sha256Hex } from '../../common/platform.js'
 import { malformed } from '../wire/message.js'
 import { addresses as addressList, tidyAddresses } from '../wire/shapes.js'
 import { nameOf, pointOf } from './peer-book.js'
-import type { Peer, PeerBook } from './peer-book.js'
+import type { Peer, PeerBook, PeerName } from './peer-book.js'
 import type { Contact } from '../wire/shapes.js'
-import type { PeerId } from '@libp2p/interface'
 import type { Multiaddr } from '@multiformats/multiaddr'
 
 export function parseAddress (address: string | Multiaddr): Multiaddr {
@@ -45,15 +44,17 @@ export function enterContacts (contacts: Contact[], book: PeerBook, namedBy?: Pe
   return peers.filter(peer => peer !== book.self && peer.state !== 'up')
 }
 
-export function enterContact ([id, addresses]: Contact, book: PeerBook, namedBy?: Peer): Peer {
-  const peer = book.find(pointOf({ position: sha256Hex(id) })) ?? book.add(nameOf(readPeerId(id)), namedBy)
+export function enterContact (contact: Contact, book: PeerBook, namedBy?: Peer): Peer {
+  const [id, addresses] = contact
+  const peer = book.find(pointOf({ position: sha256Hex(id) })) ?? book.add(nameOfContact(contact), namedBy)
+  if (peer.state === 'unproven') book.setState(peer, 'rumoured')
   if (peer !== book.self && peer.state !== 'up') addAddresses(peer, addressList.read(addresses, 'addresses'))
   return peer
 }
 
-function readPeerId (multihash: Uint8Array): PeerId {
+export function nameOfContact ([multihash]: Contact): PeerName {
   try {
-    return peerIdFromMultihash(Digest.decode(multihash))
+    return nameOf(peerIdFromMultihash(Digest.decode(multihash)))
   } catch {
     throw malformed('peers')
   }

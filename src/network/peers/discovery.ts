@@ -4,7 +4,7 @@ import type { Pings } from './pings.js'
 import type { Uses } from '../shared.js'
 import type { PeerId } from '@libp2p/interface'
 
-interface Parts extends Uses<'book' | 'clock' | 'log' | 'transport'> {
+interface Parts extends Uses<'book' | 'clock' | 'gate' | 'log' | 'transport'> {
   pings: Pings
 }
 
@@ -40,7 +40,7 @@ export class Discovery {
   }
 
   tryWaitingPeers (): void {
-    const { book, clock, pings } = this.parts
+    const { book, clock, gate, pings } = this.parts
     if (book.othersUp > 0) this.waiting.length = 0
     if (elapsedMs(clock, this.periodBegan) >= PERIOD_MS) {
       this.periodBegan = clock.now()
@@ -48,7 +48,7 @@ export class Discovery {
     }
     for (const id of this.waiting.splice(0, TRIES_A_PERIOD - this.tries)) {
       this.tries++
-      void pings.ping(book.add(nameOf(id)))
+      void pings.ping(gate.enter(nameOf(id)))
     }
   }
 }

@@ -21,7 +21,7 @@ import type { Lookups } from '../routing/lookups.js'
 import type { Uses } from '../shared.js'
 import type { PeerId } from '@libp2p/interface'
 
-interface Parts extends Uses<'book' | 'clock' | 'log' | 'signal' | 'transport'> {
+interface Parts extends Uses<'book' | 'clock' | 'gate' | 'log' | 'signal' | 'transport'> {
   accord: Accord
   bootstrap: Bootstrap
   guides: Guides
@@ -33,6 +33,8 @@ interface Parts extends Uses<'book' | 'clock' | 'log' | 'signal' | 'transport'> 
   rollCall: RollCall
   survey: Survey
   twin: Twin
+  /** Further work for each round of upkeep. */
+  rounds: Array<{ run(): void }>
 }
 
 // Gathers the changes of a moment into one round of upkeep.
@@ -64,7 +66,9 @@ export class Membership {
 
   /** Whether this node has been given peers or has met any, so that finding none means being cut off. */
   get hasPeers (): boolean {
-    const { book, bootstrap, twin } = this.parts
+    const { book, bootstrap, gate, twin } = this.parts
+    // Only a member can be a network of one.
+    if (!gate.admits(book.self)) return true
     // The servers that a client knew may all have left, itself too, and handed over to others that it has not met.
     const isBereft = !book.isServer && (book.departures.size > 0 || book.self.isLeaving)
     return !bootstrap.isEmpty || book.known.length > 0 || isBereft || twin.address != null
@@ -149,6 +153,7 @@ export class Membership {
     pings.nextRound()
     this.discovery.tryWaitingPeers()
     void Promise.all([...bootstrap.dialDue(), ...survey.ask()])
+    for (const round of this.parts.rounds) round.run()
     rollCall.run()
     peerClocks.run()
     accord.review()
@@ -250,9 +255,9 @@ export class Membership {
   }
 
   private onIdentified (id: PeerId, speaksOurProtocol: boolean): void {
-    const { book, pings } = this.parts
+    const { book, gate, pings } = this.parts
     const name = nameOf(id)
-    if (speaksOurProtocol) return void pings.ping(book.add(name))
+    if (speaksOurProtocol) return void pings.ping(gate.enter(name))
     const peer = book.find(name)
     if (peer != null) book.setState(peer, 'client')
   }

@@ -12,8 +12,11 @@ export interface PeerName extends Point {
   id: PeerId
 }
 
-/** `rumoured`: others have named it. `client`: it answers, but holds no replicas or does not speak our protocol. */
-export type PeerState = 'rumoured' | 'up' | 'down' | 'client'
+/**
+ * `rumoured`: others have named it. `unproven`: the same in a network with an authority, but no member has.
+ * `client`: it answers, but holds no replicas, is no member, or does not speak our protocol.
+ */
+export type PeerState = 'rumoured' | 'unproven' | 'up' | 'down' | 'client'
 
 /**
  * How long it has not served. `lasting`: more than a moment. `overdue`: it has lost its place (`awayMs`).
@@ -42,6 +45,8 @@ export interface Peer extends PeerName {
   isRefusing: boolean
   /** The last dial led only to a relay's limited connection. */
   isBehindLimit: boolean
+  /** It has refused this node for not being a member. */
+  isClosed: boolean
   /** One end has closed their connection as idle, and this node has asked nothing of it since. */
   isResting: boolean
   /** It has been up in this run or is on a roster, so it stays an owner for a while when it is away. */
@@ -93,7 +98,8 @@ export function oldestOrigin (holders: Array<{ origin: number }>): number {
 }
 
 function familiarityOf ({ state, isKnown }: Peer): number {
-  return state === 'up' ? 2 : Number(isKnown)
+  if (state === 'up') return 3
+  return isKnown ? 2 : Number(state === 'rumoured')
 }
 
 /** The peers that lookups and hints have revealed, and whether each lives: kad-dht keeps the dead. */
@@ -107,6 +113,8 @@ export class PeerBook {
   evictions = 0
   /** When each of the last peers to leave or be forgotten did, by position, oldest first. */
   readonly departures = new Map<string, number>()
+  /** The positions of the peers that are never to serve again. */
+  readonly expelled = new Set<string>()
   private readonly peers = new Map<string, Peer>()
   private cached?: Lists
 
@@ -175,12 +183,12 @@ export class PeerBook {
   }
 
   /** Adds a rumour, unless the peer is in the book. */
-  add (name: PeerName, namedBy?: Peer): Peer {
+  add (name: PeerName, namedBy?: Peer, state: 'rumoured' | 'unproven' = 'rumoured'): Peer {
     let peer = this.find(name)
     if (peer == null) {
       if (this.peers.size >= NETWORK.maxKnownPeers) this.evict()
-      peer = this.newPeer(name, 'rumoured', namedBy)
-      if (this.departures.has(peer.position)) peer.absence = 'lost'
+      peer = this.newPeer(name, this.expelled.has(name.position) ? 'client' : state, namedBy)
+      if (this.isGone(peer)) peer.absence = 'lost'
       this.peers.set(peer.position, peer)
       this.changed()
     }
@@ -196,7 +204,7 @@ export class PeerBook {
     if (state === 'up') {
       Object.assign(peer, { isKnown: true, hasPlace: true, isRefusing: false, isBehindLimit: false, absence: 'none' })
       this.departures.delete(peer.position)
-    } else if (peer.absence === 'none' && peer !== this.self) {
+    } else if (state !== 'rumoured' && peer.absence === 'none' && peer !== this.self) {
       peer.absence = 'brief'
       peer.awaySince = peer.since
     }
@@ -224,6 +232,23 @@ export class PeerBook {
     if (this.departures.size > NETWORK.rememberedDepartures) this.departures.delete(oldest)
     const peer = this.peers.get(position)
     if (peer != null) this.update(peer, { isKnown: false, hasPlace: false, absence: 'lost' })
+  }
+
+  /** Like a departure, but for good. */
+  expel (point: Point): void {
+    this.expelled.add(point.position)
+    const peer = this.peers.get(point.position)
+    if (peer == null) return
+    Object.assign(peer, { absence: 'lost', state: 'client', since: this.clock.now() })
+    // One that this node has never seen serve may have been its only way in, and does not leave it alone by going.
+    if (peer.isKnown) this.noteDeparture(peer)
+    Object.assign(peer, { isKnown: false, hasPlace: false })
+    this.announce(peer)
+  }
+
+  /** Whether it has left, been forgotten or been expelled. */
+  isGone ({ position }: Pick<Point, 'position'>): boolean {
+    return this.departures.has(position) || this.expelled.has(position)
   }
 
   forget (peer: Peer): void {
@@ -257,6 +282,7 @@ export class PeerBook {
       missedAt: 0,
       isRefusing: false,
       isBehindLimit: false,
+      isClosed: false,
       isResting: false,
       hasPlace: false,
       disk: undefined,

@@ -1,5 +1,6 @@
 import { elapsedMs } from '../../common/clock.js'
 import { NETWORK } from '../../common/defaults.js'
+import { Leads } from '../members/leads.js'
 import { nearest, sumOf, sumOfNearest } from '../routing/keyspace.js'
 import { UNFOUNDED } from '../routing/stamp.js'
 import { writeRequest } from '../wire/requests.js'
@@ -13,7 +14,7 @@ import type { Introduction, ReplyOf, RequestOf } from '../wire/requests.js'
 import type { Contact } from '../wire/shapes.js'
 import type { Multiaddr } from '@multiformats/multiaddr'
 
-interface Parts extends Uses<'book' | 'clock' | 'log' | 'transport'> {
+interface Parts extends Uses<'book' | 'clock' | 'gate' | 'log' | 'transport'> {
   channels: Channels
 }
 
@@ -35,8 +36,11 @@ export class Pings {
   private readonly pending = new Map<Peer, Promise<void>>()
   private asksAboutTheirs = false
   private hasLeft = false
+  private readonly leads: Leads
 
-  constructor (private readonly parts: Parts) {}
+  constructor (private readonly parts: Parts) {
+    this.leads = new Leads(parts, async peer => this.ping(peer))
+  }
 
   get underWay (): number {
     return this.pending.size
@@ -80,18 +84,13 @@ export class Pings {
 
   /** A new ping, which asks who is around `near`. */
   async send (peer: Peer, near = this.topicFor(peer)): Promise<void> {
-    const { channels, clock, log } = this.parts
+    const { channels, clock, gate, log } = this.parts
     const sentAt = clock.now()
     try {
       const request = { near: near.position, sum: this.sumKnownAround(near), ...this.introduction() }
       const reply = await channels.request(peer, writeRequest('ping', request))
-      this.takeIntroduction(peer, reply)
-      this.listeners.forEach(listener => listener.onAnswer?.(peer, reply, sentAt))
-      if (reply.peers != null) {
-        this.takeHints(peer, reply.peers)
-        this.listeners.forEach(listener => listener.onHints?.())
-      }
-      if (near === peer) this.listeners.forEach(listener => listener.onSurroundings?.(peer))
+      if (gate.admits(peer)) this.takeReply(peer, reply, near, sentAt)
+      else await this.leads.follow(reply.peers ?? [])
     } catch (error) {
       peer.missedAt = sentAt
       log.trace('no answer from %p - %e', peer.id, error)
@@ -112,9 +111,10 @@ export class Pings {
   }
 
   answer (request: RequestOf<'ping'>, caller: PeerName): ReplyOf<'ping'> {
-    const { book, clock } = this.parts
+    const { book, clock, gate } = this.parts
     const { server, addresses = [], near, sum = 0 } = request
-    const isServer = server === true && addresses.length > 0
+    const isAdmitted = gate.admits(caller)
+    const isServer = isAdmitted && server === true && addresses.length > 0
     const peer = isServer ? book.add(caller) : book.find(caller)
     // Either it has moved, or two nodes have its identity. It can find out which.
     const hasMoved = peer?.state === 'up' && addresses.length > 0 && !areSame(peer.addresses, addresses)
@@ -122,12 +122,22 @@ export class Pings {
     if (peer != null && peer !== book.self) {
       peer.heardAt = clock.now()
       book.setState(peer, isServer ? 'up' : 'client')
-      this.takeIntroduction(peer, request)
+      if (isAdmitted) this.takeIntroduction(peer, request)
     }
     const point = near == null ? undefined : pointOf({ position: near })
     const isNews = point != null && this.sumAround(point) !== sum
     const time = Math.max(0, Math.floor(clock.now()))
     return { peers: isNews ? this.around(point).map(contactOf) : undefined, time, formerly, ...this.introduction() }
+  }
+
+  private takeReply (peer: Peer, reply: ReplyOf<'ping'>, near: Point, sentAt: number): void {
+    this.takeIntroduction(peer, reply)
+    this.listeners.forEach(listener => listener.onAnswer?.(peer, reply, sentAt))
+    if (reply.peers != null) {
+      this.takeHints(peer, reply.peers)
+      this.listeners.forEach(listener => listener.onHints?.())
+    }
+    if (near === peer) this.listeners.forEach(listener => listener.onSurroundings?.(peer))
   }
 
   private topicFor (peer: Peer): Point {
@@ -154,10 +164,10 @@ export class Pings {
   }
 
   private takeIntroduction (peer: Peer, introduction: Introduction): void {
-    const { book } = this.parts
+    const { book, gate } = this.parts
     const { addresses = [], disk, origin = UNFOUNDED, leaving = false, left, terms } = introduction
     if (addresses.length > 0) peer.addresses = addresses
-    book.update(peer, { disk, origin, isReleased: disk == null, isLeaving: leaving })
+    book.update(peer, { disk, origin, isReleased: disk == null, isLeaving: leaving || gate.isLeaving(peer) })
     if (left === true) book.noteDeparture(peer)
     const isNews = terms?.replicas !== peer.terms?.replicas || terms?.isGiven !== peer.terms?.isGiven
     peer.terms = terms
@@ -165,8 +175,10 @@ export class Pings {
   }
 
   private introduction (): Introduction {
-    const { isServer, self: { addresses, disk, origin, isLeaving, terms } } = this.parts.book
+    const { book: { isServer, self: { addresses, disk, origin, isLeaving, terms } }, gate } = this.parts
     const [leaving, left] = [isLeaving || undefined, this.hasLeft || undefined]
-    return { server: isServer, addresses, disk, origin, leaving, left, terms }
+    const certificates = gate.isOn ? gate.credentials.all.map(({ packed }) => packed) : undefined
+    const expelled = gate.expulsions.digest
+    return { server: isServer, addresses, disk, origin, leaving, left, terms, certificates, expelled }
   }
 }

@@ -4,7 +4,7 @@ import type { Reachability } from './reachability.js'
 import type { Twin } from './twin.js'
 import type { Uses } from '../shared.js'
 
-interface Parts extends Uses<'book' | 'transport'> {
+interface Parts extends Uses<'book' | 'gate' | 'transport'> {
   pings: Pings
   reachability: Reachability
   twin: Twin
@@ -23,7 +23,8 @@ export class Role {
 
   /** Whether it is a client by choice, so that it has no neighbours to find. */
   get willNotServe (): boolean {
-    return !this.parts.book.isServer && (this.isAlwaysClient || !this.parts.transport.answersLookups())
+    const { book, gate, transport } = this.parts
+    return !book.isServer && (this.isAlwaysClient || !transport.answersLookups() || !gate.admits(book.self))
   }
 
   /** Whether all that keeps it from trying to serve is that its kad-dht is a client. */
@@ -63,7 +64,8 @@ export class Role {
   }
 
   private couldServe (): boolean {
-    const { book: { self }, transport, twin } = this.parts
-    return !this.isAlwaysClient && self.addresses.length > 0 && transport.answersLookups() && twin.address == null
+    const { book: { self }, gate, transport, twin } = this.parts
+    const isAble = self.addresses.length > 0 && transport.answersLookups() && twin.address == null
+    return !this.isAlwaysClient && isAble && gate.admits(self)
   }
 }

@@ -8,6 +8,7 @@ import type { PeerName } from './peer-book.js'
 /** What the connections to one peer are used for. */
 export interface Use {
   readonly peer: PeerName
+  readonly connectedAt: number
   /** When it connected, or when a request other than a ping was last answered, in either direction. */
   usedAt: number
   /** Whether there has been such a request. */
@@ -30,10 +31,16 @@ export class Usage {
     return [...this.uses.values()].sort((a, b) => a.usedAt - b.usedAt)
   }
 
+  oldestFirst (): Use[] {
+    return [...this.uses.values()]
+  }
+
   /** A further connection keeps the peer's record, but counts as new. */
   onConnected (peer: PeerName): Use {
-    const use = this.uses.get(peer.position) ?? { peer, usedAt: 0, wasUsed: false, underWay: 0, watches: new Map() }
-    use.usedAt = this.parts.clock.now()
+    const now = this.parts.clock.now()
+    const use = this.uses.get(peer.position) ??
+      { peer, connectedAt: now, usedAt: now, wasUsed: false, underWay: 0, watches: new Map() }
+    use.usedAt = now
     this.uses.set(peer.position, use)
     return use
   }

@@ -21,7 +21,7 @@ export interface Target extends Point {
 /** `doubtful`: enough to go on with, since replies name any replicas that were missed, but worth a lookup later. */
 export type Knowledge = 'sure' | 'doubtful' | 'none'
 
-interface Parts extends Uses<'book' | 'clock' | 'counters' | 'log' | 'signal' | 'transport'> {
+interface Parts extends Uses<'book' | 'clock' | 'counters' | 'gate' | 'log' | 'signal' | 'transport'> {
   channels: Channels
   guides: Guides
   pings: Pings
@@ -118,10 +118,12 @@ export class Lookups {
   }
 
   private note (event: LookupEvent, progress: LookupProgress): void {
-    const { book, counters, pings } = this.parts
+    const { book, counters, gate, pings } = this.parts
     if (event.type === 'asked') return void counters.lookupRequests++
-    const from = book.add(nameOf(event.from))
-    if (event.type === 'answered') return progress.noteAnswer(from, event.closer)
+    const from = gate.enter(nameOf(event.from))
+    // One that is rumoured has been named by a member.
+    const isBelieved = from.state === 'rumoured' || gate.admits(from)
+    if (event.type === 'answered') return isBelieved ? progress.noteAnswer(from, event.closer) : undefined
     progress.noteFailure(from)
     if (from.state !== 'down' && from !== book.self) void pings.ping(from)
   }

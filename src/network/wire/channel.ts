@@ -29,6 +29,7 @@ export interface ChannelHost {
 /** Numbers run across all of a node's channels, so that one encoding serves a whole replica set. */
 export interface EncodedRequest {
   number: number
+  op?: unknown
   bytes: Uint8Array
   lane: Lane
   outcome?: Waiting['outcome']

@@ -27,8 +27,15 @@ export interface ChannelListener {
   onPush?(peer: Peer, message: Message): void
 }
 
-type Parts =
-  Uses<'book' | 'clock' | 'counters' | 'limits' | 'log' | 'offenders' | 'random' | 'signal' | 'transport' | 'usage'>
+/** Sees each answer before the book or the caller does. It throws for one that must not count. */
+export interface Screen {
+  checkReply(peer: Peer, op: unknown, reply: Message): Promise<void> | undefined
+  checkRefusal(peer: Peer, op: unknown, refusal: Refusal): Promise<void> | undefined
+}
+
+interface Parts extends
+  Uses<'book' | 'clock' | 'counters' | 'gate' | 'limits' | 'log'>,
+  Uses<'offenders' | 'random' | 'signal' | 'transport' | 'usage'> {}
 
 // A server may have hundreds of channels, which are too many to go through at every tick.
 const SWEEP_INTERVAL_MS = 5_000
@@ -37,6 +44,8 @@ const SWEEP_INTERVAL_MS = 5_000
 export class Channels {
   readonly listeners = new Set<ChannelListener>()
   readonly strain: Strain
+  /** Set in a network with an authority. */
+  screen?: Screen
   private readonly channels = new Map<Peer, { channel: Channel, usedAt: number }>()
   private readonly losses = new WeakMap<Peer, number>()
   private readonly busy = new Map<Channel, Peer>()
@@ -69,12 +78,12 @@ export class Channels {
     const { maxFrameBytes } = this.parts.limits
     const number = this.nextNumber++
     const bytes = encodeMessage(Object.assign({ n: number }, request, moreFields), maxFrameBytes)
-    return { number, bytes, lane: laneOf(request), outcome: undefined }
+    return { number, op: request.op, bytes, lane: laneOf(request), outcome: undefined }
   }
 
   /** Resolves with the reply as it came. */
   async send (peer: Peer, request: EncodedRequest, signal?: AbortSignal): Promise<Message> {
-    const { book, clock, counters, offenders, signal: stopped } = this.parts
+    const { book, clock, counters, gate, offenders, signal: stopped } = this.parts
     stopped.throwIfAborted()
     const wasUp = peer.state === 'up'
     const wasResting = peer.isResting
@@ -88,14 +97,22 @@ export class Channels {
     this.busy.set(channel, peer)
     this.ticker.soon(NETWORK.tickMs)
     counters.requestsSent++
+    // Peers that are no servers answer that request too.
+    const showsRole = request.op !== 'expulsions'
     try {
       const reply = await channel.request(request, signal)
-      // A dial back to a firewalled node is slow however idle the peer is.
-      if (reply.reached === undefined) this.strain.noteAnswer(peer, askedAt)
-      this.onHeard(peer, wasUp, reply.server !== false)
+      // A dial back to a firewalled node is slow however idle the peer is. A stranger may be slow on purpose.
+      if (reply.reached === undefined && gate.admits(peer)) this.strain.noteAnswer(peer, askedAt)
+      const checking = this.screen?.checkReply(peer, request.op, reply)
+      if (checking != null) await checking
+      peer.isClosed = false
+      if (showsRole) this.onHeard(peer, wasUp, reply.server !== false)
       return reply
     } catch (error) {
-      if (error instanceof Refusal) this.onHeard(peer, wasUp, !hasCode(error, 'ERR_NOT_SERVER'))
+      if (!(error instanceof Refusal)) throw error
+      if (this.screen != null) await this.screen.checkRefusal(peer, request.op, error)
+      peer.isClosed = hasCode(error, 'ERR_NOT_MEMBER')
+      if (showsRole) this.onHeard(peer, wasUp, !hasCode(error, 'ERR_NOT_SERVER', 'ERR_NOT_MEMBER'))
       throw error
     } finally {
       // Only a request that began after the notice shows how the peer has fared since.
@@ -132,8 +149,9 @@ export class Channels {
     await this.ticker.stop()
   }
 
-  private onHeard (peer: Peer, wasUpWhenAsked: boolean, isServer: boolean): void {
-    const { book, clock, offenders } = this.parts
+  private onHeard (peer: Peer, wasUpWhenAsked: boolean, saysItServes: boolean): void {
+    const { book, clock, gate, offenders } = this.parts
+    const isServer = saysItServes && gate.admits(peer)
     peer.heardAt = clock.now()
     const isUp = peer.state === 'up'
     // Its word that it has become a server can overtake an answer from before.

@@ -33,7 +33,7 @@ interface Route {
   answer(request: Message, caller: Caller, key?: RecordKey): Promise<Message>
 }
 
-type Parts = Uses<'book' | 'counters' | 'limits' | 'log' | 'offenders' | 'usage'>
+type Parts = Uses<'book' | 'counters' | 'gate' | 'limits' | 'log' | 'offenders' | 'usage'>
 
 /** Hands each request to its handler. */
 export class Dispatcher {
@@ -56,10 +56,12 @@ export class Dispatcher {
   }
 
   async answerPeer (request: Message, caller: Caller): Promise<Message> {
-    const { counters, limits, log, offenders, usage } = this.parts
+    const { counters, gate, limits, log, offenders, usage } = this.parts
     counters.requestsServed++
     const use = usage.begin(caller)
     try {
+      const isChecked = !gate.init.isClosed || request.op === 'ping' || gate.admits(caller.peer)
+      if (!isChecked) await gate.checkCaller(caller.peer, request.op)
       const route = this.routeFor(request)
       if (!route.isKeyed) return await route.answer(request, caller)
 
@@ -112,7 +114,7 @@ export class Dispatcher {
   }
 
   private routeFor ({ op }: Message): Route {
-    if (op !== 'ping' && !this.parts.book.isServer) {
+    if (op !== 'ping' && op !== 'expulsions' && !this.parts.book.isServer) {
       throw new DrsError('ERR_NOT_SERVER', 'This node is a client, and holds no replicas')
     }
     const route = this.routes.get(op)

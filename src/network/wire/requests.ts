@@ -1,6 +1,6 @@
 // Every request, reply and push, declared once for both ends. docs/protocol.md says what they mean.
 // Released nodes must keep working: add only optional fields and new requests.
-import { NETWORK, RECORDS, SERVICE } from '../../common/defaults.js'
+import { MEMBERS, NETWORK, RECORDS, SERVICE } from '../../common/defaults.js'
 import { chart } from './chart.js'
 import {
   bytes,
@@ -44,6 +44,7 @@ const MAX_EARLIER_RECORDS = RECORDS.historyLength + RECORDS.maxForks
 const items = listOf(item, NETWORK.pageEntries)
 const peers = optionalList(listOf(contact, NETWORK.bucketSize + 1))
 const departed = optionalList(listOf(peerAgo, NETWORK.rememberedDepartures))
+const expulsions = listOf(bytes, MEMBERS.expulsionsAPage)
 const introduction = {
   server: flag,
   addresses: optionalList(addresses),
@@ -51,7 +52,9 @@ const introduction = {
   origin: optional(count),
   leaving: flag,
   left: flag,
-  terms: optional(terms)
+  terms: optional(terms),
+  certificates: optionalList(listOf(bytes, MEMBERS.maxAuthorities)),
+  expelled: optional(hash)
 }
 
 export type Introduction = Values<typeof introduction>
@@ -76,6 +79,16 @@ export const REQUESTS = {
     lane: 'control',
     request: { addresses },
     reply: { reached: flag }
+  },
+  expulsions: {
+    isKeyed: false,
+    lane: 'control',
+    request: {
+      authorities: listOf(bytes, MEMBERS.maxAuthorities),
+      have: fingerprints,
+      bundles: optionalList(expulsions)
+    },
+    reply: { bundles: expulsions, lacks: fingerprints }
   },
   store: {
     isKeyed: true,
@@ -180,6 +193,7 @@ export const REQUESTS = {
 
 export const PUSHES = {
   changed: { position: hash, item },
+  expelled: { expelled: optional(hash) },
   rest: {}
 } as const satisfies Record<string, Fields>
 

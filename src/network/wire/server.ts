@@ -6,7 +6,7 @@ import { nameOf } from '../peers/peer-book.js'
 import { Budget, Responder } from './responder.js'
 import { Turns } from './turns.js'
 import type { Dispatcher } from './dispatcher.js'
-import type { ResponderHost } from './responder.js'
+import type { Caller, ResponderHost } from './responder.js'
 import type { ByteStream } from '../libp2p/transport.js'
 import type { PeerName } from '../peers/peer-book.js'
 import type { Uses } from '../shared.js'
@@ -39,6 +39,10 @@ export class Server {
       answer: (request, caller) => dispatcher.answerPeer(request, caller),
       onMalformed: (peer, error) => offenders.blame(peer, error)
     }
+  }
+
+  get callers (): Caller[] {
+    return [...this.responders]
   }
 
   async start (): Promise<void> {

@@ -106,7 +106,7 @@ export class Seats {
   /** Has the book miss a peer that is needed, and time its absence. */
   miss (peer: Peer, changes: Partial<Peer> = {}): void {
     const { book } = this.parts
-    if (peer !== book.self && !book.departures.has(peer.position)) book.update(peer, { isKnown: true, ...changes })
+    if (peer !== book.self && !book.isGone(peer)) book.update(peer, { isKnown: true, ...changes })
   }
 
   /** `change` gives what is new about each seat in the zone, if anything. */
@@ -214,7 +214,7 @@ export class Seats {
     const { book } = this.parts
     for (const member of [...owners, ...sources]) {
       const peer = book.find(member)
-      const hasLeft = book.departures.has(member.position)
+      const hasLeft = book.isGone(member)
       if (!hasLeft && (peer == null || peer.addresses.length === 0)) enterContact(member.contact, book)
     }
     for (const member of areOwnersMissed ? owners : []) this.miss(this.peerOf(member), { hasPlace: true })

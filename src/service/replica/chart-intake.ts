@@ -10,7 +10,7 @@ import type { Caller } from '../../network/wire/responder.js'
 import type { Seats } from '../owners/seats.js'
 import type { Uses } from '../shared.js'
 
-export interface ChartParts extends Uses<'book' | 'pings'> {
+export interface ChartParts extends Uses<'book' | 'gate' | 'pings'> {
   seats: Seats
 }
 
@@ -23,7 +23,7 @@ interface Taken {
 }
 
 export function takeChart (parts: ChartParts, sent: unknown[], caller: Caller): Taken {
-  const { book, pings, seats } = parts
+  const { book, gate, pings, seats } = parts
   const chart = readChart(sent)
   const zones = chart.map(([zone]) => zone)
   // This also bounds the work, before any is done.
@@ -33,6 +33,8 @@ export function takeChart (parts: ChartParts, sent: unknown[], caller: Caller): 
     if (peer != null) pings.doubt(peer)
     return { zones, believed: [] }
   }
+  // It does not know that it is on its way out, and would vote itself back in.
+  if (gate.isLeaving(peer)) return { zones, believed: [] }
   const believed = chart.filter(([zone]) => hasSay(parts, peer, zone))
   for (const [zone, { roster }] of believed) {
     if (roster != null) seats.learn(zone, roster)

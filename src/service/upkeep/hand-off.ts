@@ -21,7 +21,8 @@ import type { Delivery } from '../write/delivery.js'
 import type { OwnRecords } from '../write/own-records.js'
 
 interface Parts
-  extends Uses<'channels' | 'clock' | 'committer' | 'counters' | 'membership' | 'onError' | 'signal' | 'store'>,
+  extends Uses<'channels' | 'clock' | 'committer' | 'counters' | 'gate'>,
+  Uses<'membership' | 'onError' | 'signal' | 'store'>,
   PieceParts {
   copyQueue: CopyQueue
   ownRecords: OwnRecords
@@ -94,8 +95,11 @@ export class HandOff implements CommitListener {
   }
 
   private async runIfRested (): Promise<void> {
+    const { book, clock, gate } = this.parts
+    // A certificate that has ended is usually renewed, and then these are its records again.
+    if (gate.statusOf(book.self) === 'expired') return
     const restMs = Math.min(this.refused.count * REST_MS_A_REFUSAL, SERVICE.fruitlessPullMs)
-    if (elapsedMs(this.parts.clock, this.refused.at) >= restMs) await this.runNow()
+    if (elapsedMs(clock, this.refused.at) >= restMs) await this.runNow()
   }
 
   private readonly runSoon = (): void => this.routine.soon(DELAY_MS * this.parts.channels.strain.stretch)
