@@ -1,7 +1,8 @@
 import { generateKeyPairFromSeed } from '@libp2p/crypto/keys'
 import { knowsPeers } from './holdings.js'
 import { SimulatedNode } from './node.js'
-import type { Links } from './world/links.js'
+import type { Authority } from './authority.js'
+import type { Links, Site } from './world/links.js'
 import type { DrsInit } from '../../dist/index.js'
 import type { Random } from '../support/random.js'
 import type { PrivateKey } from '@libp2p/interface'
@@ -16,6 +17,8 @@ export async function newKey (random: Random): Promise<PrivateKey> {
 export class Cluster {
   readonly nodes: SimulatedNode[] = []
   readonly made = { server: 0, client: 0 }
+  /** Strangers' machines. A node that starts may have one among its bootstrap addresses. */
+  readonly decoys: Site[] = []
   private readonly entrances = new Map<SimulatedNode, SimulatedNode[]>()
   private readonly haveRun = new Set<SimulatedNode>()
   private founder?: SimulatedNode
@@ -24,6 +27,7 @@ export class Cluster {
     private readonly links: Links,
     private readonly random: Random,
     private readonly options: DrsInit,
+    private readonly authority: Authority,
     private readonly onLogged: (node: string, error: unknown) => void
   ) {}
 
@@ -43,7 +47,8 @@ export class Cluster {
     const privateKey = await newKey(random)
     const onLogged = (error: unknown): void => this.onLogged(name, error)
     const isClient = role === 'client'
-    const node = new SimulatedNode({ name, isClient, privateKey, options, random, links, onLogged })
+    const ownOptions = async (): Promise<DrsInit> => ({ ...options, ...await this.authority.optionsFor(node) })
+    const node: SimulatedNode = new SimulatedNode({ name, isClient, privateKey, ownOptions, random, links, onLogged })
     this.founder ??= node
     this.nodes.push(node)
     return node
@@ -68,7 +73,9 @@ export class Cluster {
     const hasWitness = [node, ...this.responsive].some(({ disk, isClient }) => !isClient && knowsPeers(disk))
     if (unfound != null && (hasWitness || !found.some(({ disk }) => knowsPeers(disk)))) entrances.push(unfound)
     this.entrances.set(node, entrances)
-    await node.start(entrances, this.isUnfound(node))
+    const sites = entrances.map(({ site }) => site)
+    if (sites.length > 0 && this.decoys.length > 0) sites.unshift(this.random.pick(this.decoys))
+    await node.start(sites, this.isUnfound(node))
     this.haveRun.add(node)
   }
 

@@ -6,7 +6,7 @@ import { speedOf, textOf } from './report.js'
 import { simulate } from './simulate.js'
 
 const flags = parseFlags()
-const { nodes, faults, runs, json: isJson = false } = flags
+const { nodes, runs, json: isJson = false } = flags
 const onLine = flags.verbose === true ? console.error : undefined
 const totals = { failed: 0, simulatedMs: 0, realMs: 0 }
 
@@ -16,7 +16,7 @@ if (nodes != null && nodes > MAX_SERVERS) console.error('A large network takes m
 
 for (let seed = flags.seed; seed < flags.seed + runs; seed++) {
   const startedAt = performance.now()
-  const outcome = await simulate(seed, { nodes, faults, with: flags.with, onLine })
+  const outcome = await simulate(seed, { ...flags, onLine })
   const realMs = performance.now() - startedAt
   totals.failed += Number(outcome.violations.length > 0)
   totals.simulatedMs += outcome.simulatedMs

@@ -7,13 +7,14 @@ import type { Random } from '../support/random.js'
 const OF_LINKS = ['delay', 'reset', 'half-open', 'partition', 'one-way'] as const
 const OF_MACHINES = ['pause', 'pause-many', 'slow-node', 'slow-disk', 'full-disk', 'clock-jump'] as const
 const OF_LIVES = ['restart', 'crash', 'old-disk', 'empty-disk'] as const
-const OF_MEMBERS = ['join', 'scale-out', 'depart', 'replace'] as const
+const OF_SERVERS = ['join', 'scale-out', 'depart', 'replace'] as const
+const OF_MEMBERS = ['expulsion', 'lapse', 'adoption'] as const
 
 /** Faults that strike at a moment. faults.ts says what each does. */
-export const STRIKES = [...OF_LINKS, ...OF_MACHINES, ...OF_LIVES, ...OF_MEMBERS]
+export const STRIKES = [...OF_LINKS, ...OF_MACHINES, ...OF_LIVES, ...OF_SERVERS, ...OF_MEMBERS]
 
 /** Faults that last for the whole run. */
-export const CONDITIONS = ['quota', 'clock-skew', 'bad-lookups'] as const
+export const CONDITIONS = ['quota', 'clock-skew', 'bad-lookups', 'strangers'] as const
 export const FAULTS = [...STRIKES, ...CONDITIONS]
 export const CALLS = ['put', 'delete', 'conditional', 'keep-alive', 'get', 'query', 'watch', 'pin'] as const
 
@@ -23,6 +24,9 @@ export type Call = typeof CALLS[number]
 
 /** All but wrong clocks, under which fewer checks apply. */
 export const TOLERATED = FAULTS.filter(fault => !['clock-skew', 'clock-jump'].includes(fault))
+
+/** A mix that has any of these has an authority. */
+export const OF_AUTHORITY: Fault[] = [...OF_MEMBERS, 'strangers']
 
 /** A stretch of work under faults. A calm follows each, in which the network must mend. */
 export interface Storm {
@@ -47,6 +51,11 @@ export interface Mix {
   hotKeys: number
   /** Keys with one slot, that are seldom touched, and so are left to repair. */
   coldKeys: number
+  /** Nodes without certificates that surround the first hot key. */
+  strangers?: number
+  isMembersOnly?: boolean
+  /** It has no authority, whatever its faults. */
+  isOpen?: boolean
 }
 
 export interface MixOptions {
@@ -56,6 +65,10 @@ export interface MixOptions {
   faults?: Fault[]
   /** Kinds that every mix has, whatever it draws. */
   with?: Fault[]
+  /** Every mix has this many strangers. */
+  strangers?: number
+  /** Leaves the authority out, to show what strangers do then. */
+  open?: boolean
 }
 
 /** A network beyond this size gets steady churn instead of a drawn mix. */
@@ -70,6 +83,19 @@ export const RECORD_BYTES = 1_000
 const CHURN_MS = 10 * MINUTE
 
 export function drawMix (random: Random, options: MixOptions): Mix {
+  const besides: Fault[] = options.strangers == null ? [] : ['strangers']
+  const mix = drawNetwork(random, { ...options, with: [...options.with ?? [], ...besides] })
+  if (mix.faults.includes('strangers')) mix.strangers = options.strangers ?? random.scaled(2, 24)
+  if (options.open === true) mix.isOpen = true
+  if (hasAuthority(mix)) mix.isMembersOnly = random.chance(0.25) && !mix.faults.includes('adoption')
+  return mix
+}
+
+export function hasAuthority ({ faults, isOpen }: Mix): boolean {
+  return isOpen !== true && faults.some(fault => OF_AUTHORITY.includes(fault))
+}
+
+function drawNetwork (random: Random, options: MixOptions): Mix {
   // Drawn even when it is given, so that --nodes changes nothing else.
   const drawnServers = random.scaled(1, MAX_SERVERS)
   const { nodes: servers = drawnServers, faults: allowed = FAULTS } = options
@@ -137,8 +163,10 @@ export function counted (count: number, noun: string): string {
   return `${count} ${noun}${count === 1 ? '' : 's'}`
 }
 
-export function describeMix ({ servers, clients, replicas, limits, faults }: Mix): string {
+export function describeMix ({ servers, clients, replicas, limits, faults, strangers, isMembersOnly }: Mix): string {
   const sizes = [counted(servers, 'server'), counted(clients, 'client'), counted(replicas, 'replica')]
+  if (strangers != null) sizes.push(counted(strangers, 'stranger'))
+  if (isMembersOnly === true) sizes.push('members only')
   const quotas = Object.entries(limits).map(([name, value]) => `${name} ${value}`)
   return `${[...sizes, ...quotas].join(', ')}; faults: ${faults.join(', ') || 'none'}`
 }

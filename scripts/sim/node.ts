@@ -15,7 +15,8 @@ export interface NodeInit {
   name: string
   isClient: boolean
   privateKey: PrivateKey
-  options: DrsInit
+  /** Asked for at each start. */
+  ownOptions(): Promise<DrsInit>
   random: Random
   links: Links
   /** Told of each error that the node logs. */
@@ -72,10 +73,10 @@ export class SimulatedNode {
   }
 
   /** Resolves once it has joined, or has been ended. A start that fails, as on a full disk, is tried again. */
-  async start (entrances: SimulatedNode[], mustBeFound: boolean): Promise<void> {
+  async start (entrances: Site[], mustBeFound: boolean): Promise<void> {
     this.site.isPowered = true
     for (;;) {
-      const life = this.life = this.newLife(entrances)
+      const life = this.life = this.newLife(entrances, await this.init.ownOptions())
       try {
         return await this.call(async () => this.join(life, mustBeFound))
       } catch (error) {
@@ -139,8 +140,8 @@ export class SimulatedNode {
     for (const fail of calls) fail(nodeGone)
   }
 
-  private newLife (entrances: SimulatedNode[]): Life {
-    const { links, options, random, onLogged } = this.init
+  private newLife (entrances: Site[], options: DrsInit): Life {
+    const { links, random, onLogged } = this.init
     const { isClient, peerId, privateKey, site } = this
     const process = new Process(links.time)
     const clock: Clock = {
@@ -149,11 +150,12 @@ export class SimulatedNode {
       after: (delayMs, callback) => process.after(Math.max(1, delayMs), callback)
     }
     const transport = new SimulatedTransport({ peerId, isClient, site, process, clock, links })
-    const bootstrap = entrances.map(entrance => entrance.site.address)
+    const bootstrap = entrances.map(({ address }) => address)
     const settings = resolveSettings({ ...options, clock, bootstrap, client: isClient })
     const datastore = this.disk.mount(process)
     const log = loggerTo(onLogged)
-    const host = { privateKey, datastore, log, random, isTransient: false, openTransport: () => transport }
+    const openTransport = (): SimulatedTransport => transport
+    const host = { privateKey, datastore, log, random, isTransient: false, isDedicated: true, openTransport }
     return { process, transport, service: new DrsService(host, settings), isReady: false, calls: new Set() }
   }
 }

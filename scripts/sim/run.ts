@@ -3,8 +3,10 @@ import { Audit } from './audit.js'
 import { Copies } from './copies.js'
 import { Faults } from './faults.js'
 import { loadsOf } from './idleness.js'
+import { faultsOfMembers } from './members.js'
 import { Meter } from './meter.js'
 import { MAX_SERVERS, MEND_MS } from './mix.js'
+import { Strangers } from './strangers.js'
 import { Work } from './work.js'
 import { MINUTE, SECOND } from './world/time.js'
 import type { Load } from './idleness.js'
@@ -19,6 +21,8 @@ type Phase = [name: string, play: () => Promise<void>]
 
 /** From the end of the work until a node must be as idle as it was before. */
 const WIND_DOWN_MS = 2 * MINUTE
+// What a node has more for good once it has been given an authority.
+const LISTENERS_OF_AUTHORITY = 3
 const FOUNDING_MS = 10 * SECOND
 // Beyond the longest storm with its last fault, so a phase that takes this long waits for something that has hung.
 const MAX_PHASE_MS = 20 * MINUTE
@@ -32,6 +36,7 @@ export class Run {
   private readonly copies: Copies
   private readonly faults: Faults
   private readonly work: Work
+  private readonly strangers: Strangers
   private idleLoads: Load[] = []
 
   constructor (private readonly scene: Scene, private readonly random: Random) {
@@ -39,6 +44,7 @@ export class Run {
     this.copies = new Copies(scene)
     this.faults = new Faults(scene, this.copies, random.fork('faults'))
     this.work = new Work(scene, random.fork('work'))
+    this.strangers = new Strangers(scene, random.fork('strangers'))
     this.faults.diskListeners.add(node => this.work.forget(node))
     this.faults.strikeListeners.add(() => this.work.burst())
     journal.describeCopies = (key, name) => this.copies.describe(slots.named(key, name))
@@ -67,7 +73,8 @@ export class Run {
 
   /** Small networks grow a node at a time, and large ones by a tenth. */
   private async found (): Promise<void> {
-    const { cluster, journal, mix, time } = this.scene
+    const { authority, cluster, journal, mix, time } = this.scene
+    if (mix.faults.includes('lapse')) void authority.keepRenewing(cluster.nodes)
     while (cluster.nodes.length < mix.servers) {
       const size = cluster.nodes.length
       const count = Math.min(Math.ceil((size + 1) / 10), MAX_STARTING, mix.servers - size)
@@ -80,8 +87,10 @@ export class Run {
   }
 
   private async weather (storm: Storm): Promise<void> {
-    const { journal, mix } = this.scene
+    const { authority, journal, mix } = this.scene
     journal.noteFault('storm: calls and faults begin')
+    const areStrangersDue = this.strangers.all.length === 0 && (authority.isInForce || mix.isOpen === true)
+    if (mix.strangers != null && areStrangersDue) this.strangers.arrive(mix.strangers)
     const meter = mix.servers > MAX_SERVERS ? new Meter(this.scene, this.work.calls, this.random) : undefined
     const raging = this.faults.rage(storm)
     await Promise.all([this.work.keepCalling(raging), meter?.sweepDuring(raging)])
@@ -102,17 +111,20 @@ export class Run {
 
   private findings (): Finding[] {
     const ofCopies = this.scene.slots.all.map(slot => this.copies.faultOf(slot)).filter(finding => finding != null)
-    return [...ofCopies, ...this.work.faults(this.copies)]
+    const ofMembers = faultsOfMembers(this.scene, this.strangers.all.map(({ peerId }) => peerId))
+    return [...ofCopies, ...ofMembers, ...this.work.faults(this.copies)]
   }
 
   /** No node may be left busier than the busiest was before any work. */
   private async rest (): Promise<void> {
-    const { journal, links, time } = this.scene
+    const { journal, links, mix, time } = this.scene
     // Peers that have gone are still tried, and a dial that meets silence would pass for work that is left over.
     links.powerAll()
+    this.strangers.stopVisiting()
     const nodes = this.sample()
     const excessOf = (load: Load, index: number): string[] => (Object.keys(load) as Array<keyof Load>).flatMap(name => {
-      const idle = Math.max(...this.idleLoads.map(idleLoad => idleLoad[name]))
+      const gained = name === 'queued entries' && mix.faults.includes('adoption') ? LISTENERS_OF_AUTHORITY : 0
+      const idle = gained + Math.max(...this.idleLoads.map(idleLoad => idleLoad[name]))
       return load[name] > idle ? [`${nodes[index].name} has ${load[name]} ${name}, where an idle node had ${idle}`] : []
     })
     for (const deadline = time.now + WIND_DOWN_MS; ;) {

@@ -1,3 +1,4 @@
+import type { Authority } from './authority.js'
 import type { Cluster } from './cluster.js'
 import type { Mix } from './mix.js'
 import type { Slots } from './slots.js'
@@ -11,6 +12,7 @@ export interface Scene {
   mix: Mix
   time: VirtualTime
   links: Links
+  authority: Authority
   cluster: Cluster
   slots: Slots
   journal: Journal

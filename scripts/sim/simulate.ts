@@ -3,6 +3,7 @@ import { inspect } from 'node:util'
 import { Checker } from '../checker/checker.js'
 import { Journal, formatLine, placeOf } from '../checker/journal.js'
 import { Random } from '../support/random.js'
+import { Authority } from './authority.js'
 import { Cluster, newKey } from './cluster.js'
 import { drawMix } from './mix.js'
 import { Run } from './run.js'
@@ -51,11 +52,12 @@ export async function simulate (seed: number, options: RunOptions = {}): Promise
   const links = new Links(time, random.fork('links'), trace, mix.link)
   const signers = await Promise.all(SIGNERS.map(async name => newKey(random.fork(name))))
   const nodeOptions = { replicas: mix.replicas, limits: mix.limits, keys: () => signers }
-  const cluster = new Cluster(links, random.fork('cluster'), nodeOptions, onLogged)
+  const authority = new Authority(await newKey(random.fork('authority')), mix, time)
+  const cluster = new Cluster(links, random.fork('cluster'), nodeOptions, authority, onLogged)
   const slots = new Slots(mix, signers, random.fork('slots'))
   const checker = new Checker(journal)
 
-  const run = new Run({ mix, time, links, cluster, slots, journal, checker }, random)
+  const run = new Run({ mix, time, links, authority, cluster, slots, journal, checker }, random)
   await time.run(async () => run.play().catch(reportBug))
   const [{ violations }, { counts }, { figures }] = [journal, checker, run]
   return { seed, trace: trace.digest(), violations, mix, counts, simulatedMs: Math.round(time.now), figures }

@@ -170,6 +170,11 @@ export class SimulatedTransport implements Interface.Transport {
     if (other != null) this.offerToLookups(other)
   }
 
+  /** Puts a peer in its table without a connection. */
+  knowForLookups ({ contact }: SimulatedTransport): void {
+    this.dht.table.set(contact.name, contact)
+  }
+
   async dropFromLookups (peer: PeerId): Promise<void> {
     this.dht.table.delete(peer.toString())
   }

@@ -65,10 +65,11 @@ export class Bootstrap {
 
   /** Whether most of the addresses have never answered, so that a whole network may lie behind them. */
   get isMostlyUnmet (): boolean {
-    const { departures } = this.parts.book
-    // A connection is not enough: a slow server may have taken the dial, and said nothing since.
-    const hasAnswered = ({ isKnown, position, state }: Peer): boolean =>
-      isKnown || state === 'client' || departures.has(position)
+    const { book: { departures }, gate } = this.parts
+    // A connection is not enough: a slow server may have taken the dial, and said nothing since. Nor is the answer of
+    // one that is no member, since it may hold the records, and only be waiting for a certificate.
+    const hasAnswered = (peer: Peer): boolean =>
+      peer.isKnown || (peer.state === 'client' && !peer.isClosed && gate.admits(peer)) || departures.has(peer.position)
     const unmet = this.entrances.filter(({ leadsOnlyToSelf, peers }) => !leadsOnlyToSelf && !peers.some(hasAnswered))
     return unmet.length > this.entrances.length / 2
   }
