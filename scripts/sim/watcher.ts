@@ -18,7 +18,8 @@ export class Watcher {
   private events?: AsyncIterator<WatchEvent>
   private isCaughtUp = false
   private isStopping = false
-  private readonly startedAt: number
+  /** A later watch on a node knows all that the first has heard. */
+  private readonly heardSince: number
 
   /** With `isFirst`, nothing else on the node follows the key, so the records that the watch starts with are a read. */
   constructor (
@@ -28,7 +29,7 @@ export class Watcher {
     readonly key: string,
     isFirst: boolean
   ) {
-    this.startedAt = scene.journal.now()
+    this.heardSince = isFirst ? scene.journal.now() : 0
     const life = node.life as Life
     const onEnd = (how: string): void => {
       const wasMeantTo = this.isStopping || node.life !== life || !life.isReady
@@ -57,7 +58,7 @@ export class Watcher {
         (this.floors.get(slot.name) ?? -1) > newest
       // Nor from such a deletion, which it hears of without an event if the slot was empty.
       const heardWhatIsGone = seen == null && writes.some(({ kind, isExcused, startedAt, destroyedAt, version }) =>
-        kind === 'delete' && isExcused && (destroyedAt ?? startedAt) > this.startedAt && version > newest)
+        kind === 'delete' && isExcused && (destroyedAt ?? startedAt) > this.heardSince && version > newest)
       if (seen === truth || sawWhatIsGone || heardWhatIsGone || (seen == null && copies.isShutOut(slot))) return []
       const message = `${node.name}'s watch ends on ${show(seen)}, and the network on ${show(truth)}`
       return [{ kind: 'watch-behind', key, slot: slot.name, message, since: writes[truth ?? seen ?? 0].startedAt }]
