@@ -19,6 +19,20 @@ export async function pause (clock: Clock, delayMs: number, signal?: AbortSignal
   return unlessAborted(promise, signal).finally(cancel)
 }
 
+/** Resolves once `condition` holds. It is looked at again whenever any of these sets of listeners is told something. */
+export async function until (
+  condition: () => boolean,
+  listenerSets: Array<Record<'add' | 'delete', (listener: () => void) => unknown>>,
+  signal: AbortSignal
+): Promise<void> {
+  while (!condition()) {
+    const { promise, resolve } = Promise.withResolvers<void>()
+    const onChange = (): void => resolve()
+    for (const listeners of listenerSets) listeners.add(onChange)
+    await unlessAborted(promise, signal).finally(() => listenerSets.forEach(listeners => listeners.delete(onChange)))
+  }
+}
+
 /** Lets waiting input and timers run, in the middle of a long job. */
 export async function breathe (): Promise<void> {
   return new Promise(defer)

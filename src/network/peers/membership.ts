@@ -1,6 +1,6 @@
 import { elapsedMs } from '../../common/clock.js'
 import { NETWORK } from '../../common/defaults.js'
-import { Routine, withTimeout } from '../../common/tasks.js'
+import { Routine, until, withTimeout } from '../../common/tasks.js'
 import { nearest } from '../routing/keyspace.js'
 import { UNFOUNDED } from '../routing/stamp.js'
 import { Discovery } from './discovery.js'
@@ -208,16 +208,12 @@ export class Membership {
     await this.waitUntil(() => this.parts.book.othersUp > 0, NETWORK.discoveryPatienceMs)
   }
 
-  /** Waits for a change in the book after which `condition` holds. The end of any `attempts` ends the wait too. */
+  /** Waits until `condition` holds of the book. The end of any `attempts` ends the wait too. */
   private async waitUntil (condition: () => boolean, patienceMs: number, attempts?: Promise<unknown>): Promise<void> {
     const { book } = this.parts
-    const { promise, resolve } = Promise.withResolvers<unknown>()
-    const onChange = (): void => {
-      if (condition()) resolve(undefined)
-    }
-    book.listeners.add(onChange)
-    void attempts?.then(resolve)
-    await this.waitFor(promise, patienceMs).finally(() => book.listeners.delete(onChange))
+    const waiting = new AbortController()
+    const change = until(condition, [book.listeners], waiting.signal).catch(() => {})
+    await this.waitFor(Promise.race([change, attempts ?? change]), patienceMs).finally(() => waiting.abort())
   }
 
   /** Settles this node's role, and looks up its own surroundings if it has not since it was last alone. */

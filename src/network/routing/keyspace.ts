@@ -64,6 +64,14 @@ export function nearest<T extends Point> (target: Point, points: Iterable<T>, co
   return found
 }
 
+/** How many of `heads` lie nearer to `target` than `point` does. */
+export function countNearer (target: Point, point: Point, heads: Iterable<number>): number {
+  const distance = (point.head ^ target.head) >>> 0
+  let nearer = 0
+  for (const head of heads) nearer += Number((head ^ target.head) >>> 0 < distance)
+  return nearer
+}
+
 /** A 32-bit sum by which two nodes can tell whether they mean the same peers. */
 export function sumOf (points: Point[]): number {
   return points.reduce((sum, { head }) => (sum + head) >>> 0, 0)

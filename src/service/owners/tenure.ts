@@ -1,6 +1,6 @@
 import { SERVICE } from '../../common/defaults.js'
 import { DrsError, hasCode } from '../../common/errors.js'
-import { pause, unlessAborted, withTimeout } from '../../common/tasks.js'
+import { pause, unlessAborted, until, withTimeout } from '../../common/tasks.js'
 import { isAsPlanned, lacksMajority, piecesOf } from './pieces.js'
 import type { Piece, PieceParts } from './pieces.js'
 import type { Retirement } from './retirement.js'
@@ -129,15 +129,6 @@ export class Tenure {
 
   private async until (condition: () => boolean, signal: AbortSignal): Promise<void> {
     const { book, seats } = this.parts
-    while (!condition()) {
-      const { promise, resolve } = Promise.withResolvers<unknown>()
-      const onChange = (): void => resolve(undefined)
-      book.listeners.add(onChange)
-      seats.listeners.add(onChange)
-      await unlessAborted(promise, signal).finally(() => {
-        book.listeners.delete(onChange)
-        seats.listeners.delete(onChange)
-      })
-    }
+    await until(condition, [book.listeners, seats.listeners], signal)
   }
 }

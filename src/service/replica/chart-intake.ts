@@ -1,6 +1,6 @@
 // The way in for the rosters that a caller sends.
 import { NETWORK } from '../../common/defaults.js'
-import { firstPointOf, lastPointOf } from '../../network/routing/keyspace.js'
+import { countNearer, firstPointOf, lastPointOf } from '../../network/routing/keyspace.js'
 import { readChart } from '../../network/wire/chart.js'
 import type { Zone } from '../../common/zone.js'
 import type { Peer } from '../../network/peers/peer-book.js'
@@ -45,12 +45,7 @@ export function takeChart (parts: ChartParts, sent: unknown[], caller: Caller): 
 /** Only a server that owns a zone or lies near it, so that one stranger cannot put the whole keyspace in doubt. */
 function hasSay ({ book, seats }: ChartParts, peer: Peer, claimed: Zone): boolean {
   const reach = NETWORK.bucketSize + book.replicas
-  const isNear = ({ head: target }: Point): boolean => {
-    const distance = (peer.head ^ target) >>> 0
-    let nearer = 0
-    for (const head of book.sortedHeads) nearer += Number((head ^ target) >>> 0 < distance)
-    return nearer < reach
-  }
+  const isNear = (target: Point): boolean => countNearer(target, peer, book.sortedHeads) < reach
   return seats.map.entries(claimed).every(([zone, { roster }]) => {
     const isOwner = roster?.owners.some(({ position }) => position === peer.position) === true
     return isOwner || (isNear(firstPointOf(zone)) && isNear(lastPointOf(zone)))
