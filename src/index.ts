@@ -9,6 +9,7 @@ export { createGrant } from './record/grant.js'
 export { formatKey, toKey } from './record/key.js'
 export { createRecord, verifyRecord } from './record/offline.js'
 export { QuorumError } from './record/record-store.js'
+export { createRevocation } from './record/revocation.js'
 export { drs } from './service/factory.js'
 export { checkStore } from './store/check.js'
 export { openLocalStore } from './store/local-record-store.js'
@@ -48,6 +49,7 @@ export type {
   PutOptions,
   ReadOptions,
   ReplicaStatus,
+  RevokeOptions,
   Status,
   StrictOptions,
   Warning,

@@ -36,6 +36,7 @@ const COMMANDS: Record<string, Record<string, string>> = {
     key: 'create, list, import and export signing keys',
     sign: 'sign a record into a CAR file',
     grant: 'let another key write under your /iprs/ keys',
+    revoke: 'cancel a grant, through the daemon or into a CAR file',
     inspect: 'draw a bundle, and say whether it is valid',
     check: "verify or repair a stopped node's store"
   }

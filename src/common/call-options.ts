@@ -34,6 +34,8 @@ export const CALLS = {
   createRecord: [`${SHAPING} ${RULES} signal key value tombstone previous id version`, `${RUNNING} strict`],
   verifyRecord: [`${RULES} key decryptWith`, `${RUNNING} strict`],
   createGrant: ['grantee prefix expires expiresInMs clock', `${RUNNING} ${RULES} strict`],
+  createRevocation: ['clock', `${RUNNING} ${RULES} strict`],
+  revoke: [`${RUNNING} strict signer`, 'decryptWith'],
   createClient: [`${RULES} url token timeoutMs maxResponseBytes`, ''],
   "a client's put": ['signal timeoutMs strict', `${RUNNING} decryptWith`],
   "a client's get": [`${READING} id`, `${SHAPING} keepAlive keep`],

@@ -325,6 +325,31 @@ export const SERVICE = {
   maxFilterBytes: KIB
 } as const
 
+export const REVOCATIONS = {
+  /** What is promised. An answer is used for at most `readTimeoutMs` + `slowAnswerLifeMs`, which must be less. */
+  boundMs: 5 * SECOND,
+  /** How long the answer that a grant stands is used, from when it was asked for. */
+  freshMs: 2 * SECOND,
+  /** And from when it came, if that is later. */
+  slowAnswerLifeMs: SECOND,
+  readTimeoutMs: 3.5 * SECOND,
+  /** How long a write waits for an answer. A replica that is silent for much longer counts as away. */
+  patienceMs: SECOND,
+  /** How often a followed key's grants are asked about, unless another has just done so. */
+  pollMs: 1.5 * SECOND,
+  justAskedMs: 500,
+  readsInFlight: 64,
+  /** The grants that may wait for an answer, and how many may before peers' writes are turned away. */
+  maxAsked: 32_768,
+  maxAskedForPeers: 2_048,
+  /** What a read that a peer has caused counts for against its rate. */
+  requestsARead: 8,
+  /** Of those that stand, and again of those that are revoked, at about 300 bytes each. */
+  rememberedGrants: 32_768,
+  /** A revocation outlasts its grant by the skew between two clocks that are each at the edge of the tolerance. */
+  afterGrantMs: 10 * MINUTE
+} as const
+
 export const DISCOVERY = {
   ttlMs: 30 * SECOND,
   leastTtlMs: 100,

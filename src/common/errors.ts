@@ -24,6 +24,7 @@ export type ErrorCode =
   | 'ERR_SUPERSEDED'
   | 'ERR_NOT_ACCEPTED'
   | 'ERR_SIGNER_NOT_ALLOWED'
+  | 'ERR_REVOKED'
   // Limits
   | 'ERR_KEY_TOO_LONG'
   | 'ERR_ID_TOO_LONG'

@@ -108,7 +108,7 @@ export function withoutBlanks<Options extends object> (options: Options): Option
 /** Empty for a name that is unrelated. */
 function faultOf (call: Call, name: string): string {
   const taken = TAKEN[call]
-  // A grant cannot be revoked, and without its prefix it covers everything.
+  // Without its prefix, a grant covers everything.
   const mayMeanPrefix = call === 'createGrant' && /^(path|scope|name|key|under)/i.test(name)
   if (mayMeanPrefix) return `There is no option ${quote(name)} in ${call}; did you mean prefix?`
   const sisters = sistersOf(call)

@@ -48,7 +48,6 @@ export function trapInPrefix (prefix: string): string | undefined {
   return `* is no wildcard in the prefix ${quote(prefix)}; /a selects all that lies below /a`
 }
 
-/** A grant cannot be revoked. */
 export function trapInGrantPrefix (prefix: unknown): string | undefined {
   if (prefix === '' || prefix === undefined) return "The grant's prefix is empty, so it covers every name of its owner"
   return typeof prefix === 'string' ? trapInPrefix(prefix) : undefined

@@ -8,7 +8,7 @@ import type { FastifyBaseLogger, FastifyError } from 'fastify'
 /** Any other code says that the request, or the record in it, is wrong: 400. */
 const CODES_BY_STATUS: Record<number, ErrorCode[]> = {
   401: ['ERR_UNAUTHENTICATED'],
-  403: ['ERR_FORBIDDEN', 'ERR_NOT_AUTHORIZED', 'ERR_NOT_ACCEPTED', 'ERR_SIGNER_NOT_ALLOWED'],
+  403: ['ERR_FORBIDDEN', 'ERR_NOT_AUTHORIZED', 'ERR_NOT_ACCEPTED', 'ERR_SIGNER_NOT_ALLOWED', 'ERR_REVOKED'],
   404: ['ERR_NOT_FOUND', 'ERR_UNKNOWN_REQUEST'],
   406: ['ERR_NOT_ACCEPTABLE'],
   409: ['ERR_STALE', 'ERR_CONFLICT', 'ERR_SUPERSEDED', 'ERR_KEY_FULL', 'ERR_SIGNER_FULL'],

@@ -38,7 +38,7 @@ export function createGrant (owner: PrivateKey, options: GrantOptions): Promise<
 export async function createGrant (owner: PrivateKey, options: GrantOptions, ...further: unknown[]): Promise<Bundle> {
   checkOptions('createGrant', options, further)
   const until = endOf(options, (options.clock ?? systemClock).now())
-  if (until === Infinity) throw new DrsError('ERR_INVALID_ARGUMENT', 'A grant cannot be revoked, so give it an end')
+  if (until === Infinity) throw new DrsError('ERR_INVALID_ARGUMENT', 'A grant cannot last for ever; give it an end')
   const { prefix = '' } = options
   if (!isPrefix(prefix)) {
     throw new DrsError(

@@ -50,6 +50,8 @@ export class VerifiedRecord {
   readonly version: number
   readonly signer: string
   readonly isDelegated: boolean
+  /** Of the Grant block, which is the same however often that is signed. */
+  readonly grantHash?: Hash
   readonly isTombstone: boolean
   readonly sealed?: Hash
   readonly parent?: Hash
@@ -76,6 +78,7 @@ export class VerifiedRecord {
     this.signer = parsed.envelope.signer
     this.slot = slotOf(this.key, this.signer, this.id)
     this.isDelegated = parsed.grant != null
+    this.grantHash = parsed.grant?.envelope.signeeHash
     this.isTombstone = parsed.value === undefined && parsed.sealed == null
     this.sealed = parsed.sealed
     this.parent = parsed.parentHash

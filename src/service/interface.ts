@@ -80,6 +80,11 @@ export interface PublishOptions extends SignOptions, WriteOptions {
 
 export interface DeleteOptions extends Pick<SignOptions, 'id' | 'version' | 'grant'>, WriteOptions {}
 
+export interface RevokeOptions extends StrictOptions {
+  /** The key that gave the grant. The node's own by default. */
+  signer?: PrivateKey
+}
+
 export interface PutOptions extends StrictOptions {
   /** False only passes the record on, as for a stranger: this node does not keep or republish it. */
   keep?: boolean
@@ -268,6 +273,8 @@ export interface Drs extends RecordStore {
   delete(key: KeyInput, options?: DeleteOptions): Promise<Receipt>
   /** Puts a record that was signed elsewhere: its bundle, or the CID or multihash of a Signature given to `dag.put`. */
   put(key: KeyInput, record: Bundle | CID | MultihashDigest | Uint8Array, options?: PutOptions): Promise<Receipt>
+  /** Cancels a grant for good. Within 5 s, connected nodes refuse and hide all records that were signed under it. */
+  revoke(grant: Bundle, options?: RevokeOptions): Promise<Receipt>
 
   /**
    * Every valid record under the key, best first. If it finds none and cannot be sure of that, it fails with

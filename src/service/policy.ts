@@ -2,6 +2,7 @@ import { DrsError, coded } from '../common/errors.js'
 import { fromHex, toHex } from '../common/platform.js'
 import { base58, peerMultihash } from '../record/key.js'
 import { justReceived, resultOf } from '../record/result.js'
+import { isRevocation } from '../record/revocation.js'
 import type { DrsInit } from './interface.js'
 import type { Clock } from '../common/clock.js'
 import type { Packed } from '../record/bundle.js'
@@ -41,11 +42,15 @@ export class Policy {
 
   check (record: VerifiedRecord): VerifiedRecord {
     record.checkClock(this.clock.now())
-    if (!this.allows(record)) {
-      const fault = `The signer ${base58(fromHex(record.signer))} is not on this node's list (allowSigners)`
-      throw new DrsError('ERR_SIGNER_NOT_ALLOWED', `${fault}; add it, or sign with a key that is`)
-    }
+    // A node that allows a delegate must hear its owner's revocations, though it does not store them for others.
+    if (!record.isTombstone || !isRevocation(record)) this.checkAllowed(record)
     return record
+  }
+
+  checkAllowed (record: VerifiedRecord): void {
+    if (this.allows(record)) return
+    const fault = `The signer ${base58(fromHex(record.signer))} is not on this node's list (allowSigners)`
+    throw new DrsError('ERR_SIGNER_NOT_ALLOWED', `${fault}; add it, or sign with a key that is`)
   }
 
   /** Asks the app. A deletion or a marker always passes: refusing one would keep the record that it replaces. */

@@ -4,6 +4,7 @@ import { trapInValue } from '../common/option-slips.js'
 import { checkFlags, checkOptions } from '../common/options.js'
 import { unlessAborted } from '../common/tasks.js'
 import { parseKey, toKey, warnOfKey } from '../record/key.js'
+import { signRevocation } from '../record/revocation.js'
 import { signerOf } from '../record/signature.js'
 import { snapshotOf } from '../record/value.js'
 import { advise } from './advice.js'
@@ -41,6 +42,7 @@ import type {
   PublishOptions,
   PutOptions,
   ReadOptions,
+  RevokeOptions,
   Status,
   StrictOptions,
   WatchEvent,
@@ -203,6 +205,14 @@ export class DrsService implements Drs, Startable {
       const verified = await recordFrom(parts, keep ? this.namedKeyOf(key) : this.keyOf(key), record)
       return parts.publisher.put(verified, { keep }, operation)
     }, writing(record))
+  }
+
+  async revoke (grant: Bundle, options: RevokeOptions = {}, ...further: unknown[]): Promise<Receipt> {
+    checkOptions('revoke', options, further)
+    return this.run('put', options, async ({ clock, publisher, verifier }, operation) => {
+      const revocation = await signRevocation(this.signerFor(options), grant, verifier, clock.now())
+      return publisher.put(revocation, { keep: true }, operation)
+    }, writing())
   }
 
   async get<Value> (key: KeyInput, given: GetOptions = {}, ...further: unknown[]): Promise<Array<DrsRecord<Value>>> {

@@ -27,6 +27,8 @@ import { storeHandler } from './replica/store.js'
 import { unwatchHandler } from './replica/unwatch.js'
 import { voteHandler } from './replica/vote.js'
 import { watchHandler } from './replica/watch.js'
+import { Gate } from './revoke/gate.js'
+import { Revocations } from './revoke/revocations.js'
 import { CopyQueue } from './upkeep/copy-queue.js'
 import { HandOff } from './upkeep/hand-off.js'
 import { KnownPeers } from './upkeep/known-peers.js'
@@ -57,6 +59,7 @@ export interface Jobs {
   localReader: LocalReader
   chainReader: ChainReader
   coalescer: Coalescer
+  revocations: Revocations
 
   feeds: Feeds
   pins: Pins
@@ -76,8 +79,12 @@ export interface Jobs {
   tenure: Tenure
 }
 
-export function buildParts (shared: Shared, dispatcher: Dispatcher, settings: Settings): Jobs {
+export function buildParts (basics: Shared, dispatcher: Dispatcher, settings: Settings): Jobs {
   const { drandUrl, network, stores } = settings
+  // Nearly every part asks these two, and they in turn read the network.
+  const readerOf = (): Reader => reader
+  const revocations = new Revocations({ ...basics, readerOf })
+  const shared = { ...basics, revocations, gate: new Gate({ ...basics, readerOf, revocations }) }
   const seats = new Seats(shared, network)
   const intake = new Intake(shared)
   const reservations = new Reservations(shared.clock)
@@ -126,6 +133,7 @@ export function buildParts (shared: Shared, dispatcher: Dispatcher, settings: Se
     localReader,
     chainReader,
     coalescer: new Coalescer(),
+    revocations,
     feeds,
     pins: new Pins({ ...shared, feeds, localReader }),
     copyQueue,

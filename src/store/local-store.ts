@@ -286,6 +286,15 @@ export class LocalStore {
     })
   }
 
+  /** Makes it a marker, which guards the slot for as long as it would have lived. */
+  async lapse (entry: Entry): Promise<void> {
+    await this.amend(entry, ({ flags, guardUntil, liveUntil }) => ({
+      flags: flags | Flag.lapsed,
+      liveUntil: Math.min(liveUntil, this.clock.now()),
+      guardUntil: Math.max(guardUntil, liveUntil)
+    }))
+  }
+
   async setFlags (entry: Entry, flags: number): Promise<void> {
     await this.amend(entry, held => ({ flags: held.flags | flags }))
   }

@@ -11,6 +11,7 @@ import { isOccupied } from './live-index.js'
 import type { Transaction } from './committer.js'
 import type { Entry, Source, StoredBundle } from './layout.js'
 import type { Allowance, Quotas } from './quotas.js'
+import type { Hash } from '../record/blocks.js'
 import type { Packed } from '../record/bundle.js'
 import type { VerifiedRecord } from '../record/verified.js'
 import type { Verifier } from '../record/verifier.js'
@@ -27,6 +28,8 @@ export interface Offer {
   once?: boolean
   /** Why this node holds it: `Flag.replica`, `Flag.published`, `Flag.undelivered`, `Flag.pinned`. */
   flags?: number
+  /** The Signature hash of a record that has no right to the slot, and that this one beats whatever their order. */
+  displaces?: Hash
 }
 
 export type Outcome =
@@ -62,7 +65,7 @@ export async function merge (
   if (held != null) {
     const packed = await transaction.get(BUNDLES + held.hash)
     if (deadlineOf(held) > now && isIntact(packed, held)) {
-      const order = await rank(record, held, packed, verifier, now)
+      const order = held.hash === offer.displaces ? 1 : await rank(record, held, packed, verifier, now)
       if (order === 0) return renew(contest, held, packed)
       if (order < 0) return lose(contest, held, packed)
       if (order > 0) return win(contest, held, packed)

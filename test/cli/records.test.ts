@@ -82,7 +82,7 @@ describe('put, get and delete', () => {
     expect(await held('sealed')).toMatchObject([{ value: 'secret', sealed: true }])
   })
 
-  it("writes and deletes under an offline owner's key with a grant", async () => {
+  it("writes and deletes under an offline owner's key with a grant, until that is revoked", async () => {
     const owner = await newSigner()
     const vault = join(root, 'vault')
     await new Keyring(vault).add('self', owner.key)
@@ -95,6 +95,13 @@ describe('put, get and delete', () => {
     expect(await held(key)).toMatchObject([{ value: 'up', signer: daemon.peerId, owner: owner.id.toString() }])
     await daemon.drs(['delete', key, '--grant', grant])
     expect(await held(key)).toEqual([])
+
+    const revocation = join(root, 'revocation.car')
+    await drs(['revoke', grant, '-o', revocation, '--dir', vault])
+    expect((await daemon.drs(['inspect', revocation])).stdout).toContain(`Valid: a revocation by ${owner.id}`)
+    await new Keyring(directory).add('owner', owner.key)
+    expect((await daemon.drs(['revoke', grant, '--signer', 'owner'])).stdout).toMatch(/^Revoked on 1 replica/)
+    expectRefusal(await daemon.drs(['put', key, 'up', '--grant', grant]), 1, 'ERR_REVOKED', 'revoked')
   })
 
   it('publishes a chain that was signed offline, walks it, and deletes it with a tombstone', async () => {

@@ -1,7 +1,7 @@
 import { generateKeyPairFromSeed } from '@libp2p/crypto/keys'
 import { hexToBytes } from '@noble/hashes/utils.js'
 import { describe, expect, it } from 'vitest'
-import { createRecord, verifyRecord } from '../../src/index.js'
+import { createGrant, createRecord, createRevocation, peerIdOfKey, verifyRecord } from '../../src/index.js'
 import { BlockSet } from '../../src/record/bundle.js'
 import { ED25519_BACK_ENDS } from '../../src/record/ed25519.js'
 import { readEnvelope, signedMessage } from '../../src/record/signature.js'
@@ -24,6 +24,13 @@ describe('the record vectors', () => {
     expect(await createRecord(alice, { ...common, expiresInMs: HOUR })).toEqual(vector('ed25519'))
     expect(await createRecord(alice, { ...common, expiresInMs: HOUR, ttlMs: 60_000 })).toEqual(vector('ttl'))
     expect(await createRecord(alice, { ...common, expiresInMs: Infinity, scheme: 'chain', version: 1 })).toEqual(vector('chain-first'))
+  })
+
+  it('include the revocation that createRevocation makes', async () => {
+    const alice = await keyOf('alice')
+    const grant = await createGrant(alice, { grantee: peerIdOfKey(await keyOf('bob')), prefix: 'svc', expiresInMs: HOUR, clock })
+    expect(vector('delegated').blocks).toContainEqual(grant.blocks[1])
+    expect(await createRevocation(alice, grant, { clock })).toEqual(vector('revocation'))
   })
 
   it('include a sealed value that its recipient opens', async () => {

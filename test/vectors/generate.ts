@@ -11,7 +11,7 @@ import { bytesToNumberLE, numberToBytesLE } from '@noble/curves/utils.js'
 import { sha512 } from '@noble/hashes/sha2.js'
 import { bytesToHex, concatBytes, hexToBytes, utf8ToBytes } from '@noble/hashes/utils.js'
 import { createIPNSRecordWithExpiration, marshalIPNSRecord, multihashToIPNSRoutingKey } from 'ipns'
-import { createRecord } from '../../src/index.js'
+import { createRecord, createRevocation } from '../../src/index.js'
 import { blockOf, flipBit, forge, pathKey, testChain, textKey } from '../support/forge.js'
 
 const now = Date.UTC(2030, 0, 1)
@@ -148,6 +148,11 @@ await plain('ipns-key-malformed', 'ERR_INVALID_KEY', 'The name is a peer multiha
 
 const clock = { now: () => now, after: () => () => {} }
 add('sealed', 'valid', 'The text "secret", sealed to bob', await createRecord(alice, { key: 'vectors', value: 'secret', sealTo: [peerIdFromPrivateKey(bob)], clock }))
+
+const revocation = await createRevocation(alice, grant, { clock })
+const revoking = { ...empty, key: owned('.revoked'), id: bytesToHex(grant.blocks[1].cid.multihash.digest), version: Number.MAX_SAFE_INTEGER }
+add('revocation', 'valid', 'A tombstone that revokes the grant of the vector "delegated". A node that knows of it refuses that one', revocation, revoking.key)
+add('revocation-by-delegate', UNAUTHORIZED, 'Only the owner revokes', await forge(bob, revoking), revoking.key)
 
 const about = 'Each record is judged at "now", for "key", with the default limits. Bytes are in hex. docs/protocol.md has the rules.'
 const ed25519Seeds = Object.fromEntries(Object.entries(seeds).map(([who, seed]) => [who, bytesToHex(seed)]))

@@ -20,7 +20,7 @@ export function define (command: Command): void {
   command
     .description(
       "Let another key write under the signer's /iprs/<peer id>/ keys until a date, with no daemon. " +
-      'A grant cannot be revoked or passed on.'
+      'A grant cannot be passed on. Keep its file, which drs revoke needs.'
     )
     .argument('<grantee>', 'who may write: a peer ID or a named key')
     .option('--prefix <name>', 'only this name and those below it (default: every name)')

@@ -1,11 +1,14 @@
 import { formatTime } from '../../common/clock.js'
 import { DrsError, quote } from '../../common/errors.js'
+import { toHex } from '../../common/platform.js'
 import { loadConfig, ruleOptionsOf } from '../../daemon/config.js'
+import { cidOf } from '../../record/blocks.js'
 import { BlockSet } from '../../record/bundle.js'
 import { readGrant } from '../../record/grant.js'
-import { formatKey, toKey } from '../../record/key.js'
+import { formatKey, parseKey, toKey } from '../../record/key.js'
 import { verifyRecord } from '../../record/offline.js'
 import { peerIdOf } from '../../record/result.js'
+import { isRevocation, isRevocationsKey } from '../../record/revocation.js'
 import { checkEnvelope } from '../../record/signature.js'
 import { dagOf, drawDag } from '../dag.js'
 import { EXIT } from '../exit.js'
@@ -20,9 +23,10 @@ import type { Command } from 'commander'
 export function define (command: Command): void {
   command
     .description(
-      'Draw the DAG of a record or a grant, and say why it is or is not valid now. It exits with 1 if it is not.'
+      'Draw the DAG of a record, a grant or a revocation, and say why it is or is not valid now. ' +
+      'It exits with 1 if it is not. It does not ask the network whether a grant has been revoked.'
     )
-    .argument('<file>', 'a CAR file from drs sign or drs grant, or - for standard input')
+    .argument('<file>', 'a CAR file from drs sign, drs grant or drs revoke, or - for standard input')
     .option('--key <key>', 'the key that the record must have been signed for')
   addSettings(command, ['drandChain'])
   command.addHelpText('after', examples('drs inspect record.car', 'drs inspect record.car --key greeting')).action(run)
@@ -49,7 +53,16 @@ async function run (file: string, { key }: { key?: string }, command: Command): 
 }
 
 async function judgeRecord (bundle: Bundle, options: VerifyRecordOptions): Promise<string> {
-  const { key, signer, owner, scheme, value, sealed, expires } = await verifyRecord(bundle, options)
+  const { key, id, signer, owner, scheme, value, sealed, expires } = await verifyRecord(bundle, options)
+  const head = { key: parseKey(key, Infinity), id, signer: toHex(signer.toMultihash().bytes) }
+  if (isRevocation(head)) {
+    const grant = `its grant whose Grant block is ${cidOf(id).toString()}`
+    const end = timeText(expires?.toISOString() ?? null)
+    return `a revocation by ${signer.toString()} of ${grant}. It takes effect once it is put, and expires ${end}`
+  }
+  if (isRevocationsKey(head.key) && owner?.equals(signer) === false) {
+    throw new DrsError('ERR_REVOKED', "No grant covers the key of its owner's revocations; use another name")
+  }
   const kind = sealed === true ? 'sealed record' : value === undefined ? 'tombstone' : 'record'
   let authority = 'which anyone may write under'
   if (owner != null) authority = owner.equals(signer) ? 'which it owns' : "with its owner's grant"

@@ -41,7 +41,7 @@ export async function get (
     found = verdict.admit(await readShared(parts, key, part, operation))
   }
   const records = await presenter.presentAll(id == null ? found : found.filter(({ record }) => record.id === id))
-  if (records.length > 0) verdict.noteShown(records[0])
+  for (const record of records) verdict.noteShown(record)
   verdict.close()
   return records
 }

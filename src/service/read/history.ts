@@ -11,15 +11,17 @@ import { Verdict } from './reading.js'
 import type { ChainReader } from './chain-reader.js'
 import type { Reader } from './reader.js'
 import type { RecordKey } from '../../record/key.js'
-import type { DrsRecord } from '../../record/result.js'
+import type { DrsRecord, HeldRecord } from '../../record/result.js'
 import type { VerifiedRecord } from '../../record/verified.js'
 import type { History, HistoryOptions } from '../interface.js'
 import type { Operation } from '../operation.js'
+import type { Revocations } from '../revoke/revocations.js'
 import type { Uses } from '../shared.js'
 
 interface Parts extends Uses<'clock' | 'limits' | 'ownKeys'> {
   chainReader: ChainReader
   reader: Reader
+  revocations: Revocations
 }
 
 const NO_CHAIN = 'This record was not put with the chain scheme, so its earlier versions, if any, were not kept'
@@ -30,7 +32,7 @@ export async function history (
   options: HistoryOptions,
   operation: Operation
 ): Promise<History> {
-  const { chainReader, limits, ownKeys, reader } = parts
+  const { chainReader, limits, ownKeys, reader, revocations } = parts
   const { id = '', signers } = options
   const isWanted = testFor(options)
   const presenter = new Presenter(parts, options, ownKeys)
@@ -46,10 +48,18 @@ export async function history (
   if (!isChain) advise(options, NO_CHAIN)
   const earlier = isChain ? await chainReader.gather(head.record, operation.signal) : []
   const line = lineFrom(head.record, earlier)
-  const present = async (record: VerifiedRecord): Promise<DrsRecord> =>
-    presenter.present(record === head.record ? head : { record, liveUntil: record.end, unconfirmed: head.unconfirmed })
-  const records = await Promise.all(line.slice(0, RECORDS.historyLength).filter(isWanted).map(present))
-  const forks = await Promise.all(forksOf(line, earlier).filter(isWanted).map(present))
+  const validityOf = await revocations.learn(earlier, operation.signal)
+  const heldOf = (record: VerifiedRecord): HeldRecord => {
+    const unconfirmed = validityOf(record) === 'doubtful' || head.unconfirmed
+    return record === head.record ? head : { record, liveUntil: record.end, unconfirmed }
+  }
+  const present = async (found: VerifiedRecord[]): Promise<DrsRecord[]> => {
+    const shown = found.filter(record => isWanted(record) && !revocations.isWithdrawn(record)).map(heldOf)
+    verdict.checkGrants(shown)
+    return Promise.all(shown.map(async held => presenter.present(held)))
+  }
+  const records = await present(line.slice(0, RECORDS.historyLength))
+  const forks = await present(forksOf(line, earlier))
   for (const record of [...records, ...forks]) verdict.noteShown(record)
   verdict.close()
   return { records, forks }

@@ -1,8 +1,9 @@
 import { DrsError, hasCode, unreadableError } from '../../common/errors.js'
 import { untilSure } from '../../network/routing/patience.js'
+import { vet } from '../revoke/vetting.js'
 import { PageRead } from './page-read.js'
 import { requestFor } from './part.js'
-import { unreachableError } from './reading.js'
+import { leastCertain, unreachableError } from './reading.js'
 import type { OtherStores } from './other-stores.js'
 import type { PageReadParts } from './page-read.js'
 import type { Part } from './part.js'
@@ -13,9 +14,10 @@ import type { RecordKey } from '../../record/key.js'
 import type { Slot } from '../../record/verified.js'
 import type { Copy } from '../items.js'
 import type { Operation } from '../operation.js'
+import type { Vetted, VettingParts } from '../revoke/vetting.js'
 import type { ReadRepair } from '../upkeep/read-repair.js'
 
-export interface KeyReadParts extends PageReadParts {
+export interface KeyReadParts extends PageReadParts, VettingParts {
   otherStores: OtherStores
   readRepair: ReadRepair
 }
@@ -85,12 +87,21 @@ export class KeyRead {
     const needsConfirming = this.isFiltered || page.omitters.size > 0
 
     if (needsConfirming) await confirm()
+    let vetted = await this.vetted(page, winners(), operation)
     // A filtered page does not show what a replica lacks.
-    if (!this.isFiltered && !isRetry) this.parts.readRepair.mend(page, winners())
+    if (!this.isFiltered && !isRetry) this.parts.readRepair.mend(page, vetted.copies)
     const consulted = await this.consulted ?? []
     for (const copy of consulted) page.winners.add(copy)
     if (needsConfirming && consulted.length > 0) await confirm()
-    return { page, last, copies: winners(), certainty: page.certainty }
+    if (consulted.length > 0) vetted = await this.vetted(page, winners(), operation)
+    const certainty = leastCertain(page.certainty, vetted.isDecided ? 'sure' : 'silent')
+    return { page, last, copies: vetted.copies, certainty }
+  }
+
+  private async vetted (page: PageRead, winners: Copy[], { signal }: Operation): Promise<Vetted> {
+    const { revocations } = this.parts
+    const needsVetting = winners.some(({ record }) => revocations.mayWithdraw(record))
+    return needsVetting ? vet(this.parts, winners, page.testimony, signal) : { copies: winners, isDecided: true }
   }
 
   private async readPage (operation: Operation, isRetry: boolean): Promise<PageRead> {

@@ -9,19 +9,21 @@ import type { DrsError } from '../../common/errors.js'
 import type { RecordKey } from '../../record/key.js'
 import type { HeldRecord } from '../../record/result.js'
 import type { Entry } from '../../store/layout.js'
+import type { Revocations } from '../revoke/revocations.js'
 import type { Uses } from '../shared.js'
 import type { OwnRecords } from '../write/own-records.js'
 
 interface Parts extends Uses<'policy' | 'signal' | 'store'> {
   ownRecords: OwnRecords
+  revocations: Revocations
 }
 
 // Records verified before other work gets a turn.
 const RECORDS_A_TURN = 64
 
 /**
- * Reads this node's own store alone, a page at a time. It verifies each record, and leaves out deletions. If today's
- * limits or schemes refuse one, it fails once it has given all the others.
+ * Reads this node's own store alone, a page at a time. It verifies each record, and leaves out deletions and what it
+ * knows to be withdrawn. If today's limits or schemes refuse one, it fails once it has given all the others.
  */
 export class LocalReader {
   constructor (private readonly parts: Parts) {}
@@ -35,7 +37,7 @@ export class LocalReader {
   }
 
   private async* read (pages: AsyncIterable<Entry[]>, signal?: AbortSignal): AsyncGenerator<HeldRecord[]> {
-    const { ownRecords, policy, signal: stopped, store } = this.parts
+    const { ownRecords, policy, revocations, signal: stopped, store } = this.parts
     let refusal: DrsError | undefined
     const onRefused = (error: unknown): void => {
       if (isOwnShortcoming(error)) refusal ??= error
@@ -50,7 +52,8 @@ export class LocalReader {
         const held = await store.read(entry, onRefused)
         if (held != null && policy.allows(held.record)) page.push(held)
       }
-      yield page
+      await revocations.recall(page.map(({ record }) => record))
+      yield page.filter(({ record }) => !revocations.isWithdrawn(record))
     }
     if (refusal != null) throw unreadableError(refusal)
   }

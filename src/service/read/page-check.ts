@@ -1,7 +1,8 @@
 // Verifies the page that one replica has sent.
-import { isForgery, isOwnShortcoming } from '../../common/errors.js'
+import { DrsError, isForgery, isOwnShortcoming } from '../../common/errors.js'
 import { breathe } from '../../common/tasks.js'
 import { malformed } from '../../network/wire/message.js'
+import { isRevocation } from '../../record/revocation.js'
 import { signatureThread } from '../../record/signature-thread.js'
 import { copyOf } from '../items.js'
 import type { RefusedBySlot } from './refused.js'
@@ -111,7 +112,12 @@ export class PageCheck {
       if (isForgery(cause)) return undefined
     }
     const isWanted = head == null || policy.allows(head)
-    if (isWanted && isOwnShortcoming(error)) refused.set(head?.slot ?? '', { error, isLive: liveMs > 0, head })
+    if (head != null && isRevocation(head) && error instanceof DrsError) {
+      // It counts as a marker too, and whoever signed it.
+      refused.set(head.slot, { error, isLive: true, head })
+    } else if (isWanted && isOwnShortcoming(error)) {
+      refused.set(head?.slot ?? '', { error, isLive: liveMs > 0, head })
+    }
     return head?.slot
   }
 }

@@ -17,6 +17,7 @@ import type { Request, RequestOf } from '../../network/wire/requests.js'
 import type { RecordKey } from '../../record/key.js'
 import type { Slot } from '../../record/verified.js'
 import type { Operation } from '../operation.js'
+import type { Testimony } from '../revoke/vetting.js'
 import type { Uses } from '../shared.js'
 
 export interface PageReadParts extends Uses<'clock' | 'onError' | 'router' | 'signal'>, PageCheckParts {}
@@ -80,7 +81,16 @@ export class PageRead {
   }
 
   get certainty (): Certainty {
-    return this.tally == null ? 'futile' : this.parts.router.certaintyOf(this.tally, peer => this.views.has(peer))
+    return this.certaintyOf(peer => this.views.has(peer))
+  }
+
+  get testimony (): Testimony {
+    const { set, views } = this
+    return {
+      copiesIn: slot => new Map([...views].map(([peer, { copies }]) => [peer, copies.get(slot)])),
+      isSureOf: counts => this.certaintyOf(counts) === 'sure',
+      isComplete: set.every(peer => views.has(peer))
+    }
   }
 
   get refused (): Refused[] {
@@ -147,6 +157,10 @@ export class PageRead {
       if (hasSaid === true) unconfirmed.delete(peer)
     }))
     for (const peer of unconfirmed) this.views.delete(peer)
+  }
+
+  private certaintyOf (counts: (peer: Peer) => boolean): Certainty {
+    return this.tally == null ? 'futile' : this.parts.router.certaintyOf(this.tally, counts)
   }
 
   private askOnce (): Promise<Map<Peer, Reply>> {

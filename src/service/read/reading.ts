@@ -46,9 +46,17 @@ export class Verdict {
     const missing = refused.find(({ head }) => head == null || this.wants(head))
     if (missing != null) throw unreadableError(missing.error)
     if (certainty !== 'sure' && this.caller.isStrict === true) throw unreachableError()
+    this.checkGrants(copies)
     this.certainty = leastCertain(this.certainty, certainty)
     if (this.certainty === 'sure') return copies
     return copies.map(({ record, liveUntil }) => ({ record, liveUntil, unconfirmed: true }))
+  }
+
+  /** Fails a strict call that has asked for a record whose grant is in doubt. */
+  checkGrants (records: HeldRecord[]): void {
+    if (this.caller.isStrict !== true || !records.some(held => held.unconfirmed && this.wants(held.record))) return
+    const fault = "Too few servers answered to tell whether a record's grant has been revoked"
+    throw new DrsError('ERR_UNREACHABLE', `${fault}; check this node's peers and its network, then try again`)
   }
 
   /** Call with each result before the caller gets it. */

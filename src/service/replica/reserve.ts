@@ -6,20 +6,25 @@ import type { Reservations } from './reservations.js'
 import type { PeerName } from '../../network/peers/peer-book.js'
 import type { Handler } from '../../network/wire/dispatcher.js'
 import type { VerifiedRecord } from '../../record/verified.js'
+import type { Gate } from '../revoke/gate.js'
 import type { Uses } from '../shared.js'
 
 interface Parts extends Uses<'clock' | 'policy' | 'store' | 'verifier'> {
+  gate: Gate
   reservations: Reservations
 }
 
 /** Locks a slot for one who may write it, if it is free, and answers with what the slot holds. */
-export function reserveHandler ({ clock, policy, reservations, store, verifier }: Parts): Handler<'reserve'> {
-  return async (request, { peer }, key) => {
+export function reserveHandler ({ clock, gate, policy, reservations, store, verifier }: Parts): Handler<'reserve'> {
+  return async (request, caller, key) => {
+    const { peer } = caller
     const claim = policy.check(await verifier.verifyReservation(request.claim, clock.now()))
     if (claim.key.position !== key.position || !isMadeFor(claim, peer)) {
       throw new DrsError('ERR_NOT_AUTHORIZED', 'The claim was made for another key or another node')
     }
     claim.checkUnexpired(clock.now())
+    policy.checkAllowed(claim)
+    await gate.checkIncoming(claim, caller)
 
     const address = addressOfRecord(claim)
     const granted = reservations.reserve(address, claim.hash, peer)

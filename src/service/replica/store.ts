@@ -13,7 +13,8 @@ interface Parts extends Uses<'book' | 'pauses' | 'policy' | 'store'> {
 
 /** Validates a record and answers once it is on disk. */
 export function storeHandler ({ book, intake, pauses, policy, reservations, store }: Parts): Handler<'store'> {
-  return async ({ bundle, live, guard, once, owed, token }, { peer }, key) => {
+  return async ({ bundle, live, guard, once, owed, token }, caller, key) => {
+    const { peer } = caller
     const mayBeOld = pauses.hasOneJustEnded
     const record = await policy.admit(bundle, key)
     // A writer that is still there sends it again, unless it holds a lock: then a refusal would fail its write.
@@ -23,7 +24,8 @@ export function storeHandler ({ book, intake, pauses, policy, reservations, stor
     // What a server copies here, this node would otherwise pull from it. A client's copy is as new as any write.
     const isServersCopy = live != null && book.find(peer)?.state === 'up'
     const allowance = !isServersCopy ? undefined : owed === true ? 'needed' : 'copy'
-    const write = (): Promise<Outcome> => intake.take(record, peer, { liveMs: live, guardMs: guard, once, allowance })
+    const terms = { liveMs: live, guardMs: guard, once, allowance } as const
+    const write = (): Promise<Outcome> => intake.take(record, peer, terms, caller)
     if (token == null) return await write()
     try {
       return await reservations.commit(record, token, peer, write)

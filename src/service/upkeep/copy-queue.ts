@@ -7,12 +7,14 @@ import type { Entry } from '../../store/layout.js'
 import type { Allowance } from '../../store/quotas.js'
 import type { Copy } from '../items.js'
 import type { Operation } from '../operation.js'
+import type { Gate } from '../revoke/gate.js'
 import type { Uses } from '../shared.js'
 import type { Delivery } from '../write/delivery.js'
 import type { Sender } from '../write/sender.js'
 
 interface Parts
   extends Uses<'clock' | 'counters' | 'log' | 'operations' | 'policy' | 'pressure' | 'signal' | 'store'> {
+  gate: Gate
   sender: Sender
 }
 
@@ -46,7 +48,10 @@ export class CopyQueue {
     }).catch(error => log('read repair of %p failed - %e', peer.id, error))
   }
 
-  /** Sends a held entry, with the earlier records of its chain, to all of its replicas. Undefined if it has gone. */
+  /**
+   * Sends a held entry, with the earlier records of its chain, to all of its replicas. Undefined if it has gone. Like
+   * `copyToEach`, it fails with `ERR_REVOKED` for a record that is withdrawn.
+   */
   async copyToAll (entry: Entry, allowance: Allowance = 'copy'): Promise<Delivery | undefined> {
     const { operations, pressure, signal } = this.parts
     return this.queue.add(async () => {
@@ -57,10 +62,11 @@ export class CopyQueue {
 
   /** Resolves with whether each of the peers now holds the entry's record. Its earlier records are not sent. */
   async copyToEach (peers: Peer[], entry: Entry): Promise<boolean> {
-    const { clock, sender, signal, store } = this.parts
+    const { clock, gate, sender, signal, store } = this.parts
     return this.queue.add(async () => {
       const held = await store.read(entry)
       if (held?.record.hash !== entry.hash) return false
+      await gate.checkOutgoing(held.record)
       const sendTo = sender.prepare(held.record, remainingOfEntry(entry, clock.now()))
       const answers = await Promise.allSettled(peers.map(async peer => sendTo(peer, signal)))
       return answers.every(answer => answer.status === 'fulfilled' && answer.value.status !== 'stale')
@@ -72,9 +78,10 @@ export class CopyQueue {
   }
 
   private async deliver (entry: Entry, allowance: Allowance, operation: Operation): Promise<Delivery | undefined> {
-    const { clock, policy, sender, store } = this.parts
+    const { clock, gate, policy, sender, store } = this.parts
     const held = await store.read(entry)
     if (held?.record.hash !== entry.hash) return undefined
+    await gate.checkOutgoing(held.record)
     const sending = { ...remainingOfEntry(entry, clock.now()), allowance }
     const delivery = await sender.deliver(held.record, sending, operation, { waitFor: 'all' })
     for (const packed of await store.loadHistory(entry)) {

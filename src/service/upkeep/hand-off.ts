@@ -1,5 +1,6 @@
 import { elapsedMs } from '../../common/clock.js'
 import { SERVICE } from '../../common/defaults.js'
+import { hasCode } from '../../common/errors.js'
 import { Routine } from '../../common/tasks.js'
 import { headOf, prefixZone } from '../../common/zone.js'
 import { isAway } from '../../network/peers/absence.js'
@@ -149,7 +150,11 @@ export class HandOff implements CommitListener {
     await Promise.all(entries.map(async entry => {
       const fingerprint = fingerprintOf(entry)
       const lacking = owners.filter((_, index) => lacks[index].has(fingerprint))
-      await this.handOff(entry, owners, lacking).catch(onError)
+      await this.handOff(entry, owners, lacking).catch(async error => {
+        // No owner would take it. If it was ever confirmed, they have it already.
+        if (!hasCode(error, 'ERR_REVOKED')) throw error
+        await this.letGo(entry)
+      }).catch(onError)
       // Whatever the reason, a stray that is still here must be tried again.
       const left = await store.entry(entry).catch(() => entry)
       if (left != null && this.strays.includes(left)) this.strays.remember(left)
@@ -194,12 +199,13 @@ export class HandOff implements CommitListener {
     // This may be the only copy of an acknowledged write, which no read would find here.
     if (delivery?.lacksRoom === true) delivery = await copyQueue.copyToAll(entry, 'needed')
     if (delivery == null) return
-    const { tally: { answers }, winner } = delivery
+    const { answers } = delivery.tally
     counters.repairBytes += answers.size * entry.size
     if (delivery.lacksRoom) this.refused = { count: this.refused.count + 1, at: clock.now() }
+    if (delivery.isRefused && hasCode(delivery.refusal, 'ERR_REVOKED')) return this.letGo(entry)
     if (!this.hasArrived(delivery)) return
-    if (winner != null && (entry.flags & Flag.published) !== 0) await ownRecords.giveWay(delivery)
-    else await this.letGo(entry)
+    const hasGivenWay = (entry.flags & Flag.published) !== 0 && await ownRecords.giveWay(delivery)
+    if (!hasGivenWay) await this.letGo(entry)
   }
 
   /** An owner that refuses will not change its mind, so a majority of confirmations has to do. */

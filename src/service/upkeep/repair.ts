@@ -157,7 +157,7 @@ export class Repair {
     await exchange.mend(difference, async parts => this.mendAll(exchange, await exchange.lastingOf(parts)))
 
     // With a full store or a failing disk, the same pull may yet work.
-    if (exchange.lacksRoomIn(zone)) return
+    if (exchange.lacksRoomIn(zone) || exchange.hasPutOff) return
     const [after] = await digests.of([zone], signal)
     if (after.sum === sum && committer.isWritable) this.fruitless.set(name, { sums, at: clock.now() })
   }

@@ -1,5 +1,6 @@
 import { utf8 } from '../../common/bytes.js'
 import { SERVICE } from '../../common/defaults.js'
+import { hasCode } from '../../common/errors.js'
 import { Routine } from '../../common/tasks.js'
 import { WHOLE_KEYSPACE, splitZone } from '../../common/zone.js'
 import { Flag, KEPT, REPUBLISHED, UNDELIVERED } from '../../store/layout.js'
@@ -95,9 +96,12 @@ export class Republisher {
 
   private async send (entry: Entry): Promise<void> {
     const { copyQueue, ownRecords, store } = this.parts
-    const delivery = await copyQueue.copyToAll(entry)
-    if (delivery == null) return
-    if (delivery.winner != null) return ownRecords.giveWay(delivery)
+    const delivery = await copyQueue.copyToAll(entry).catch(async error => {
+      if (!hasCode(error, 'ERR_REVOKED')) throw error
+      if ((entry.flags & Flag.undelivered) !== 0) await store.clearFlags(entry, Flag.undelivered)
+      return undefined
+    })
+    if (delivery == null || await ownRecords.giveWay(delivery)) return
     const isSettled = delivery.hasMajority || delivery.isRefused
     if (isSettled && (entry.flags & Flag.undelivered) !== 0) await store.clearFlags(entry, Flag.undelivered)
   }

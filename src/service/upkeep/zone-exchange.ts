@@ -62,6 +62,8 @@ export function restWhileFullMs ({ usage }: Uses<'store'>['store']): number {
 export class ZoneExchange {
   /** Stands for the neighbour's rosters in the zones that were last compared. A released one has none. */
   terms?: number
+  /** Whether it has left a record that may be withdrawn, for a later turn to judge again. */
+  hasPutOff = false
   private unfit = ZoneMap.of(false)
 
   constructor (
@@ -164,9 +166,11 @@ export class ZoneExchange {
     try {
       const record = await policy.admit(packed)
       if (!inZone(zone, headOf(record.key.position))) return true
-      const { status } = await intake.take(record, this.peer, { liveMs, guardMs, allowance })
-      if (status === 'stored') counters.recordsRepaired++
-      if (earlier > 0) await this.takeChain(record)
+      const mayWait = this.manner.givesWay === true
+      const outcome = await intake.takePulled(record, this.peer, { liveMs, guardMs, allowance, mayWait })
+      this.hasPutOff ||= outcome == null
+      if (outcome?.status === 'stored') counters.recordsRepaired++
+      if (outcome != null && earlier > 0) await this.takeChain(record)
     } catch (error) {
       if (isForgery(error) || hasCode(error, 'ERR_STORAGE', 'ERR_NOT_STARTED')) throw error
       log.trace('a record from %p was not taken - %e', this.peer.id, error)
@@ -182,7 +186,7 @@ export class ZoneExchange {
     const held = new Set(entry == null ? [] : bundlesOf(entry).map(({ hash }) => hash))
     const listed = await chainReader.hashesAt(peer, head, signal)
     for await (const record of chainReader.recordsAt(peer, head, listed.filter(hash => !held.has(hash)), signal)) {
-      await intake.take(record, peer, { liveMs: 0, allowance: 'copy' })
+      await intake.takePulled(record, peer, { liveMs: 0, guardMs: 0, allowance: 'copy', mayWait: false })
     }
   }
 

@@ -9,20 +9,23 @@ import { isLive, isVisible } from '../../record/result.js'
 import { compareRecords } from '../../record/verified.js'
 import { copyOf } from '../items.js'
 import { leastCertain } from '../read/reading.js'
+import { FollowedGrants } from '../revoke/followed-grants.js'
+import { asMarker } from '../revoke/vetting.js'
 import { LiveSlots } from './live-slots.js'
 import type { Peer } from '../../network/peers/peer-book.js'
 import type { Certainty, Poll } from '../../network/routing/poll.js'
 import type { Item } from '../../network/wire/shapes.js'
 import type { RecordKey } from '../../record/key.js'
-import type { Slot } from '../../record/verified.js'
+import type { Slot, VerifiedRecord } from '../../record/verified.js'
 import type { Copy } from '../items.js'
 import type { Part } from '../read/part.js'
 import type { Reader } from '../read/reader.js'
 import type { Refused } from '../read/refused.js'
+import type { FollowedGrantsParts } from '../revoke/followed-grants.js'
 import type { Uses } from '../shared.js'
 
-export interface FeedParts
-  extends Uses<'book' | 'clock' | 'limits' | 'log' | 'operations' | 'pauses' | 'policy' | 'router' | 'signal'> {
+export interface FeedParts extends FollowedGrantsParts,
+  Uses<'book' | 'clock' | 'limits' | 'log' | 'operations' | 'pauses' | 'policy' | 'router' | 'signal'> {
   reader: Reader
 }
 
@@ -34,6 +37,8 @@ export interface Follower {
   onChange(slot: Slot, isSurmised: boolean): void
   /** A refresh has ended, well or badly. The first has a full read in it, and one follows at least every 30 s. */
   onRead?(): void
+  /** The grants of the key's records have come into doubt, or out of it. */
+  onDoubtChanged?(): void
   /** The key has a record that this node cannot take. */
   onRefused?(refused: Refused): void
 }
@@ -44,6 +49,7 @@ const PROMPT_MS = 20
 /** Follows one key: subscribes at its replicas, and reads it after each gap. */
 export class Feed {
   readonly slots: LiveSlots
+  readonly grants: FollowedGrants
   readonly followers = new Set<Follower>()
   /** Of the last read. Undefined until one has ended. */
   certainty?: Certainty
@@ -56,14 +62,19 @@ export class Feed {
   private readAt = 0
   /** The last read met a page too large for this node's frames. That costs a stream, so the next is not hurried. */
   private isOversized = false
-  /** Pushed records that wait for a read of their slots, since a deletion that is not known here may outrank them. */
+  /** Pushed records that wait for a read, since a deletion or a revocation that is not known here may cancel them. */
   private readonly unproven = new Map<Slot, Copy>()
   private readonly proving: Routine
+  /** The number of the last read to have begun before a record of the key was withdrawn. */
+  private readBeforeWithdrawal = 0
 
   constructor (private readonly parts: FeedParts, readonly key: RecordKey) {
     const { clock, log } = parts
     this.slots = new LiveSlots(parts, (slot, isSurmised) => {
       for (const follower of this.followers) follower.onChange(slot, isSurmised)
+    })
+    this.grants = new FollowedGrants(parts, this.slots, this.controller.signal, () => {
+      for (const follower of this.followers) follower.onDoubtChanged?.()
     })
     this.refreshing = new Routine(clock, SERVICE.watchRefreshMs, async () => this.refresh(), error => {
       log('following a key failed - %e', error)
@@ -75,11 +86,16 @@ export class Feed {
     this.refreshing.start(0)
   }
 
+  /** Of the last read, and of the grants of the records. */
+  get isSure (): boolean {
+    return this.certainty === 'sure' && !this.grants.isInDoubt
+  }
+
   async stop ({ unsubscribe }: { unsubscribe: boolean }): Promise<void> {
     this.controller.abort(new DrsError('ERR_NOT_STARTED', 'The watch has ended'))
     this.slots.stop()
     if (unsubscribe) this.subscribed.forEach(peer => this.unsubscribe(peer))
-    await Promise.all([this.refreshing.stop(), this.proving.stop()])
+    await Promise.all([this.refreshing.stop(), this.proving.stop(), this.grants.stop()])
   }
 
   /** Has the key read again, and gives the number that such a read will have at least. */
@@ -102,8 +118,22 @@ export class Feed {
     if (this.subscribed.delete(peer)) this.refreshSoon(PROMPT_MS)
   }
 
+  /** Takes the records out of view that have been withdrawn, if those can be under this key. */
+  onWithdrawn (owner?: string): void {
+    const { rule } = this.key
+    if (owner != null && (rule.kind !== 'owned' || rule.owner !== owner)) return
+    for (const copy of this.slots.all()) {
+      if (copy.liveUntil === 0 || !this.parts.revocations.isWithdrawn(copy.record)) continue
+      this.slots.forget(copy.record.slot)
+      this.slots.offer(asMarker(copy))
+      this.readBeforeWithdrawal = this.reads.begun
+      // It may turn out to have replaced nothing.
+      if (copy.record.isDelegated) this.readSoon()
+    }
+  }
+
   async onItem (item: Item): Promise<void> {
-    const { clock, pauses, policy } = this.parts
+    const { clock, pauses, policy, revocations } = this.parts
     const receivedAt = clock.now()
     const mayBeOld = pauses.hasOneJustEnded
     let copy: Copy
@@ -117,12 +147,44 @@ export class Feed {
     const { slot, isTombstone, ttlMs } = copy.record
     if (mayBeOld && ttlMs !== Infinity) return this.readSoon(PROMPT_MS)
     if (this.isDoubtfulMarker(copy)) return this.readSoon()
-    const isNews = this.slots.get(slot) == null && !isTombstone
-    if (!isNews || !this.slots.isPartial) return this.slots.offer(copy)
+    const validity = revocations.known(copy.record)
+    if (validity === 'withdrawn') return this.onPushOfWithdrawn(copy)
+    const held = this.slots.get(slot)
+    // The server may have found that the delegate's record is withdrawn and outvoted.
+    if (this.delegatedAbove(copy) != null) this.readSoon()
+    const isNews = held == null && !isTombstone
+    if (validity === 'valid' && (!isNews || !this.slots.isPartial)) return this.offer(copy, false)
     if (this.unproven.size >= NETWORK.pageEntries) return this.readSoon()
     const waiting = this.unproven.get(slot)
     if (waiting == null || compareRecords(copy.record, waiting.record) > 0) this.unproven.set(slot, copy)
     if (!this.controller.signal.aborted) this.proving.start(0)
+  }
+
+  /** Only a read can tell whether it has replaced what is in view. */
+  private onPushOfWithdrawn ({ record }: Copy): void {
+    const held = this.slots.get(record.slot)
+    if (held != null && held.liveUntil > 0 && compareRecords(record, held.record) > 0) this.readSoon()
+  }
+
+  /** A record may have been withdrawn since the read that gave it. */
+  private offer (copy: Copy, isSurmised: boolean): void {
+    this.grants.note(copy)
+    const { unconfirmed, ...plain } = copy
+    const isWithdrawn = this.parts.revocations.isWithdrawn(copy.record)
+    this.slots.offer(isWithdrawn ? asMarker(plain) : plain, isSurmised || unconfirmed === true)
+  }
+
+  /** Whether a sure read, in giving this copy, shows that the withdrawn record in its slot is outvoted. */
+  private outvotesHeld (copy: Copy): boolean {
+    const held = this.delegatedAbove(copy)
+    return held != null && this.reads.begun > this.readBeforeWithdrawal && this.parts.revocations.isWithdrawn(held)
+  }
+
+  /** The slot's record, if it outranks the copy under a grant that the copy does not share. */
+  private delegatedAbove ({ record }: Copy): VerifiedRecord | undefined {
+    const held = this.slots.get(record.slot)?.record
+    const isRival = held?.isDelegated === true && held.grantHash !== record.grantHash
+    return isRival && compareRecords(held, record) > 0 ? held : undefined
   }
 
   private readSoon (delayMs: number = SERVICE.watchRetryMs): void {
@@ -155,7 +217,13 @@ export class Feed {
       this.certainty = certainty
       this.readSoon()
     }
-    for (const copy of [...found, ...pushed]) this.slots.offer(copy, certainty !== 'sure')
+    const validityOf = await this.parts.revocations.learn(pushed.map(({ record }) => record), this.controller.signal)
+    for (const copy of found) this.offer(copy, certainty !== 'sure')
+    for (const copy of pushed) {
+      const validity = validityOf(copy.record)
+      const unconfirmed = validity === 'doubtful' || undefined
+      if (validity !== 'withdrawn') this.offer({ ...copy, unconfirmed }, certainty !== 'sure')
+    }
   }
 
   /**
@@ -237,9 +305,12 @@ export class Feed {
       // What few servers have said may be old, and this node's own copy oldest of all.
       if (certainty !== 'sure' && certainty !== 'abandoned') continue
       for (const refused of page.refused) this.followers.forEach(follower => follower.onRefused?.(refused))
+      const rivals = page.copies.map(copy => this.delegatedAbove(copy)).filter(record => record != null)
+      if (rivals.length > 0) await this.parts.revocations.learn(rivals, this.controller.signal)
       for (const copy of page.copies) {
         unseen.delete(copy.record.slot)
-        this.slots.offer(copy, certainty === 'abandoned')
+        if (certainty === 'sure' && this.outvotesHeld(copy)) this.slots.forget(copy.record.slot)
+        this.offer(copy, certainty === 'abandoned')
       }
     }
     return certainty

@@ -14,7 +14,8 @@ export class Feeds {
   private readonly byPosition = new Map<string, Feed>()
 
   constructor (private readonly parts: Parts) {
-    const { book, channels, committer, offenders } = parts
+    const { book, channels, committer, offenders, revocations } = parts
+    revocations.listeners.add(owner => this.byPosition.forEach(feed => feed.onWithdrawn(owner)))
     book.listeners.add(() => this.byPosition.forEach(feed => feed.onPeersChanged()))
     channels.listeners.add({
       onClosed: peer => this.byPosition.forEach(feed => feed.onClosed(peer)),

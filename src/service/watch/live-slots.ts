@@ -76,7 +76,8 @@ export class LiveSlots {
     this.isPartial = true
   }
 
-  private forget (slot: Slot): void {
+  /** The slot then takes whatever it is offered. */
+  forget (slot: Slot): void {
     this.winners.delete(slot)
     this.dead.delete(slot)
     this.agenda.delete(slot)

@@ -43,8 +43,8 @@ export class Pin implements Follower {
     while (this.feed.reads.ended < read && this.feed.certainty !== 'futile' && !this.isStopped)
     await this.writing
     this.checkComplete()
-    const { certainty, slots } = this.feed
-    if (certainty === 'sure') return slots.all().filter(copy => isVisible(copy, clock.now())).length
+    const { isSure, slots } = this.feed
+    if (isSure) return slots.all().filter(copy => isVisible(copy, clock.now())).length
 
     // The feed passes over what few servers have said, so all that can be counted is what this node holds.
     let held = 0

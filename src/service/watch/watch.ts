@@ -15,10 +15,12 @@ import type { Slot, VerifiedRecord } from '../../record/verified.js'
 import type { WatchEvent, WatchOptions } from '../interface.js'
 import type { Copy } from '../items.js'
 import type { Refused } from '../read/refused.js'
+import type { Revocations } from '../revoke/revocations.js'
 import type { Uses } from '../shared.js'
 
 interface Parts extends Uses<'clock' | 'health' | 'limits' | 'ownKeys' | 'signal'> {
   feeds: Feeds
+  revocations: Revocations
 }
 
 /**
@@ -92,6 +94,10 @@ export class Watch implements AsyncIterableIterator<WatchEvent>, Follower {
     this.wakeUp?.()
   }
 
+  onDoubtChanged (): void {
+    this.wakeUp?.()
+  }
+
   onRefused (refused: Refused): void {
     const { head } = refused
     const isOutside = head != null && (!this.presenter.isSignerWanted(head) || !isBelow(head.id, this.matcher.prefix))
@@ -107,7 +113,7 @@ export class Watch implements AsyncIterableIterator<WatchEvent>, Follower {
       if (this.refused != null) throw unreadableError(this.refused.error)
       if (this.isStrict && this.feed == null) this.parts.health.checkStrict()
       const feed = this.feed ?? this.begin()
-      if (this.hasCaughtUp && feed.certainty !== 'sure') this.noteStale(true)
+      if (this.hasCaughtUp && !feed.isSure) this.noteStale(true)
       const [slot] = this.slotsToTell(feed)
       if (slot != null) {
         this.changed.delete(slot)
@@ -118,11 +124,12 @@ export class Watch implements AsyncIterableIterator<WatchEvent>, Follower {
         if (value != null) return { done: false, value }
       } else if (!this.hasCaughtUp && this.mayCatchUp(feed)) {
         this.hasCaughtUp = true
-        if (feed.reads.sure < this.firstRead) this.options.onProgress?.(new CustomEvent('drs:unconfirmed') as never)
+        const isUnconfirmed = feed.reads.sure < this.firstRead || feed.grants.isInDoubt
+        if (isUnconfirmed) this.options.onProgress?.(new CustomEvent('drs:unconfirmed') as never)
         if (this.reported.size === 0) this.adviseOnSilence(feed)
-        this.noteStale(feed.certainty !== 'sure')
+        this.noteStale(!feed.isSure)
         this.options.onCaughtUp?.()
-      } else if (this.isStale && feed.certainty === 'sure') {
+      } else if (this.isStale && feed.isSure) {
         this.noteStale(false)
       } else if (!this.hasEnded) {
         await new Promise<void>(resolve => { this.wakeUp = resolve })
@@ -143,7 +150,8 @@ export class Watch implements AsyncIterableIterator<WatchEvent>, Follower {
   }
 
   /** Once the owners have been away for too long to wait for, the survivors' word has to do. */
-  private mayCatchUp ({ certainty, reads }: Feed): boolean {
+  private mayCatchUp ({ certainty, grants, reads }: Feed): boolean {
+    if (this.isStrict && grants.isInDoubt) return false
     const isAbandoned = certainty === 'abandoned' && reads.ended >= this.firstRead
     return reads.sure >= this.firstRead || (isAbandoned && !this.isStrict)
   }
@@ -152,7 +160,7 @@ export class Watch implements AsyncIterableIterator<WatchEvent>, Follower {
   private slotsToTell (feed: Feed): Iterable<Slot> {
     if (feed.reads.ended < this.firstRead) return []
     const isAbreast = this.hasCaughtUp || this.mayCatchUp(feed)
-    const awaitsOwners = this.isStrict && feed.certainty !== 'sure'
+    const awaitsOwners = this.isStrict && !feed.isSure
     return isAbreast && !awaitsOwners ? this.changed : this.written
   }
 
@@ -178,12 +186,13 @@ export class Watch implements AsyncIterableIterator<WatchEvent>, Follower {
     this.wakeUp?.()
   }
 
-  private async eventFor ({ slots, certainty }: Feed, slot: Slot): Promise<WatchEvent | undefined> {
+  private async eventFor ({ slots, certainty, grants }: Feed, slot: Slot): Promise<WatchEvent | undefined> {
     const held = slots.get(slot)
     const last = this.reported.get(slot)
     if (held != null && this.presenter.shows(held)) {
       if (last?.verified.identity === held.record.identity) return undefined
-      const record = await this.presenter.present(certainty === 'sure' ? held : { ...held, unconfirmed: true })
+      const isSure = certainty === 'sure' && !(held.record.isDelegated && grants.isInDoubt)
+      const record = await this.presenter.present(isSure ? held : { ...held, unconfirmed: true })
       if (this.matcher.matches(record)) {
         this.reported.set(slot, { verified: held.record, record })
         if (last == null) return { type: 'add', record }
@@ -198,7 +207,7 @@ export class Watch implements AsyncIterableIterator<WatchEvent>, Follower {
 
   private causeOfRemoval (held: Copy | undefined): WatchEvent['type'] {
     if (held == null) return 'expire'
-    if (held.record.isTombstone) return 'delete'
+    if (held.record.isTombstone || this.parts.revocations.isWithdrawn(held.record)) return 'delete'
     return isVisible(held, this.parts.clock.now()) ? 'unmatch' : 'expire'
   }
 }

@@ -13,6 +13,7 @@ import { staleError } from '../../record/verified.js'
 import { Flag } from '../../store/layout.js'
 import { copyOf, hasRunOutSince } from '../items.js'
 import { Winners } from '../read/winners.js'
+import { vet } from '../revoke/vetting.js'
 import type { Answer } from './delivery.js'
 import type { OwnRecords } from './own-records.js'
 import type { Sender } from './sender.js'
@@ -26,12 +27,17 @@ import type { Draft } from '../../record/sign.js'
 import type { VerifiedRecord } from '../../record/verified.js'
 import type { Copy } from '../items.js'
 import type { Reservations } from '../replica/reservations.js'
+import type { Gate } from '../revoke/gate.js'
+import type { Revocations } from '../revoke/revocations.js'
+import type { Testimony } from '../revoke/vetting.js'
 import type { Uses } from '../shared.js'
 
 export interface ConditionalWriteParts
   extends Uses<'book' | 'clock' | 'counters' | 'offenders' | 'policy' | 'random' | 'router' | 'signal' | 'verifier'> {
+  gate: Gate
   ownRecords: OwnRecords
   reservations: Reservations
+  revocations: Revocations
   sender: Sender
 }
 
@@ -73,12 +79,13 @@ export class ConditionalWrite {
   }
 
   async publish (signing: Signing, ifVersion: number): Promise<Receipt> {
-    const { clock, ownRecords } = this.parts
+    const { clock, gate, ownRecords } = this.parts
     const { version } = signing.publication
     if (!isCount(ifVersion)) throw invalid("ifVersion must be the slot's version, or 0 for an empty slot")
     if (version != null && version <= ifVersion) throw invalid('Give a version above ifVersion, or none')
     await signing.checkFit()
     const claim = await this.signClaim(signing)
+    await gate.checkOutgoing(claim)
     try {
       const hold = await this.reserve(claim, ifVersion)
       const record = await signing.signAfter(hold.current?.record)
@@ -120,7 +127,7 @@ export class ConditionalWrite {
       const current = winners.get(claim.slot)
       // Otherwise a slow answer would make a slot that is taken look empty.
       if (current != null && hasRunOutSince(askedAt, current, clock.now())) continue
-      this.checkVersion(current, ifVersion)
+      this.checkVersion(await this.vetted(current, tally, claim), ifVersion)
 
       const hasGranted = (peer: Peer): boolean => answers.get(peer)?.isGranted === true
       const granted = [...answers.keys()].filter(hasGranted)
@@ -129,6 +136,24 @@ export class ConditionalWrite {
       onWaiting?.()
       await this.backOff(claim, attempt, hasGranted(nearestToAnswer))
     }
+  }
+
+  /** What a strict read would find in the slot. The new record must still outrank `winner`, which replicas hold. */
+  private async vetted (
+    winner: Copy | undefined,
+    tally: Tally<Vote>,
+    claim: VerifiedRecord
+  ): Promise<Copy | undefined> {
+    const { revocations, router } = this.parts
+    if (winner == null || !revocations.mayWithdraw(winner.record)) return winner
+    const testimony: Testimony = {
+      copiesIn: () => new Map([...tally.answers].map(([peer, { current }]) => [peer, current])),
+      isSureOf: counts => router.certaintyOf(tally, counts) === 'sure',
+      isComplete: tally.set.every(peer => tally.answers.has(peer))
+    }
+    const { copies: [copy], isDecided } = await vet(this.parts, [winner], testimony, this.signal)
+    if (isDecided && copy.unconfirmed !== true) return copy
+    throw nothingWritten("Too few servers answered to tell whether the slot's record has been revoked", claim)
   }
 
   private checkVersion (current: Copy | undefined, ifVersion: number): void {
@@ -218,16 +243,19 @@ export class ConditionalWrite {
   }
 }
 
+function nothingWritten (fault: string, claim: VerifiedRecord): QuorumError {
+  // No record has been signed, so the receipt can name only the claim.
+  const receipt = { cid: cidOf(claim.hash), version: 0, replicas: 0, changed: false }
+  return new QuorumError(`${fault}; nothing was written, so try again`, receipt, false)
+}
+
 function noMajority ({ failures }: Tally<Vote>, claim: VerifiedRecord): DrsError {
   const refusals = [...failures.values()].filter(error => error instanceof Refusal)
   const refusal = refusals.find(error => !hasCode(error, 'ERR_NOT_SERVER'))
   const unreadable = [...failures.values()].filter(isOwnShortcoming).find(({ code }) => code !== 'ERR_BUSY')
   if (refusal == null && unreadable != null) return unreadableError(unreadable)
   if (refusal == null) {
-    const fault = 'A conditional write needs a majority of its current owners, and too few answered'
-    // No record has been signed, so the receipt can name only the claim.
-    const receipt = { cid: cidOf(claim.hash), version: 0, replicas: 0, changed: false }
-    return new QuorumError(`${fault}; nothing was written, so try again`, receipt, false)
+    return nothingWritten('A conditional write needs a majority of its current owners, and too few answered', claim)
   }
   // The claim was valid here when it was sent.
   const code = refusal.code === 'ERR_EXPIRED' ? 'ERR_CLOCK' : refusal.code

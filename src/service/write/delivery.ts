@@ -2,6 +2,7 @@ import { DrsError, hasCode, messageOf } from '../../common/errors.js'
 import { isMajority, majorityOf } from '../../network/routing/majority.js'
 import { Refusal } from '../../network/wire/message.js'
 import { cidOf } from '../../record/blocks.js'
+import { isRevocation } from '../../record/revocation.js'
 import { compareRecords } from '../../record/verified.js'
 import type { Peer } from '../../network/peers/peer-book.js'
 import type { Tally } from '../../network/routing/fan-out.js'
@@ -82,7 +83,7 @@ export class Delivery {
     const { hash, version } = this.record
     const changed = this.wasStoredBefore || this.holders.some(peer => this.statusAt(peer) === 'stored')
     const receipt: Receipt = { cid: cidOf(hash), version, replicas: this.holders.length, changed }
-    if (this.record.isTombstone) receipt.removed = this.hasRemoved
+    if (this.record.isTombstone && !isRevocation(this.record)) receipt.removed = this.hasRemoved
     if (this.certainty !== 'sure') receipt.unconfirmed = true
     if (this.isUnkept) receipt.unkept = true
     return receipt

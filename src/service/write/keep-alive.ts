@@ -210,6 +210,8 @@ export class KeepAlive {
       const { unconfirmed = false } = await publisher.publish(signerOf(privateKey), publication, operation, keepPlan)
       if (next != null) next.isUnconfirmed = unconfirmed
     } catch (error) {
+      const isRevoked = hasCode(error, 'ERR_REVOKED') && this.plans.isCurrent(next ?? plan)
+      if (isRevoked) await this.plans.end(plan.address)
       if (!hasCode(error, 'ERR_SUPERSEDED', 'ERR_STALE')) throw error
       // If it still stands, the next look at the slot ends it.
       this.lookAt(plan, this.now() + RETRY_MS)

@@ -1,12 +1,18 @@
 import { LOAD } from '../../common/defaults.js'
 import { DrsError, hasCode } from '../../common/errors.js'
+import { isMajority } from '../../network/routing/majority.js'
 import { QuorumError } from '../../record/record-store.js'
 import { Flag, OWN, addressOfRecord, bytesOf } from '../../store/layout.js'
 import { storeFullError } from '../../store/quotas.js'
 import type { Delivery } from './delivery.js'
 import type { VerifiedRecord } from '../../record/verified.js'
 import type { Terms } from '../replica/intake.js'
+import type { Revocations } from '../revoke/revocations.js'
 import type { Uses } from '../shared.js'
+
+interface Parts extends Uses<'book' | 'clock' | 'limits' | 'onError' | 'store'> {
+  revocations: Revocations
+}
 
 type OwnTerms = Pick<Terms, 'once' | 'liveMs'>
 
@@ -25,7 +31,7 @@ export class OwnRecords {
   /** The room that is set aside for the records on their way to their replicas. */
   private reservedBytes = 0
 
-  constructor (private readonly parts: Uses<'book' | 'clock' | 'limits' | 'onError' | 'store'>) {}
+  constructor (private readonly parts: Parts) {}
 
   /**
    * Runs `write` with room set aside for this node's own copy. If there is none, a record that could not do without
@@ -100,18 +106,24 @@ export class OwnRecords {
     return new QuorumError(`${shortfall}; ${promise}`, receipt, true)
   }
 
-  /** Lets a newer record replace what this node holds in its slot, so that the old one is not served or put again. */
-  async giveWay ({ winner, winnerLiveMs }: Delivery): Promise<void> {
-    if (winner == null) return
-    const { onError, store } = this.parts
+  /**
+   * Lets a newer record replace what this node holds in its slot, so that the old one is not served or put again.
+   * Resolves with whether there was one. A withdrawn record counts only if a majority has shown it.
+   */
+  async giveWay ({ winner, winnerLiveMs, tally }: Delivery): Promise<boolean> {
+    if (winner == null) return false
+    const { onError, revocations, store } = this.parts
+    const isWidelyHeld = isMajority(tally.set, peer => tally.answers.get(peer)?.status === 'stale')
+    if (!isWidelyHeld && await revocations.learnSoon(winner) === 'withdrawn') return false
     const entry = await store.entry(addressOfRecord(winner))
-    if (entry == null || entry.hash === winner.hash) return
+    if (entry == null || entry.hash === winner.hash) return true
     try {
       // With its life, since as a marker it would hide the slot from this node's readers and watchers.
       await store.put({ record: winner, source: OWN, allowance: 'copy', liveMs: winnerLiveMs, flags: Flag.replica })
     } catch (error) {
       if (!hasCode(error, 'ERR_EXPIRED')) onError(error)
     }
+    return true
   }
 
   private fits (bytes: number): boolean {

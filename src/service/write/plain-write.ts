@@ -1,5 +1,6 @@
 import { SERVICE } from '../../common/defaults.js'
 import { hasCode } from '../../common/errors.js'
+import { isRevocation } from '../../record/revocation.js'
 import { chainScheme } from '../../record/schemes/chain.js'
 import { ipnsScheme } from '../../record/schemes/ipns.js'
 import { schemeNameOf } from '../../record/sign.js'
@@ -15,11 +16,15 @@ import type { RecordKey } from '../../record/key.js'
 import type { Receipt } from '../../record/record-store.js'
 import type { VerifiedRecord } from '../../record/verified.js'
 import type { Reader } from '../read/reader.js'
+import type { Gate } from '../revoke/gate.js'
+import type { Revocations } from '../revoke/revocations.js'
 import type { Uses } from '../shared.js'
 
 export interface PlainWriteParts extends Uses<'clock' | 'counters' | 'policy' | 'store'> {
+  gate: Gate
   ownRecords: OwnRecords
   reader: Reader
+  revocations: Revocations
   sender: Sender
 }
 
@@ -43,8 +48,12 @@ export class PlainWrite {
   /** Of a record that was signed elsewhere. */
   async put (record: VerifiedRecord, writing: Writing): Promise<Receipt> {
     const { winner, receipt } = await this.send(record, writing)
-    if (winner != null) throw staleError(winner)
-    return receipt
+    if (winner == null) return receipt
+    // Signing a revocation again may give other bytes, and either does the job. Its owner must not be told it failed.
+    if (isRevocation(record) && isRevocation(winner) && winner.recordHash === record.recordHash) {
+      return (await this.send(winner, writing)).receipt
+    }
+    throw staleError(winner)
   }
 
   async publish (signing: Signing): Promise<Receipt> {
@@ -115,10 +124,11 @@ export class PlainWrite {
 
   /** Resolves when a majority has the record, or a newer one has been shown. */
   private async send (record: VerifiedRecord, writing: Writing): Promise<Delivery> {
-    const { clock, counters, ownRecords, policy } = this.parts
+    const { clock, counters, gate, ownRecords, policy, revocations } = this.parts
     this.ticket.noteSending(record)
     policy.check(record)
     if (writing.liveMs == null) record.checkUnexpired(clock.now())
+    if (revocations.mayWithdraw(record)) await gate.checkOutgoing(record)
     counters.puts++
     if (!writing.keep) return this.deliver(record, writing)
     return ownRecords.withRoomFor(record, async hasRoom => {
@@ -129,7 +139,7 @@ export class PlainWrite {
   }
 
   private async deliver (record: VerifiedRecord, writing: Writing): Promise<Delivery> {
-    const { ownRecords, sender } = this.parts
+    const { ownRecords, revocations, sender } = this.parts
     const { ticket } = this
     const { keep, once, liveMs } = writing
     const sending = keep ? { once, liveMs, flags: Flag.published } : { once, liveMs, source: GUESTS }
@@ -139,6 +149,7 @@ export class PlainWrite {
       await ownRecords.giveWay(delivery)
     } else if (ticket.operation.isStrict === true ? delivery.certainty === 'sure' : delivery.hasMajority) {
       ticket.noteAcknowledged(record)
+      revocations.note(record)
       if (keep) await ownRecords.keep(delivery, writing)
     } else {
       throw await ownRecords.failureOf(delivery, writing)
