@@ -23,7 +23,8 @@ const MOST_SEEDS_A_BUG = 25
 const ALL_TOLERATED: MixOptions = { nodes: 5, faults: TOLERATED }
 
 // A seed draws another mix from another list.
-const WITH_ROOM = TOLERATED.filter(fault => fault !== 'quota')
+const UNREVOKED = TOLERATED.filter(fault => fault !== 'revoke')
+const WITH_ROOM = UNREVOKED.filter(fault => fault !== 'quota')
 
 const FIXED_SEEDS: Array<{ seeds: number[], mix: MixOptions }> = [
   { seeds: [1, 2], mix: { faults: [] } },
@@ -37,9 +38,10 @@ const FIXED_SEEDS: Array<{ seeds: number[], mix: MixOptions }> = [
   // In 1, a new server copies more than a share from one neighbour. In 18, it has no room for a zone.
   { seeds: [1, 18], mix: { nodes: 2, faults: ['replace', 'quota'] } },
   // In 8, a stand-in holds a write for an owner that is full.
-  { seeds: [8], mix: { nodes: 4, faults: TOLERATED, with: ['quota'] } },
+  { seeds: [8], mix: { nodes: 4, faults: UNREVOKED, with: ['quota'] } },
   // In 803, a read waits out a partition, for longer than a record has left to live.
-  { seeds: [803], mix: { faults: TOLERATED, with: ['quota'] } }
+  { seeds: [803], mix: { faults: UNREVOKED, with: ['quota'] } },
+  { seeds: [1], mix: { nodes: 5, faults: ['partition'], with: ['revoke'] } }
 ]
 
 /** The lines that a process of its own prints for some seeds. */

@@ -37,6 +37,7 @@ export function parseFlags (): Flags {
     .option('--nodes <N>', `the servers at the start; above ${MAX_SERVERS}, ten minutes of churn`, wholeNumberFrom(1))
     .option('--faults <KINDS>', `none, tolerated, or some of: ${FAULTS.join(', ')}`, faultsIn)
     .option('--with <KINDS>', 'kinds of fault that every run has besides', faultsIn)
+    .option('--without <KINDS>', 'kinds of fault that no run has', faultsIn)
     .option('--json', 'print one line of JSON for each run')
     .option('--verbose', 'print every call, fault and logged error to standard error')
     .exitOverride(({ exitCode }) => process.exit(exitCode === 0 ? 0 : USAGE_STATUS))
@@ -45,10 +46,11 @@ export function parseFlags (): Flags {
 }
 
 /** The command that runs one seed again. */
-export function replayOf (seed: number, { nodes, faults, with: besides = [] }: MixOptions): string {
+export function replayOf (seed: number, { nodes, faults, with: besides = [], without = [] }: MixOptions): string {
   const words = [COMMAND, '--seed', seed]
   if (nodes != null) words.push('--nodes', nodes)
   if (faults != null) words.push('--faults', faults.join() === TOLERATED.join() ? 'tolerated' : faults.join() || 'none')
   if (besides.length > 0) words.push('--with', besides.join())
+  if (without.length > 0) words.push('--without', without.join())
   return words.join(' ')
 }

@@ -14,7 +14,10 @@ export const STRIKES = [...OF_LINKS, ...OF_MACHINES, ...OF_LIVES, ...OF_MEMBERS]
 
 /** Faults that last for the whole run. */
 export const CONDITIONS = ['quota', 'clock-skew', 'bad-lookups'] as const
-export const FAULTS = [...STRIKES, ...CONDITIONS]
+/** Kinds that are drawn apart from the rest, so that a seed without them is not changed by their being listed. */
+const APART = ['revoke'] as const
+const APART_CHANCE = 0.25
+export const FAULTS = [...STRIKES, ...CONDITIONS, ...APART]
 export const CALLS = ['put', 'delete', 'conditional', 'keep-alive', 'get', 'query', 'watch', 'pin'] as const
 
 export type Strike = typeof STRIKES[number]
@@ -56,6 +59,8 @@ export interface MixOptions {
   faults?: Fault[]
   /** Kinds that every mix has, whatever it draws. */
   with?: Fault[]
+  /** Kinds that no mix has, whatever it draws. */
+  without?: Fault[]
 }
 
 /** A network beyond this size gets steady churn instead of a drawn mix. */
@@ -72,16 +77,19 @@ const CHURN_MS = 10 * MINUTE
 export function drawMix (random: Random, options: MixOptions): Mix {
   // Drawn even when it is given, so that --nodes changes nothing else.
   const drawnServers = random.scaled(1, MAX_SERVERS)
-  const { nodes: servers = drawnServers, faults: allowed = FAULTS } = options
+  const { nodes: servers = drawnServers, faults: named = FAULTS, without = [] } = options
+  const allowed = named.filter(fault => !APART.some(kind => kind === fault))
+  const apart = APART.filter(kind => named.includes(kind))
+    .filter(kind => allowed.length === 0 || random.fork(kind).chance(APART_CHANCE))
   const churn: Fault[] = [...options.faults ?? ['replace'], ...options.with ?? []]
-  if (servers > MAX_SERVERS) return churnMix(random, servers, churn)
+  if (servers > MAX_SERVERS) return churnMix(random, servers, churn.filter(fault => !without.includes(fault)))
 
   const replicas = random.chance(0.25) ? 8 : random.scaled(1, 20)
   const [hotKeys, coldKeys] = [random.scaled(1, 4), random.scaled(8, 40)]
   const delayMs = random.scaled(1, 400) / 10
   // Few kinds at once reach further into each than all kinds do, so most runs have few.
   const drawn = random.some(allowed, random.chance(0.1) ? allowed.length : random.scaled(2, 6))
-  const faults = [...drawn, ...options.with ?? []]
+  const faults = [...drawn, ...apart, ...options.with ?? []].filter(fault => !without.includes(fault))
   const records = hotKeys * SLOTS_A_HOT_KEY + coldKeys
   return {
     servers,

@@ -3,6 +3,7 @@ import { mock } from 'node:test'
 import { DrsError } from '../../dist/common/errors.js'
 import { Winners } from '../../dist/service/read/winners.js'
 import { Reservations } from '../../dist/service/replica/reservations.js'
+import { Revocations } from '../../dist/service/revoke/revocations.js'
 import { DrsService } from '../../dist/service/service.js'
 import { HandOff } from '../../dist/service/upkeep/hand-off.js'
 import { Repair } from '../../dist/service/upkeep/repair.js'
@@ -30,6 +31,12 @@ const GROWING: MixOptions = { nodes: 6, faults: ['join'] }
 const nothing = (): void => {}
 
 export const PLANTED_BUGS: PlantedBug[] = [
+  {
+    what: 'revocations are ignored',
+    kinds: ['revoked-returned', 'revoked-accepted'],
+    mix: { nodes: 4, faults: ['revoke'] },
+    plant: () => mock.method(Revocations.prototype, 'note', nothing)
+  },
   {
     what: 'batches are not synced',
     kinds: ['lost'],

@@ -5,6 +5,7 @@ import { Faults } from './faults.js'
 import { loadsOf } from './idleness.js'
 import { Meter } from './meter.js'
 import { MAX_SERVERS, MEND_MS } from './mix.js'
+import { Revocations } from './revocations.js'
 import { Work } from './work.js'
 import { MINUTE, SECOND } from './world/time.js'
 import type { Load } from './idleness.js'
@@ -32,6 +33,7 @@ export class Run {
   private readonly copies: Copies
   private readonly faults: Faults
   private readonly work: Work
+  private readonly revocations: Revocations
   private idleLoads: Load[] = []
 
   constructor (private readonly scene: Scene, private readonly random: Random) {
@@ -39,6 +41,8 @@ export class Run {
     this.copies = new Copies(scene)
     this.faults = new Faults(scene, this.copies, random.fork('faults'))
     this.work = new Work(scene, random.fork('work'))
+    this.revocations = new Revocations(scene, this.work.calls, random.fork('revocations'))
+    this.faults.diskListeners.add(() => this.revocations.noteLostDisk())
     this.faults.diskListeners.add(node => this.work.forget(node))
     this.faults.strikeListeners.add(() => this.work.burst())
     journal.describeCopies = (key, name) => this.copies.describe(slots.named(key, name))
@@ -53,6 +57,7 @@ export class Run {
       calm,
       ...mix.storms.flatMap((storm): Phase[] => [['a storm', async () => this.weather(storm)], calm]),
       ['the audit', async () => new Audit(this.scene, this.work.calls, this.random).run(this.sample(), this.copies)],
+      ['the audit of revocations', async () => this.revocations.audit()],
       ['the ending of watches, pins and keep-alives', async () => this.work.windUp()],
       ['the coming to rest', async () => this.rest()],
       // Nothing may have been dropped or brought back since the network was last found whole.
@@ -84,7 +89,8 @@ export class Run {
     journal.noteFault('storm: calls and faults begin')
     const meter = mix.servers > MAX_SERVERS ? new Meter(this.scene, this.work.calls, this.random) : undefined
     const raging = this.faults.rage(storm)
-    await Promise.all([this.work.keepCalling(raging), meter?.sweepDuring(raging)])
+    const revoking = this.revocations.during(storm, raging)
+    await Promise.all([this.work.keepCalling(raging), meter?.sweepDuring(raging), revoking])
     this.figures = meter?.read()
   }
 
