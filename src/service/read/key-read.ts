@@ -79,6 +79,7 @@ export class KeyRead {
   private async tryPage (operation: Operation, isRetry: boolean): Promise<Attempt> {
     const page = await this.readPage(operation, isRetry)
     const { last } = page
+    const { signal } = operation
     const isInPage = ({ record: { slot } }: Copy): boolean => slot > this.after && (last == null || slot <= last)
     const winners = (): Copy[] => [...page.winners.values()].filter(isInPage)
 
@@ -87,21 +88,20 @@ export class KeyRead {
     const needsConfirming = this.isFiltered || page.omitters.size > 0
 
     if (needsConfirming) await confirm()
-    let vetted = await this.vetted(page, winners(), operation)
+    let vetted: Vetted = { copies: winners(), isDecided: true }
+    if (this.needsVetting(vetted.copies)) vetted = await vet(this.parts, vetted.copies, page.testimony, signal)
     // A filtered page does not show what a replica lacks.
     if (!this.isFiltered && !isRetry) this.parts.readRepair.mend(page, vetted.copies)
     const consulted = await this.consulted ?? []
     for (const copy of consulted) page.winners.add(copy)
     if (needsConfirming && consulted.length > 0) await confirm()
-    if (consulted.length > 0) vetted = await this.vetted(page, winners(), operation)
+    if (consulted.length > 0) vetted = await vet(this.parts, winners(), page.testimony, signal)
     const certainty = leastCertain(page.certainty, vetted.isDecided ? 'sure' : 'silent')
     return { page, last, copies: vetted.copies, certainty }
   }
 
-  private async vetted (page: PageRead, winners: Copy[], { signal }: Operation): Promise<Vetted> {
-    const { revocations } = this.parts
-    const needsVetting = winners.some(({ record }) => revocations.mayWithdraw(record))
-    return needsVetting ? vet(this.parts, winners, page.testimony, signal) : { copies: winners, isDecided: true }
+  private needsVetting (winners: Copy[]): boolean {
+    return winners.some(({ record }) => this.parts.revocations.mayWithdraw(record))
   }
 
   private async readPage (operation: Operation, isRetry: boolean): Promise<PageRead> {

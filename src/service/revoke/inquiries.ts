@@ -3,15 +3,23 @@ import { NETWORK, REVOCATIONS } from '../../common/defaults.js'
 import { isRevocation, revocationsKeyOf } from '../../record/revocation.js'
 import { slotOf } from '../../record/verified.js'
 import { GUESTS } from '../../store/layout.js'
+import type { Patience } from '../../network/routing/patience.js'
 import type { Hash } from '../../record/blocks.js'
-import type { VerifiedRecord } from '../../record/verified.js'
+import type { RecordKey } from '../../record/key.js'
+import type { Slot, VerifiedRecord } from '../../record/verified.js'
 import type { SignedHead } from '../../record/verifier.js'
-import type { Reader } from '../read/reader.js'
+import type { Operation } from '../operation.js'
+import type { Reading } from '../read/reading.js'
 import type { Uses } from '../shared.js'
+
+/** What is needed of the `Reader`. */
+export interface SlotReader {
+  read(key: RecordKey, part: { slots: Slot[] }, operation: Operation, patience: Patience): Promise<Reading>
+}
 
 export interface InquiryParts extends Uses<'clock' | 'log' | 'operations' | 'signal' | 'store'> {
   /** Given late, since the reader in turn asks about the grants of what it reads. */
-  readerOf(): Reader
+  readerOf(): SlotReader
 }
 
 /** A Grant block does not name its owner, so its hash alone does not tell a grant. */

@@ -89,13 +89,14 @@ export class Revocations {
 
   /** Asks about the grants that have no fresh answer. At the signal's deadline, those that are left are doubtful. */
   async learn (records: VerifiedRecord[], signal: AbortSignal): Promise<(record: VerifiedRecord) => Validity> {
-    const found = new Map<VerifiedRecord, Validity | undefined>()
-    const asking = Promise.all(records.map(async record => found.set(record, await this.find(record, false))))
-    // What was known already counts even if the deadline has passed.
-    for (const record of records) found.set(record, this.known(record))
-    await unlessAborted(asking, signal).catch(error => {
+    const found = new Map(records.map(record => [record, this.known(record)]))
+    const delegated = records.filter(({ isDelegated }) => isDelegated)
+    const asking = Promise.all(delegated.map(async record => found.set(record, await this.find(record, false))))
+    try {
+      if (delegated.length > 0) await unlessAborted(asking, signal)
+    } catch (error) {
       if (!hasCode(error, 'ERR_TIMEOUT')) throw error
-    })
+    }
     return record => this.isWithdrawn(record) ? 'withdrawn' : found.get(record) ?? this.known(record) ?? 'doubtful'
   }
 
