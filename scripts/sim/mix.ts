@@ -15,7 +15,7 @@ export const STRIKES = [...OF_LINKS, ...OF_MACHINES, ...OF_LIVES, ...OF_SERVERS,
 
 /** Faults that last for the whole run. */
 export const CONDITIONS = ['quota', 'clock-skew', 'bad-lookups', 'strangers'] as const
-export const FAULTS = [...STRIKES, ...CONDITIONS]
+export const FAULTS = [...STRIKES, ...CONDITIONS, 'revoke'] as const
 export const CALLS = ['put', 'delete', 'conditional', 'keep-alive', 'get', 'query', 'watch', 'pin'] as const
 
 export type Strike = typeof STRIKES[number]
@@ -27,6 +27,10 @@ export const TOLERATED = FAULTS.filter(fault => !['clock-skew', 'clock-jump'].in
 
 /** A mix that has any of these has an authority. */
 export const OF_AUTHORITY: Fault[] = [...OF_MEMBERS, 'strangers']
+
+/** Each of these is drawn by itself, so that a seed without them is not changed by their being listed. */
+const APART: Fault[] = ['revoke', ...OF_AUTHORITY]
+const APART_CHANCE = 0.2
 
 /** A stretch of work under faults. A calm follows each, in which the network must mend. */
 export interface Storm {
@@ -65,6 +69,8 @@ export interface MixOptions {
   faults?: Fault[]
   /** Kinds that every mix has, whatever it draws. */
   with?: Fault[]
+  /** Kinds that no mix has, whatever it draws. */
+  without?: Fault[]
   /** Every mix has this many strangers. */
   strangers?: number
   /** Leaves the authority out, to show what strangers do then. */
@@ -98,16 +104,19 @@ export function hasAuthority ({ faults, isOpen }: Mix): boolean {
 function drawNetwork (random: Random, options: MixOptions): Mix {
   // Drawn even when it is given, so that --nodes changes nothing else.
   const drawnServers = random.scaled(1, MAX_SERVERS)
-  const { nodes: servers = drawnServers, faults: allowed = FAULTS } = options
+  const { nodes: servers = drawnServers, faults: named = FAULTS, without = [] } = options
+  const allowed = named.filter(fault => !APART.includes(fault))
+  const apart = APART.filter(kind => named.includes(kind))
+    .filter(kind => allowed.length === 0 || random.fork(kind).chance(APART_CHANCE))
   const churn: Fault[] = [...options.faults ?? ['replace'], ...options.with ?? []]
-  if (servers > MAX_SERVERS) return churnMix(random, servers, churn)
+  if (servers > MAX_SERVERS) return churnMix(random, servers, churn.filter(fault => !without.includes(fault)))
 
   const replicas = random.chance(0.25) ? 8 : random.scaled(1, 20)
   const [hotKeys, coldKeys] = [random.scaled(1, 4), random.scaled(8, 40)]
   const delayMs = random.scaled(1, 400) / 10
   // Few kinds at once reach further into each than all kinds do, so most runs have few.
   const drawn = random.some(allowed, random.chance(0.1) ? allowed.length : random.scaled(2, 6))
-  const faults = [...drawn, ...options.with ?? []]
+  const faults = [...drawn, ...apart, ...options.with ?? []].filter(fault => !without.includes(fault))
   const records = hotKeys * SLOTS_A_HOT_KEY + coldKeys
   return {
     servers,

@@ -6,6 +6,7 @@ import { loadsOf } from './idleness.js'
 import { faultsOfMembers } from './members.js'
 import { Meter } from './meter.js'
 import { MAX_SERVERS, MEND_MS } from './mix.js'
+import { Revocations } from './revocations.js'
 import { Strangers } from './strangers.js'
 import { Work } from './work.js'
 import { MINUTE, SECOND } from './world/time.js'
@@ -36,6 +37,7 @@ export class Run {
   private readonly copies: Copies
   private readonly faults: Faults
   private readonly work: Work
+  private readonly revocations: Revocations
   private readonly strangers: Strangers
   private idleLoads: Load[] = []
 
@@ -44,6 +46,8 @@ export class Run {
     this.copies = new Copies(scene)
     this.faults = new Faults(scene, this.copies, random.fork('faults'))
     this.work = new Work(scene, random.fork('work'))
+    this.revocations = new Revocations(scene, this.work.calls, random.fork('revocations'))
+    this.faults.diskListeners.add(() => this.revocations.noteLostDisk())
     this.strangers = new Strangers(scene, random.fork('strangers'))
     this.faults.diskListeners.add(node => this.work.forget(node))
     this.faults.strikeListeners.add(() => this.work.burst())
@@ -59,6 +63,7 @@ export class Run {
       calm,
       ...mix.storms.flatMap((storm): Phase[] => [['a storm', async () => this.weather(storm)], calm]),
       ['the audit', async () => new Audit(this.scene, this.work.calls, this.random).run(this.sample(), this.copies)],
+      ['the audit of revocations', async () => this.revocations.audit()],
       ['the ending of watches, pins and keep-alives', async () => this.work.windUp()],
       ['the coming to rest', async () => this.rest()],
       // Nothing may have been dropped or brought back since the network was last found whole.
@@ -93,7 +98,8 @@ export class Run {
     if (mix.strangers != null && areStrangersDue) this.strangers.arrive(mix.strangers)
     const meter = mix.servers > MAX_SERVERS ? new Meter(this.scene, this.work.calls, this.random) : undefined
     const raging = this.faults.rage(storm)
-    await Promise.all([this.work.keepCalling(raging), meter?.sweepDuring(raging)])
+    const revoking = this.revocations.during(storm, raging)
+    await Promise.all([this.work.keepCalling(raging), meter?.sweepDuring(raging), revoking])
     this.figures = meter?.read()
   }
 

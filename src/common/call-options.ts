@@ -34,6 +34,8 @@ export const CALLS = {
   createRecord: [`${SHAPING} ${RULES} signal key value tombstone previous id version`, `${RUNNING} strict`],
   verifyRecord: [`${RULES} key decryptWith`, `${RUNNING} strict`],
   createGrant: ['grantee prefix expires expiresInMs clock', `${RUNNING} ${RULES} strict`],
+  createRevocation: ['clock', `${RUNNING} ${RULES} strict`],
+  revoke: [`${RUNNING} strict signer`, 'decryptWith'],
   createCertificate: ['member network expires expiresInMs clock', `${RUNNING} ${RULES} strict`],
   createExpulsion: ['member records', `${RUNNING} ${RULES} strict`],
   expel: [`${RUNNING} signer records`, 'strict'],

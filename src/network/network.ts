@@ -3,7 +3,7 @@ import { DrsError } from '../common/errors.js'
 import { Doorman } from './members/doorman.js'
 import { Gate } from './members/gate.js'
 import { Notices } from './members/notices.js'
-import { Vetting } from './members/vetting.js'
+import { Screening } from './members/screening.js'
 import { Accord } from './peers/accord.js'
 import { Bootstrap } from './peers/bootstrap.js'
 import { Membership } from './peers/membership.js'
@@ -52,7 +52,7 @@ export class Network {
   readonly dispatcher: Dispatcher
   readonly pings: Pings
   readonly notices: Notices
-  readonly vetting: Vetting
+  readonly screening: Screening
   readonly accord: Accord
   readonly pauses: Pauses
   readonly peerClocks: PeerClocks
@@ -79,7 +79,7 @@ export class Network {
 
     const pings = this.pings = new Pings({ ...shared, channels })
     const notices = this.notices = new Notices({ ...shared, channels, server })
-    const vetting = this.vetting = new Vetting({ ...shared, notices, pings })
+    const screening = this.screening = new Screening({ ...shared, notices, pings })
     const doorman = this.doorman = new Doorman(shared, init.isDedicated)
     const accord = this.accord = new Accord({ ...shared, pings }, init.replicas)
     const pauses = this.pauses = new Pauses(given.clock)
@@ -103,7 +103,7 @@ export class Network {
       role,
       rollCall: new RollCall({ ...shared, pings }),
       survey: new Survey({ ...shared, pings }),
-      rounds: gate.isOn ? [vetting, doorman] : []
+      rounds: gate.isOn ? [screening, doorman] : []
     })
     const owners = this.owners = new Owners(book)
     this.router = new Router({ ...shared, channels, dispatcher, lookups, membership, owners, pings })
@@ -113,8 +113,8 @@ export class Network {
     channels.listeners.add({ onWantsPing: peer => void pings.ping(peer) })
     channels.listeners.add({ onWantsPing: peer => guides.orient(peer) })
     gate.expulsions.listeners.add(() => role.update())
-    if (gate.isOn) channels.screen = vetting
-    dispatcher.handle('ping', (request, { peer }) => (gate.isOn ? vetting : pings).answer(request, peer))
+    if (gate.isOn) channels.screen = screening
+    dispatcher.handle('ping', (request, { peer }) => (gate.isOn ? screening : pings).answer(request, peer))
     dispatcher.handle('expulsions', async (request, caller) => notices.answer(request, caller))
     dispatcher.handle('reach', async (request, { peer }) => reachability.answer(request, peer))
   }
@@ -122,7 +122,7 @@ export class Network {
   async listen (): Promise<void> {
     this.pruner.start()
     if (this.gate.isOn) {
-      this.vetting.start()
+      this.screening.start()
       this.doorman.start()
     }
     if (!this.init.isClient) await this.server.start()

@@ -7,7 +7,7 @@ import { dhtProtocolOf } from '../network/libp2p/kad-dht.js'
 import { describeEntrance } from './entrances.js'
 import { warningsOfMembers } from './members/status.js'
 import type { Warning } from './interface.js'
-import type { Vetting } from '../network/members/vetting.js'
+import type { Screening } from '../network/members/screening.js'
 import type { Accord, Difference } from '../network/peers/accord.js'
 import type { Bootstrap } from '../network/peers/bootstrap.js'
 import type { Membership } from '../network/peers/membership.js'
@@ -23,7 +23,7 @@ interface Parts extends Uses<'book' | 'clock' | 'gate' | 'log' | 'transport'> {
   peerClocks: PeerClocks
   role: Role
   twin: Twin
-  vetting: Vetting
+  screening: Screening
   onError(error: unknown): void
 }
 
@@ -158,7 +158,7 @@ export class Health {
       faults.push("This node's kad-dht is a client, so the node holds no replicas; " +
         'use drsDht(), give kad-dht clientMode: false, or give drs client: true if that is meant')
     }
-    if (this.parts.vetting.hasOpenLookups) {
+    if (this.parts.screening.hasOpenLookups) {
       faults.push("This node's kad-dht takes strangers into its table, where they can crowd out members; use drsDht()")
     }
     return faults

@@ -29,6 +29,8 @@ import { storeHandler } from './replica/store.js'
 import { unwatchHandler } from './replica/unwatch.js'
 import { voteHandler } from './replica/vote.js'
 import { watchHandler } from './replica/watch.js'
+import { Checkpoint } from './revoke/checkpoint.js'
+import { Revocations } from './revoke/revocations.js'
 import { CopyQueue } from './upkeep/copy-queue.js'
 import { HandOff } from './upkeep/hand-off.js'
 import { KnownPeers } from './upkeep/known-peers.js'
@@ -59,6 +61,7 @@ export interface Jobs {
   localReader: LocalReader
   chainReader: ChainReader
   coalescer: Coalescer
+  revocations: Revocations
 
   feeds: Feeds
   pins: Pins
@@ -81,8 +84,12 @@ export interface Jobs {
   adoption: Adoption
 }
 
-export function buildParts (shared: Shared, dispatcher: Dispatcher, settings: Settings): Jobs {
+export function buildParts (basics: Shared, dispatcher: Dispatcher, settings: Settings): Jobs {
   const { drandUrl, network, stores } = settings
+  // Nearly every part asks these two, and they in turn read the network.
+  const readerOf = (): Reader => reader
+  const revocations = new Revocations({ ...basics, readerOf })
+  const shared = { ...basics, revocations, checkpoint: new Checkpoint({ ...basics, readerOf, revocations }) }
   const seats = new Seats(shared, network)
   const intake = new Intake(shared)
   const reservations = new Reservations(shared.clock)
@@ -121,6 +128,9 @@ export function buildParts (shared: Shared, dispatcher: Dispatcher, settings: Se
   dispatcher.handle('canvass', canvassHandler({ ...owning, catchUp }))
   dispatcher.handle('vote', voteHandler(owning))
 
+  shared.gate.expulsions.listeners.add(({ member, withRecords }) => {
+    if (withRecords) revocations.barSigner(member)
+  })
   const memberFile = new MemberFile(shared, settings)
 
   return {
@@ -133,6 +143,7 @@ export function buildParts (shared: Shared, dispatcher: Dispatcher, settings: Se
     localReader,
     chainReader,
     coalescer: new Coalescer(),
+    revocations,
     feeds,
     pins: new Pins({ ...shared, feeds, localReader }),
     copyQueue,

@@ -49,6 +49,21 @@ describe('an expulsion', () => {
     await expect(nodes[2].services.drs.get('key')).rejects.toMatchObject(coded('ERR_UNREACHABLE'))
   })
 
+  it("withdraws the peer's records only on request, for new clients too and after a restart", async () => {
+    const { authority, nodes, client, restart } = await startMembers(2)
+    const [store, kept, withdrawn] = [nodes[0].services.drs, await newSigner(), await newSigner()]
+    await store.publish('key', 'kept', { signer: kept.key })
+    await store.publish('key', 'withdrawn', { signer: withdrawn.key })
+    await store.expel(kept.id, { signer: authority.key })
+    await store.expel(withdrawn.id, { signer: authority.key, records: true })
+
+    expect(valuesOf(await (await client()).services.drs.get('key'))).toEqual(['kept'])
+    const unaware = await client({ authority: undefined })
+    await expect(unaware.services.drs.publish('other', 1, { signer: withdrawn.key })).rejects.toMatchObject(coded('ERR_REVOKED'))
+    expect(valuesOf(await unaware.services.drs.get('key'))).toEqual(['kept'])
+    expect(valuesOf(await (await restart(nodes[1])).services.drs.get('key', { local: true }))).toEqual(['kept'])
+  })
+
   it('fails while no member answers, and is passed on when one does', async () => {
     const { authority, nodes, client } = await startMembers(1)
     const [node, { id }] = [await client(), await newSigner()]

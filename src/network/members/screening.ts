@@ -16,7 +16,7 @@ interface Parts extends Uses<'book' | 'gate' | 'log' | 'transport'> {
 }
 
 /** In a network with an authority, keeps all but members out of answers, of the book's servers and of lookups. */
-export class Vetting implements Screen {
+export class Screening implements Screen {
   /** The node's kad-dht is not one from `drsDht`, so strangers get into its table. */
   hasOpenLookups = false
 
