@@ -2,8 +2,9 @@ import { DEFAULT_LIMITS } from '../../dist/index.js'
 import { range } from '../support/figures.js'
 import { newKey } from './cluster.js'
 import { namesOf } from './copies.js'
-import { MAX_JUMP_MS, MAX_SERVERS, MAX_SKEW_MS, STRIKES, clockErrorOf, counted } from './mix.js'
-import { MINUTE, SECOND } from './world/time.js'
+import { MemberFaults } from './member-faults.js'
+import { MAX_JUMP_MS, MAX_SERVERS, MAX_SKEW_MS, STRIKES, counted } from './mix.js'
+import { MINUTE, SECOND, seconds } from './world/time.js'
 import type { Copies } from './copies.js'
 import type { Storm, Strike } from './mix.js'
 import type { Life, SimulatedNode } from './node.js'
@@ -11,7 +12,6 @@ import type { Scene } from './scene.js'
 import type { Rows } from './world/disk.js'
 import type { Cut } from './world/links.js'
 import type { Connection } from './world/transport.js'
-import type { Drs } from '../../dist/index.js'
 import type { Random } from '../support/random.js'
 import type { PeerId } from '@libp2p/interface'
 
@@ -19,14 +19,10 @@ const LOOKUP_MISS_RATE = 0.3
 // A server that is left alone cannot know that it is, and stays cut off until an operator tells it.
 const MIN_SERVERS_LEFT = 2
 const MAX_FORGOTTEN = 100
-// For longer than any fault keeps the others away.
-const EXPULSION_TRIES = 150
 const LEAVING_PATIENCE_MS = MINUTE
 
 // A peer that is back may not be tried again for this long.
 const RETURN_UNNOTICED_MS = 25 * SECOND
-
-const seconds = (ms: number): string => `${(ms / SECOND).toFixed(1)} s`
 
 /** Strikes the cluster. Each fault undoes itself, and resolves when it has. */
 export class Faults {
@@ -40,12 +36,12 @@ export class Faults {
   /** The identities that have gone for good, and that no operator has forgotten yet. */
   private readonly gone: PeerId[] = []
   private readonly forgotten: PeerId[] = []
-  private isAdopting = false
-  private isExpelling = false
+  private readonly ofMembers: MemberFaults
   /** The last stretch of time in which some fault was always under way. */
   private readonly trouble = { since: 0, until: -Infinity, faults: 0 }
 
   constructor (private readonly scene: Scene, private readonly copies: Copies, private readonly random: Random) {
+    this.ofMembers = new MemberFaults(scene, copies, random, this.taken)
     if (scene.mix.faults.includes('bad-lookups')) scene.links.lookupMissRate = LOOKUP_MISS_RATE
     scene.checker.mayGoOnWithSurvivors = () =>
       this.isTroubled && scene.time.now - this.trouble.since >= DEFAULT_LIMITS.awayMs
@@ -193,9 +189,15 @@ export class Faults {
       await this.depart()
     },
 
-    expulsion: async () => this.expel(),
-    lapse: async () => this.lapse(),
-    adoption: async () => this.adopt()
+    expulsion: async () => {
+      const servers = this.free.filter(({ isClient }) => !isClient)
+      if (servers.length > MIN_SERVERS_LEFT) await this.ofMembers.expel(this.random.pick(servers), this.lengthMs())
+    },
+    lapse: async () => {
+      const nodes = this.random.chance(0.3) ? this.someNodes() : [this.anyNode()]
+      await this.ofMembers.lapse(nodes, this.lengthMs())
+    },
+    adoption: async () => this.ofMembers.adopt()
   }
 
   private get free (): SimulatedNode[] {
@@ -319,67 +321,5 @@ export class Faults {
     else node.crash(how === 'loses power')
     if (!hasLeft) this.gone.push(node.peerId)
     this.copies.whileDestroying(node, () => cluster.remove(node))
-  }
-
-  /** One that is not a majority by itself runs on for a while, and may refuse to hear of it. */
-  private async expel (): Promise<void> {
-    const { authority, cluster, journal, mix, time } = this.scene
-    const servers = this.free.filter(({ isClient }) => !isClient)
-    if (!authority.isInForce || this.isExpelling || servers.length <= MIN_SERVERS_LEFT) return
-    const node = this.random.pick(servers)
-    const mayRunOn = mix.replicas > 1 && !mix.faults.includes('quota')
-    const how = mayRunOn ? this.random.pick(['stands down', 'will not hear of it', 'is killed']) : 'is killed'
-    journal.noteFault(`${node.name} is expelled, and ${how}`)
-    this.isExpelling = true
-    this.taken.add(node)
-    if (how === 'is killed') node.crash(false)
-    if (how === 'will not hear of it') (node.life as Life).service['parts']().gate.expulsions.take = async () => false
-    this.copies.whileDestroying(node, () => cluster.remove(node))
-
-    const expel = async (store: Drs): Promise<void> => store.expel(node.peerId, { signer: authority.key })
-    const tryAnyNode = async (): Promise<boolean> => cluster.responsive.length > 0 &&
-      this.random.pick(cluster.responsive).call(expel).then(() => true, () => false)
-    const expelling = (async () => {
-      for (let tries = 0; tries < EXPULSION_TRIES && !await tryAnyNode(); tries++) await time.sleep(2 * SECOND)
-    })()
-    await Promise.all([expelling, time.sleep(this.lengthMs())])
-    if (node.life != null) node.crash(false)
-    authority.expelled.push(node.peerId)
-    this.isExpelling = false
-  }
-
-  /** Under wrong clocks a certificate has to outlast a storm, so there are only renewals. */
-  private async lapse (): Promise<void> {
-    const { authority, journal, mix, time } = this.scene
-    if (clockErrorOf(mix) > 0) return
-    const chosen = this.random.chance(0.3) ? this.someNodes() : [this.anyNode()]
-    const nodes = chosen.filter(node => authority.endOf(node) != null && !authority.neglected.has(node))
-    if (nodes.length === 0) return
-    const waitMs = Math.max(0, ...nodes.map(node => authority.endOf(node) as number - time.now)) + this.lengthMs()
-    journal.noteFault(`the certificates of ${namesOf(nodes)} are not renewed for ${seconds(waitMs)}`, waitMs)
-    for (const node of nodes) authority.neglected.add(node)
-    await time.sleep(waitMs)
-    for (const node of nodes) authority.neglected.delete(node)
-  }
-
-  /** An open network is given the authority: its servers one at a time, now and then with a long break, then its clients. */
-  private async adopt (): Promise<void> {
-    const { authority, cluster, journal, mix, time } = this.scene
-    if (authority.isInForce || this.isAdopting || mix.isOpen === true) return
-    this.isAdopting = true
-    const breakAt = this.random.below(2 * cluster.nodes.length)
-    for (let turn = 0; cluster.nodes.some(node => !authority.governs(node)); turn++) {
-      await time.sleep(turn === breakAt ? 2 * MINUTE : SECOND)
-      const isServersTurn = cluster.servers.some(node => !authority.governs(node))
-      const node = this.free.find(node => !authority.governs(node) && node.isClient !== isServersTurn)
-      if (node?.isResponsive !== true) continue
-      journal.noteFault(`${node.name} is restarted with the authority`)
-      await this.holding([node], async () => {
-        await node.stop()
-        authority.adopt(node)
-        await cluster.start(node)
-      })
-    }
-    authority.endAdoption()
   }
 }

@@ -1,6 +1,8 @@
 // Bugs that are put into the built service for a moment, to show that each of the simulator's checks can fail.
 import { mock } from 'node:test'
 import { DrsError } from '../../dist/common/errors.js'
+import { Expulsions } from '../../dist/network/members/expulsions.js'
+import { Gate } from '../../dist/network/members/gate.js'
 import { Winners } from '../../dist/service/read/winners.js'
 import { Reservations } from '../../dist/service/replica/reservations.js'
 import { Revocations } from '../../dist/service/revoke/revocations.js'
@@ -177,6 +179,18 @@ export const PLANTED_BUGS: PlantedBug[] = [
     kinds: ['pin-behind'],
     mix: QUIET,
     plant: () => mock.method(Pins.prototype, 'pin', async () => 0)
+  },
+  {
+    what: 'strangers are admitted',
+    kinds: ['intruder', 'false-empty'],
+    mix: { ...QUIET, strangers: 8 },
+    plant: () => mock.method(Gate.prototype, 'admits', () => true)
+  },
+  {
+    what: 'expulsions are not passed on',
+    kinds: ['unheard'],
+    mix: { nodes: 4, faults: ['expulsion'] },
+    plant: () => mock.method(Expulsions.prototype, 'takeAll', async () => false)
   },
   {
     what: 'nothing is renewed',

@@ -16,7 +16,7 @@ import type { SchemeRecord, ValidityScheme, ValidityWindow } from './scheme.js'
 export type Slot = string
 
 export const WRITER_DIGITS = 32
-const SOLE_WRITER = '0'.repeat(WRITER_DIGITS)
+export const SOLE_WRITER = '0'.repeat(WRITER_DIGITS)
 const CHECKED_BEFORE = { code: 'ERR_INVALID_RECORD', maxDepth: Infinity } as const
 const EMPTY_ID = sha256Hex('').slice(0, 32)
 
@@ -26,7 +26,7 @@ export function slotOf (key: RecordKey, signer: string, id: string): Slot {
   return writer + idHalfOf(id)
 }
 
-function writerHalfOf (signer: string): string {
+export function writerHalfOf (signer: string): string {
   // Hashing a short array of its own would first move it off the heap.
   const multihash = allocate(signer.length / 2)
   writeHex(multihash, 0, signer)

@@ -107,7 +107,7 @@ export class Runtime {
     membership.start()
     health.start()
     names.start()
-    this.parts.adoption.start()
+    for (const job of [this.parts.adoption, this.parts.withdrawal]) job.start()
     for (const chore of this.chores()) chore.start()
     if (repairs) {
       repair.start()
@@ -123,8 +123,8 @@ export class Runtime {
     this.controller.abort(new DrsError('ERR_NOT_STARTED', 'The node was stopped while the call was under way'))
     const running = [this.network, feeds, keepAlive, repair, handOff, republisher, copyQueue, ...this.chores()]
     await Promise.all(running.map(async part => part.stop()))
-    const { adoption, health, names } = this.parts
-    await Promise.all([adoption, knownPeers, health, names].map(async part => part.stop()))
+    const { adoption, health, names, withdrawal } = this.parts
+    await Promise.all([adoption, withdrawal, knownPeers, health, names].map(async part => part.stop()))
     await seats.saved().catch(this.parts.onError)
     await store.close()
   }

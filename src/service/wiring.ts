@@ -1,6 +1,7 @@
 // Builds the parts of the service, each after those that it uses.
 import { Adoption } from './members/adoption.js'
 import { MemberFile } from './members/member-file.js'
+import { Withdrawal } from './members/withdrawal.js'
 import { Names } from './names.js'
 import { Canvass } from './owners/canvass.js'
 import { CatchUp } from './owners/catch-up.js'
@@ -82,6 +83,7 @@ export interface Jobs {
 
   memberFile: MemberFile
   adoption: Adoption
+  withdrawal: Withdrawal
 }
 
 export function buildParts (basics: Shared, dispatcher: Dispatcher, settings: Settings): Jobs {
@@ -128,9 +130,6 @@ export function buildParts (basics: Shared, dispatcher: Dispatcher, settings: Se
   dispatcher.handle('canvass', canvassHandler({ ...owning, catchUp }))
   dispatcher.handle('vote', voteHandler(owning))
 
-  shared.gate.expulsions.listeners.add(({ member, withRecords }) => {
-    if (withRecords) revocations.barSigner(member)
-  })
   const memberFile = new MemberFile(shared, settings)
 
   return {
@@ -159,6 +158,7 @@ export function buildParts (basics: Shared, dispatcher: Dispatcher, settings: Se
     retirement,
     tenure: new Tenure({ ...owning, handOff, retirement }),
     memberFile,
+    withdrawal: new Withdrawal(shared, network),
     adoption: new Adoption({ ...shared, memberFile, seats })
   }
 }

@@ -12,6 +12,7 @@ interface Event {
 
 export const SECOND = 1_000
 export const MINUTE = 60 * SECOND
+export const seconds = (ms: number): string => `${(ms / SECOND).toFixed(1)} s`
 
 /** The true date at which every run starts. It is round, so that a version shows when it was made. */
 export const EPOCH = 2_000_000_000_000

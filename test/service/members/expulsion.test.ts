@@ -60,7 +60,7 @@ describe('an expulsion', () => {
     expect(valuesOf(await (await client()).services.drs.get('key'))).toEqual(['kept'])
     const unaware = await client({ authority: undefined })
     await expect(unaware.services.drs.publish('other', 1, { signer: withdrawn.key })).rejects.toMatchObject(coded('ERR_REVOKED'))
-    expect(valuesOf(await unaware.services.drs.get('key'))).toEqual(['kept'])
+    await expect.poll(async () => valuesOf(await unaware.services.drs.get('key'))).toEqual(['kept'])
     expect(valuesOf(await (await restart(nodes[1])).services.drs.get('key', { local: true }))).toEqual(['kept'])
   })
 
