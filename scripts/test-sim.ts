@@ -4,7 +4,7 @@ import { deepEqual, equal, ok } from 'node:assert/strict'
 import { randomInt } from 'node:crypto'
 import { fileURLToPath } from 'node:url'
 import { replayOf } from './sim/flags.js'
-import { TOLERATED } from './sim/mix.js'
+import { OF_AUTHORITY, TOLERATED } from './sim/mix.js'
 import { PLANTED_BUGS, removePlantedBugs } from './sim/planted-bugs.js'
 import { textOf } from './sim/report.js'
 import { simulate } from './sim/simulate.js'
@@ -23,8 +23,8 @@ const MOST_SEEDS_A_BUG = 25
 const ALL_TOLERATED: MixOptions = { nodes: 5, faults: TOLERATED }
 
 // A seed draws another mix from another list.
-const UNREVOKED = TOLERATED.filter(fault => fault !== 'revoke')
-const WITH_ROOM = UNREVOKED.filter(fault => fault !== 'quota')
+const OPEN = TOLERATED.filter(fault => ![...OF_AUTHORITY, 'revoke'].includes(fault))
+const WITH_ROOM = OPEN.filter(fault => fault !== 'quota')
 
 const FIXED_SEEDS: Array<{ seeds: number[], mix: MixOptions }> = [
   { seeds: [1, 2], mix: { faults: [] } },
@@ -38,10 +38,12 @@ const FIXED_SEEDS: Array<{ seeds: number[], mix: MixOptions }> = [
   // In 1, a new server copies more than a share from one neighbour. In 18, it has no room for a zone.
   { seeds: [1, 18], mix: { nodes: 2, faults: ['replace', 'quota'] } },
   // In 8, a stand-in holds a write for an owner that is full.
-  { seeds: [8], mix: { nodes: 4, faults: UNREVOKED, with: ['quota'] } },
+  { seeds: [8], mix: { nodes: 4, faults: OPEN, with: ['quota'] } },
   // In 803, a read waits out a partition, for longer than a record has left to live.
-  { seeds: [803], mix: { faults: UNREVOKED, with: ['quota'] } },
-  { seeds: [1], mix: { nodes: 5, faults: ['partition'], with: ['revoke'] } }
+  { seeds: [803], mix: { faults: OPEN, with: ['quota'] } },
+  { seeds: [1], mix: { nodes: 5, faults: ['partition'], with: ['revoke'] } },
+  { seeds: [1], mix: { nodes: 6, faults: ['expulsion', 'lapse'], strangers: 200 } },
+  { seeds: [2], mix: { nodes: 5, faults: ['adoption'] } }
 ]
 
 /** The lines that a process of its own prints for some seeds. */

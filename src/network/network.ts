@@ -6,7 +6,7 @@ import { Notices } from './members/notices.js'
 import { Screening } from './members/screening.js'
 import { Accord } from './peers/accord.js'
 import { Bootstrap } from './peers/bootstrap.js'
-import { Membership } from './peers/membership.js'
+import { Attendance } from './peers/attendance.js'
 import { Offenders } from './peers/offenders.js'
 import { Pauses } from './peers/pauses.js'
 import { PeerBook } from './peers/peer-book.js'
@@ -58,7 +58,7 @@ export class Network {
   readonly peerClocks: PeerClocks
   readonly twin: Twin
   readonly lookups: Lookups
-  readonly membership: Membership
+  readonly attendance: Attendance
   readonly bootstrap: Bootstrap
   readonly role: Role
   readonly owners: Owners
@@ -90,7 +90,7 @@ export class Network {
     const role = this.role = new Role({ ...shared, pings, reachability, twin }, init.isClient)
     const guides = new Guides({ ...shared, pings, role })
     const lookups = this.lookups = new Lookups({ ...shared, channels, guides, pings })
-    const membership = this.membership = new Membership({
+    const attendance = this.attendance = new Attendance({
       ...shared,
       pings,
       accord,
@@ -106,10 +106,10 @@ export class Network {
       rounds: gate.isOn ? [screening, doorman] : []
     })
     const owners = this.owners = new Owners(book)
-    this.router = new Router({ ...shared, channels, dispatcher, lookups, membership, owners, pings })
+    this.router = new Router({ ...shared, channels, dispatcher, lookups, attendance, owners, pings })
     this.pruner = new Pruner({ ...shared, channels })
 
-    pings.listeners.add({ onHints: () => membership.keepUpSoon() })
+    pings.listeners.add({ onHints: () => attendance.keepUpSoon() })
     channels.listeners.add({ onWantsPing: peer => void pings.ping(peer) })
     channels.listeners.add({ onWantsPing: peer => guides.orient(peer) })
     gate.expulsions.listeners.add(() => role.update())
@@ -131,7 +131,7 @@ export class Network {
   /** Call after aborting the signal. */
   async stop (): Promise<void> {
     this.doorman.stop()
-    await Promise.all([this.channels.stop(), this.server.stop(), this.membership.stop(), this.pruner.stop()])
+    await Promise.all([this.channels.stop(), this.server.stop(), this.attendance.stop(), this.pruner.stop()])
   }
 
   private shutOut (offender: PeerName): void {

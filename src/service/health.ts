@@ -10,7 +10,7 @@ import type { Warning } from './interface.js'
 import type { Screening } from '../network/members/screening.js'
 import type { Accord, Difference } from '../network/peers/accord.js'
 import type { Bootstrap } from '../network/peers/bootstrap.js'
-import type { Membership } from '../network/peers/membership.js'
+import type { Attendance } from '../network/peers/attendance.js'
 import type { PeerClocks } from '../network/peers/peer-clocks.js'
 import type { Role } from '../network/peers/role.js'
 import type { Twin } from '../network/peers/twin.js'
@@ -19,7 +19,7 @@ import type { Uses } from '../network/shared.js'
 interface Parts extends Uses<'book' | 'clock' | 'gate' | 'log' | 'transport'> {
   accord: Accord
   bootstrap: Bootstrap
-  membership: Membership
+  attendance: Attendance
   peerClocks: PeerClocks
   role: Role
   twin: Twin
@@ -57,7 +57,7 @@ export class Health {
   }
 
   start (): void {
-    void this.parts.membership.joining?.then(() => this.routine.soon())
+    void this.parts.attendance.joining?.then(() => this.routine.soon())
     this.routine.start()
     this.logNews()
   }
@@ -86,15 +86,15 @@ export class Health {
 
   /** Advice for a client that has no peers, which is a network of one that nobody can join. */
   get loneliness (): string | undefined {
-    const { book, membership } = this.parts
-    const isLonely = book.othersUp === 0 && !book.isServer && membership.joining == null && !membership.hasPeers
+    const { book, attendance } = this.parts
+    const isLonely = book.othersUp === 0 && !book.isServer && attendance.joining == null && !attendance.hasPeers
     return isLonely ? LONELY : undefined
   }
 
   checkStrict (): void {
     const { given, rival } = this.parts.accord
     // While it joins, it may have heard only the odd one out.
-    if (rival == null || this.parts.membership.joining != null) return
+    if (rival == null || this.parts.attendance.joining != null) return
     const fault = `This node was given replicas ${given}, and its network has ${rival}`
     throw new DrsError('ERR_REPLICAS_DIFFER', `${fault}; give it that number or none, as strict calls fail until then`)
   }
@@ -105,8 +105,8 @@ export class Health {
 
   /** A version is the time, so one from the future would outrank every honest write to its slot until then. */
   async checkFitToSign (signal: AbortSignal): Promise<void> {
-    const { membership, peerClocks } = this.parts
-    if (membership.joining != null) await unlessAborted(membership.joining, signal)
+    const { attendance, peerClocks } = this.parts
+    if (attendance.joining != null) await unlessAborted(attendance.joining, signal)
     const measuring = peerClocks.refresh()
     if (measuring != null) await unlessAborted(measuring, signal)
     this.checkWritable()
@@ -172,6 +172,6 @@ export class Health {
       if (code === 'dht') warnUser(message)
     }
     this.logged = new Set(warnings.map(({ message }) => message))
-    if (this.parts.membership.joining == null) this.looks++
+    if (this.parts.attendance.joining == null) this.looks++
   }
 }

@@ -47,7 +47,7 @@ export class Runtime {
       members: settings.members,
       isDedicated: host.isDedicated === true
     })
-    const { book, bootstrap, channels, dispatcher, membership, offenders, owners, pings, role, router } = this.network
+    const { book, bootstrap, channels, dispatcher, attendance, offenders, owners, pings, role, router } = this.network
     const { accord, gate, notices, pauses, peerClocks, twin } = this.network
     const health = new Health({ ...basics, ...this.network, onError, transport }, network)
     dispatcher.refusalListeners.add(error => {
@@ -66,7 +66,7 @@ export class Runtime {
       bootstrap,
       channels,
       gate,
-      membership,
+      attendance,
       notices,
       offenders,
       owners,
@@ -103,8 +103,8 @@ export class Runtime {
 
   /** All that does. It does not wait for peers. */
   async join (): Promise<void> {
-    const { handOff, health, keepAlive, membership, names, pins, repair, repairs, republisher } = this.parts
-    membership.start()
+    const { handOff, health, keepAlive, attendance, names, pins, repair, repairs, republisher } = this.parts
+    attendance.start()
     health.start()
     names.start()
     for (const job of [this.parts.adoption, this.parts.withdrawal]) job.start()

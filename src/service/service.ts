@@ -132,7 +132,7 @@ export class DrsService implements Drs, Startable {
 
   async canStop (options: OperationOptions = {}): Promise<boolean> {
     return this.run('canStop', plainOptionsOf(options), async (parts, { signal }) => {
-      await unlessAborted(Promise.resolve(parts.membership.joining), signal)
+      await unlessAborted(Promise.resolve(parts.attendance.joining), signal)
       return unlessAborted(canStop(parts), signal)
     })
   }

@@ -10,7 +10,7 @@ import type { Gate } from '../network/members/gate.js'
 import type { Notices } from '../network/members/notices.js'
 import type { Accord } from '../network/peers/accord.js'
 import type { Bootstrap } from '../network/peers/bootstrap.js'
-import type { Membership } from '../network/peers/membership.js'
+import type { Attendance } from '../network/peers/attendance.js'
 import type { Offenders } from '../network/peers/offenders.js'
 import type { Pauses } from '../network/peers/pauses.js'
 import type { PeerBook } from '../network/peers/peer-book.js'
@@ -37,7 +37,7 @@ export interface Shared {
   bootstrap: Bootstrap
   channels: Channels
   gate: Gate
-  membership: Membership
+  attendance: Attendance
   notices: Notices
   offenders: Offenders
   owners: Owners

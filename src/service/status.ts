@@ -13,7 +13,7 @@ import type { Transport } from '../network/libp2p/transport.js'
 import type { Peer } from '../network/peers/peer-book.js'
 
 interface Parts extends
-  Uses<'accord' | 'bootstrap' | 'gate' | 'health' | 'membership' | 'peerClocks'>,
+  Uses<'accord' | 'bootstrap' | 'gate' | 'health' | 'attendance' | 'peerClocks'>,
   Uses<'committer' | 'counters' | 'store' | 'verifier'>,
   PieceParts {
   handOff: HandOff
@@ -67,10 +67,10 @@ export function statusOf (parts: Parts, network: string): Status {
   }
 }
 
-function stateOf ({ book, membership }: Parts): Status['state'] {
-  if (membership.joining != null) return 'joining'
+function stateOf ({ book, attendance }: Parts): Status['state'] {
+  if (attendance.joining != null) return 'joining'
   if (book.othersUp > 0) return 'connected'
-  return membership.hasPeers ? 'cut-off' : 'alone'
+  return attendance.hasPeers ? 'cut-off' : 'alone'
 }
 
 export function peersOf (parts: Uses<'book' | 'gate' | 'offenders' | 'peerClocks'>): PeerStatus[] {

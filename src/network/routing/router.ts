@@ -16,7 +16,7 @@ import type { Knowledge, Lookups, Target } from './lookups.js'
 import type { Owners } from './owners.js'
 import type { Certainty } from './poll.js'
 import type { RecordKey } from '../../record/key.js'
-import type { Membership } from '../peers/membership.js'
+import type { Attendance } from '../peers/attendance.js'
 import type { Peer } from '../peers/peer-book.js'
 import type { Pings } from '../peers/pings.js'
 import type { Uses } from '../shared.js'
@@ -30,7 +30,7 @@ interface Parts extends Uses<'book' | 'clock' | 'log' | 'offenders' | 'signal' |
   channels: Channels
   dispatcher: Dispatcher
   lookups: Lookups
-  membership: Membership
+  attendance: Attendance
   owners: Owners
   pings: Pings
 }
@@ -65,18 +65,18 @@ export class Router {
 
   /** Whether the set is this node alone because its peers are all gone. */
   isCutOff (set: Peer[]): boolean {
-    const { book, membership } = this.parts
+    const { book, attendance } = this.parts
     const isSelf = (peer: Peer): boolean => peer === book.self
-    return set.every(isSelf) && book.candidates.every(isSelf) && membership.hasPeers
+    return set.every(isSelf) && book.candidates.every(isSelf) && attendance.hasPeers
   }
 
   /** How far the word of the peers for which `counts` holds can be trusted. */
   certaintyOf (tally: Tally<unknown>, counts: (peer: Peer) => boolean): Certainty {
-    const { book, membership } = this.parts
+    const { book, attendance } = this.parts
     const { set, poll, answers, failures } = tally
     if (!this.isCutOff(set) && isMajority(set, counts)) {
       if (poll.hasMajority(set, counts)) return 'sure'
-      const isAlone = book.othersUp === 0 && !membership.hasPeers
+      const isAlone = book.othersUp === 0 && !attendance.hasPeers
       if (isAlone) return 'sure'
     }
     const hasRefused = (peer: Peer): boolean => answers.has(peer) ? !counts(peer) : isRefusal(failures.get(peer))
@@ -85,13 +85,13 @@ export class Router {
   }
 
   async fanOut<T> (key: RecordKey, question: Question<T>): Promise<Tally<T>> {
-    const { lookups, membership } = this.parts
+    const { lookups, attendance } = this.parts
     const { signal } = question
     const target = targetOf(key)
     let knowledge: Knowledge | undefined
     try {
-      if (membership.joining != null) await unlessAborted(membership.joining, signal)
-      else if (membership.isCutOff) await unlessAborted(membership.reconnect(), signal)
+      if (attendance.joining != null) await unlessAborted(attendance.joining, signal)
+      else if (attendance.isCutOff) await unlessAborted(attendance.reconnect(), signal)
       knowledge = lookups.knowledgeOf(target)
       if (knowledge === 'none' && this.goesByHints(question)) knowledge = 'doubtful'
       if (knowledge === 'none') {

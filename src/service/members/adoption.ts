@@ -9,7 +9,7 @@ import type { Peer } from '../../network/peers/peer-book.js'
 import type { Piece, PieceParts } from '../owners/pieces.js'
 import type { Uses } from '../shared.js'
 
-interface Parts extends Uses<'clock' | 'gate' | 'limits' | 'membership' | 'onError'>, PieceParts {
+interface Parts extends Uses<'clock' | 'gate' | 'limits' | 'attendance' | 'onError'>, PieceParts {
   memberFile: MemberFile
 }
 
@@ -39,8 +39,8 @@ export class Adoption {
   }
 
   private async review (): Promise<void> {
-    const { clock, gate, membership, memberFile } = this.parts
-    if (membership.joining != null) return
+    const { clock, gate, attendance, memberFile } = this.parts
+    if (attendance.joining != null) return
     if (gate.veterans.size < this.left && !gate.areVeteransLeaving) this.since = clock.now()
     if (this.isOver()) gate.veterans.clear()
     else if (!gate.areVeteransLeaving && this.hasStalled()) this.dismissVeterans()

@@ -18,7 +18,7 @@ import type { ImportOutcome } from '../interface.js'
 import type { Uses } from '../shared.js'
 import type { PeerId, PrivateKey } from '@libp2p/interface'
 
-interface Parts extends Uses<'book' | 'clock' | 'gate' | 'membership' | 'notices' | 'pings' | 'role'> {
+interface Parts extends Uses<'book' | 'clock' | 'gate' | 'attendance' | 'notices' | 'pings' | 'role'> {
   memberFile: MemberFile
 }
 
@@ -87,14 +87,14 @@ export async function isMember (parts: Parts, peer: PeerId | string, certificate
 
 /** Resolves with whether it was news here. */
 async function publishExpulsion (parts: Parts, bundle: Bundle, signal: AbortSignal): Promise<boolean> {
-  const { book, gate, membership } = parts
+  const { book, gate, attendance } = parts
   checkHasAuthority(parts)
   const expulsion = readExpulsion(bundle)
   if (!gate.init.authorities.has(expulsion.authority)) throw foreignExpulsionError(expulsion)
-  await unlessAborted(membership.joining ?? (membership.isCutOff ? membership.reconnect() : Promise.resolve()), signal)
+  await unlessAborted(attendance.joining ?? (attendance.isCutOff ? attendance.reconnect() : Promise.resolve()), signal)
   const isNews = await gate.expulsions.take(expulsion)
   await gate.expulsions.saved()
-  if (book.othersUp === 0 && !membership.hasPeers) return isNews
+  if (book.othersUp === 0 && !attendance.hasPeers) return isNews
   if (await unlessAborted(tellNearest(parts), signal)) return isNews
   const fault = 'Too few members have confirmed the expulsion'
   throw new DrsError('ERR_QUORUM', `${fault}; this node keeps it, and passes it on when they answer`)

@@ -5,7 +5,7 @@ import type { Piece, PieceParts } from './pieces.js'
 import type { Uses } from '../shared.js'
 
 export interface ChoreParts
-  extends Uses<'channels' | 'clock' | 'membership' | 'onError' | 'random' | 'signal'>,
+  extends Uses<'channels' | 'clock' | 'attendance' | 'onError' | 'random' | 'signal'>,
   PieceParts {}
 
 export interface Task extends Piece {
@@ -72,9 +72,9 @@ export abstract class Chore<T extends Task = Task> {
   }
 
   private async run (): Promise<void> {
-    const { clock, membership, onError, signal } = this.basics
+    const { clock, attendance, onError, signal } = this.basics
     // Until then the node knows too few peers to tell which zones are its own.
-    await membership.joining
+    await attendance.joining
     while (this.isPoked && !signal.aborted) {
       await new Promise<void>(defer)
       this.isPoked = false

@@ -14,7 +14,7 @@ import type { Peer } from '../../network/peers/peer-book.js'
 import type { Member, Roster } from '../../network/wire/chart.js'
 import type { Uses } from '../shared.js'
 
-export interface DraftParts extends Uses<'clock' | 'membership'>, PieceParts {}
+export interface DraftParts extends Uses<'clock' | 'attendance'>, PieceParts {}
 
 // With few replicas, a stand-in or a former owner may lie well beyond twice their number.
 const MIN_SOURCES = 8
@@ -90,10 +90,10 @@ export class Drafter {
 
   /** With no majority to be had, all who may have the zone's records vote, and the new owners pull from them all. */
   private freshStart (piece: Piece, owners: Member[]): Draft | undefined {
-    const { book, clock, membership, seats } = this.parts
+    const { book, clock, attendance, seats } = this.parts
     const { zone, seat: { roster } } = piece
     // A node that hears nobody is far likelier to be cut off than to be the last one left.
-    if (membership.isCutOff) return undefined
+    if (attendance.isCutOff) return undefined
     const formerOwners = (roster?.owners ?? []).map(member => seats.peerOf(member))
     if (!formerOwners.every(peer => this.reports.has(peer) || isLost(peer) || peer.isReleased)) return undefined
 
@@ -104,7 +104,7 @@ export class Drafter {
     ])
     const voters = [...holders].map(peer => this.memberOf(peer)).filter(member => member != null)
     const knownOrigin = roster == null || roster.origin === UNFOUNDED ? book.origin : roster.origin
-    const origin = knownOrigin === UNFOUNDED && membership.hasPeers ? Math.max(1, Math.floor(clock.now())) : knownOrigin
+    const origin = knownOrigin === UNFOUNDED && attendance.hasPeers ? Math.max(1, Math.floor(clock.now())) : knownOrigin
     return { ...piece, next: { origin, owners, sources: voters, sourceTerm: 0 }, voters, votesNeeded: voters.length }
   }
 

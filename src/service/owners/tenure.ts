@@ -8,7 +8,7 @@ import type { Uses } from '../shared.js'
 import type { HandOff } from '../upkeep/hand-off.js'
 
 interface Parts extends
-  Uses<'channels' | 'clock' | 'log' | 'membership' | 'pings' | 'repairs' | 'role' | 'signal' | 'store' | 'twin'>,
+  Uses<'channels' | 'clock' | 'log' | 'attendance' | 'pings' | 'repairs' | 'role' | 'signal' | 'store' | 'twin'>,
   PieceParts {
   handOff: HandOff
   retirement: Retirement
@@ -30,14 +30,14 @@ export class Tenure {
 
   /** Resolves once the first attempt to join has ended, and the node has had a moment to become current. */
   async joined (signal: AbortSignal): Promise<void> {
-    const { channels: { strain }, membership, role, seats } = this.parts
-    await unlessAborted(Promise.resolve(membership.joining), signal)
+    const { channels: { strain }, attendance, role, seats } = this.parts
+    await unlessAborted(Promise.resolve(attendance.joining), signal)
     const isTaken = (piece: Piece): boolean => isAsPlanned(this.parts, piece) && seats.isCurrent(piece.seat)
     const isSettled = (piece: Piece): boolean =>
       piece.planned == null || isTaken(piece) || piece.seat.lacksRoom || this.isStuck(piece)
     // Under strain, a dial that has failed so far may well succeed at the next try.
-    const mayYetServe = (): boolean => strain.isWidespread && (membership.isCutOff || role.isUnreached)
-    const isSeated = (): boolean => !mayYetServe() && (membership.isCutOff || piecesOf(this.parts).every(isSettled))
+    const mayYetServe = (): boolean => strain.isWidespread && (attendance.isCutOff || role.isUnreached)
+    const isSeated = (): boolean => !mayYetServe() && (attendance.isCutOff || piecesOf(this.parts).every(isSettled))
     // Whoever waits for this node goes on to use it, or to stop another, and a strained network has no time for that.
     for (let waits = 1; waits <= STRAINED_SEATING_WAITS; waits++) {
       await this.withinMs(SERVICE.seatingPatienceMs, isSeated, signal)
@@ -47,16 +47,16 @@ export class Tenure {
 
   /** Unlike `joined`, it goes on waiting while the node is cut off, or shares its identity. */
   async ready (signal: AbortSignal): Promise<void> {
-    const { membership, twin } = this.parts
-    await unlessAborted(Promise.resolve(membership.joining), signal)
-    await this.until(() => !membership.isCutOff && twin.address == null, signal)
+    const { attendance, twin } = this.parts
+    await unlessAborted(Promise.resolve(attendance.joining), signal)
+    await this.until(() => !attendance.isCutOff && twin.address == null, signal)
     await this.joined(signal)
   }
 
   /** If it is given up, the node serves on. */
   async leave (signal: AbortSignal): Promise<void> {
-    const { book, clock, handOff, membership, repairs, retirement, store } = this.parts
-    await unlessAborted(Promise.resolve(membership.joining), signal)
+    const { book, clock, handOff, attendance, repairs, retirement, store } = this.parts
+    await unlessAborted(Promise.resolve(attendance.joining), signal)
     const holdsNothing = (): boolean => piecesOf(this.parts).length === 0
     const isEmptyHanded = (): boolean => holdsNothing() && handOff.isDone
     if (!repairs && !holdsNothing()) throw new DrsError('ERR_UNSUPPORTED', 'With repair off, a node hands nothing over')
@@ -72,7 +72,7 @@ export class Tenure {
         if (!handOff.isDone) await pause(clock, HAND_OFF_RETRY_MS, signal)
       }
       const isOnlyClient = !book.isServer && holdsNothing()
-      if (!isEmptyHanded() && !isOnlyClient && (store.usage.records > 0 || membership.hasPeers)) {
+      if (!isEmptyHanded() && !isOnlyClient && (store.usage.records > 0 || attendance.hasPeers)) {
         const fault = 'No other server answers, or each is leaving too, so there is nobody to hand the records to'
         throw new DrsError('ERR_UNREACHABLE', `${fault}; add one first, or just stop this node`)
       }

@@ -23,7 +23,7 @@ import type { OwnRecords } from '../write/own-records.js'
 
 interface Parts
   extends Uses<'channels' | 'clock' | 'committer' | 'counters' | 'gate'>,
-  Uses<'membership' | 'onError' | 'signal' | 'store'>,
+  Uses<'attendance' | 'onError' | 'signal' | 'store'>,
   PieceParts {
   copyQueue: CopyQueue
   ownRecords: OwnRecords
@@ -106,8 +106,8 @@ export class HandOff implements CommitListener {
   private readonly runSoon = (): void => this.routine.soon(DELAY_MS * this.parts.channels.strain.stretch)
 
   private async round (): Promise<void> {
-    const { membership, signal, store } = this.parts
-    await membership.joining
+    const { attendance, signal, store } = this.parts
+    await attendance.joining
     this.refused.count = 0
     const { zones, addresses } = this.strays.takeLeads()
     try {

@@ -15,7 +15,7 @@ import type { Piece, PieceParts } from '../owners/pieces.js'
 import type { Uses } from '../shared.js'
 
 interface Parts
-  extends Uses<'clock' | 'committer' | 'membership' | 'offenders' | 'onError' | 'signal'>,
+  extends Uses<'clock' | 'committer' | 'attendance' | 'offenders' | 'onError' | 'signal'>,
   PieceParts,
   ZoneExchangeParts {
   canvass: Canvass
@@ -77,9 +77,9 @@ export class Repair {
   }
 
   private async round (): Promise<void> {
-    const { clock, membership, store } = this.parts
+    const { clock, attendance, store } = this.parts
     // Until then it knows too few peers to tell which zones are its own.
-    await membership.joining
+    await attendance.joining
     const shared = this.sharedZones()
     for (const byPeer of [this.compared, this.unfit]) {
       for (const peer of byPeer.keys()) {

@@ -70,10 +70,10 @@ describe('a server that is short of connections', () => {
     const other = await join()
     await closes(client)
 
-    const { counters, membership } = runtimeOf(client).parts
+    const { counters, attendance } = runtimeOf(client).parts
     const { requestsSent } = counters
     clock.advance(11 * MINUTE)
-    await (membership as any).keepUp()
+    await (attendance as any).keepUp()
     expect(await valueAt(other)).toBe('value')
     expect([dials.count, client.getDialQueue(), counters.requestsSent]).toEqual([0, [], requestsSent])
     expect(client.services.drs.status()).toMatchObject({ state: 'connected', peers: 1 })

@@ -47,10 +47,10 @@ describe('a new client', () => {
     await net.stores[0].publish('far', 'v')
     const ranked = byDistance(net.nodes, 'far')
     const client = await newClient(ranked[ranked.length - 1])
-    const { book, membership } = runtimeOf(client).network
+    const { book, attendance } = runtimeOf(client).network
     // As in a large network, where a neighbourhood is a small part of the keyspace.
     for (const peer of [...book.all()].filter(({ state }) => state === 'rumoured')) book.forget(peer)
-    Object.defineProperty((membership as any).parts.guides, 'neighbourhoodBits', { get: () => book.candidates.length > 1 ? 0 : 32 })
+    Object.defineProperty((attendance as any).parts.guides, 'neighbourhoodBits', { get: () => book.candidates.length > 1 ? 0 : 32 })
 
     expect(valuesOf(await client.services.drs.get('far', { strict: true }))).toEqual(['v'])
     expect(countersOf(client).lookups).toBe(0)

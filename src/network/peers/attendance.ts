@@ -45,7 +45,7 @@ const GREETING_ROUNDS = 4
 const HEAD_START_MS = 400
 
 /** Joins the network, and then runs the rounds of upkeep that keep this node in it. */
-export class Membership {
+export class Attendance {
   /** Undefined once the first attempt to join has ended, however it went. */
   joining?: Promise<void>
   private readonly upkeep: Routine
