@@ -30,6 +30,7 @@ interface Parts extends Uses<'book' | 'clock' | 'gate' | 'log' | 'transport'> {
 const LIMITED = 'Only limited relay connections lead to the servers, and those carry no records; ' +
   "use a direct address, or turn off the relay's limit"
 
+const NO_MEMBER = 'This node is no member and knows none; give it a valid certificate, or the address of a member'
 const LONELY = 'This node is a client and knows no server, so it reads and writes only its own store; give it bootstrap'
 const UNITS = [['days', 86_400], ['hours', 3_600], ['minutes', 60]] as const
 
@@ -126,8 +127,9 @@ export class Health {
 
   /** The address is left out, since a gateway passes errors on to strangers. */
   private failureToJoin (): string | undefined {
-    const { book, bootstrap } = this.parts
+    const { book, bootstrap, gate } = this.parts
     if (book.othersUp > 0) return undefined
+    if (bootstrap.isEmpty && book.known.length === 0 && !gate.admits(book.self)) return NO_MEMBER
     const isShutOut = [...book.all()].some(({ isClosed }) => isClosed)
     if (isShutOut) return 'The network is for members only, and does not take this node for one'
     const failures = bootstrap.report().map(report => describeEntrance(report).failure)

@@ -34,10 +34,10 @@ export class Expulsions {
     return this.byFingerprint.get(fingerprint)
   }
 
-  /** Resolves with whether any was news. */
+  /** Resolves with whether any was news. One that cannot be read may be of a later release, and is passed over. */
   async takeAll (bundles: Packed[]): Promise<boolean> {
     let isNews = false
-    for (const packed of bundles) isNews = await this.take(readExpulsion(packed)) || isNews
+    for (const expulsion of bundles.flatMap(readIfKnown)) isNews = await this.take(expulsion) || isNews
     return isNews
   }
 
@@ -58,6 +58,14 @@ export class Expulsions {
     const most = MEMBERS.maxExpulsions
     if (this.byFingerprint.size < most || this.all().filter(one => one.authority === authority).length < most) return
     throw new DrsError('ERR_STORE_FULL', `A node keeps at most ${most} expulsions of one authority; replace it`)
+  }
+}
+
+function readIfKnown (packed: Packed): Expulsion[] {
+  try {
+    return [readExpulsion(packed)]
+  } catch {
+    return []
   }
 }
 

@@ -1,3 +1,5 @@
+import { cacheOf } from '../../common/cache.js'
+import { NETWORK } from '../../common/defaults.js'
 import { hasCode } from '../../common/errors.js'
 import { nameOf } from '../peers/peer-book.js'
 import { Refusal } from '../wire/message.js'
@@ -19,18 +21,19 @@ interface Parts extends Uses<'book' | 'gate' | 'log' | 'transport'> {
 export class Screening implements Screen {
   /** The node's kad-dht is not one from `drsDht`, so strangers get into its table. */
   hasOpenLookups = false
+  /** The positions of the peers that kad-dht has been denied, and will not ask about again by itself. */
+  private readonly keptOut = cacheOf<string, true>(NETWORK.maxKnownPeers)
 
   constructor (private readonly parts: Parts) {}
 
   start (): void {
-    const { book, gate, log, transport } = this.parts
-    this.hasOpenLookups = !transport.limitLookups(id => gate.admits(nameOf(id)))
-    book.listeners.add(peer => {
-      if (peer === book.self || this.hasOpenLookups) return
-      if (peer.state === 'up') transport.addToLookups(peer.id, peer.addresses)
-      if (peer.state !== 'client') return
-      transport.dropFromLookups(peer.id).catch(error => log('could not drop %p from lookups - %e', peer.id, error))
+    const { book, gate, transport } = this.parts
+    this.hasOpenLookups = !transport.limitLookups(id => {
+      const name = nameOf(id)
+      if (!gate.admits(name)) this.keptOut.set(name.position, true)
+      return gate.admits(name)
     })
+    if (!this.hasOpenLookups) book.listeners.add(peer => this.updateLookups(peer))
   }
 
   /** One round of upkeep, since certificates end. */
@@ -59,6 +62,15 @@ export class Screening implements Screen {
     if (op === 'ping' && mayBeExpelled) await notices.tryExchange(peer)
     // A peer's own refusal can carry hints and a standing, which must not be a stranger's.
     if (op !== 'ping' && refusal.reply != null) await this.checkMember(peer, op)
+  }
+
+  private updateLookups (peer: Peer): void {
+    const { book, gate, log, transport } = this.parts
+    const { addresses, id, position, state } = peer
+    if (state === 'up' && peer !== book.self && this.keptOut.delete(position)) transport.addToLookups(id, addresses)
+    if (state !== 'client' || gate.admits(peer)) return
+    this.keptOut.set(position, true)
+    transport.dropFromLookups(id).catch(error => log('could not drop %p from lookups - %e', id, error))
   }
 
   private async takeProof (peer: Peer, { certificates, expelled }: ReplyOf<'ping'>): Promise<void> {

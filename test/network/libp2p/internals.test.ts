@@ -20,7 +20,7 @@ import {
   isInMemory,
   listenFailureOf,
   protocolOfDht,
-  removeFromRoutingTable,
+  offerToRoutingTable, removeFromRoutingTable,
   serviceIn,
   watchArrivals
 } from '../../../src/network/libp2p/internals.js'
@@ -132,12 +132,15 @@ describe('kad-dht', () => {
 
   const lookUp = ({ services }) => lookUpIn(services.dht, Uint8Array.of(1), AbortSignal.timeout(20_000))
 
-  it('asks a peer no more once it is removed from the routing table', async () => {
+  it('asks a peer no more once it is removed from the routing table, until it is offered again', async () => {
     const [node, peer] = [await stockNode(), await stockNode()]
     await joinDht(node, peer)
     expect(await all(lookUp(node))).toContainEqual({ type: 'asked' })
     await removeFromRoutingTable(node.services.dht, peer.peerId)
     expect(await all(lookUp(node))).toEqual([])
+
+    await offerToRoutingTable(node.services.dht, { id: peer.peerId, multiaddrs: peer.getMultiaddrs() })
+    await expect.poll(async () => all(lookUp(node))).toContainEqual({ type: 'asked' })
   })
 
   it('reports an answer, with the peers that it names, while another peer still keeps the lookup waiting', async () => {
