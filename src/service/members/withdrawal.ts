@@ -21,6 +21,7 @@ export class Withdrawal {
   private readonly signers = new Set<string>()
   private readonly routine: Routine
   private readonly row: string
+  private isRunning = false
 
   constructor (private readonly parts: Parts, network: string) {
     const { clock, gate, onError, revocations } = parts
@@ -30,22 +31,23 @@ export class Withdrawal {
       if (!withRecords) return
       this.signers.add(member)
       revocations.barSigner(member)
-      this.routine.soon()
+      if (this.isRunning) this.routine.start(0)
     })
   }
 
   start (): void {
-    if (this.parts.gate.isOn) this.routine.start(0)
+    this.isRunning = true
+    if (this.signers.size > 0) this.routine.start(0)
   }
 
   async stop (): Promise<void> {
+    this.isRunning = false
     await this.routine.stop()
   }
 
   /** A note says for which signers it was last completed, so that one that a stop has cut short is made again. */
   private async sweep (): Promise<void> {
     const { pressure, signal, store } = this.parts
-    if (this.signers.size === 0) return
     const signers = [...this.signers].sort()
     const digest = utf8(sha256Hex(signers.join()))
     if (equalBytes(digest, await store.getNote(this.row) ?? new Uint8Array())) return
