@@ -26,7 +26,7 @@ import { Watch } from './watch/watch.js'
 import { getBlock, putBlock, recordFrom } from './write/dag.js'
 import { ForgottenIds } from './write/forgotten-ids.js'
 import { importRecord } from './write/import.js'
-import { adviceOnMissedDeletion } from './write/missed-deletion.js'
+import { adviseOnMissedDeletion } from './write/missed-deletion.js'
 import type { Hooks } from './hooks.js'
 import type {
   Dag,
@@ -204,11 +204,8 @@ export class DrsService implements Drs, Startable {
       const publication = { key: this.namedKeyOf(key), id, version, grant, ifVersion }
       const signer = this.signerFor(options)
       const receipt = await publisher.publish(signer, publication, operation)
-      if (receipt.removed === false) {
-        const target = { key: publication.key, signer: signer.peer, id }
-        const trap = adviceOnEmptyKey(key, id)
-        advise(options, trap ?? await adviceOnMissedDeletion(localReader, target, operation.signal))
-      }
+      const target = { input: key, key: publication.key, signer: signer.peer, id }
+      if (receipt.removed === false) await adviseOnMissedDeletion(localReader, target, operation)
       return receipt
     }, writing())
   }
@@ -234,12 +231,8 @@ export class DrsService implements Drs, Startable {
   async get<Value> (key: KeyInput, given: GetOptions = {}, ...further: unknown[]): Promise<Array<DrsRecord<Value>>> {
     const options = readOptionsOf('get', given, further)
     checkFlags(options, 'local')
-    const work: Work<DrsRecord[]> = async (parts, operation) => get(parts, this.keyOf(key), options, operation)
-    const records = await this.run('get', options, work, READ)
-    if (records.length === 0) {
-      advise(options, adviceOnEmptyKey(key, options.id) ?? this.runtime?.parts.health.loneliness)
-    }
-    return records as Array<DrsRecord<Value>>
+    const work: Work<DrsRecord[]> = async (parts, operation) => get(parts, key, options, operation)
+    return await this.run('get', options, work, READ) as Array<DrsRecord<Value>>
   }
 
   async resolve<Value> (key: KeyInput, given?: GetOptions, ...rest: unknown[]): Promise<DrsRecord<Value> | undefined> {
@@ -252,12 +245,7 @@ export class DrsService implements Drs, Startable {
   query<Value> (key: KeyInput, query?: Query, options?: ReadOptions): AsyncIterable<DrsRecord<Value>>
   async* query (key: KeyInput, query: Query = {}, options: ReadOptions = {}): AsyncIterable<DrsRecord | RecordSummary> {
     const checked = queryOptionsOf('query', query, options)
-    let isEmpty = true
-    for await (const result of queryKey(this.parts(), this.keyOf(key), query, checked)) {
-      isEmpty = false
-      yield result
-    }
-    if (isEmpty) advise(checked, adviceOnEmptyKey(key))
+    yield* queryKey(this.parts(), key, query, checked)
   }
 
   list (query: KeysQuery, options?: ReadOptions): AsyncIterable<RecordSummary>
@@ -273,10 +261,8 @@ export class DrsService implements Drs, Startable {
 
   async history (key: KeyInput, given: HistoryOptions = {}): Promise<History> {
     const options = readOptionsOf('history', given)
-    const work: Work<History> = async (parts, operation) => history(parts, this.keyOf(key), options, operation)
-    const found = await this.run('history', options, work, READ)
-    if (found.records.length === 0) advise(options, adviceOnEmptyKey(key, options.id))
-    return found
+    const work: Work<History> = async (parts, operation) => history(parts, key, options, operation)
+    return this.run('history', options, work, READ)
   }
 
   async pin (key: KeyInput, options: OperationOptions = {}): Promise<number> {

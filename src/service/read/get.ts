@@ -1,5 +1,8 @@
 import { DrsError } from '../../common/errors.js'
 import { untilSure } from '../../network/routing/patience.js'
+import { parseKey } from '../../record/key.js'
+import { advise } from '../advice.js'
+import { adviceOnEmptyKey } from './advice.js'
 import { partFor } from './part.js'
 import { Presenter } from './presenter.js'
 import { Verdict } from './reading.js'
@@ -8,13 +11,13 @@ import type { LocalReader } from './local-reader.js'
 import type { Part } from './part.js'
 import type { Reader } from './reader.js'
 import type { Reading } from './reading.js'
-import type { RecordKey } from '../../record/key.js'
+import type { KeyInput, RecordKey } from '../../record/key.js'
 import type { DrsRecord, HeldRecord } from '../../record/result.js'
 import type { GetOptions } from '../interface.js'
 import type { Operation } from '../operation.js'
 import type { Uses } from '../shared.js'
 
-interface Parts extends Uses<'clock' | 'counters' | 'limits' | 'ownKeys'> {
+interface Parts extends Uses<'clock' | 'counters' | 'health' | 'limits' | 'ownKeys'> {
   coalescer: Coalescer
   localReader: LocalReader
   reader: Reader
@@ -22,12 +25,13 @@ interface Parts extends Uses<'clock' | 'counters' | 'limits' | 'ownKeys'> {
 
 export async function get (
   parts: Parts,
-  key: RecordKey,
+  input: KeyInput,
   options: GetOptions,
   operation: Operation
 ): Promise<DrsRecord[]> {
-  const { limits, localReader, ownKeys } = parts
+  const { health, limits, localReader, ownKeys } = parts
   const { id, local } = options
+  const key = parseKey(input, limits.maxKeyBytes)
   const presenter = new Presenter(parts, options, ownKeys)
   const part = partFor(key, options, limits)
   const verdict = new Verdict(operation, head => presenter.isSignerWanted(head) && (id == null || head.id === id))
@@ -43,6 +47,7 @@ export async function get (
   const records = await presenter.presentAll(id == null ? found : found.filter(({ record }) => record.id === id))
   for (const record of records) verdict.noteShown(record)
   verdict.close()
+  if (records.length === 0) advise(options, adviceOnEmptyKey(input, id) ?? health.loneliness)
   return records
 }
 

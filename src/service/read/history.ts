@@ -1,16 +1,18 @@
 import { RECORDS } from '../../common/defaults.js'
 import { DrsError } from '../../common/errors.js'
 import { hashOfLink } from '../../record/blocks.js'
+import { parseKey } from '../../record/key.js'
 import { bestFirst } from '../../record/result.js'
 import { chainScheme } from '../../record/schemes/chain.js'
 import { compareRecords } from '../../record/verified.js'
 import { advise } from '../advice.js'
+import { adviceOnEmptyKey } from './advice.js'
 import { partFor } from './part.js'
 import { Presenter } from './presenter.js'
 import { Verdict } from './reading.js'
 import type { ChainReader } from './chain-reader.js'
 import type { Reader } from './reader.js'
-import type { RecordKey } from '../../record/key.js'
+import type { KeyInput, RecordKey } from '../../record/key.js'
 import type { DrsRecord, HeldRecord } from '../../record/result.js'
 import type { VerifiedRecord } from '../../record/verified.js'
 import type { History, HistoryOptions } from '../interface.js'
@@ -27,6 +29,17 @@ interface Parts extends Uses<'clock' | 'limits' | 'ownKeys'> {
 const NO_CHAIN = 'This record was not put with the chain scheme, so its earlier versions, if any, were not kept'
 
 export async function history (
+  parts: Parts,
+  input: KeyInput,
+  options: HistoryOptions,
+  operation: Operation
+): Promise<History> {
+  const found = await readHistory(parts, parseKey(input, parts.limits.maxKeyBytes), options, operation)
+  if (found.records.length === 0) advise(options, adviceOnEmptyKey(input, options.id))
+  return found
+}
+
+async function readHistory (
   parts: Parts,
   key: RecordKey,
   options: HistoryOptions,

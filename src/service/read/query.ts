@@ -1,14 +1,15 @@
+import { parseKey } from '../../record/key.js'
 import { Matcher } from '../../record/query.js'
 import { advise } from '../advice.js'
 import { isStrictIn } from '../operation.js'
-import { adviceOnFilters, lookAtFields } from './advice.js'
+import { adviceOnEmptyKey, adviceOnFilters, lookAtFields } from './advice.js'
 import { evaluate } from './evaluate.js'
 import { FieldCheck } from './field-check.js'
 import { Presenter } from './presenter.js'
 import { Verdict } from './reading.js'
 import type { LocalReader } from './local-reader.js'
 import type { Reader } from './reader.js'
-import type { RecordKey } from '../../record/key.js'
+import type { KeyInput } from '../../record/key.js'
 import type { KeysQuery, Query, RecordSummary } from '../../record/query.js'
 import type { DrsRecord, HeldRecord } from '../../record/result.js'
 import type { ReadOptions } from '../interface.js'
@@ -26,11 +27,12 @@ type Results = AsyncGenerator<DrsRecord | RecordSummary>
 /** Over one key, at its replicas. */
 export async function* queryKey (
   parts: Parts,
-  key: RecordKey,
+  input: KeyInput,
   query: Query | KeysQuery,
   options: ReadOptions
 ): Results {
-  const { clock, counters, ownKeys, reader } = parts
+  const { clock, counters, limits, ownKeys, reader } = parts
+  const key = parseKey(input, limits.maxKeyBytes)
   const matcher = new Matcher(query)
   const presenter = new Presenter(parts, options, ownKeys)
   const caller = { isStrict: isStrictIn(options), onProgress: options.onProgress }
@@ -55,7 +57,9 @@ export async function* queryKey (
     yield result
   }
   verdict.close()
-  if (isEmpty) advise(options, await lookAtFields(parts, key, matcher, options))
+  if (!isEmpty) return
+  advise(options, await lookAtFields(parts, key, matcher, options))
+  advise(options, adviceOnEmptyKey(input))
 }
 
 /** Over all that this node holds. */

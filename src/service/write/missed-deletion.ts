@@ -1,9 +1,14 @@
 // Advice on a deletion that removed nothing. Clean-up code does that on purpose, so it takes a sign of a slip.
 import { slotOf } from '../../record/verified.js'
-import type { RecordKey } from '../../record/key.js'
+import { advise } from '../advice.js'
+import { adviceOnEmptyKey } from '../read/advice.js'
+import type { KeyInput, RecordKey } from '../../record/key.js'
+import type { Operation } from '../operation.js'
 import type { LocalReader } from '../read/local-reader.js'
 
 interface Target {
+  /** The key as the caller wrote it. */
+  input: KeyInput
   key: RecordKey
   signer: string
   id?: string
@@ -13,8 +18,17 @@ interface Target {
 const WITHOUT_ID = "delete removed nothing: this signer's records under the key have ids, and it was given none"
 const OF_ANOTHER = "delete removed nothing: the record there is another signer's, and only that signer can delete it"
 
+export async function adviseOnMissedDeletion (
+  localReader: LocalReader,
+  target: Target,
+  operation: Operation
+): Promise<void> {
+  const { input, id } = target
+  advise(operation, adviceOnEmptyKey(input, id) ?? await adviceOnSlots(localReader, target, operation.signal))
+}
+
 /** It looks at the first page of what this node holds, and never fails. */
-export async function adviceOnMissedDeletion (
+async function adviceOnSlots (
   localReader: LocalReader,
   { key, signer, id }: Target,
   signal: AbortSignal
