@@ -114,6 +114,26 @@ describe('a revoked grant', () => {
     await expect.poll(async () => [await held('few'), await held('most')]).toEqual([['owner', 'owner', 'owner'], []])
   })
 
+  it('does not empty a slot from one replica for a reader that cannot read the revocations', async () => {
+    const { owner, grant, keyOf, revocations, asOwner, signed } = await parties(clock)
+    const [knowing, , , , unaware] = byDistance(nodes, revocations).map(node => node.services.drs)
+    const key = keyOf('x')
+    const replicas = byDistance(nodes, key).slice(0, 3)
+    await knowing.revoke(grant, asOwner)
+    await plant(replicas, await createRecord(owner.key, { key, value: 'owner', version: 1, clock }))
+    await plant(replicas[0], await signed('x', { tombstone: true }))
+    const restores = nodes.map(node => misbehave(node, 'fetch', async (request, honest) => {
+      if (request.key == null || !isAbout(request, revocations)) return honest()
+      throw new DrsError('ERR_STORAGE', 'The disk has failed')
+    }))
+    onTestFinished(() => restores.forEach(restore => restore()))
+
+    await expect.soft(unaware.get(key, { strict: true })).rejects.toMatchObject(coded('ERR_UNREACHABLE'))
+    expect.soft(await unaware.get(key)).toMatchObject([{ value: 'owner', unconfirmed: true }])
+    await expect(unaware.publish(key, 1, { ...asOwner, ifVersion: 0 })).rejects.toMatchObject(coded('ERR_QUORUM'))
+    expect(await heldBy(replicas, key)).toEqual([[], ['owner'], ['owner']])
+  })
+
   it('is left out of a history', async () => {
     const { grant, keyOf, asOwner, asDelegate } = await parties(clock)
     for (const [value, as] of [[1, asOwner], [2, asDelegate], [3, asOwner]] as const) {

@@ -23,7 +23,7 @@ export interface Testimony {
 }
 
 export interface Vetted {
-  /** In the order of the winners. A withdrawn record is a marker, and one whose grant is in doubt is unconfirmed. */
+  /** In the order of the winners. A withdrawn record is a marker, and what hangs on a doubt is unconfirmed. */
   copies: Copy[]
   /** False if only replicas that have not answered can tell whether a withdrawn record has replaced another. */
   isDecided: boolean
@@ -44,25 +44,37 @@ export async function vet (
   const delegated = winners.filter(({ record }) => record.isDelegated)
   const atIssue = delegated.flatMap(winner => {
     const losers = losersTo(winner, testimony)
-    const canShow = !winner.record.isTombstone && winner.liveUntil > now
-    return canShow || losers.length > 0 ? [winner, ...losers] : []
+    return canShow(winner, now) || losers.length > 0 ? [winner, ...losers] : []
   })
   const validityOf = await revocations.learn(atIssue.map(({ record }) => record), signal)
+  const isInDoubt = ({ record }: Copy): boolean => record.isDelegated && validityOf(record) === 'doubtful'
+  const marked = (copy: Copy): Copy => canShow(copy, now) && isInDoubt(copy) ? asUnconfirmed(copy) : copy
 
   let isDecided = true
   const copies = winners.map(winner => {
-    let copy = winner
-    if (revocations.isWithdrawn(winner.record)) {
-      const contest = contestOf(winner, testimony, revocations)
-      if (!contest.isDecided && contest.rival != null && isVisible(contest.rival, now)) isDecided = false
-      if (!contest.isOutvoted || contest.rival == null) return asMarker(winner)
-      copy = contest.rival
-    }
-    const isDoubtful = copy.record.isDelegated && copy.liveUntil > now && !copy.record.isTombstone &&
-      validityOf(copy.record) === 'doubtful'
-    return isDoubtful ? { ...copy, unconfirmed: true as const } : copy
+    const isWithdrawn = revocations.isWithdrawn(winner.record)
+    // A mark on a record that is not shown would warn nobody.
+    const hidesInDoubt = !isVisible(winner, now) && isInDoubt(winner)
+    if (!isWithdrawn && !hidesInDoubt) return marked(winner)
+
+    const contest = contestOf(winner, testimony, revocations)
+    const { rival, isOutvoted } = contest
+    const hidesRival = rival != null && isVisible(rival, now)
+    if (hidesRival && !contest.isDecided) isDecided = false
+    if (isWithdrawn) return rival != null && isOutvoted ? marked(rival) : asMarker(winner)
+    if (hidesRival && isOutvoted) return asUnconfirmed(rival)
+    // So that read repair does not give it the majority that it may lack.
+    return hidesRival && !contest.isDecided ? asUnconfirmed(winner) : marked(winner)
   })
   return { copies, isDecided }
+}
+
+function canShow ({ record, liveUntil }: Copy, now: number): boolean {
+  return !record.isTombstone && liveUntil > now
+}
+
+function asUnconfirmed (copy: Copy): Copy {
+  return { ...copy, unconfirmed: true }
 }
 
 function losersTo ({ record: winner }: Copy, testimony: Testimony): Copy[] {
@@ -71,7 +83,7 @@ function losersTo ({ record: winner }: Copy, testimony: Testimony): Copy[] {
 }
 
 interface Contest {
-  /** The best record that is not withdrawn. */
+  /** The best record that is not withdrawn, and would not be along with the winner. */
   rival?: Copy
   isOutvoted: boolean
   isDecided: boolean
@@ -82,10 +94,11 @@ interface Contest {
  * and has replaced nothing. This goes by no version or date, since the delegate chooses those.
  */
 function contestOf (winner: Copy, testimony: Testimony, revocations: Revocations): Contest {
-  const { slot } = winner.record
+  const { slot, grantHash } = winner.record
   const standing = new Winners()
   for (const loser of losersTo(winner, testimony)) {
-    if (!revocations.isWithdrawn(loser.record)) standing.add(loser)
+    const sharesGrant = grantHash != null && loser.record.grantHash === grantHash
+    if (!sharesGrant && !revocations.isWithdrawn(loser.record)) standing.add(loser)
   }
   const rival = standing.get(slot)
   if (rival == null) return { isOutvoted: false, isDecided: true }
