@@ -70,7 +70,7 @@ export class CatchUp extends Chore<Lag> {
       const rank = roster.owners.filter(({ head }) => head < self.head).length
       const delayMs = named != null || !piece.seat.isChecked ? 0 : HEAD_START_MS + rank * TURN_MS
       const sponsor = named !== self && piece.seat.isChecked ? named : undefined
-      const absences = [...roster.owners, ...roster.sources].map(member => isAway(seats.peerOf(member)))
+      const absences = seats.peersOf([...roster.owners, ...roster.sources]).map(isAway)
       return { name: nameOfPiece(piece, named?.head, absences), roster, sponsor, delayMs, ...piece }
     })
   }
@@ -96,20 +96,16 @@ export class CatchUp extends Chore<Lag> {
       seats.update(zone, seat => seat.roster?.name === roster.name ? current : undefined)
     }
     const news = caughtUp.filter(({ sponsor, seat, roster }) => sponsor == null && seat.held !== roster.term)
-    void canvass.ask(zonesByPeer(news, ({ roster }) => this.peersOf(roster.owners)))
-  }
-
-  private peersOf (members: Member[]): Peer[] {
-    return members.map(member => this.parts.seats.peerOf(member))
+    void canvass.ask(zonesByPeer(news, ({ roster }) => seats.peersOf(roster.owners)))
   }
 
   private audienceFor ({ zone, seat, roster, sponsor, planned = [] }: Lag): Peer[] {
     const { book, owners, seats } = this.parts
     if (sponsor != null) return [sponsor]
     // After a restart, those who should own the zone know whether it has moved on.
-    const audience = [...this.peersOf(roster.owners), ...planned.length > 0 ? planned : owners.at(zone)]
+    const audience = [...seats.peersOf(roster.owners), ...planned.length > 0 ? planned : owners.at(zone)]
     if (seat.held === roster.term) return audience
-    const sources = this.peersOf(roster.sources)
+    const sources = seats.peersOf(roster.sources)
     for (const peer of sources) seats.miss(peer)
     // Released servers cast no votes, but the zone's records may be with them.
     const released = roster.sourceTerm === 0 ? serversAround(this.parts, zone, 2 * book.replicas) : []
@@ -164,7 +160,7 @@ export class CatchUp extends Chore<Lag> {
     // Every write that was acknowledged under the last roster is on a majority of it.
     const wasCurrent = (member: Member): boolean => heldBy(member).every(held => held === roster.sourceTerm)
     const hasMajority = roster.sourceTerm > 0 && isMajority(roster.sources, one => hasGiven(one) && wasCurrent(one))
-    return hasMajority || this.peersOf(roster.sources).every(peer => pulled.has(peer) || isLost(peer))
+    return hasMajority || seats.peersOf(roster.sources).every(peer => pulled.has(peer) || isLost(peer))
   }
 
   /** What it had only as an author or for a pin was not pulled, and must now be kept as a replica's. */

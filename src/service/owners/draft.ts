@@ -1,12 +1,12 @@
 // Works out, from what the servers have reported, which roster should follow and who must vote for it.
 import { SERVICE } from '../../common/defaults.js'
-import { isAway, isLost, isOverdue } from '../../network/peers/absence.js'
+import { isLost, isOverdue } from '../../network/peers/absence.js'
 import { contactOf } from '../../network/peers/contacts.js'
 import { firstPointOf, nearest } from '../../network/routing/keyspace.js'
 import { isMajority, majorityOf } from '../../network/routing/majority.js'
 import { UNFOUNDED } from '../../network/routing/stamp.js'
 import { isCurrentIn, lacksRoomIn } from './canvass.js'
-import { hasMajority, isMember, isOn, isVoid } from './pieces.js'
+import { hasMajority, isHere, isMember, isOn, isVoid } from './pieces.js'
 import type { Reports } from './canvass.js'
 import type { Piece, PieceParts } from './pieces.js'
 import type { Zone } from '../../common/zone.js'
@@ -69,7 +69,7 @@ export class Drafter {
     const { seats } = this.parts
     if (hasMajority(seats, roster, peer => !isLost(peer) && !this.lacksRoom(peer, zone))) return false
     const isCurrent = (member: Member): boolean => isCurrentIn(this.reports.get(seats.peerOf(member)), zone, roster)
-    const sources = roster.sources.map(member => seats.peerOf(member))
+    const sources = seats.peersOf(roster.sources)
     return roster.owners.some(isCurrent) || sources.every(peer => this.reports.has(peer) || isLost(peer))
   }
 
@@ -94,12 +94,13 @@ export class Drafter {
     const { zone, seat: { roster } } = piece
     // A node that hears nobody is far likelier to be cut off than to be the last one left.
     if (attendance.isCutOff) return undefined
-    const formerOwners = (roster?.owners ?? []).map(member => seats.peerOf(member))
+    const formerOwners = seats.peersOf(roster?.owners)
     if (!formerOwners.every(peer => this.reports.has(peer) || isLost(peer) || peer.isReleased)) return undefined
 
     const holders = new Set([
       ...formerOwners,
-      ...[...owners, ...roster?.sources ?? []].map(member => seats.peerOf(member)),
+      ...seats.peersOf(owners),
+      ...seats.peersOf(roster?.sources),
       ...isBlank(this.parts, piece) ? serversAround(this.parts, zone, Math.max(2 * book.replicas, MIN_SOURCES)) : []
     ])
     const voters = [...holders].map(peer => this.memberOf(peer)).filter(member => member != null)
@@ -117,8 +118,7 @@ export class Drafter {
     const former = roster?.owners ?? []
     const wanted = nearest(firstPointOf(zone), planned, replicas).filter(({ isReleased }) => !isReleased)
     const chosen = wanted.map(peer => this.memberOf(peer) ?? former.find(member => isMember(peer, member)))
-    const spare = nearest(firstPointOf(zone), former, replicas)
-      .map(member => seats.peerOf(member))
+    const spare = seats.peersOf(nearest(firstPointOf(zone), former, replicas))
       .filter(peer => !wanted.includes(peer))
       .map(peer => this.memberOf(peer))
     const candidates = [...chosen, ...spare].filter(member => member != null)
@@ -145,8 +145,7 @@ export class Drafter {
     const { seats } = this.parts
     const isReady = (member: Member): boolean =>
       this.reports.get(seats.peerOf(member))?.seats.values(zone).every(seat => seat.isWarm || seat.lacksRoom) === true
-    const isSound = (member: Member): boolean => isMember(seats.peerOf(member), member) && !isAway(seats.peerOf(member))
-    const mayWait = roster?.owners.every(isSound) === true
+    const mayWait = roster?.owners.every(member => isHere(seats, member)) === true
     const isAwaited = (member: Member): boolean => this.reports.has(seats.peerOf(member)) && !isReady(member)
     return isMajority(owners, isReady) && !(mayWait && owners.some(isAwaited))
   }

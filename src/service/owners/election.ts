@@ -53,7 +53,7 @@ async function callVote (parts: ElectionParts, motions: Motion[], ballot: number
   const charts = new Map<Peer, Chart>()
   for (const { zone, seat: { roster }, voters, proposed } of motions) {
     const seat = { ...EMPTY_SEAT, roster, accepted: proposed == null ? undefined : { ballot, roster: proposed } }
-    for (const peer of voters.map(member => seats.peerOf(member))) {
+    for (const peer of seats.peersOf(voters)) {
       charts.set(peer, [...charts.get(peer) ?? [], [zone, seat]])
     }
   }

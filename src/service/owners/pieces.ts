@@ -81,6 +81,11 @@ export function lacksMajority (seats: Seats, roster: Roster): boolean {
   return !hasMajority(seats, roster, peer => !isAway(peer) && !isLost(peer))
 }
 
+/** Those who should own the piece, and then those who do. One that is both comes twice. */
+export function peersAt (seats: Seats, { seat: { roster }, planned = [] }: Piece): Peer[] {
+  return [...planned, ...seats.peersOf(roster?.owners)]
+}
+
 /** Gathers for each peer the zones about which to ask it. */
 export function zonesByPeer<P extends Piece> (
   pieces: readonly P[],

@@ -64,7 +64,7 @@ export class Retirement extends Chore {
   private audienceFor (task: Task): Peer[] {
     const { owners, seats } = this.parts
     const { zone, seat: { roster } } = task
-    const named = (roster?.owners ?? []).map(member => seats.peerOf(member))
+    const named = seats.peersOf(roster?.owners)
     if (this.triesOf(task) > 0) return [...owners.at(zone), ...named]
     const successors = seats.isOwner(roster) ? owners.at(zone) : named
     return successors.filter(peer => !isAway(peer)).slice(0, majorityOf(successors))

@@ -50,7 +50,7 @@ function ownZones (parts: PieceParts): Piece[][] {
 export async function canStop (parts: PieceParts & { canvass: Canvass }): Promise<boolean> {
   const { book: { self }, canvass, seats } = parts
   const pieces = piecesOf(parts)
-  const ownersOf = ({ seat }: Piece): Peer[] => (seat.roster?.owners ?? []).map(member => seats.peerOf(member))
+  const ownersOf = ({ seat }: Piece): Peer[] => seats.peersOf(seat.roster?.owners)
   const reports = await canvass.ask(zonesByPeer(pieces, ownersOf))
   return pieces.every(piece => {
     const { zone, seat: { roster }, planned = [] } = piece

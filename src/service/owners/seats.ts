@@ -103,6 +103,10 @@ export class Seats {
     return book.find(member) ?? enterContact(member.contact, book)
   }
 
+  peersOf (members: Member[] = []): Peer[] {
+    return members.map(member => this.peerOf(member))
+  }
+
   /** Has the book miss a peer that is needed, and time its absence. */
   miss (peer: Peer, changes: Partial<Peer> = {}): void {
     const { book } = this.parts

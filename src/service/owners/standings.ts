@@ -34,7 +34,7 @@ export class OwnStandings implements Standings {
     const seat = seats.map.at(point.head)
     const named = isVoid(this.parts, seat.roster)
       ? nearest(point, new Set([...book.up, ...book.known.filter(peer => !isLost(peer))]), book.replicas)
-      : (seat.roster?.owners ?? []).map(member => seats.peerOf(member))
+      : seats.peersOf(seat.roster?.owners)
     // Only where it should be an owner does it keep what it knows up to date.
     const abandoned = owners.plan.at(point.head) != null && this.isAbandoned(point, seat)
     const full = seat.lacksRoom || undefined
@@ -52,7 +52,8 @@ export class OwnStandings implements Standings {
     }
     // An owner that is lost is not waited for at all, and a new roster is on its way.
     const isHeldUpBy = (peer: Peer): boolean => peer.absence === 'overdue'
-    const [owners, sources] = [roster.owners, roster.sources].map(members => members.map(one => seats.peerOf(one)))
+    const owners = seats.peersOf(roster.owners)
+    const sources = seats.peersOf(roster.sources)
     if (!hasMajority(seats, roster, isExpected)) return owners.some(isHeldUpBy)
     const canCatchUp = roster.sourceTerm > 0 && isMajority(sources, isExpected)
     return seats.isOwner(roster) && seat.held !== roster.term && !canCatchUp && sources.some(isHeldUpBy)

@@ -5,7 +5,7 @@ import { UNFOUNDED } from '../../network/routing/stamp.js'
 import { Chore } from './chore.js'
 import { Drafter, hasLostMajority, isBlank, mayHoldUnknown, serversAround } from './draft.js'
 import { elect } from './election.js'
-import { isAsPlanned, isHere, isOn, lacksMajority, nameOfPiece, piecesOf, zonesByPeer } from './pieces.js'
+import { isAsPlanned, isHere, isOn, lacksMajority, nameOfPiece, peersAt, piecesOf, zonesByPeer } from './pieces.js'
 import type { Reports } from './canvass.js'
 import type { CatchUp } from './catch-up.js'
 import type { ChoreParts, Task } from './chore.js'
@@ -42,7 +42,7 @@ export class Succession extends Chore {
     const pieces = planned.filter(piece => !isAsPlanned(this.parts, piece) || piece.seat.lacksRoom)
     this.timeBlanks(pieces)
     return pieces.map(piece => {
-      const standings = this.peersAt(piece).map(({ head, absence }) => `${head}${absence}`)
+      const standings = peersAt(seats, piece).map(({ head, absence }) => `${head}${absence}`)
       const { zone, seat, planned } = piece
       const name = nameOfPiece(piece, seats.isReady(seat), standings)
       const isStuck = this.isStuck(piece)
@@ -97,17 +97,12 @@ export class Succession extends Chore {
     return lacksMajority(seats, roster) && roster.owners.some(member => isMissed(seats.peerOf(member)))
   }
 
-  private peersAt ({ seat: { roster }, planned = [] }: Piece): Peer[] {
-    const { seats } = this.parts
-    return [...planned, ...(roster?.owners ?? []).map(member => seats.peerOf(member))]
-  }
-
   private audienceFor (piece: Piece, isWide: boolean): Peer[] {
     const { book, seats } = this.parts
     const { zone, seat: { roster, lacksRoom } } = piece
     const mayStartAfresh = roster != null && (lacksRoom || hasLostMajority(this.parts, roster))
     const formerHolders = mayStartAfresh ? roster.sources : []
-    const audience = [...this.peersAt(piece), ...formerHolders.map(member => seats.peerOf(member))]
+    const audience = [...peersAt(seats, piece), ...seats.peersOf(formerHolders)]
     if (isWide) return [...audience, ...serversAround(this.parts, zone)]
     // Neighbours may know the roster, or that the owners who are missed have been forgotten.
     const needsNeighbours = roster == null || this.isStuck(piece)

@@ -5,7 +5,7 @@ import { Routine, withTimeout } from '../../common/tasks.js'
 import { ZoneMap, joinZones } from '../../common/zone-map.js'
 import { nameOfZone } from '../../common/zone.js'
 import { isAway } from '../../network/peers/absence.js'
-import { piecesOf, zonesByPeer } from '../owners/pieces.js'
+import { peersAt, piecesOf, zonesByPeer } from '../owners/pieces.js'
 import { ZoneExchange, restWhileFullMs } from './zone-exchange.js'
 import type { Difference, ZoneExchangeParts } from './zone-exchange.js'
 import type { Zone } from '../../common/zone.js'
@@ -101,11 +101,9 @@ export class Repair {
     const { book, seats } = this.parts
     const pieces = piecesOf(this.parts)
     if (this.shares?.pieces === pieces) return this.shares.byPeer
-    const partnersAt = ({ seat: { roster }, planned = [] }: Piece): Peer[] =>
-      [...planned, ...(roster?.owners ?? []).map(member => seats.peerOf(member))]
     const copied = pieces.filter(({ seat }) => seats.isReady(seat) || seat.lacksRoom)
     const byPeer = new Map<Peer, Share>()
-    for (const [peer, parts] of zonesByPeer(copied, partnersAt)) {
+    for (const [peer, parts] of zonesByPeer(copied, piece => peersAt(seats, piece))) {
       if (peer === book.self) continue
       const zones = joinZones(parts)
       byPeer.set(peer, { parts, zones, name: zones.map(nameOfZone).join() })
