@@ -1,11 +1,10 @@
 import { cacheOf } from '../../common/cache.js'
 import { SERVICE } from '../../common/defaults.js'
-import { withTimeout } from '../../common/tasks.js'
 import { headOf, inZone } from '../../common/zone.js'
 import { isAway, isLost } from '../../network/peers/absence.js'
 import { isMajority } from '../../network/routing/majority.js'
 import { Flag, KEPT } from '../../store/layout.js'
-import { ZoneExchange } from '../upkeep/zone-exchange.js'
+import { exchangeWith } from '../upkeep/zone-exchange.js'
 import { isCurrentIn } from './canvass.js'
 import { Chore } from './chore.js'
 import { serversAround } from './draft.js'
@@ -122,16 +121,15 @@ export class CatchUp extends Chore<Lag> {
   }
 
   private async pullFrom (sources: Map<Peer, Zone[]>, reports: Reports): Promise<Haul> {
-    const { book, channels, clock, log, offenders } = this.parts
+    const { book, channels, log, offenders } = this.parts
     const pulled = new Set([book.self])
     const unfit = new Map<Peer, Zone[]>()
     await Promise.all([...sources].filter(([peer]) => peer !== book.self).map(async ([peer, zones]) => {
       try {
-        await channels.whileUp(peer, async up => withTimeout(clock, SERVICE.repairTurnMs, up, async signal => {
-          const exchange = new ZoneExchange(this.parts, peer, signal, { allowanceIn: () => 'needed' })
+        await exchangeWith(this.parts, peer, { allowanceIn: () => 'needed' }, async exchange => {
           await exchange.pullAll(await exchange.differences(zones))
           unfit.set(peer, zones.filter(zone => exchange.lacksRoomIn(zone)))
-        }))
+        })
         if (peer.isReleased || channels.streamsLost(peer) === reports.get(peer)?.streamsLost) pulled.add(peer)
       } catch (error) {
         offenders.blame(peer, error)

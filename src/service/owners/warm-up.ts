@@ -1,9 +1,7 @@
-import { SERVICE } from '../../common/defaults.js'
 import { randomIndex } from '../../common/random.js'
-import { withTimeout } from '../../common/tasks.js'
 import { isAway } from '../../network/peers/absence.js'
 import { UNFOUNDED } from '../../network/routing/stamp.js'
-import { ZoneExchange, restWhileFullMs } from '../upkeep/zone-exchange.js'
+import { exchangeWith, restWhileFullMs } from '../upkeep/zone-exchange.js'
 import { Chore } from './chore.js'
 import { isMember, nameOfPiece, piecesOf, zonesByPeer } from './pieces.js'
 import type { ChoreParts, Task } from './chore.js'
@@ -80,16 +78,15 @@ export class WarmUp extends Chore {
 
   /** Resolves with the zones in which this node now has what the peer had, and those where it had no room for all. */
   private async copy (peer: Peer, zones: Zone[]): Promise<{ copied: Zone[], unfit: Zone[] }> {
-    const { channels, clock, log, offenders, repairs } = this.parts
+    const { log, offenders, repairs } = this.parts
     try {
-      return await channels.whileUp(peer, async up => withTimeout(clock, SERVICE.repairTurnMs, up, async signal => {
-        const exchange = new ZoneExchange(this.parts, peer, signal, { allowanceIn: this.allowanceIn })
+      return await exchangeWith(this.parts, peer, { allowanceIn: this.allowanceIn }, async exchange => {
         const differences = await exchange.differences(zones)
         const isSame = (zone: Zone): boolean => !differences.some(difference => difference.zone === zone)
         if (!repairs) return { copied: zones.filter(isSame), unfit: [] }
         await exchange.pullAll(differences)
         return { copied: zones, unfit: zones.filter(zone => exchange.lacksRoomIn(zone)) }
-      }))
+      })
     } catch (error) {
       offenders.blame(peer, error)
       log('copying from %p ended early - %e', peer.id, error)

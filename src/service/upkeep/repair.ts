@@ -1,13 +1,13 @@
 import { cacheOf } from '../../common/cache.js'
 import { elapsedMs } from '../../common/clock.js'
 import { SERVICE } from '../../common/defaults.js'
-import { Routine, withTimeout } from '../../common/tasks.js'
+import { Routine } from '../../common/tasks.js'
 import { ZoneMap, joinZones } from '../../common/zone-map.js'
 import { nameOfZone } from '../../common/zone.js'
 import { isAway } from '../../network/peers/absence.js'
 import { peersAt, piecesOf, zonesByPeer } from '../owners/pieces.js'
-import { ZoneExchange, restWhileFullMs } from './zone-exchange.js'
-import type { Difference, ZoneExchangeParts } from './zone-exchange.js'
+import { exchangeWith, restWhileFullMs } from './zone-exchange.js'
+import type { Difference, ZoneExchange, ZoneExchangeParts } from './zone-exchange.js'
 import type { Zone } from '../../common/zone.js'
 import type { Peer } from '../../network/peers/peer-book.js'
 import type { Canvass } from '../owners/canvass.js'
@@ -113,10 +113,9 @@ export class Repair {
   }
 
   private async takeTurn (peer: Peer, { parts, zones }: Share): Promise<void> {
-    const { canvass, channels, clock, log, offenders, seats, signal: stopped } = this.parts
+    const { canvass, log, offenders, seats, signal: stopped } = this.parts
     try {
-      await channels.whileUp(peer, async up => withTimeout(clock, SERVICE.repairTurnMs, up, async signal => {
-        const exchange = new ZoneExchange(this.parts, peer, signal, { givesWay: true })
+      await exchangeWith(this.parts, peer, { givesWay: true }, async exchange => {
         const differences = await exchange.differences(zones)
         const hasOneMissedChange = exchange.terms != null && exchange.terms !== seats.sumOfTerms(zones)
         if (hasOneMissedChange) await canvass.ask(new Map([[peer, zones]]))
@@ -124,7 +123,7 @@ export class Repair {
         const unfit = parts.filter(zone => exchange.lacksRoomIn(zone))
         if (unfit.length > 0) this.unfit.set(peer, unfit)
         else this.unfit.delete(peer)
-      }))
+      })
     } catch (error) {
       stopped.throwIfAborted()
       offenders.blame(peer, error)

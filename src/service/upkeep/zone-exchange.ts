@@ -1,7 +1,7 @@
 import { encode } from '@ipld/dag-cbor'
 import { SERVICE, STORE } from '../../common/defaults.js'
 import { hasCode, isForgery } from '../../common/errors.js'
-import { breathe } from '../../common/tasks.js'
+import { breathe, withTimeout } from '../../common/tasks.js'
 import { ZoneMap } from '../../common/zone-map.js'
 import { ALL_BITS, headOf, inZone, splitZone } from '../../common/zone.js'
 import { malformed } from '../../network/wire/message.js'
@@ -21,7 +21,7 @@ import type { Intake } from '../replica/intake.js'
 import type { Uses } from '../shared.js'
 
 export interface ZoneExchangeParts
-  extends Uses<'channels' | 'counters' | 'digests' | 'log' | 'policy' | 'pressure' | 'store'> {
+  extends Uses<'channels' | 'clock' | 'counters' | 'digests' | 'log' | 'policy' | 'pressure' | 'store'> {
   chainReader: ChainReader
   intake: Intake
 }
@@ -58,6 +58,18 @@ export function restWhileFullMs ({ usage }: Uses<'store'>['store']): number {
   return SERVICE.repairIntervalMs + usage.records * SERVICE.fullRestMsARecord
 }
 
+/** Gives `work` one turn with a neighbour. It fails if that takes too long, or if the neighbour goes down. */
+export async function exchangeWith<T> (
+  parts: ZoneExchangeParts,
+  peer: Peer,
+  manner: Manner,
+  work: (exchange: ZoneExchange) => Promise<T>
+): Promise<T> {
+  const { channels, clock } = parts
+  const takeTurn = (signal: AbortSignal): Promise<T> => work(new ZoneExchange(parts, peer, signal, manner))
+  return channels.whileUp(peer, async up => withTimeout(clock, SERVICE.repairTurnMs, up, takeTurn))
+}
+
 /** The requests of one turn of repair with one neighbour. */
 export class ZoneExchange {
   /** Stands for the neighbour's rosters in the zones that were last compared. A released one has none. */
@@ -70,7 +82,7 @@ export class ZoneExchange {
     private readonly parts: ZoneExchangeParts,
     readonly peer: Peer,
     readonly signal: AbortSignal,
-    private readonly manner: Manner = {}
+    private readonly manner: Manner
   ) {}
 
   /** Whether the neighbour has records there that this node has no room for. */
