@@ -17,10 +17,13 @@ export function signedBy (peers: Array<PeerId | string> | undefined): (record: S
   if (peers == null) return () => true
   if (!Array.isArray(peers)) throw new DrsError('ERR_INVALID_ARGUMENT', 'Give the signers as a list of peer IDs')
   const wanted = new Set(peers.map(peer => toHex(peerMultihash(peer))))
-  return ({ signer, key: { rule } }) => {
-    if (rule.kind === 'ipns') return wanted.has(toHex(rule.routingKey, '/ipns/'.length))
-    return wanted.has(signer) || (rule.kind === 'owned' && wanted.has(rule.owner))
-  }
+  return record => isOfAny(wanted, record)
+}
+
+/** Whether one of `peers` signed the record or owns its key. Whoever carries an IPNS record is a stranger to it. */
+export function isOfAny (peers: ReadonlySet<string>, { key: { rule }, signer }: SignedHead): boolean {
+  if (rule.kind === 'ipns') return peers.has(toHex(rule.routingKey, '/ipns/'.length))
+  return peers.has(signer) || (rule.kind === 'owned' && peers.has(rule.owner))
 }
 
 /** Which correct records this node has anything to do with. */

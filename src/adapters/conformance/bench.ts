@@ -1,8 +1,8 @@
-import { generateKeyPair } from '@libp2p/crypto/keys'
 import { peerIdFromPrivateKey } from '@libp2p/peer-id'
 import { systemClock } from '../../common/clock.js'
 import { messageOf } from '../../common/errors.js'
 import { toHex } from '../../common/platform.js'
+import { generateKey } from '../../record/generate-key.js'
 import { createRecord } from '../../record/offline.js'
 import { encodeValue } from '../../record/value.js'
 import type { Clock } from '../../common/clock.js'
@@ -55,10 +55,6 @@ export async function checkRefused (attempt: Promise<unknown>, ...codes: ErrorCo
   check(code != null && codes.includes(code), `${expected}, got ${code ?? 'no code'}: ${messageOf(refusal?.error)}`)
 }
 
-export async function newKey (): Promise<PrivateKey> {
-  return generateKeyPair('Ed25519')
-}
-
 /** One test's store, with a signer and keys that no other test uses. */
 export class Bench {
   /** Anyone may write here. */
@@ -75,7 +71,7 @@ export class Bench {
   }
 
   static async create (store: RecordStore, time: Time): Promise<Bench> {
-    return new Bench(store, time, await newKey())
+    return new Bench(store, time, await generateKey())
   }
 
   async sign (options: Partial<CreateRecordOptions>, signer = this.signer): Promise<Bundle> {

@@ -2,9 +2,10 @@ import * as dagCbor from '@ipld/dag-cbor'
 import { peerIdFromPrivateKey } from '@libp2p/peer-id'
 import { blockOf } from '../../record/blocks.js'
 import { bundleOf } from '../../record/bundle.js'
+import { generateKey } from '../../record/generate-key.js'
 import { createGrant } from '../../record/grant.js'
 import { signBlock, signerOf } from '../../record/signature.js'
-import { checkRefused, newKey } from './bench.js'
+import { checkRefused } from './bench.js'
 import type { Bench, Cases } from './bench.js'
 import type { ErrorCode } from '../../common/errors.js'
 import type { Block, Bundle } from '../../record/blocks.js'
@@ -71,12 +72,12 @@ export const refusalCases: Cases = {
   ),
 
   'refuses a stranger under an owned key': refuses(
-    async bundle => resigned(bundle, await newKey(), {}),
+    async bundle => resigned(bundle, await generateKey(), {}),
     'ERR_NOT_AUTHORIZED'
   ),
 
   'refuses a delegate outside its grant': refuses(async (bundle, { signer, clock }) => {
-    const delegate = await newKey()
+    const delegate = await generateKey()
     const grant = await createGrant(signer, { grantee: peerIdFromPrivateKey(delegate), prefix: 'elsewhere', clock })
     return resigned(bundle, delegate, { grant: grant.cid }, grant.blocks)
   }, 'ERR_NOT_AUTHORIZED')

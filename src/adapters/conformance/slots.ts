@@ -1,15 +1,16 @@
 import { peerIdFromPrivateKey } from '@libp2p/peer-id'
+import { generateKey } from '../../record/generate-key.js'
 import { createGrant } from '../../record/grant.js'
 import { compareRecords } from '../../record/verified.js'
 import { Verifier } from '../../record/verifier.js'
-import { checkEqual, checkRefused, newKey } from './bench.js'
+import { checkEqual, checkRefused } from './bench.js'
 import type { Cases } from './bench.js'
 
 export const slotCases: Cases = {
   async 'keeps a record for each signer and id, best first' (bench) {
     await bench.publish({ value: 'second', version: 2 })
     await bench.publish({ value: 'third', version: 1, id: 'other' })
-    await bench.publish({ value: 'first', version: 3 }, await newKey())
+    await bench.publish({ value: 'first', version: 3 }, await generateKey())
     await bench.checkValues(['first', 'second', 'third'], 'The values of three slots')
   },
 
@@ -57,7 +58,7 @@ export const slotCases: Cases = {
 
   async "takes a delegate's record into the owner's slot" (bench) {
     const key = bench.ownedKey
-    const delegate = await newKey()
+    const delegate = await generateKey()
     const grant = await createGrant(bench.signer, { grantee: peerIdFromPrivateKey(delegate), clock: bench.clock })
     await bench.publish({ key, value: 'by the owner', version: 1 })
     await bench.publish({ key, value: 'by the delegate', grant }, delegate)

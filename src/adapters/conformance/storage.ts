@@ -2,9 +2,10 @@ import { generateKeyPair } from '@libp2p/crypto/keys'
 import { peerIdFromPrivateKey } from '@libp2p/peer-id'
 import { CID } from 'multiformats/cid'
 import { blockOf } from '../../record/blocks.js'
+import { generateKey } from '../../record/generate-key.js'
 import { formatKey, toKey } from '../../record/key.js'
 import { verifyRecord } from '../../record/offline.js'
-import { check, checkEqual, newKey } from './bench.js'
+import { check, checkEqual } from './bench.js'
 import type { Cases } from './bench.js'
 
 const RAW_CODEC = 0x55
@@ -91,7 +92,7 @@ export const storageCases: Cases = {
   },
 
   async 'holds a sealed value that it cannot read' (bench) {
-    const recipient = await newKey()
+    const recipient = await generateKey()
     await bench.publish({ value: 'secret', sealTo: [peerIdFromPrivateKey(recipient)] })
     const found = await bench.store.get(bench.key)
     const states = found.map(({ sealed, value }) => [sealed, value === undefined])

@@ -15,7 +15,8 @@ interface Parts extends Uses<'clock' | 'policy' | 'store' | 'verifier'> {
 }
 
 /** Locks a slot for one who may write it, if it is free, and answers with what the slot holds. */
-export function reserveHandler ({ clock, checkpoint, policy, reservations, store, verifier }: Parts): Handler<'reserve'> {
+export function reserveHandler (parts: Parts): Handler<'reserve'> {
+  const { checkpoint, clock, policy, reservations, store, verifier } = parts
   return async (request, caller, key) => {
     const { peer } = caller
     const claim = policy.check(await verifier.verifyReservation(request.claim, clock.now()))
@@ -23,7 +24,6 @@ export function reserveHandler ({ clock, checkpoint, policy, reservations, store
       throw new DrsError('ERR_NOT_AUTHORIZED', 'The claim was made for another key or another node')
     }
     claim.checkUnexpired(clock.now())
-    policy.checkAllowed(claim)
     await checkpoint.checkIncoming(claim, caller)
 
     const address = addressOfRecord(claim)

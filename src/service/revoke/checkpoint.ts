@@ -4,15 +4,13 @@ import { DrsError } from '../../common/errors.js'
 import { compareRecords } from '../../record/verified.js'
 import { Flag, OWN, addressOfRecord } from '../../store/layout.js'
 import { remainingOf } from '../items.js'
-import type { SlotReader } from './inquiries.js'
+import type { InquiryParts } from './inquiries.js'
 import type { Revocations } from './revocations.js'
 import type { Caller } from '../../network/wire/responder.js'
 import type { VerifiedRecord } from '../../record/verified.js'
 import type { Copy, Remaining } from '../items.js'
-import type { Uses } from '../shared.js'
 
-interface Parts extends Uses<'clock' | 'log' | 'operations' | 'signal' | 'store'> {
-  readerOf(): SlotReader
+interface Parts extends InquiryParts {
   revocations: Revocations
 }
 

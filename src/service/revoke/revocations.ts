@@ -2,9 +2,9 @@ import { cacheOf } from '../../common/cache.js'
 import { elapsedMs } from '../../common/clock.js'
 import { REVOCATIONS } from '../../common/defaults.js'
 import { DrsError, hasCode } from '../../common/errors.js'
-import { toHex } from '../../common/platform.js'
 import { unlessAborted, withTimeout } from '../../common/tasks.js'
 import { isRevocation, isRevocationsKey } from '../../record/revocation.js'
+import { isOfAny } from '../policy.js'
 import { Inquiries, textOf } from './inquiries.js'
 import type { Answer, GrantName, InquiryParts } from './inquiries.js'
 import type { VerifiedRecord } from '../../record/verified.js'
@@ -159,11 +159,7 @@ export class Revocations {
     return isSure ? 'valid' : 'doubtful'
   }
 
-  /** Whoever carries an IPNS record is a stranger to it. */
-  private isBarred ({ key: { rule }, signer }: VerifiedRecord): boolean {
-    const { barred } = this
-    if (barred.size === 0) return false
-    if (rule.kind === 'ipns') return barred.has(toHex(rule.routingKey, '/ipns/'.length))
-    return barred.has(signer) || (rule.kind === 'owned' && barred.has(rule.owner))
+  private isBarred (record: VerifiedRecord): boolean {
+    return this.barred.size > 0 && isOfAny(this.barred, record)
   }
 }
