@@ -454,9 +454,9 @@ export const HTTP = {
   maxAdminBodyBytes: 8 * MIB,
   /** The admin API takes a body this many times the largest bundle, where that is more. */
   adminBodyBundles: 4,
-  /** Anyone may send this one. */
   /** A part of a path. A CID can be longer than Fastify's own limit of 100. */
   maxParameterCharacters: 512,
+  /** Anyone may send this one. */
   maxSignInBytes: KIB,
   maxSignerNameCharacters: 256,
   /** A peer ID, or a CID in any base but 32: decoding those takes quadratic time. */

@@ -17,7 +17,7 @@ export interface Statement {
   packed: Packed
 }
 
-export const MAX_STATEMENT_BYTES = 3 * RECORDS.maxSmallBlockBytes + 16
+const MAX_STATEMENT_BYTES = 3 * RECORDS.maxSmallBlockBytes + 16
 
 export async function signStatement (domain: Domain, key: PrivateKey, fields: object): Promise<Bundle> {
   return bundleOf(await signBlock(domain, signerOf(key), dagCbor.encode(fields)))

@@ -30,7 +30,7 @@ interface Known {
 const nameOf = ({ after = '', dead }: RequestOf<'fetch'>): string => `${after}/${dead}`
 
 /** The digests of one key's pages. Any change to the key discards it, with whatever is added to it afterwards. */
-export class KeyDigests {
+class KeyDigests {
   private readonly pages = new Map<string, Known>()
 
   answerTo (request: RequestOf<'fetch'>, now: number): PageDigest | undefined {

@@ -95,14 +95,17 @@ export class Republisher {
   }
 
   private async send (entry: Entry): Promise<void> {
-    const { copyQueue, ownRecords, store } = this.parts
+    const { copyQueue, ownRecords } = this.parts
     const delivery = await copyQueue.copyToAll(entry).catch(async error => {
       if (!hasCode(error, 'ERR_REVOKED')) throw error
-      if ((entry.flags & Flag.undelivered) !== 0) await store.clearFlags(entry, Flag.undelivered)
+      await this.endRedelivery(entry)
       return undefined
     })
     if (delivery == null || await ownRecords.giveWay(delivery)) return
-    const isSettled = delivery.hasMajority || delivery.isRefused
-    if (isSettled && (entry.flags & Flag.undelivered) !== 0) await store.clearFlags(entry, Flag.undelivered)
+    if (delivery.hasMajority || delivery.isRefused) await this.endRedelivery(entry)
+  }
+
+  private async endRedelivery (entry: Entry): Promise<void> {
+    if ((entry.flags & Flag.undelivered) !== 0) await this.parts.store.clearFlags(entry, Flag.undelivered)
   }
 }

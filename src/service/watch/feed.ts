@@ -45,6 +45,8 @@ export interface Follower {
 
 // Gathers the changes of a moment into one refresh.
 const PROMPT_MS = 20
+// While replicas are away, since they seldom return at once.
+const SLOW_RETRY_MS = 5 * SERVICE.watchRetryMs
 
 /** Follows one key: subscribes at its replicas, and reads it after each gap. */
 export class Feed {
@@ -271,11 +273,11 @@ export class Feed {
       if (!set.includes(peer)) this.unsubscribe(peer)
     }
     const hasAnswered = (peer: Peer): boolean => answers.has(peer)
-    if (!set.every(hasAnswered)) this.refreshing.soon(5 * SERVICE.watchRetryMs)
+    if (!set.every(hasAnswered)) this.refreshing.soon(SLOW_RETRY_MS)
     // Without a majority of subscriptions a write could pass unheard, so the key is polled instead.
     if (router.certaintyOf(tally, hasAnswered) === 'sure') return
     this.needsRead = true
-    this.refreshing.soon(5 * SERVICE.watchRetryMs)
+    this.refreshing.soon(SLOW_RETRY_MS)
   }
 
   private async read (): Promise<void> {
@@ -293,7 +295,7 @@ export class Feed {
     this.noteRead(certainty)
     if (certainty === 'sure') return
     this.needsRead = true
-    this.refreshing.soon(certainty === 'abandoned' ? 5 * SERVICE.watchRetryMs : SERVICE.watchRetryMs)
+    this.refreshing.soon(certainty === 'abandoned' ? SLOW_RETRY_MS : SERVICE.watchRetryMs)
   }
 
   private async readPart (part: Part, certaintySoFar: Certainty, unseen: Set<Slot>): Promise<Certainty> {

@@ -1,7 +1,7 @@
 import { unlessAborted } from '../../common/tasks.js'
 import { FRESH } from '../../record/schemes/fresh.js'
 import { signRecord } from '../../record/sign.js'
-import { trapInSuccessor } from '../../record/succession.js'
+import { trapInSuccessor } from '../../record/successor-traps.js'
 import { advise } from '../advice.js'
 import { fetchBeacon } from './beacon.js'
 import type { Ticket } from './slot-queue.js'
