@@ -1,11 +1,10 @@
 import { cacheOf } from '../../common/cache.js'
 import { SERVICE } from '../../common/defaults.js'
-import { withTimeout } from '../../common/tasks.js'
 import { headOf, inZone } from '../../common/zone.js'
 import { isAway, isLost } from '../../network/peers/absence.js'
 import { isMajority } from '../../network/routing/majority.js'
 import { Flag, KEPT } from '../../store/layout.js'
-import { ZoneExchange } from '../upkeep/zone-exchange.js'
+import { exchangeWith } from '../upkeep/zone-exchange.js'
 import { isCurrentIn } from './canvass.js'
 import { Chore } from './chore.js'
 import { serversAround } from './draft.js'
@@ -70,7 +69,7 @@ export class CatchUp extends Chore<Lag> {
       const rank = roster.owners.filter(({ head }) => head < self.head).length
       const delayMs = named != null || !piece.seat.isChecked ? 0 : HEAD_START_MS + rank * TURN_MS
       const sponsor = named !== self && piece.seat.isChecked ? named : undefined
-      const absences = [...roster.owners, ...roster.sources].map(member => isAway(seats.peerOf(member)))
+      const absences = seats.peersOf([...roster.owners, ...roster.sources]).map(isAway)
       return { name: nameOfPiece(piece, named?.head, absences), roster, sponsor, delayMs, ...piece }
     })
   }
@@ -96,20 +95,16 @@ export class CatchUp extends Chore<Lag> {
       seats.update(zone, seat => seat.roster?.name === roster.name ? current : undefined)
     }
     const news = caughtUp.filter(({ sponsor, seat, roster }) => sponsor == null && seat.held !== roster.term)
-    void canvass.ask(zonesByPeer(news, ({ roster }) => this.peersOf(roster.owners)))
-  }
-
-  private peersOf (members: Member[]): Peer[] {
-    return members.map(member => this.parts.seats.peerOf(member))
+    void canvass.ask(zonesByPeer(news, ({ roster }) => seats.peersOf(roster.owners)))
   }
 
   private audienceFor ({ zone, seat, roster, sponsor, planned = [] }: Lag): Peer[] {
     const { book, owners, seats } = this.parts
     if (sponsor != null) return [sponsor]
     // After a restart, those who should own the zone know whether it has moved on.
-    const audience = [...this.peersOf(roster.owners), ...planned.length > 0 ? planned : owners.at(zone)]
+    const audience = [...seats.peersOf(roster.owners), ...planned.length > 0 ? planned : owners.at(zone)]
     if (seat.held === roster.term) return audience
-    const sources = this.peersOf(roster.sources)
+    const sources = seats.peersOf(roster.sources)
     for (const peer of sources) seats.miss(peer)
     // Released servers cast no votes, but the zone's records may be with them.
     const released = roster.sourceTerm === 0 ? serversAround(this.parts, zone, 2 * book.replicas) : []
@@ -126,16 +121,15 @@ export class CatchUp extends Chore<Lag> {
   }
 
   private async pullFrom (sources: Map<Peer, Zone[]>, reports: Reports): Promise<Haul> {
-    const { book, channels, clock, log, offenders } = this.parts
+    const { book, channels, log, offenders } = this.parts
     const pulled = new Set([book.self])
     const unfit = new Map<Peer, Zone[]>()
     await Promise.all([...sources].filter(([peer]) => peer !== book.self).map(async ([peer, zones]) => {
       try {
-        await channels.whileUp(peer, async up => withTimeout(clock, SERVICE.repairTurnMs, up, async signal => {
-          const exchange = new ZoneExchange(this.parts, peer, signal, { allowanceIn: () => 'needed' })
+        await exchangeWith(this.parts, peer, { allowanceIn: () => 'needed' }, async exchange => {
           await exchange.pullAll(await exchange.differences(zones))
           unfit.set(peer, zones.filter(zone => exchange.lacksRoomIn(zone)))
-        }))
+        })
         if (peer.isReleased || channels.streamsLost(peer) === reports.get(peer)?.streamsLost) pulled.add(peer)
       } catch (error) {
         offenders.blame(peer, error)
@@ -164,7 +158,7 @@ export class CatchUp extends Chore<Lag> {
     // Every write that was acknowledged under the last roster is on a majority of it.
     const wasCurrent = (member: Member): boolean => heldBy(member).every(held => held === roster.sourceTerm)
     const hasMajority = roster.sourceTerm > 0 && isMajority(roster.sources, one => hasGiven(one) && wasCurrent(one))
-    return hasMajority || this.peersOf(roster.sources).every(peer => pulled.has(peer) || isLost(peer))
+    return hasMajority || seats.peersOf(roster.sources).every(peer => pulled.has(peer) || isLost(peer))
   }
 
   /** What it had only as an author or for a pin was not pulled, and must now be kept as a replica's. */
