@@ -1,16 +1,17 @@
 import { DrsError, hasCode, messageOf } from '../../common/errors.js'
 import { toHex } from '../../common/platform.js'
 import { checkCertificate, expiredCertificateError, readCertificate } from '../../record/certificate.js'
+import type { Clock } from '../../common/clock.js'
 import type { Bundle } from '../../record/blocks.js'
 import type { Packed } from '../../record/bundle.js'
 import type { Certificate, Realm } from '../../record/certificate.js'
-import type { Uses } from '../shared.js'
+import type { PeerBook } from '../peers/peer-book.js'
 
 /** This node's own certificates: from each of its authorities, the one that lasts longest. */
 export class Credentials {
   private readonly byAuthority = new Map<string, Certificate>()
 
-  constructor (private readonly parts: Uses<'book' | 'clock'>, private readonly realm: Realm) {}
+  constructor (private readonly parts: { book: PeerBook, clock: Clock }, private readonly realm: Realm) {}
 
   get all (): Certificate[] {
     return [...this.byAuthority.values()]

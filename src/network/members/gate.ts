@@ -7,11 +7,18 @@ import { checkCertificate, readCertificate } from '../../record/certificate.js'
 import { pointOf } from '../peers/peer-book.js'
 import { Credentials } from './credentials.js'
 import { Expulsions } from './expulsions.js'
+import type { Clock } from '../../common/clock.js'
 import type { Packed } from '../../record/bundle.js'
 import type { Certificate, Realm } from '../../record/certificate.js'
-import type { Peer, PeerName } from '../peers/peer-book.js'
+import type { Offenders } from '../peers/offenders.js'
+import type { Peer, PeerBook, PeerName } from '../peers/peer-book.js'
 import type { Point } from '../routing/keyspace.js'
-import type { Uses } from '../shared.js'
+
+interface Parts {
+  book: PeerBook
+  clock: Clock
+  offenders: Offenders
+}
 
 export interface GateInit extends Realm {
   /** Peers that are not members get no answers. */
@@ -50,7 +57,7 @@ export class Gate {
   private readonly proofs = cacheOf<string, Proof>(MEMBERS.rememberedProofs)
   private readonly examinations = new Map<string, Promise<void>>()
 
-  constructor (private readonly parts: Uses<'book' | 'clock' | 'offenders'>, readonly init: GateInit) {
+  constructor (private readonly parts: Parts, readonly init: GateInit) {
     this.isOn = init.authorities.size > 0
     this.credentials = new Credentials(parts, init)
     this.expulsions = new Expulsions(init.authorities)

@@ -5,8 +5,8 @@ import { bundleOf, unpack } from '../../record/bundle.js'
 import { peerIdOf } from '../../record/result.js'
 import type { Gate } from '../../network/members/gate.js'
 import type { Peer } from '../../network/peers/peer-book.js'
+import type { Uses } from '../../network/shared.js'
 import type { MembershipStatus, PeerStatus, Warning } from '../interface.js'
-import type { Uses } from '../shared.js'
 import type { PeerId } from '@libp2p/interface'
 
 // Each gauge of the metrics reads the whole status.
