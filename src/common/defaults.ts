@@ -219,6 +219,8 @@ export const MEMBERS = {
   certificateLifeMs: 365 * DAY,
   /** How long before its certificate ends a node warns of that. */
   warningMs: 30 * DAY,
+  /** How often a daemon looks whether its certificate's file has been replaced. */
+  certificateFileMs: SECOND,
   /** That a node trusts at once, and so also the certificates that it shows. */
   maxAuthorities: 4,
   /** Of one authority. Those of all must fit into one request's fingerprints. */
@@ -373,7 +375,14 @@ export const DISCOVERY = {
   /** A resolver soon asks again, and is better told that there is no answer yet. */
   answerMs: 2 * SECOND,
   /** Lists of services that the read-only listener works on at once. */
-  maxListings: 16
+  maxListings: 16,
+  /** How often a view that trusts members asks whether each signer still is one. */
+  memberReviewMs: SECOND,
+  /** How long it relies on its check of a certificate, unless that ends or a peer is expelled. */
+  verdictMs: 30 * SECOND,
+  rememberedVerdicts: 16_384,
+  /** The heartbeats and reviews of one moment share a reading of the node's status. */
+  statusSharedMs: 50
 } as const
 
 export const ROUTING = {

@@ -13,6 +13,14 @@ export interface ReadableStore {
 export interface WritableStore {
   publish(key: string, value: unknown, options: PublishOptions): Promise<{ version: number }>
   delete(key: string, options: DeleteOptions): Promise<unknown>
+  /** Tells of the node's certificate, which its registrations then carry. */
+  status?(): NodeStanding | Promise<NodeStanding>
+}
+
+/** The part of a node's status that a registrar reads. */
+export interface NodeStanding {
+  peerId: PeerId | string
+  membership?: { certificate?: { bundle: { blocks: Array<{ bytes: Uint8Array }> } } }
 }
 
 export interface InstanceInput {
@@ -64,8 +72,8 @@ export interface Registration {
 export interface Trust {
   /** Only instances under this peer's namespace, which are its own and its delegates'. */
   owner?: PeerId | string
-  /** Only instances that these peers have signed. */
-  signers?: Array<PeerId | string>
+  /** Only instances that these peers have signed, or the network's members, which takes a node with an authority. */
+  signers?: Array<PeerId | string> | 'members'
 }
 
 export interface ListOptions extends Trust, AbortOptions {

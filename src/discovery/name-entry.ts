@@ -1,4 +1,5 @@
 // A key is a hash, so keys cannot be listed. Each registrar therefore also enters its service's name under one key.
+import { equalBytes } from '../common/bytes.js'
 import { DISCOVERY } from '../common/defaults.js'
 import { DrsError, hasCode, messageOf } from '../common/errors.js'
 import { Routine } from '../common/tasks.js'
@@ -6,26 +7,31 @@ import { mayPass } from '../common/trouble.js'
 import { keysOfNames } from './keys.js'
 import type { RegisterOptions, WritableStore } from './interface.js'
 import type { Clock } from '../common/clock.js'
+import type { Packed } from '../record/bundle.js'
 
 interface Terms extends Pick<RegisterOptions, 'grant' | 'owner' | 'signer'> {
   clock: Clock
   onError(error: Error): void
 }
 
-interface Announcement {
+export interface Announcement {
   firstTry: Promise<void>
+  /** Enters the name again if the signer's certificate is a new one. */
+  carry(certificate: Packed | undefined): void
   end(): void
 }
 
-/** By store, and then by owner and name. One process may register many instances of a service. */
+/** By store, and then by owner, name and signer. One process may register many instances of a service. */
 const entries = new WeakMap<WritableStore, Map<string, NameEntry>>()
 
 /** Keeps the name entered until `end` is called. It then lapses, and meanwhile a name with no instances is hidden. */
-export function announceName (store: WritableStore, name: string, terms: Terms): Announcement {
+export function announceName (store: WritableStore, name: string, terms: Terms, certificate?: Packed): Announcement {
   const byPath = entries.get(store) ?? new Map<string, NameEntry>()
   entries.set(store, byPath)
-  const path = `${keysOfNames(terms.owner)[0]}/${name}`
-  const entry = byPath.get(path) ?? new NameEntry(store, name, terms)
+  // With no owner, a list counts only the entries of the signers that it trusts.
+  const signer = terms.owner == null ? terms.signer?.publicKey?.toString() : undefined
+  const path = `${keysOfNames(terms.owner)[0]}/${name}/${signer ?? ''}`
+  const entry = byPath.get(path) ?? new NameEntry(store, name, terms, certificate)
   byPath.set(path, entry)
   entry.users.add(terms)
   const end = (): void => {
@@ -33,7 +39,8 @@ export function announceName (store: WritableStore, name: string, terms: Terms):
     byPath.delete(path)
     entry.stop()
   }
-  return { firstTry: entry.firstTry, end }
+  entry.carry(certificate)
+  return { firstTry: entry.firstTry, carry: renewed => entry.carry(renewed), end }
 }
 
 class NameEntry {
@@ -42,12 +49,23 @@ class NameEntry {
   private readonly controller = new AbortController()
   private readonly renewing: Routine
 
-  constructor (private readonly store: WritableStore, private readonly name: string, first: Terms) {
+  constructor (
+    private readonly store: WritableStore,
+    private readonly name: string,
+    first: Terms,
+    private certificate?: Packed
+  ) {
     this.users.add(first)
     const onError = (error: unknown): void => this.onFailure(error)
     this.renewing = new Routine(first.clock, DISCOVERY.nameRenewalMs, async () => this.write(), onError)
     this.renewing.start()
     this.firstTry = this.write().catch(onError)
+  }
+
+  carry (certificate: Packed | undefined): void {
+    if (certificate == null || (this.certificate != null && equalBytes(certificate, this.certificate))) return
+    this.certificate = certificate
+    this.renewing.soon()
   }
 
   stop (): void {
@@ -66,11 +84,12 @@ class NameEntry {
     const { signal } = this.controller
     const { nameLifeMs: expiresInMs, mostWriteMs: timeoutMs } = DISCOVERY
     const options = { id: this.name, expiresInMs, timeoutMs, signer, signal }
+    const value = this.certificate == null ? true : { certificate: this.certificate }
     try {
-      await this.store.publish(key, true, { ...options, grant })
+      await this.store.publish(key, value, { ...options, grant })
     } catch (error) {
       if (openKey == null || !hasCode(error, 'ERR_NOT_AUTHORIZED')) throw error
-      await this.store.publish(openKey, true, options)
+      await this.store.publish(openKey, value, options)
     }
   }
 

@@ -6,7 +6,9 @@ import { DrsError } from '../common/errors.js'
 import { checkOptions, withoutBlanks } from '../common/options.js'
 import { byId, hasTags, instanceIn, isTagList } from './instance.js'
 import { isServiceName, keyOfService, keysOfNames, serviceNameOf } from './keys.js'
+import { trusted } from './member-store.js'
 import type { Instance, ListOptions, ReadableStore, Service } from './interface.js'
+import type { Trusted } from './member-store.js'
 
 export function checkReading (call: 'discover' | 'listServices', store: ReadableStore, options: ListOptions): void {
   if (typeof store?.watch !== 'function') {
@@ -32,9 +34,10 @@ export async function listServices (store: ReadableStore, options: ListOptions =
 }
 
 /** It fails rather than give an unconfirmed answer. */
-export async function readService (store: ReadableStore, given: string, options: ListOptions): Promise<Service> {
-  const { owner, signal, signers, tags, timeoutMs } = options
+export async function readService (source: ReadableStore, given: string, options: ListOptions): Promise<Service> {
+  const { owner, signal, tags, timeoutMs } = options
   const name = serviceNameOf(given)
+  const { store, signers } = trusted(source, options.signers)
   const reading = withoutBlanks({ strict: true, signal, signers, timeoutMs })
   const records = await store.get(keyOfService(name, owner), reading)
   const sound = records.map(record => instanceIn(record, name)).filter((found): found is Instance => 'port' in found)
@@ -43,9 +46,12 @@ export async function readService (store: ReadableStore, given: string, options:
 }
 
 /** They are only hints, which the reads of their instances bear out or not. */
-async function namesIn (store: ReadableStore, { owner, signal, signers, timeoutMs }: ListOptions): Promise<string[]> {
+async function namesIn (source: ReadableStore, options: ListOptions): Promise<string[]> {
+  const { owner, signal, timeoutMs } = options
+  const narrowed = trusted(source, options.signers)
   // Under an owner, delegates overwrite each other's entries, so an entry's signer says nothing.
-  const reading = withoutBlanks({ strict: true, signal, timeoutMs, signers: owner == null ? signers : undefined })
+  const { store, signers }: Trusted = owner == null ? narrowed : { store: source }
+  const reading = withoutBlanks({ strict: true, signal, timeoutMs, signers })
   const entries = await Promise.all(keysOfNames(owner).map(async key => store.get(key, reading)))
   const names = new Set(entries.flat().map(({ id }) => id).filter(isServiceName).map(serviceNameOf))
   if (names.size > DISCOVERY.maxNames) {

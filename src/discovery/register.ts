@@ -2,7 +2,7 @@ import { systemClock } from '../common/clock.js'
 import { DISCOVERY, RECORDS } from '../common/defaults.js'
 import { DrsError, hasCode, messageOf } from '../common/errors.js'
 import { checkOptions } from '../common/options.js'
-import { Routine } from '../common/tasks.js'
+import { Routine, unlessAborted } from '../common/tasks.js'
 import { callListener, mayPass } from '../common/trouble.js'
 import { warnOnce } from '../common/warn.js'
 import { Health } from './health.js'
@@ -10,6 +10,8 @@ import { recordOf } from './instance.js'
 import { keyOfService, serviceNameOf } from './keys.js'
 import { announceName } from './name-entry.js'
 import { Pace } from './pace.js'
+import { certificateFor } from './proof.js'
+import type { Announcement } from './name-entry.js'
 import type { InstanceInput, RegisterOptions, Registration, WritableStore } from './interface.js'
 import type { Clock } from '../common/clock.js'
 
@@ -58,7 +60,7 @@ class Registrar implements Registration {
   private isFailing = false
   private nextBeatAt = Infinity
   private cancelLapse?: () => void
-  private endAnnouncement?: () => void
+  private announcement?: Announcement
   private stopping?: Promise<void>
 
   constructor (
@@ -110,7 +112,7 @@ class Registrar implements Registration {
   private halt (): void {
     this.options.signal?.removeEventListener('abort', this.onAbort)
     this.controller.abort(new DrsError('ERR_NOT_STARTED', 'The registration has been stopped'))
-    this.endAnnouncement?.()
+    this.announcement?.end()
     this.cancelLapse?.()
   }
 
@@ -141,9 +143,12 @@ class Registrar implements Registration {
     const life = { ttlMs, expiresInMs: ttlMs + RECORDS.clockSkewMs }
     const timeoutMs = Math.ceil(Math.min(Math.max(ttlMs / 4, DISCOVERY.leastWriteMs), DISCOVERY.mostWriteMs))
     const startedAt = clock.now()
+    // Read anew each time, so that the instance follows a renewal.
+    const certificate = await unlessAborted(certificateFor(store, signer, clock), signal)
+    const value = certificate == null ? this.record.value : { ...this.record.value, certificate }
     this.mayBeStored = true
     this.version = undefined
-    const receipt = await store.publish(this.key, this.record.value, { id, grant, signer, signal, timeoutMs, ...life })
+    const receipt = await store.publish(this.key, value, { id, grant, signer, signal, timeoutMs, ...life })
     this.version = receipt.version
     signal.throwIfAborted()
     this.nextBeatAt = this.pace.nextAfter(startedAt)
@@ -151,10 +156,12 @@ class Registrar implements Registration {
     this.cancelLapse = clock.after(ttlMs, () => {
       this.setListed(false, new DrsError('ERR_EXPIRED', 'No heartbeat was stored within the time to live'))
     })
-    if (this.endAnnouncement == null) {
-      const entry = announceName(store, name, { clock, grant, owner, signer, onError: error => this.report(error) })
-      this.endAnnouncement = entry.end
-      await entry.firstTry
+    if (this.announcement == null) {
+      const onError = (error: Error): void => this.report(error)
+      this.announcement = announceName(store, name, { clock, grant, owner, signer, onError }, certificate)
+      await this.announcement.firstTry
+    } else {
+      this.announcement.carry(certificate)
     }
     if (!signal.aborted) this.setListed(true)
   }

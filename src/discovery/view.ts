@@ -7,9 +7,11 @@ import { callListener } from '../common/trouble.js'
 import { warnOnce } from '../common/warn.js'
 import { hasTags, instanceIn } from './instance.js'
 import { keyOfService, serviceNameOf } from './keys.js'
+import { trusted } from './member-store.js'
 import { checkReading } from './names.js'
 import { Roll, endOf, entryOf, slotNameOf } from './roll.js'
 import type { DiscoverOptions, Instance, ReadableStore, ServiceView } from './interface.js'
+import type { Trusted } from './member-store.js'
 import type { Entry } from './roll.js'
 import type { Clock } from '../common/clock.js'
 import type { DrsRecord } from '../record/result.js'
@@ -57,7 +59,7 @@ export class View implements ServiceView {
   private hasOpened = false
 
   private constructor (
-    private readonly store: ReadableStore,
+    private readonly source: Trusted,
     private readonly name: string,
     private readonly options: DiscoverOptions
   ) {
@@ -69,7 +71,7 @@ export class View implements ServiceView {
   static async open (store: ReadableStore, name: string, options: DiscoverOptions): Promise<View> {
     const { signal, timeoutMs = DEFAULT_TIMEOUT_MS } = options
     signal?.throwIfAborted()
-    const view = new View(store, serviceNameOf(name), options)
+    const view = new View(trusted(store, options.signers, options.clock), serviceNameOf(name), options)
     try {
       await withTimeout(view.clock, timeoutMs, signal, async () => {
         void view.follow()
@@ -133,8 +135,8 @@ export class View implements ServiceView {
       this.reviewStaleness()
     }
     try {
-      const watching = { signers: this.options.signers, signal, onStale, onCaughtUp: () => this.handOverTo(run) }
-      for await (const event of this.store.watch(this.key, withoutBlanks(watching))) {
+      const watching = { signers: this.source.signers, signal, onStale, onCaughtUp: () => this.handOverTo(run) }
+      for await (const event of this.source.store.watch(this.key, withoutBlanks(watching))) {
         if (!signal.aborted) this.take(run, event)
       }
       throw new DrsError('ERR_NOT_STARTED', 'The node has stopped')
@@ -199,10 +201,10 @@ export class View implements ServiceView {
     const entry = this.roll.get(slot)
     if (entry == null) return
     const { expiresAt } = entry
-    const reading = { id, strict: true, signers: this.options.signers, timeoutMs: DISCOVERY.confirmationMs }
+    const reading = { id, strict: true, signers: this.source.signers, timeoutMs: DISCOVERY.confirmationMs }
     const isAlive = (record: DrsRecord): boolean =>
       slotNameOf(record) === slot && endOf(record) > this.clock.now() + DISCOVERY.expirySlackMs
-    const found = await this.store.get(this.key, withoutBlanks(reading)).catch(() => undefined)
+    const found = await this.source.store.get(this.key, withoutBlanks(reading)).catch(() => undefined)
     const hasBeenRenewed = this.roll.get(slot) !== entry || entry.expiresAt !== expiresAt
     if (this.hasEnded || hasBeenRenewed) return
     const alive = found?.find(isAlive)
