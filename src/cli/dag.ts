@@ -30,6 +30,7 @@ const LINKED_TYPES = new Map([
   ['parent', 'Signature']
 ])
 const TIMES = ['guard', 'until', 'start', 'end']
+const PEERS = ['grantee', 'peer', 'member', 'expelled']
 const MAX_TEXT_CHARACTERS = 160
 // The time that base58 takes grows with the square of the length.
 const MAX_NAMED_KEY_BYTES = 1_024
@@ -45,6 +46,8 @@ export function dagOf (bundle: Bundle): DagNode {
     if (!blockOf(block.bytes).cid.equals(cid)) node.remark = 'does not hash to its CID'
     else if (fields == null) node.remark = 'not a dag-cbor map'
     if (type === 'Record' && fields?.grantee != null) node.type = 'Grant'
+    if (type === 'Record' && fields?.member != null) node.type = 'Certificate'
+    if (type === 'Record' && fields?.expelled != null) node.type = 'Expulsion'
     const entries = Object.entries(fields ?? {})
     const isLink = ([name, value]: [string, unknown]): boolean => LINKED_TYPES.has(name) && value instanceof CID
     node.fields = Object.fromEntries(entries.filter(entry => !isLink(entry)))
@@ -95,7 +98,7 @@ function peerOfKey ({ bytes }: Block): string {
 /** Bytes that stand for a key or a peer, as people write them. */
 function nameOf (field: string, bytes: Uint8Array): string | undefined {
   if (field === 'key') return bytes.byteLength <= MAX_NAMED_KEY_BYTES ? orUndefined(() => formatKey(bytes)) : undefined
-  return (field === 'grantee' || field === 'peer') && isPeerMultihash(bytes) ? base58(bytes) : undefined
+  return PEERS.includes(field) && isPeerMultihash(bytes) ? base58(bytes) : undefined
 }
 
 function textOf (name: string, value: unknown): string {

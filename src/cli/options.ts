@@ -54,6 +54,7 @@ export function timeoutOption (): Option {
 
 function groupOf (setting: SettingName): string {
   if (setting.startsWith('gateway')) return 'Gateway:'
+  if (['authority', 'certificate', 'membersOnly'].includes(setting)) return 'Members:'
   return /^(dns|service)/.test(setting) ? 'Service discovery:' : 'Settings:'
 }
 

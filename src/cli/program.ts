@@ -28,6 +28,10 @@ const COMMANDS: Record<string, Record<string, string>> = {
     import: 'load an export, or publish the rows of a CSV or JSON file',
     export: 'save signed records as a CAR file'
   },
+  'Manage members:': {
+    admit: "sign a node's certificate, with no daemon",
+    expel: 'expel a node for good'
+  },
   'Find services:': {
     register: 'list an instance of a service for as long as it is healthy',
     services: "list the services, or one service's instances"

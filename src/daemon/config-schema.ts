@@ -1,7 +1,7 @@
 // Checks settings, from whichever source, and turns their text into values.
 import { isIP } from 'node:net'
 import { z } from 'zod'
-import { CONNECTIONS, MAX_REPLICAS } from '../common/defaults.js'
+import { CONNECTIONS, MAX_REPLICAS, MEMBERS } from '../common/defaults.js'
 import { messageOf, quote } from '../common/errors.js'
 import { parseAddress } from '../network/peers/contacts.js'
 import { base58, peerMultihash } from '../record/key.js'
@@ -18,6 +18,7 @@ export interface Endpoint {
 
 /** In place of a list of signers. */
 export const ANYONE = 'any'
+export const ANY_MEMBER = 'members'
 
 const MAX_DOMAIN_CHARACTERS = 128
 const LOOPBACK = /^(127(\.\d+){3}|::1)$/
@@ -51,6 +52,25 @@ function parseHost (text: string): string {
 
 function parsePeer (text: string): string {
   return base58(peerMultihash(text))
+}
+
+function parseSigner (text: string): string {
+  return [ANYONE, ANY_MEMBER].find(word => word === text.toLowerCase()) ?? parsePeer(text)
+}
+
+function parseAuthority (text: string): string {
+  try {
+    return parsePeer(text)
+  } catch {
+    return refuse(text, "is not a peer ID; drs key id NAME prints the authority's, where its key is kept")
+  }
+}
+
+/** An empty list would hide the authority that another source gives. */
+function checkAuthorities (given: string[]): string[] {
+  const peers = [...new Set(given)]
+  if (peers.length >= 1 && peers.length <= MEMBERS.maxAuthorities) return peers
+  throw usageError(`It has ${peers.length} peer IDs; give 1 to ${MEMBERS.maxAuthorities}`)
 }
 
 function parseDomain (text: string): string {
@@ -111,7 +131,8 @@ const SCHEMAS = {
   addresses: list(text => parseAddress(text).toString()),
   peer: scalar(parsePeer),
   peers: list(parsePeer),
-  signers: list(text => text.toLowerCase() === ANYONE ? ANYONE : parsePeer(text)),
+  authorities: list(parseAuthority).transform(reporting(checkAuthorities)),
+  signers: list(parseSigner),
   domain: scalar(parseDomain),
   hosts: list(parseHost),
   origins: list(parseOrigin),

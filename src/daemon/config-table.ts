@@ -9,6 +9,7 @@ export const KINDS = {
   addresses: 'multiaddr',
   peer: 'peer-id',
   peers: 'peer-id',
+  authorities: 'peer-id',
   signers: 'peer-id',
   domain: 'name',
   hosts: 'name',
@@ -80,11 +81,15 @@ const table = {
   datastore: { kind: 'datastore', help: 'level or sqlite (default: what the directory holds, or level)' },
   logLevel: { kind: 'logLevel', help: 'debug, info, warn, error or silent', default: 'info' },
 
+  authority: { kind: 'authorities', help: 'only peers with a certificate of this key hold replicas' },
+  certificate: { kind: 'file', help: "this node's, from drs admit; replace the file to renew it" },
+  membersOnly: { kind: 'switch', help: 'refuse even clients that have no certificate', default: 'false' },
+
   dns: { kind: 'endpoint', help: 'answer DNS queries for services, over UDP and TCP', default: 'off' },
   dnsDomain: { kind: 'domain', help: 'the end of their names', default: DNS.domain },
   dnsQueriesPerSecond: { kind: 'count', help: 'from one address', default: String(DNS.queriesPerSecond) },
   serviceOwner: { kind: 'peer', help: "serve the instances under this peer's namespace" },
-  serviceSigners: { kind: 'signers', help: 'serve the instances that these peers sign, or with any, all' },
+  serviceSigners: { kind: 'signers', help: 'serve the instances that these peers sign, or members, or any' },
 
   gatewayOrigins: { kind: 'origins', help: 'a site whose pages may call the gateway (default: any)' },
   gatewayProxies: { kind: 'ranges', help: 'a proxy whose X-Forwarded-For is believed' },
@@ -127,6 +132,6 @@ export const SETTINGS: Readonly<Record<SettingName, Setting>> = table
 export const SETTING_NAMES = Object.keys(table) as SettingName[]
 
 export const isList = (kind: Kind): boolean =>
-  ['addresses', 'peers', 'signers', 'hosts', 'origins', 'ranges'].includes(kind)
+  ['addresses', 'peers', 'authorities', 'signers', 'hosts', 'origins', 'ranges'].includes(kind)
 export const flagOf = (name: string): string => `--${name.replace(/[A-Z]/g, '-$&').toLowerCase()}`
 export const variableOf = (name: string): string => `DRS_${name.replace(/[A-Z]/g, '_$&').toUpperCase()}`

@@ -91,7 +91,7 @@ export async function ruleOptionsOf (config: Config): Promise<RuleOptions> {
 export async function nodeOptionsOf (config: Config): Promise<NodeOptions> {
   const { bootstrap = [], bootstrapFile, swarmKeyFile } = config
   const rules = await ruleOptionsOf(config)
-  const isPrivate = swarmKeyFile != null || config.allowSigners != null
+  const isPrivate = swarmKeyFile != null || config.allowSigners != null || config.membersOnly
   return withoutBlanks({
     ...rules,
     // Left open, the library gives a private network a share of its own.

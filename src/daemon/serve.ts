@@ -4,6 +4,7 @@ import { chmod } from 'node:fs/promises'
 import { hasCode, messageOf } from '../common/errors.js'
 import { startAdminApi } from '../http/admin.js'
 import { startMonitor } from '../http/monitor.js'
+import { followCertificateFile, namingFile } from './certificate-file.js'
 import { logConfigSlips, warnOfUnits } from './config-slips.js'
 import { nodeOptionsOf } from './config.js'
 import { createNode } from '../node/create-node.js'
@@ -14,6 +15,7 @@ import { noteConfigRead } from '../node/directory/unread-config.js'
 import { resolveSettings } from '../service/settings.js'
 import { readApiUrl, readToken, tokenPath, urlPath } from './api-files.js'
 import { libp2pLogger } from './log.js'
+import { memberOptionsOf } from './members.js'
 import { openDns, trustOf } from './services.js'
 import type { AdminOptions } from '../http/admin.js'
 import type { NodeMetrics } from '../http/metrics.js'
@@ -42,6 +44,7 @@ export interface Served {
 /** What has started is stopped again if a later part fails. */
 export async function serve (directory: string, config: Config, log: Logger, metrics?: NodeMetrics): Promise<Served> {
   const options = await nodeOptionsOf(config)
+  const members = await memberOptionsOf(directory, config)
   const { limits, network, drandChain } = options
   // Refuses what only the library can judge, before the directory is touched.
   resolveSettings({ network, drandChain })
@@ -65,8 +68,11 @@ export async function serve (directory: string, config: Config, log: Logger, met
     const libp2p = { metrics: metrics?.component, logger: libp2pLogger(log) }
     const keys = async (): Promise<PrivateKey[]> => [...(await keyring.all()).values()]
     noteConfigRead(directory)
-    const node = await createNode({ ...options, directory, datastore, keys, libp2p })
+    const node = await createNode({ ...options, ...members, directory, datastore, keys, libp2p })
     closers.push(async () => node.stop())
+    if (config.certificate != null && members.certificate != null) {
+      closers.push(followCertificateFile(config.certificate, members.certificate, node.services.drs, log))
+    }
 
     const shared = { node, limits, logger: log }
     const gateway = config.gateway == null
@@ -93,7 +99,7 @@ export async function serve (directory: string, config: Config, log: Logger, met
     return { node, stop, ready }
   } catch (error) {
     await stop()
-    throw error
+    throw namingFile(config.certificate, error)
   }
 }
 

@@ -3,7 +3,7 @@ import { systemClock } from '../common/clock.js'
 import { messageOf } from '../common/errors.js'
 import { TokenBucket } from '../common/token-bucket.js'
 import { usageError } from '../files/errors.js'
-import { ANYONE } from './config-schema.js'
+import { ANYONE, ANY_MEMBER } from './config-schema.js'
 import type { Config, Endpoint } from './config-schema.js'
 import type { DnsListener } from '../dns/server.js'
 import type { ServiceTrust } from '../http/routes/services.js'
@@ -14,7 +14,13 @@ const COMPLAINTS_PER_SECOND = 1
 const COMPLAINT_BURST = 100
 
 /** Undefined if it has not been told. */
-export function trustOf ({ dns, serviceOwner: owner, serviceSigners: signers = [] }: Config): ServiceTrust | undefined {
+export function trustOf (config: Config): ServiceTrust | undefined {
+  const { authority, dns, serviceOwner: owner, serviceSigners: signers = [] } = config
+  if (signers.includes(ANY_MEMBER)) {
+    if (signers.some(signer => signer !== ANY_MEMBER)) throw usageError('--service-signers takes members alone')
+    if (authority != null) return { owner, signers: ANY_MEMBER }
+    throw usageError("--service-signers members needs an authority; add --authority with the authority's peer ID")
+  }
   const trustsAnyone = signers.includes(ANYONE)
   if (trustsAnyone && signers.length > 1) throw usageError('--service-signers takes peer IDs or any, not both')
   if (owner != null || signers.length > 0) {
@@ -23,7 +29,7 @@ export function trustOf ({ dns, serviceOwner: owner, serviceSigners: signers = [
   if (dns == null) return undefined
   throw usageError(
     'DNS cannot show who signed an instance, so say whom to trust: ' +
-    'add --service-owner PEER or --service-signers PEER, or in a closed network --service-signers any'
+    'add --service-owner PEER, --service-signers PEER or members, or in a closed network --service-signers any'
   )
 }
 

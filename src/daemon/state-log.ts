@@ -1,7 +1,7 @@
 // Tells the operator when the node's state changes, and what to do about it.
 import { systemClock } from '../common/clock.js'
-import { GOING_ON_ALONE } from './advice.js'
-import type { Drs, Status } from '../service/interface.js'
+import { GOING_ON_ALONE, canGoOnAlone } from './advice.js'
+import type { Drs, Status, Warning } from '../service/interface.js'
 import type { Logger } from 'pino'
 
 const INTERVAL_MS = 500
@@ -19,6 +19,8 @@ const CUT_OFF =
   'Cut off: no peer answers. They are retried; check their addresses, and that the network name and swarm key match.'
 const NOT_DIALLED =
   'Peers cannot dial this node, so it is a client and holds no replicas; check --listen, --announce and the firewall'
+const UNCERTIFIED =
+  'This node has no certificate, so it is a client; drs admit makes one, and --client says that this is meant'
 const IN_DOUBT = 'Some zones have no majority of current owners, so their answers are unconfirmed; see drs peers'
 const DISK_FAILING = 'Writes to disk fail, so this node refuses new records; free some space, or check the disk'
 const NEARLY_FULL = 'The store is full or nearly so, and when full it refuses new records; raise --max-store-bytes'
@@ -44,24 +46,43 @@ export function logStateChanges (
   return () => cancel()
 }
 
+/** Mostly by code, since a message has figures that drift. A certificate's says each day how near its end is. */
+const topicOf = ({ code, message }: Warning): string => code === 'certificate' ? message : code
+
+/** Whether a warning already says why the node holds no replicas. */
+function isClientByWarning ({ membership, warnings }: Status): boolean {
+  return warnings.some(({ code }) => code === 'identity') || (membership?.state ?? 'member') !== 'member'
+}
+
+function* newExpulsions (last: Status | undefined, now: Status): Generator<Entry> {
+  const [before, expelled] = [last?.membership?.expelled, now.membership?.expelled ?? []]
+  if (before == null || before.length === expelled.length) return
+  const known = new Set(before.map(String))
+  for (const peer of expelled.map(String)) {
+    if (!known.has(peer)) yield ['info', 'expelled', `${peer} has been expelled`]
+  }
+}
+
 function* changes (last: Status | undefined, now: Status, { isClient, maxStoreBytes }: Expectations): Generator<Entry> {
   if (now.state !== last?.state) {
     if (now.state === 'connected') yield ['info', 'joined', 'Joined the network']
     if (now.state === 'alone') yield ['info', 'alone', now.bootstrap.length > 0 ? ALONE : `${ALONE}; ${TO_JOIN}`]
-    if (now.state === 'cut-off') yield ['warn', 'cut-off', `${CUT_OFF} ${GOING_ON_ALONE}`]
+    if (now.state === 'cut-off') yield ['warn', 'cut-off', canGoOnAlone(now) ? `${CUT_OFF} ${GOING_ON_ALONE}` : CUT_OFF]
   } else if (now.peers !== last.peers) {
     yield ['debug', 'peers', 'The number of peers changed']
   }
   if (!isClient && now.mode !== (last?.mode ?? 'server')) {
     if (now.mode === 'server') yield ['info', 'server', 'Peers can dial this node, so it holds replicas']
     else if (now.leaving === true) yield ['info', 'left', 'This node has handed its records over, and can be stopped']
-    else if (!now.warnings.some(({ code }) => code === 'identity')) yield ['warn', 'client', NOT_DIALLED]
+    else if (now.membership?.state === 'stranger') yield ['warn', 'client', UNCERTIFIED]
+    else if (!isClientByWarning(now)) yield ['warn', 'client', NOT_DIALLED]
   }
-  // By code, since a message has figures that drift.
-  const warned = new Set(last?.warnings.map(({ code }) => code))
-  for (const { code, message } of now.warnings) {
-    if (!warned.has(code)) yield [code === 'identity' ? 'error' : 'warn', code, message]
+  const warned = new Set(last?.warnings.map(topicOf))
+  for (const warning of now.warnings) {
+    const { code, message } = warning
+    if (!warned.has(topicOf(warning))) yield [code === 'identity' ? 'error' : 'warn', code, message]
   }
+  yield* newExpulsions(last, now)
   for (const [index, { address, failure }] of now.bootstrap.entries()) {
     const isNews = failure != null && failure.code !== 'self' && failure.code !== last?.bootstrap[index].failure?.code
     const level = now.state === 'connected' ? 'info' : 'warn'

@@ -16,7 +16,10 @@ import {
 } from './wire.js'
 import type {
   BatchResult,
+  CertificateReply,
   DeleteRequest,
+  ExpelRequest,
+  ExpulsionReply,
   GetRequest,
   HistoryRequest,
   ListRequest,
@@ -139,6 +142,18 @@ export class AdminClient {
     return this.batch('/v1/batch/import', { ...options }, bundles.map(({ cid, blocks }) => ({ cid, blocks })))
   }
 
+  async expel (request: ExpelRequest): Promise<ExpulsionReply> {
+    return this.call('POST', '/v1/expulsions', {}, jsonBody(request), request)
+  }
+
+  async putExpulsion ({ cid, blocks }: Bundle, options: Deadline = {}): Promise<ExpulsionReply> {
+    return this.call('PUT', '/v1/expulsions', { ...options }, jsonBody({ cid, blocks }))
+  }
+
+  async putCertificate ({ cid, blocks }: Bundle, options: Deadline = {}): Promise<CertificateReply> {
+    return this.call('PUT', '/v1/certificate', { ...options }, jsonBody({ cid, blocks }))
+  }
+
   async status (): Promise<StatusReply> {
     return this.call('GET', '/v1/status')
   }
@@ -160,7 +175,7 @@ export class AdminClient {
     await this.call('POST', '/v1/leave')
   }
 
-  /** Fails with `ERR_NOT_READY` while the node is joining, cut off or unable to write. */
+  /** Fails with `ERR_NOT_READY` while the node cannot serve, as when it is joining, cut off or expelled. */
   async ready (): Promise<void> {
     await this.call('GET', '/v1/ready')
   }

@@ -3,7 +3,7 @@ import type { Link } from './json.js'
 import type { DrsError } from '../common/errors.js'
 import type { Bundle } from '../record/blocks.js'
 import type { Beacon } from '../record/schemes/fresh.js'
-import type { PeerStatus, Status, WatchEvent } from '../service/interface.js'
+import type { MemberState, MembershipStatus, PeerStatus, Status, WatchEvent } from '../service/interface.js'
 import type { CID } from 'multiformats/cid'
 
 export interface DeleteRequest {
@@ -116,6 +116,7 @@ export interface ServicesRequest {
   name?: string
   /** Peer IDs. Either one takes the place of whom the daemon trusts. */
   owner?: string
+  /** Or `members` alone. */
   signer?: string[]
   tag?: string[]
   timeoutMs?: number
@@ -132,22 +133,49 @@ export interface InstanceReply {
 
 export interface ServicesReply {
   owner?: string
-  signers?: string[]
+  signers?: string[] | 'members'
   services: Array<{ name: string, instances: InstanceReply[], malformed: number }>
 }
 
 export type BatchResult<Success> = (Success & { error?: undefined }) | { error: DrsError }
 
-export interface StatusReply extends Omit<Status, 'peerId' | 'addresses' | 'bootstrap'> {
+export interface ExpelRequest {
+  peer: string
+  /** The name of the authority's key among the daemon's. */
+  signer: string
+  records?: boolean
+  timeoutMs?: number
+}
+
+export interface ExpulsionReply {
+  expelled: string
+  records: boolean
+  changed: boolean
+}
+
+export interface CertificateReply {
+  expires: string
+  changed: boolean
+}
+
+export interface MembershipReply extends Omit<MembershipStatus, 'authorities' | 'certificate' | 'expelled'> {
+  authorities: string[]
+  certificate?: { authority: string, expires: string, bundle: NonNullable<RecordReply['bundle']> }
+  expelled: string[]
+}
+
+export interface StatusReply extends Omit<Status, 'peerId' | 'addresses' | 'bootstrap' | 'membership'> {
+  membership?: MembershipReply
   peerId: string
   addresses: string[]
   bootstrap: Array<Omit<Status['bootstrap'][number], 'address'> & { address: string }>
   position: string
 }
 
-export interface PeerReply extends Omit<PeerStatus, 'peerId' | 'addresses'> {
+export interface PeerReply extends Omit<PeerStatus, 'peerId' | 'addresses' | 'membership'> {
   peerId: string
   addresses: string[]
+  membership?: { state: MemberState, expires?: string }
 }
 
 export interface PlacementReply {

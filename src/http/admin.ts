@@ -4,6 +4,7 @@ import { maxBundleBytes, resolveLimits } from '../common/limits.js'
 import { Access, checkOrigin } from './access.js'
 import { withOpenApi } from './openapi.js'
 import { dashboardRoutes } from './routes/dashboard.js'
+import { memberRoutes } from './routes/members.js'
 import { metricsRoute, nodeRoutes, probeRoutes } from './routes/node.js'
 import { pageRoutes } from './routes/page.js'
 import { proofRoute } from './routes/proof.js'
@@ -56,6 +57,7 @@ export async function startAdminApi (options: AdminOptions): Promise<Listener> {
     putRoute(store, limits),
     ...writeRoutes(store, limits, findSigner),
     ...nodeRoutes(store),
+    ...memberRoutes(store, findSigner),
     metricsRoute(metrics),
     servicesRoute(store, options.trust),
     httpSdRoute(store, options.trust),

@@ -1,12 +1,18 @@
 import { readFileSync } from 'node:fs'
 import { expect, it } from 'vitest'
+import { createCertificate } from '../../src/index.js'
 import { createMetrics } from '../../src/http/metrics.js'
-import { startNode, tempDirectory } from '../support/fixtures.js'
+import { newSigner, startNode, tempDirectory } from '../support/fixtures.js'
 import { AUTHORIZED, send, serveAdmin } from './support.js'
 
 it('serves metrics that move, each of them documented', async () => {
   const metrics = createMetrics()
-  const node = await startNode({ accept: ({ value }) => value !== 'unwanted', libp2p: { metrics: metrics.component } })
+  const [authority, expires] = [await newSigner(), new Date(4e12)]
+  const admitted = async () => {
+    const { id: member, key: privateKey } = await newSigner()
+    return { authority: authority.id, privateKey, certificate: await createCertificate(authority.key, { member, expires }) }
+  }
+  const node = await startNode({ ...await admitted(), accept: ({ value }) => value !== 'unwanted', libp2p: { metrics: metrics.component } })
   const { url, api } = await serveAdmin({ node, metrics })
   const scrape = async () => {
     const { text, headers } = await send(url, '/metrics', { headers: AUTHORIZED })
@@ -14,11 +20,12 @@ it('serves metrics that move, each of them documented', async () => {
     return { text, ...Object.fromEntries([...text.matchAll(/^([^#\s].*) (\S+)$/gm)].map(([, name, value]) => [name, Number(value)])) }
   }
   expect(await scrape()).toMatchObject({ drs_records: 0, drs_stored_bytes: 0, drs_peers: 0, drs_repair_backlog: 0, drs_undelivered_records: 0, drs_store_writable: 1 })
+  expect(await scrape()).toMatchObject({ drs_member: 1, drs_certificate_expiry_timestamp_seconds: 4e9, drs_expelled_peers: 0 })
 
   await api.publish({ key: 'k', value: 1 })
   await node.services.drs.get('k')
   await api.publish({ key: 'k', value: 2, ifVersion: 0 }).catch(() => {})
-  const peer = await startNode({ directory: await tempDirectory(), bootstrap: node.getMultiaddrs() })
+  const peer = await startNode({ ...await admitted(), directory: await tempDirectory(), bootstrap: node.getMultiaddrs() })
   await peer.services.drs.publish('other', 'unwanted').catch(() => {})
   await expect.poll(scrape).toMatchObject({
     drs_records: 1,

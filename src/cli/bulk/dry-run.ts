@@ -10,6 +10,7 @@ import { signRecord } from '../../record/sign.js'
 import { signerOf } from '../../record/signature.js'
 import { Verifier } from '../../record/verifier.js'
 import { Policy } from '../../service/policy.js'
+import { judgeStatement } from '../members/inspect.js'
 import type { Outcome } from './report.js'
 import type { Target, TargetOptions } from './target.js'
 
@@ -31,6 +32,7 @@ export async function dryTarget ({ directory, signer: name, grant }: TargetOptio
       return 'valid'
     }),
     import: async bundles => judgeEach(bundles, async (bundle, now) => {
+      if (await judgeStatement(bundle) != null) return 'valid'
       const record = policy.check(await verifier.verifyBundle(bundle, now))
       return Math.max(record.end, record.guard) <= now ? 'expired' : 'valid'
     })

@@ -19,6 +19,7 @@ export function define (command: Command): void {
     'drs daemon',
     'drs daemon --listen /ip4/0.0.0.0/tcp/4001 --bootstrap /dns4/peer.example.org/tcp/4001',
     'drs daemon --dir ./second --bootstrap /ip4/127.0.0.1/tcp/4001 --gateway 127.0.0.1:8080',
+    'drs daemon --authority 12D3KooW… --certificate certificate.car',
     'drs daemon --dns 127.0.0.1:8600 --service-owner 12D3KooW…'
   )).action(run)
 }

@@ -10,6 +10,7 @@ import { checkEnvelope } from '../../record/signature.js'
 import { dagOf, drawDag } from '../dag.js'
 import { EXIT } from '../exit.js'
 import { readBundle } from '../input.js'
+import { judgeStatement } from '../members/inspect.js'
 import { addSettings, commonOptions, examples } from '../options.js'
 import { print, printJson } from '../output.js'
 import { timeText } from '../records.js'
@@ -20,9 +21,10 @@ import type { Command } from 'commander'
 export function define (command: Command): void {
   command
     .description(
-      'Draw the DAG of a record or a grant, and say why it is or is not valid now. It exits with 1 if it is not.'
+      'Draw the DAG of a record, a grant, a certificate or an expulsion, and say why it is or is not valid now. ' +
+      'It exits with 1 if it is not.'
     )
-    .argument('<file>', 'a CAR file from drs sign or drs grant, or - for standard input')
+    .argument('<file>', 'a CAR file from drs sign, grant, admit or expel, or - for standard input')
     .option('--key <key>', 'the key that the record must have been signed for')
   addSettings(command, ['drandChain'])
   command.addHelpText('after', examples('drs inspect record.car', 'drs inspect record.car --key greeting')).action(run)
@@ -34,7 +36,9 @@ async function run (file: string, { key }: { key?: string }, command: Command): 
   const options = { ...rules, key: key == null ? undefined : toKey(key) }
   const bundle = await readBundle(file)
   const dag = dagOf(bundle)
-  const verdict = await (dag.links.signee?.type === 'Grant' ? judgeGrant(bundle) : judgeRecord(bundle, options)).then(
+  const judging = judgeStatement(bundle) ??
+    (dag.links.signee?.type === 'Grant' ? judgeGrant(bundle) : judgeRecord(bundle, options))
+  const verdict = await judging.then(
     reason => ({ valid: true, code: undefined, reason }),
     error => {
       if (!(error instanceof DrsError)) throw error

@@ -4,10 +4,11 @@ import { DrsError, messageOf, quote } from '../../common/errors.js'
 import { quotePath } from '../../files/errors.js'
 import { createFileDurably } from '../../files/durable.js'
 import { decodeKeyFile, encodeKeyFile } from '../../node/directory/identity.js'
-import { Keyring } from '../../node/directory/keyring.js'
+import { Keyring, SELF } from '../../node/directory/keyring.js'
 import { signerOf } from '../../record/signature.js'
 import { EXIT, nothingFound } from '../exit.js'
 import { readInput } from '../input.js'
+import { signingKey } from '../offline.js'
 import { commonOptions, examples, parsed } from '../options.js'
 import { note, print, printJson, printTable, write } from '../output.js'
 import type { Algorithm } from '../../record/public-key.js'
@@ -23,6 +24,7 @@ export function define (command: Command): void {
       "Manage the keys in the data directory. The node's own is called self. A running daemon sees a new key at once."
     )
     .addHelpText('after', examples(
+      'drs key id',
       'drs key create deploy',
       'drs put config v2 --signer deploy',
       'drs key export deploy --output deploy.key',
@@ -35,6 +37,10 @@ export function define (command: Command): void {
     .action(async (name: string, { type = 'Ed25519' }: { type?: Algorithm }, self: Command) => {
       await add(self, name, await generateKeyPair(type as 'RSA', RSA_BITS))
     })
+
+  command.command('id').description("print a key's peer ID; for a new node, make its identity first")
+    .argument('[name]', "default: self, the node's own")
+    .action(async (name: string | undefined, _, self: Command) => printId(self, name ?? SELF))
 
   command.command('list').alias('ls').description('list the keys').action(async (_, self: Command) => list(self))
 
@@ -67,6 +73,12 @@ async function add (command: Command, name: string, key: PrivateKey): Promise<vo
   signerOf(key)
   await new Keyring(directory).add(name, key)
   await (json ? printJson(describe(name, key)) : print(describe(name, key).peerId))
+}
+
+async function printId (command: Command, name: string): Promise<void> {
+  const { directory, json } = commonOptions(command)
+  const key = describe(name, await signingKey(directory, name))
+  await (json ? printJson(key) : print(key.peerId))
 }
 
 async function list (command: Command): Promise<void> {

@@ -31,7 +31,7 @@ export function define (command: Command): void {
   addRecordOptions(command)
     .addOption(ifVersionOption())
     .option('--keep-alive', 'sign it again before it expires, until it is replaced or deleted')
-    .option('--bundle <file>', 'publish a record from drs sign, as it is')
+    .option('--bundle <file>', 'publish a record from drs sign or an expulsion, or give the daemon its certificate')
     .addOption(strictOption())
     .addOption(timeoutOption())
     .addHelpText('after', examples(
@@ -42,8 +42,8 @@ export function define (command: Command): void {
     ))
     .action(async (key: string | undefined, value: string | undefined, flags: Flags) => {
       const { directory, json } = commonOptions(command)
-      const send = flags.bundle == null ? publish : putBundle
-      await printReceipt(await send(directory, key, value, flags), 'Stored', json)
+      if (flags.bundle != null) return putBundle({ directory, json }, key, value, flags)
+      await printReceipt(await publish(directory, key, value, flags), 'Stored', json)
     })
 }
 
@@ -84,16 +84,20 @@ function isFile (path: string): boolean {
 }
 
 async function putBundle (
-  directory: string,
+  { directory, json }: { directory: string, json: boolean },
   key: string | undefined,
   argument: string | undefined,
   flags: Flags
-): Promise<ReceiptReply> {
+): Promise<void> {
   const extra = Object.keys(flags).find(name => !['bundle', 'strict', 'timeout', 'dir', 'json'].includes(name))
   if (argument != null || extra != null) {
     const unwanted = extra == null ? 'the value' : flagOf(extra)
     throw usageError(`A bundle is signed already, so nothing in it can change; leave out ${unwanted}`)
   }
   const bundle = await readBundle(flags.bundle as string)
-  return (await connect(directory)).put(bundle, { key, strict: flags.strict, timeoutMs: flags.timeout })
+  const { strict, timeout: timeoutMs } = flags
+  // A plain put must not wait for the cryptography to load.
+  const { putStatement } = await import('../members/put.js')
+  if (await putStatement(bundle, { directory, json, key, timeoutMs })) return
+  await printReceipt(await (await connect(directory)).put(bundle, { key, strict, timeoutMs }), 'Stored', json)
 }

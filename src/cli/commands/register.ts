@@ -105,11 +105,12 @@ async function prepare (
   const owner = flags.owner == null ? undefined : ownerTextOf(await peerIdFor(directory, flags.owner))
 
   const client = await connect(directory)
-  const { addresses, peerId } = await client.status()
+  const { addresses, membership, peerId } = await client.status()
   const { id, value } = recordOf({ id: flags.id, host: flags.host ?? defaultHostAmong(addresses), port, tags, meta })
   const { host } = value
   const signer = flags.signer == null ? peerId : await peerIdFor(directory, flags.signer)
-  await noteSlips(client, { name, id, owner, signer })
+  const isMember = membership == null ? undefined : membership.state === 'member' && signer === peerId
+  await noteSlips(client, { name, id, owner, signer, isMember })
 
   const onListed: RegisterOptions['onListed'] = (listed, cause) => {
     const reason = cause == null ? undefined : messageOf(cause)
@@ -122,7 +123,7 @@ async function prepare (
   }
   const onError = (error: Error): void => note(`Trouble with the registration of ${name}: ${messageOf(error)}.`)
   const check = checkHttp != null ? httpCheck(checkHttp) : checkTcp === true ? tcpCheck(host, port) : undefined
-  const store = new DaemonStore(directory, flags.signer)
+  const store = new DaemonStore(directory, flags.signer == null ? undefined : { name: flags.signer, peerId: signer })
   sharePace(store, peerId)
   const options = { ttlMs, check, owner, grant, onListed, onError }
   return async signal => register(store, name, { id, ...value }, { ...options, signal })

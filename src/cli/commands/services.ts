@@ -1,4 +1,4 @@
-import { quote } from '../../common/errors.js'
+import { hasCode, quote } from '../../common/errors.js'
 import { stringifyJson } from '../../http/json.js'
 import { connect } from '../connect.js'
 import { nothingFound } from '../exit.js'
@@ -15,22 +15,28 @@ interface Flags {
   timeout?: number
 }
 
+const MEMBERS = 'members'
+
 export function define (command: Command): void {
   command
     .description('List the services that have instances, or with a name, the instances of that service.')
     .argument('[name]')
     .addOption(repeated('--tag <tag>', 'only instances with this tag'))
     .option('--owner <peer>', "look under this peer ID's or named key's namespace (default: the daemon's)")
-    .addOption(repeated('--signer <peer>', "only those that this peer ID or named key signed (default: the daemon's)"))
+    .addOption(repeated('--signer <peer>', "only those of this peer ID, named key, or members (default: the daemon's)"))
     .addOption(timeoutOption())
-    .addHelpText('after', examples('drs services', 'drs services checkout --tag eu --json'))
+    .addHelpText('after', examples(
+      'drs services',
+      'drs services checkout --tag eu --json',
+      'drs services --signer members'
+    ))
     .action(run)
 }
 
 async function run (name: string | undefined, flags: Flags, command: Command): Promise<void> {
   const { directory, json } = commonOptions(command)
   const owner = flags.owner == null ? undefined : await peerIdFor(directory, flags.owner)
-  const signer = await peerIdsFor(directory, flags.signer)
+  const signer = await signersFor(directory, flags.signer)
   const { tag } = flags
   const reply = await (await connect(directory)).services({ name, owner, signer, tag, timeoutMs: flags.timeout })
   const { services } = reply
@@ -42,9 +48,21 @@ async function run (name: string | undefined, flags: Flags, command: Command): P
   await (name == null ? printServices(services, json) : printInstances(services[0].instances, json))
 }
 
+/** A key that is named members goes on meaning that key. */
+async function signersFor (directory: string, given: string[] | undefined): Promise<string[] | undefined> {
+  const words = given?.flatMap(text => text.split(',')).map(text => text.trim())
+  if (words?.includes(MEMBERS) !== true) return peerIdsFor(directory, given)
+  const key = await peerIdFor(directory, MEMBERS).catch(error => {
+    if (!hasCode(error, 'ERR_UNKNOWN_SIGNER')) throw error
+    return MEMBERS
+  })
+  if (key !== MEMBERS) note("This directory has a key named members, so that is meant, and not the network's members.")
+  return Promise.all(words.map(async word => word === MEMBERS ? key : peerIdFor(directory, word)))
+}
+
 function absenceOf (name: string | undefined, { tag }: Flags, { owner, signers }: ServicesReply): string {
   const what = `No instance${name == null ? '' : ` of ${quote(name)}`}${tag == null ? '' : ' with those tags'}`
-  const whose = signers == null ? '' : ' by the trusted signers'
+  const whose = signers == null ? '' : ` by ${signers === 'members' ? 'a member' : 'the trusted signers'}`
   const where = owner == null ? "; for an owner's namespace, give --owner" : ` under ${owner}`
   return `${what} is registered${whose}${where}`
 }

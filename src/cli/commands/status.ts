@@ -1,9 +1,10 @@
 import { DrsError, hasCode } from '../../common/errors.js'
 import { describeDuration, formatSize } from '../../files/units.js'
-import { GOING_ON_ALONE } from '../../daemon/advice.js'
+import { GOING_ON_ALONE, canGoOnAlone } from '../../daemon/advice.js'
 import { bootstrapLines } from '../bootstrap-lines.js'
 import { connect } from '../connect.js'
 import { finishWithoutReader } from '../exit.js'
+import { membershipFields } from '../members/lines.js'
 import { commonOptions, examples } from '../options.js'
 import { counted, fieldLines, print, printJson } from '../output.js'
 import type { StatusReply } from '../../http/admin-types.js'
@@ -14,7 +15,7 @@ const LEAVING = { server: 'it is handing its records over', client: 'it has left
 export function define (command: Command): void {
   command
     .description("Show the daemon's identity, peers and store.")
-    .option('--ready', 'fail unless it can serve: not joining, cut off, unable to write or sharing its identity')
+    .option('--ready', 'fail unless it can serve: not joining, cut off, unable to write, a twin, expired or expelled')
     .option('--safe', 'fail unless it can be stopped without costing any zone its majority')
     .addHelpText('after', examples(
       'drs status',
@@ -46,8 +47,10 @@ function notReady (status: StatusReply): DrsError {
   return new DrsError('ERR_NOT_READY', `The node is not ready: ${reasonOf(status)}`)
 }
 
-function reasonOf ({ state, warnings = [], writable }: StatusReply): string {
+function reasonOf ({ membership, state, warnings = [], writable }: StatusReply): string {
   if (warnings.some(({ code }) => code === 'identity')) return 'another node has its identity'
+  if (membership?.state === 'expelled') return 'it has been expelled'
+  if (membership?.state === 'expired') return 'its certificate has ended'
   if (state === 'joining') return 'it is still joining'
   if (state === 'cut-off') return 'it is cut off from its peers'
   return writable ? 'its state has just changed' : 'it cannot write to its disk'
@@ -80,13 +83,14 @@ function linesOf (status: StatusReply): string[] {
     joining: 'joining',
     connected: `connected to ${counted(peers, 'peer')}`,
     alone: 'alone: a network of one',
-    'cut-off': ['cut off: no peer answers; see drs peers', GOING_ON_ALONE]
+    'cut-off': ['cut off: no peer answers; see drs peers', ...canGoOnAlone(status) ? [GOING_ON_ALONE] : []]
   }
   return fieldLines({
     peer: peerId,
     addresses,
     network: `${network}, with ${counted(replicas, 'replica')} a record`,
     state: states[state],
+    ...membershipFields(status.membership),
     warning: warnings.map(({ message }) => message),
     bootstrap: bootstrapLines(status),
     clock: clockSkewMs == null ? undefined : clockOf(clockSkewMs),

@@ -1,6 +1,6 @@
 import { mkdtemp, rm } from 'node:fs/promises'
 import { tmpdir } from 'node:os'
-import { basename, join, relative } from 'node:path'
+import { basename, dirname, join, relative } from 'node:path'
 import { TESTNET } from '../../common/defaults.js'
 import { DrsError } from '../../common/errors.js'
 import { parseCount } from '../../files/units.js'
@@ -13,6 +13,7 @@ import type { Command } from 'commander'
 
 const MAX_NODES = 100
 const DEMO_KEY = 'greeting'
+const VAULT = 'vault'
 
 type Member = Served & { dir: string }
 
@@ -28,6 +29,7 @@ export function define (command: Command): void {
       `how many, up to ${MAX_NODES} (default: ${TESTNET.nodes})`,
       text => parseCount(text, 1, MAX_NODES)
     ))
+    .option('--members', 'make an authority, whose key is kept in vault beside the nodes, and admit each node')
     .option('--dir <directory>', 'where the nodes are kept (default: $DRS_DIR, or a temporary directory)')
   addSettings(command, ['network', 'replicas', 'datastore'])
   command
@@ -40,15 +42,16 @@ export function define (command: Command): void {
 }
 
 async function run (
-  { nodes: size = TESTNET.nodes, ...flags }: Flags & { nodes?: number },
+  { nodes: size = TESTNET.nodes, members: hasAuthority, ...flags }: Flags & { nodes?: number, members?: boolean },
   command: Command
 ): Promise<void> {
   const { directory, json } = commonOptions(command)
   const signal = stopSignal()
-  const [{ loadConfig }, { serve }, { createLogger }] = await Promise.all([
+  const [{ loadConfig }, { serve }, { createLogger }, { admitToTestnet }] = await Promise.all([
     import('../../daemon/config.js'),
     import('../../daemon/serve.js'),
-    import('../../daemon/log.js')
+    import('../../daemon/log.js'),
+    import('../members/testnet.js')
   ])
   const isTemporary = (command.optsWithGlobals().dir ?? process.env.DRS_DIR ?? '') === ''
   const root = isTemporary ? await mkdtemp(join(tmpdir(), 'drs-testnet-')) : directory
@@ -65,13 +68,18 @@ async function run (
       metrics: undefined,
       dns: undefined,
       api: { host: '127.0.0.1', port: 0 },
+      authority: undefined,
+      certificate: undefined,
+      membersOnly: hasAuthority === true && config.membersOnly,
       mdns: false,
       client: false
     }
     while (members.length < size && !signal.aborted) {
       const dir = join(root, `node-${members.length + 1}`)
       const bootstrap = members.slice(0, TESTNET.entrances).map(({ ready }) => ready.addresses[0])
-      const served = await serve(dir, { ...config, ...isolated, bootstrap }, log.child({ node: members.length + 1 }))
+      const admission = hasAuthority === true ? await admitToTestnet(dir, join(root, VAULT)) : {}
+      const settings = { ...config, ...isolated, ...admission, bootstrap }
+      const served = await serve(dir, settings, log.child({ node: members.length + 1 }))
       members.push({ dir, ...served })
     }
     if (!signal.aborted) await demonstrate(members, json)
@@ -97,7 +105,9 @@ async function demonstrate (members: Member[], json: boolean): Promise<void> {
     return printJson({ nodes, demo: { key: DEMO_KEY, value: record.value, cid } })
   }
 
-  const drs = (words: string, { dir }: Member): string => `  ${ownCommand()} ${words} --dir ${shellWord(dir)}`
+  const drs = (words: string, { dir }: { dir: string }): string => `  ${ownCommand()} ${words} --dir ${shellWord(dir)}`
+  const vault = { dir: join(dirname(first.dir), VAULT) }
+  const hasAuthority = first.node.services.drs.status().membership != null
   await print(
     `A testnet of ${counted(members.length, 'node')} is running:`,
     ...members.map(({ dir, ready }) => `  ${basename(dir)}  ${ready.addresses[0]}`),
@@ -111,6 +121,8 @@ async function demonstrate (members: Member[], json: boolean): Promise<void> {
     drs('status', first),
     drs('dashboard', first),
     drs(`watch ${DEMO_KEY}`, last),
+    ...hasAuthority ? [drs(`expel ${last.ready.peerId} --signer authority -o expulsion.car`, vault)] : [],
+    ...hasAuthority ? [drs('put --bundle expulsion.car', first)] : [],
     '',
     'Ctrl-C stops it.'
   )

@@ -10,6 +10,8 @@ interface Intent {
   owner?: string
   /** A peer ID. */
   signer: string
+  /** Whether the instance will carry a valid certificate. Undefined where the daemon has no authority. */
+  isMember?: boolean
 }
 
 const LOCAL_ONLY = /^(127\.|169\.254\.|::1$|fe80:)/i
@@ -22,13 +24,16 @@ export function defaultHostAmong (addresses: string[]): string {
 }
 
 /** Says what looks like a slip. The registration goes on whatever becomes of this. */
-export async function noteSlips (client: AdminClient, { name, id, owner, signer }: Intent): Promise<void> {
+export async function noteSlips (client: AdminClient, { name, id, isMember, owner, signer }: Intent): Promise<void> {
+  if (isMember === false && owner == null) {
+    note(`The instance carries no valid certificate of ${signer}, so readers that trust members will leave it out.`)
+  }
   const served = await client.services({ name, timeoutMs: GLANCE_MS }).catch(() => undefined)
   if (served == null) return
   if (served.owner != null && served.owner !== owner) {
     return note(`This daemon serves only the instances under ${served.owner}; to be among them, give that as --owner.`)
   }
-  if (served.signers != null && !served.signers.includes(signer) && !served.signers.includes(owner ?? '')) {
+  if (Array.isArray(served.signers) && !served.signers.includes(signer) && !served.signers.includes(owner ?? '')) {
     return note(`This daemon will not serve the instance, since ${signer} is not among its --service-signers.`)
   }
   const [{ instances }] = served.services

@@ -1,6 +1,7 @@
 // The keyspace as a ring, clockwise from 00… at the top.
 import { byId, html, setText, svg } from './dom.js'
 import { formatCount, formatNumber, shorten } from './format.js'
+import { describeStanding } from './members.js'
 import type { PeerReply, PlacementReply, StatusReply } from '../admin-types.js'
 
 type Replica = PlacementReply['replicas'][number]
@@ -41,11 +42,13 @@ function pillOf (kind: string, replica?: Replica): [label: string, tone: string]
   return [kind, kind === 'up' ? '' : 'bad']
 }
 
-function rowOf (peerId: string, kind: string, replica?: Replica): HTMLElement {
+function rowOf (peerId: string, kind: string, replica?: Replica, standing?: PeerReply['membership']): HTMLElement {
   const [label, tone] = pillOf(kind, replica)
   const dot = html('i', { class: `dot ${kind}` })
   const name = html('code', { title: peerId }, shorten(peerId))
-  return html('li', {}, dot, name, html('span', { class: `pill ${tone}` }, label))
+  const text = standing == null ? undefined : describeStanding(standing)
+  const remarks = text == null ? [] : [html('small', { class: 'muted', title: text }, text)]
+  return html('li', {}, dot, name, ...remarks, html('span', { class: `pill ${tone}` }, label))
 }
 
 export function showKeyspace (self: StatusReply, peers: PeerReply[], placement?: PlacementReply): void {
@@ -71,5 +74,7 @@ export function showKeyspace (self: StatusReply, peers: PeerReply[], placement?:
   const replicas = new Map(placement?.replicas.map(replica => [replica.peerId, replica]))
   const listed = [...new Set([...replicas.keys(), ...kinds.keys()])].slice(0, MAX_LISTED)
   setText(byId('peers-title'), summary)
-  byId('peers').replaceChildren(...listed.map(peerId => rowOf(peerId, kinds.get(peerId) ?? 'up', replicas.get(peerId))))
+  const standings = new Map(peers.map(({ peerId, membership }) => [peerId, membership]))
+  byId('peers').replaceChildren(...listed.map(peerId =>
+    rowOf(peerId, kinds.get(peerId) ?? 'up', replicas.get(peerId), standings.get(peerId))))
 }

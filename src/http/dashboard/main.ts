@@ -5,6 +5,7 @@ import { Exploration, suggestKeys } from './explorer.js'
 import { bindForm, bindLeave } from './form.js'
 import { showOffline, showStatus } from './health.js'
 import { showKeyspace } from './keyspace.js'
+import { showMembership } from './members.js'
 import { followServices } from './services.js'
 import type { PeerReply, StatusReply } from '../admin-types.js'
 
@@ -39,6 +40,7 @@ async function poll (): Promise<void> {
       ])
       network = [status, peers]
       showStatus(status)
+      showMembership(status)
       drawKeyspace()
       exploration?.render()
     }

@@ -40,6 +40,7 @@ function elementOf (service: Service, isOpenAtFirst: boolean): HTMLDetailsElemen
 }
 
 function scopeOf ({ owner, signers }: ServicesReply): string {
+  if (signers === 'members') return `Signed by members${owner == null ? '' : `, under the namespace of ${owner}`}.`
   if (owner != null) return `Under the namespace of ${owner}.`
   return signers == null ? 'Signed by anyone.' : 'Signed by the peers that this daemon trusts.'
 }

@@ -5,7 +5,7 @@ import { notePlusSign } from '../plus-sign.js'
 import { noteDoubtIn, route } from '../route.js'
 import * as schemas from '../schemas.js'
 import { JSON_TYPE } from '../wire.js'
-import type { Drs } from '../../service/interface.js'
+import type { Drs, Status } from '../../service/interface.js'
 import type { NodeMetrics } from '../metrics.js'
 import type { Route } from '../route.js'
 
@@ -14,12 +14,25 @@ const { count, keyFields, keyIn, peerId } = schemas
 const json = (shape: z.ZodRawShape): Route['reply'] => ({ type: JSON_TYPE, schema: z.object(shape) })
 const position = z.string().describe('A place in the keyspace: 64 hex digits.')
 const addresses = z.array(z.string())
+const memberState = z.enum(['member', 'expired', 'expelled', 'stranger'])
+  .describe('A stranger has shown no certificate of this network.')
+const membership = z.object({
+  authorities: z.array(peerId),
+  membersOnly: z.boolean(),
+  state: memberState,
+  certificate: z.object({ authority: peerId, expires: schemas.date, bundle: schemas.bundle }).optional()
+    .describe('Of its certificates, the one that lasts longest.'),
+  expelled: z.array(peerId),
+  uncertified: count.describe('While an open network adopts the authority: its servers that have no certificate yet.')
+})
 const peer = z.object({
   peerId,
   addresses,
   position,
   state: z.enum(['up', 'down', 'banned']),
-  clockSkewMs: z.number().optional().describe("How far its clock is ahead of this node's.")
+  clockSkewMs: z.number().optional().describe("How far its clock is ahead of this node's."),
+  membership: z.object({ state: memberState, expires: schemas.date.optional() }).optional()
+    .describe('If this node has an authority.')
 })
 const explained = z.object({ code: z.string(), message: z.string() })
 const entrance = z.object({
@@ -32,6 +45,13 @@ const replica = z.object({
   position,
   holds: z.array(schemas.link).optional().describe('Left out if it did not answer.')
 })
+
+function isReady ({ membership, state, warnings, writable }: Status): boolean {
+  const hasTwin = warnings.some(({ code }) => code === 'identity')
+  if (hasTwin || !writable || membership?.state === 'expired' || membership?.state === 'expelled') return false
+  // A node that was given no peers is a whole network, and the first node of any network starts that way.
+  return state === 'connected' || state === 'alone'
+}
 
 /** For supervisors and load balancers. They say yes or no, and nothing more. */
 export function probeRoutes (store: Drs): Route[] {
@@ -48,14 +68,9 @@ export function probeRoutes (store: Drs): Route[] {
       ...probe,
       name: 'ready',
       path: '/v1/ready',
-      summary: 'Whether the node can serve: 503 while it is joining, cut off, unable to write, or has a twin',
+      summary: 'Whether the node can serve: 503 while joining, cut off, unable to write, a twin, expired or expelled',
       handle () {
-        const { state, warnings, writable } = store.status()
-        const hasTwin = warnings.some(({ code }) => code === 'identity')
-        // A node that was given no peers is a whole network, and the first node of any network starts that way.
-        if (hasTwin || !writable || (state !== 'connected' && state !== 'alone')) {
-          throw new DrsError('ERR_NOT_READY', 'The node is not ready; drs status says why')
-        }
+        if (!isReady(store.status())) throw new DrsError('ERR_NOT_READY', 'The node is not ready; drs status says why')
         return { ok: true }
       }
     })
@@ -88,6 +103,7 @@ export function nodeRoutes (store: Drs): Route[] {
         full: z.literal(true).optional().describe('While its store has no room for new records.'),
         leaving: z.literal(true).optional().describe('From the start of a leave. After it, mode is client.'),
         clockSkewMs: z.number().optional().describe("How far its clock is ahead of its peers'."),
+        membership: membership.optional().describe('If it has an authority.'),
         warnings: z.array(explained).describe('What is wrong with its host or settings.'),
         bootstrap: z.array(entrance).describe('Each address that it was given, with its last failure.'),
         counters: z.record(z.string(), count).describe('Totals since the start.'),

@@ -28,6 +28,7 @@ const OWN_FILES = [
   'health.js',
   'keyspace.js',
   'main.js',
+  'members.js',
   'services.js',
   'style.css',
   'icon.svg'

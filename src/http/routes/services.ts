@@ -14,7 +14,7 @@ import type { Route } from '../route.js'
 /** Whose instances a daemon has been told to serve. With neither field, it has been told to serve anyone's. */
 export interface ServiceTrust {
   owner?: string
-  signers?: string[]
+  signers?: string[] | 'members'
 }
 
 const { count, peerId, repeated } = schemas
@@ -38,7 +38,14 @@ const service = z.object({
   instances: z.array(instance),
   malformed: count.describe('How many of the records under its key are no instances.')
 })
+const signers = z.union([z.array(peerId), z.literal('members')])
 const targetGroup = z.object({ targets: z.array(z.string()), labels: z.record(z.string(), z.string()) })
+
+function signersIn (given: string[] | undefined): ServiceTrust['signers'] {
+  if (given?.includes('members') !== true) return given
+  if (given.length === 1) return 'members'
+  throw new DrsError('ERR_INVALID_ARGUMENT', 'Give peer IDs or members as the signer, not both')
+}
 
 async function find (store: Drs, name: string | undefined, options: ListOptions): Promise<Service[]> {
   return name == null ? listServices(store, withoutBlanks(options)) : [await readService(store, name, options)]
@@ -53,17 +60,19 @@ export function servicesRoute (store: Drs, trust: ServiceTrust = {}): Route {
     query: z.strictObject({
       ...selection,
       owner: peerId.optional().describe("Whose namespace. By default the daemon's --service-owner, if it has one."),
-      signer: repeated(peerId).describe("Only instances that these peers signed. By default the daemon's own list."),
+      signer: repeated(peerId)
+        .describe("Only instances that these peers signed, or with members, any member. By default the daemon's."),
       timeoutMs: schemas.timeoutParameter
     }),
     reply: {
       type: JSON_TYPE,
-      schema: z.object({ owner: peerId.optional(), signers: z.array(peerId).optional(), services: z.array(service) })
+      schema: z.object({ owner: peerId.optional(), signers: signers.optional(), services: z.array(service) })
     },
     async handle ({ query: { name, tag, owner, signer, timeoutMs }, signal }) {
       // The daemon's list of signers is meant for its own namespace.
       const isOwnNamespace = owner == null || owner === trust.owner
-      const trusted = { owner: owner ?? trust.owner, signers: signer ?? (isOwnNamespace ? trust.signers : undefined) }
+      const usual = isOwnNamespace ? trust.signers : undefined
+      const trusted = { owner: owner ?? trust.owner, signers: signersIn(signer) ?? usual }
       return { ...trusted, services: await find(store, name, { ...trusted, tags: tagsIn(tag), timeoutMs, signal }) }
     }
   })

@@ -1,12 +1,13 @@
 import { z } from 'zod'
 import { adviceWith } from '../../common/advice.js'
 import { HTTP, RECORDS } from '../../common/defaults.js'
-import { DrsError, quote } from '../../common/errors.js'
+import { DrsError, hasCode, quote } from '../../common/errors.js'
 import { trapInDuration, trapInId, trapInKey } from '../../common/traps.js'
 import { bundleFromCar } from '../../files/car.js'
 import { BlockSet } from '../../record/bundle.js'
 import { parseKey } from '../../record/key.js'
 import { parseRecord } from '../../record/parse.js'
+import { kindOfStatement } from '../../record/statement.js'
 import { slotOf } from '../../record/verified.js'
 import { runBatch } from '../batch.js'
 import { addNote, noteAdviceIn, route, takeAdvice } from '../route.js'
@@ -54,10 +55,29 @@ const publication = deletion.extend({
     .describe('Signs the record again before it expires, until it is replaced or deleted.')
 }).meta({ id: 'Publication' })
 
-const CAR_TYPE = 'application/vnd.ipld.car'
+/** A bundle, as JSON or as the CAR file that a command wrote. */
+export const SIGNED_BODY = {
+  type: JSON_TYPE,
+  schema: schemas.bundle,
+  alternative: { type: 'application/vnd.ipld.car', read: (bytes: Buffer): Bundle => bundleFromCar(bytes, 'the body') }
+}
+
+const STATEMENT_PATHS = { certificate: '/v1/certificate', expulsion: '/v1/expulsions' }
 
 const receipt = { type: JSON_TYPE, schema: schemas.receipt }
 const parseBundle = (bundle: Bundle, limits: Limits): ParsedRecord => parseRecord(BlockSet.fromBundle(bundle), limits)
+
+/** A record's slot, or else the kind of the authority's statement. */
+function laneOf (bundle: Bundle, limits: Limits): string {
+  try {
+    const { key, envelope, id } = parseBundle(bundle, limits)
+    return key.position + slotOf(key, envelope.signer, id)
+  } catch (error) {
+    const kind = kindOfStatement(bundle)
+    if (kind == null) throw error
+    return kind
+  }
+}
 
 function resultsOf (success: z.ZodType): Route['reply'] {
   const results = z.array(z.union([success, schemas.failure])).describe('One for each line, in order.')
@@ -72,21 +92,26 @@ export function putRoute (store: Drs, limits: Limits, rules: PutOptions = {}): R
     path: '/v1/records',
     summary: 'Puts a record that was signed elsewhere. If a key is given, it must be the one that was signed',
     query: schemas.keyAndTimeout.extend({ strict: schemas.strictParameter }),
-    body: {
-      type: JSON_TYPE,
-      schema: schemas.bundle,
-      alternative: { type: CAR_TYPE, read: bytes => bundleFromCar(bytes, 'the body') }
-    },
+    body: SIGNED_BODY,
     reply: receipt,
     async handle ({ query, body, signal }) {
-      const key = schemas.optionalKeyIn(query) ?? parseBundle(body, limits).key.bytes
-      return store.put(key, body, { strict: query.strict, timeoutMs: query.timeoutMs, signal, ...rules })
+      try {
+        const key = schemas.optionalKeyIn(query) ?? parseBundle(body, limits).key.bytes
+        return await store.put(key, body, { strict: query.strict, timeoutMs: query.timeoutMs, signal, ...rules })
+      } catch (error) {
+        const kind = hasCode(error, 'ERR_INVALID_RECORD') ? kindOfStatement(body) : undefined
+        if (kind == null) throw error
+        const remedy = `only the admin API takes it, at PUT ${STATEMENT_PATHS[kind]}`
+        throw new DrsError('ERR_INVALID_RECORD', `This ${kind} is no record; ${remedy}`)
+      }
     }
   })
 }
 
 /** No name stands for the node's own key, which is the service's default. */
-async function signerNamed (name: string | undefined, findSigner: FindSigner): Promise<PrivateKey | undefined> {
+export function signerNamed (name: string, findSigner: FindSigner): Promise<PrivateKey>
+export function signerNamed (name: string | undefined, findSigner: FindSigner): Promise<PrivateKey | undefined>
+export async function signerNamed (name: string | undefined, findSigner: FindSigner): Promise<PrivateKey | undefined> {
   if (name == null) return undefined
   const key = await findSigner(name)
   if (key == null) throw new DrsError('ERR_UNKNOWN_SIGNER', `There is no key named ${quote(name)}; see drs key list`)
@@ -179,7 +204,7 @@ export function writeRoutes (store: Drs, limits: Limits, findSigner: FindSigner)
       name: 'importMany',
       method: 'POST',
       path: '/v1/batch/import',
-      summary: 'Imports each line of an export. Doing it again changes nothing',
+      summary: 'Imports each line of an export, or an expulsion or a certificate. Doing it again changes nothing',
       query: z.strictObject({
         strict: schemas.strictParameter,
         timeoutMs: schemas.timeoutParameter.describe('For each line.')
@@ -187,12 +212,8 @@ export function writeRoutes (store: Drs, limits: Limits, findSigner: FindSigner)
       body: { type: LINES_TYPE, schema: schemas.bundle },
       reply: resultsOf(z.object({ outcome: z.enum(['stored', 'unchanged', 'stale', 'expired']) })),
       handle: async call => runBatch(call, schemas.bundle, bundle => {
-        const { key, envelope, id } = parseBundle(bundle, limits)
         const options = { ...call.query, signal: call.signal }
-        return {
-          lane: key.position + slotOf(key, envelope.signer, id),
-          run: async () => ({ outcome: await store.import(bundle, options) })
-        }
+        return { lane: laneOf(bundle, limits), run: async () => ({ outcome: await store.import(bundle, options) }) }
       })
     })
   ]
