@@ -1,6 +1,5 @@
 // The Compose testnet under a name of its own, driven with the commands that a user would type.
 import { randomBytes } from 'node:crypto'
-import { join } from 'node:path'
 import { attempt, run } from '../support/run.js'
 import { Skip, interrupted } from '../support/trial.js'
 
@@ -33,11 +32,11 @@ export class Compose {
   /** Whatever has it is removed at the end. */
   readonly label = `com.docker.compose.project=${this.project}`
 
-  private constructor (readonly program: string[], private readonly root: string) {}
+  private constructor (readonly program: string[], private readonly file: string) {}
 
-  static async find (root: string): Promise<Compose> {
+  static async find (file: string): Promise<Compose> {
     for (const program of [['docker', 'compose'], ['docker-compose']]) {
-      if ((await attempt([...program, 'version'])).status === 0) return new Compose(program, root)
+      if ((await attempt([...program, 'version'])).status === 0) return new Compose(program, file)
     }
     throw new Skip('There is a Docker engine, but neither `docker compose` nor `docker-compose`. Install one.')
   }
@@ -71,6 +70,6 @@ export class Compose {
   private async call (args: string[], signal?: AbortSignal, timeoutMs?: number): Promise<string> {
     // An empty port is any free one.
     const env = { GATEWAY_PORT: '', DNS_PORT: '', COMPOSE_HTTP_TIMEOUT: '120' }
-    return run([...this.program, '--project-name', this.project, '--file', join(this.root, 'docker/compose.yaml'), ...args], { env, signal, timeoutMs })
+    return run([...this.program, '--project-name', this.project, '--file', this.file, ...args], { env, signal, timeoutMs })
   }
 }

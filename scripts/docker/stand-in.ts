@@ -6,7 +6,7 @@ import { attempt, forAll, run } from '../support/run.js'
 import { Skip, interrupted } from '../support/trial.js'
 
 /** What the Dockerfile, the trial and the manual's commands use of a base. */
-const TOOLS = ['sh', 'env', 'cat', 'chown', 'id', 'ln', 'ls', 'mkdir', 'mv', 'rm', 'tar']
+const TOOLS = ['sh', 'env', 'cat', 'chmod', 'chown', 'id', 'ln', 'ls', 'mkdir', 'mv', 'rm', 'tar']
 const NODE_IMAGE = 'drs-stand-in:node'
 const BUILD_IMAGE = 'drs-stand-in:build'
 

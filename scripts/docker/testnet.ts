@@ -23,6 +23,11 @@ export interface Node {
   container: Inspection
 }
 
+export function nodeIn (container: Inspection, peerId: string, { network }: Compose): Node {
+  const { Ports, Networks } = container.NetworkSettings
+  return { name: container.Name.slice(1), peerId, container, address: Networks[network].IPAddress, gateway: `http://127.0.0.1:${Ports['8080/tcp']?.[0].HostPort}` }
+}
+
 export const drs = async ({ name }: Pick<Node, 'name'>, ...args: string[]): Promise<string> => docker('exec', name, 'drs', ...args)
 
 /** The values under a key, as the host reads them through a node's gateway. */
@@ -53,8 +58,7 @@ export class Testnet {
         assert.deepEqual({ name, peers, mode }, { name, peers: count - 1, mode: 'server' })
         return peerId
       }, timeoutMs)
-      const { Ports, Networks } = container.NetworkSettings
-      return { name, peerId, container, address: Networks[this.compose.network].IPAddress, gateway: `http://127.0.0.1:${Ports['8080/tcp']?.[0].HostPort}` }
+      return nodeIn(container, peerId, this.compose)
     }
 
     // Only one is asked until it has met the rest, so that asking does not starve those that are still starting.
