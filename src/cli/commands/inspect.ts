@@ -13,6 +13,7 @@ import { checkEnvelope } from '../../record/signature.js'
 import { dagOf, drawDag } from '../dag.js'
 import { EXIT } from '../exit.js'
 import { readBundle } from '../input.js'
+import { judgeStatement } from '../members/inspect.js'
 import { addSettings, commonOptions, examples } from '../options.js'
 import { print, printJson } from '../output.js'
 import { timeText } from '../records.js'
@@ -23,10 +24,10 @@ import type { Command } from 'commander'
 export function define (command: Command): void {
   command
     .description(
-      'Draw the DAG of a record, a grant or a revocation, and say why it is or is not valid now. ' +
+      'Draw the DAG of a signed object, such as a record or a certificate, and say why it is or is not valid now. ' +
       'It exits with 1 if it is not. It does not ask the network whether a grant has been revoked.'
     )
-    .argument('<file>', 'a CAR file from drs sign, drs grant or drs revoke, or - for standard input')
+    .argument('<file>', 'a CAR file from drs sign, grant, revoke, admit or expel, or - for standard input')
     .option('--key <key>', 'the key that the record must have been signed for')
   addSettings(command, ['drandChain'])
   command.addHelpText('after', examples('drs inspect record.car', 'drs inspect record.car --key greeting')).action(run)
@@ -38,7 +39,9 @@ async function run (file: string, { key }: { key?: string }, command: Command): 
   const options = { ...rules, key: key == null ? undefined : toKey(key) }
   const bundle = await readBundle(file)
   const dag = dagOf(bundle)
-  const verdict = await (dag.links.signee?.type === 'Grant' ? judgeGrant(bundle) : judgeRecord(bundle, options)).then(
+  const judging = judgeStatement(bundle) ??
+    (dag.links.signee?.type === 'Grant' ? judgeGrant(bundle) : judgeRecord(bundle, options))
+  const verdict = await judging.then(
     reason => ({ valid: true, code: undefined, reason }),
     error => {
       if (!(error instanceof DrsError)) throw error
