@@ -46,9 +46,8 @@ function rowOf (peerId: string, kind: string, replica?: Replica, standing?: Peer
   const [label, tone] = pillOf(kind, replica)
   const dot = html('i', { class: `dot ${kind}` })
   const name = html('code', { title: peerId }, shorten(peerId))
-  const text = standing == null ? undefined : describeStanding(standing)
-  const remarks = text == null ? [] : [html('small', { class: 'muted', title: text }, text)]
-  return html('li', {}, dot, name, ...remarks, html('span', { class: `pill ${tone}` }, label))
+  const remarks = standing == null ? [] : [html('small', { class: 'muted' }, describeStanding(standing))]
+  return html('li', {}, dot, html('div', {}, name, ...remarks), html('span', { class: `pill ${tone}` }, label))
 }
 
 export function showKeyspace (self: StatusReply, peers: PeerReply[], placement?: PlacementReply): void {
