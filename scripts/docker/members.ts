@@ -48,12 +48,13 @@ export async function checkMembers (compose: Compose): Promise<void> {
       assert.deepEqual(await serversOf(node), idsOf(members.filter(other => other !== node)))
     }))
   })
-  const [client, stranger, ...members] = nodes
+  const [client, , ...members] = nodes
 
-  await check("a client's records lie on the nearest members, and not on the stranger", async () => {
+  await check("a client's records lie on the nearest members, and it does not count the stranger", async () => {
     await forAllInTurn(KEYS, COMMANDS_AT_ONCE, async key => drs(client, 'put', key, key, '--strict'))
     await replicatedOn(members)
-    for (const key of KEYS) assert.deepEqual(await read(stranger, key, true), [], `The stranger holds ${key}`)
+    // The stranger may copy records by itself, as any reader can, so its store proves nothing.
+    await eventually(async () => assert.deepEqual(await serversOf(client), idsOf(members)))
   })
 
   await check('the first step renews the certificates when it runs again, with no restart', async () => {
