@@ -213,6 +213,10 @@ export class Copies {
 
   /** A full owner is left off the roster until it has the whole zone, and a former one then keeps all of that. */
   private standsInForFull (server: SimulatedNode, owners: SimulatedNode[]): boolean {
+    const { faults, limits: { maxStoreBytes = Infinity } } = this.scene.mix
+    // The keys under grants are among no slots, and their records are larger.
+    const isNearlyFull = ({ disk }: SimulatedNode): boolean => bytesOn(disk) + 2 * RECORD_BYTES > maxStoreBytes
+    if (faults.includes('revoke') && owners.some(isNearlyFull)) return true
     const held = this.scene.slots.all.filter(slot => holdingOf(server.disk, slot)?.isReplica)
     const lacksRoom = (owner: SimulatedNode, slot: Slot): boolean =>
       this.ownersOf(slot.key).includes(owner) && !this.hasRoom(owner, slot)
