@@ -60,6 +60,8 @@ export interface Peer extends PeerName {
   /** It runs the first release, which has no rosters. */
   isReleased: boolean
   isLeaving: boolean
+  /** It shows certificates, which need not be valid. */
+  claimsMembership: boolean
   /** Undefined until it has said, and for a released peer. */
   terms?: Terms
 }
@@ -289,6 +291,7 @@ export class PeerBook {
       origin: UNFOUNDED,
       isReleased: false,
       isLeaving: false,
+      claimsMembership: false,
       terms: undefined
     }
   }

@@ -165,12 +165,13 @@ export class Pings {
 
   private takeIntroduction (peer: Peer, introduction: Introduction): void {
     const { book, gate } = this.parts
-    const { addresses = [], disk, origin = UNFOUNDED, leaving = false, left, terms } = introduction
+    const { addresses = [], disk, origin = UNFOUNDED, leaving = false, left, terms, certificates = [] } = introduction
     if (addresses.length > 0) peer.addresses = addresses
     book.update(peer, { disk, origin, isReleased: disk == null, isLeaving: leaving || gate.isLeaving(peer) })
     if (left === true) book.noteDeparture(peer)
     const isNews = terms?.replicas !== peer.terms?.replicas || terms?.isGiven !== peer.terms?.isGiven
     peer.terms = terms
+    peer.claimsMembership = certificates.length > 0
     if (isNews) this.listeners.forEach(listener => listener.onTerms?.())
   }
 

@@ -9,6 +9,10 @@ import type { Uses } from '../../network/shared.js'
 import type { MembershipStatus, PeerStatus, Warning } from '../interface.js'
 import type { PeerId } from '@libp2p/interface'
 
+const LOST_AUTHORITY = 'This node had an authority in its last run and has none now, so it takes strangers for servers'
+const LACKS_AUTHORITY = 'Its peers are members of a network with an authority, and this node has none, so it takes ' +
+  "strangers for servers and is no server to them; give it the authority's peer ID"
+
 // Each gauge of the metrics reads the whole status.
 const expelledIds = new WeakMap<Gate, { digest?: string, ids: PeerId[] }>()
 
@@ -33,18 +37,18 @@ export function membershipOfPeer (gate: Gate, peer: Peer): PeerStatus['membershi
 }
 
 export function warningsOfMembers (parts: Uses<'book' | 'clock' | 'gate'>, hasLostAuthority: boolean): Warning[] {
-  const { size } = parts.gate.veterans
-  const warnings: Warning[] = []
-  const ownFault = parts.gate.isOn ? faultOfCertificate(parts) : undefined
-  if (ownFault != null) warnings.push({ code: 'certificate', message: ownFault })
-  if (size > 0) {
-    const servers = `${size} of the servers from before the authority`
-    const remedy = 'give each a certificate and the authority, or expel it'
-    warnings.push({ code: 'members', message: `${servers} may still serve without a certificate; ${remedy}` })
+  const { book, gate } = parts
+  if (!gate.isOn) {
+    const isAmongMembers = book.up.some(({ claimsMembership }) => claimsMembership)
+    const message = hasLostAuthority ? LOST_AUTHORITY : LACKS_AUTHORITY
+    return hasLostAuthority || isAmongMembers ? [{ code: 'members', message }] : []
   }
-  if (hasLostAuthority) {
-    const fault = 'This node had an authority in its last run and has none now'
-    warnings.push({ code: 'members', message: `${fault}, so it takes any stranger for a server` })
+  const warnings: Warning[] = []
+  const ownFault = faultOfCertificate(parts)
+  if (ownFault != null) warnings.push({ code: 'certificate', message: ownFault })
+  if (gate.veterans.size > 0) {
+    const fault = `${gate.veterans.size} of the servers from before the authority may still serve without a certificate`
+    warnings.push({ code: 'members', message: `${fault}; give each a certificate and the authority, or expel it` })
   }
   return warnings
 }

@@ -58,7 +58,8 @@ it('does not count a server as met that has taken the dial and said nothing', as
   const [clock, { id }] = [new TestClock(), await newSigner()]
   const book = new PeerBook((await newSigner()).id, clock, 8)
   let state: PeerState = 'down'
-  const parts = { book, clock, transport: { meet: async () => id }, pings: { ping: async peer => book.setState(peer, state) } }
+  const gate = { enter: name => book.add(name), admits: () => true }
+  const parts = { book, clock, gate, transport: { meet: async () => id }, pings: { ping: async peer => book.setState(peer, state) } }
   const bootstrap = new Bootstrap(parts as any, [multiaddr('/ip4/127.0.0.1/tcp/1')])
   await Promise.all(bootstrap.dialAll())
   expect(bootstrap.isMostlyUnmet).toBe(true)

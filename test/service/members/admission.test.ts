@@ -24,6 +24,7 @@ describe('a network with an authority', () => {
     expect(valuesOf(await reader.services.drs.get(key, { strict: true }))).toEqual(['kept'])
     expect(reader.services.drs.status().bootstrap[0].failure.code).toBe('no-member')
 
+    expect(strangers[0].services.drs.status().warnings).toMatchObject([{ code: 'members' }])
     for (const node of nodes) expect(upPeersOf(node)).toEqual(idsOf(nodes.filter(other => other !== node)))
     await expect.poll(() => (nodes[0].services.dht as any).routingTable.size).toBe(2)
   })
