@@ -2,6 +2,7 @@
 import { isIP } from 'node:net'
 import { z } from 'zod'
 import { CONNECTIONS, MAX_REPLICAS, MEMBERS } from '../common/defaults.js'
+import { MAX_PORT } from '../common/endpoint.js'
 import { messageOf, quote } from '../common/errors.js'
 import { parseAddress } from '../network/peers/contacts.js'
 import { base58, peerMultihash } from '../record/key.js'
@@ -34,7 +35,7 @@ function refuse (text: string, advice: string): never {
 
 function parseEndpoint (text: string): Endpoint {
   const [, ip6, name = '127.0.0.1', port] = ENDPOINT.exec(text) ?? []
-  if (!(Number(port) <= 65_535)) refuse(text, 'is not a host and port; write one like 127.0.0.1:8080')
+  if (!(Number(port) <= MAX_PORT)) refuse(text, 'is not a host and port; write one like 127.0.0.1:8080')
   return { host: ip6 ?? (name.toLowerCase() === 'localhost' ? '127.0.0.1' : name), port: Number(port) }
 }
 

@@ -2,6 +2,7 @@
 import { parseIP } from '@chainsafe/is-ip/parse'
 import * as dagCbor from '@ipld/dag-cbor'
 import { compareText } from '../common/bytes.js'
+import { MAX_PORT, endpointOf } from '../common/endpoint.js'
 import { DrsError, quote } from '../common/errors.js'
 import { isMap } from '../common/is-map.js'
 import { checkOptions } from '../common/options.js'
@@ -11,7 +12,6 @@ import type { DrsRecord } from '../record/result.js'
 
 type Value = Omit<InstanceInput, 'id'>
 
-const MAX_PORT = 65_535
 const MAX_HOST_CHARACTERS = 253
 const HOST_NAME = /^[\w-]{1,63}(\.[\w-]{1,63})*\.?$/
 // As in 10.0.0.256, which is a slip in an address, and no name.
@@ -42,10 +42,6 @@ function faultIn (value: unknown): string | undefined {
   if (tags != null && !isTagList(tags)) return 'tags must be a list of texts'
   if (meta != null && !isMap(meta)) return 'meta must be a map'
   return faultInHost(host)
-}
-
-export function endpointOf ({ host, port }: Pick<Instance, 'host' | 'port'>): string {
-  return host.includes(':') ? `[${host}]:${port}` : `${host}:${port}`
 }
 
 /** The id and value of an instance's record. */

@@ -4,9 +4,9 @@ import { lookup } from 'node:dns/promises'
 import { once } from 'node:events'
 import { createServer } from 'node:net'
 import { DNS } from '../common/defaults.js'
+import { endpointOf, localEndpointOf } from '../common/endpoint.js'
 import { hasCode, listenError } from '../common/errors.js'
 import { breathe, withTimeout } from '../common/tasks.js'
-import { endpointOf } from '../discovery/instance.js'
 import { Responder } from './responder.js'
 import { Zone } from './zone.js'
 import type { Clock } from '../common/clock.js'
@@ -32,7 +32,6 @@ export interface DnsListener {
 
 const LENGTH_BYTES = 2
 const FREE_PORT_TRIES = 8
-const LOOPBACK_FOR: Record<string, string> = { '0.0.0.0': '127.0.0.1', '::': '::1' }
 
 export async function startDns (options: DnsOptions): Promise<DnsListener> {
   const responder = new Responder({ ...options, zone: new Zone(options) })
@@ -75,7 +74,7 @@ async function listen (responder: Responder, options: DnsOptions): Promise<DnsLi
     await once(udp.bind(port, host), 'listening')
     tcp.on('error', options.onError)
     udp.on('error', options.onError)
-    return { address: endpointOf({ host: LOOPBACK_FOR[host] ?? host, port }), close }
+    return { address: localEndpointOf(host, port), close }
   } catch (error) {
     await close()
     throw error

@@ -1,9 +1,9 @@
 // What the admin API and the gateway share: one listener that serves a list of routes.
 import { once } from 'node:events'
-import { isIPv6 } from 'node:net'
 import Fastify, { LogController } from 'fastify'
 import { systemClock } from '../common/clock.js'
 import { HTTP } from '../common/defaults.js'
+import { localEndpointOf } from '../common/endpoint.js'
 import { DrsError, listenError, quote } from '../common/errors.js'
 import { Connections } from './connections.js'
 import { bodyOf, failureOf, statusOf } from './failures.js'
@@ -54,7 +54,6 @@ declare module 'fastify' {
 
 const HEADERS = { 'cache-control': 'no-store', 'x-content-type-options': 'nosniff', 'referrer-policy': 'no-referrer' }
 const DEADLINE_CHECK_MS = 500
-const LOOPBACK_FOR: Record<string, string> = { '0.0.0.0': '127.0.0.1', '::': '::1' }
 
 export class Server {
   readonly app: FastifyInstance
@@ -128,9 +127,7 @@ export class Server {
       throw listenError(error, `${host}:${port}`)
     })
     const bound = this.app.server.address() as AddressInfo
-    const address = LOOPBACK_FOR[bound.address] ?? bound.address
-    const hostname = isIPv6(address) ? `[${address}]` : address
-    return { url: `http://${hostname}:${bound.port}`, close: async () => this.close() }
+    return { url: `http://${localEndpointOf(bound.address, bound.port)}`, close: async () => this.close() }
   }
 
   private async close (): Promise<void> {

@@ -1,6 +1,7 @@
 import { DISCOVERY } from '../../common/defaults.js'
+import { MAX_PORT, endpointOf } from '../../common/endpoint.js'
 import { messageOf, quote } from '../../common/errors.js'
-import { endpointOf, recordOf } from '../../discovery/instance.js'
+import { recordOf } from '../../discovery/instance.js'
 import { ownerTextOf, serviceNameOf } from '../../discovery/keys.js'
 import { sharePace } from '../../discovery/pace.js'
 import { register } from '../../discovery/register.js'
@@ -35,8 +36,6 @@ interface Flags {
 
 /** Registers, until the signal aborts. */
 type Enrol = (signal: AbortSignal) => Promise<Registration>
-
-const MAX_PORT = 65_535
 
 export function define (command: Command): void {
   const ttlHelp = `how long it stays listed if this is killed (default: ${formatDuration(DISCOVERY.ttlMs)})`

@@ -1,6 +1,6 @@
 // What drs register learns from its daemon before it starts.
+import { endpointOf } from '../../common/endpoint.js'
 import { quote } from '../../common/errors.js'
-import { endpointOf } from '../../discovery/instance.js'
 import { note } from '../output.js'
 import type { AdminClient } from '../../http/admin-client.js'
 

@@ -1,6 +1,7 @@
 // A node that listens on port 0 tries its last port first, since that is where its peers will look for it.
 import { createServer } from 'node:net'
 import { join } from 'node:path'
+import { MAX_PORT } from '../../common/endpoint.js'
 import { readSmallFile, writeFileDurably } from '../../files/durable.js'
 import type { DrsNode } from '../options.js'
 
@@ -31,7 +32,7 @@ export async function rememberPorts (directory: string, node: DrsNode): Promise<
 
 async function isFree (host: string, port: number): Promise<boolean> {
   return new Promise(resolve => {
-    if (port > 65_535) return resolve(false)
+    if (port > MAX_PORT) return resolve(false)
     const server = createServer(socket => socket.destroy()).once('error', () => resolve(false))
     server.listen({ host, port }, () => server.close(() => resolve(true)))
   })
