@@ -1,14 +1,21 @@
 // What the commands that sign without a daemon share.
 import { existsSync } from 'node:fs'
 import { bundleToCar } from '../files/car.js'
-import { quotePath } from '../files/errors.js'
+import { quotePath, usageError } from '../files/errors.js'
 import { createDirectory } from '../files/durable.js'
 import { identityPath, loadIdentity } from '../node/directory/identity.js'
 import { Keyring, SELF } from '../node/directory/keyring.js'
+import { endOf } from '../record/life.js'
 import { save } from './destination.js'
 import { note, print, printJson } from './output.js'
 import type { Bundle } from '../record/blocks.js'
+import type { LifeOptions } from '../record/life.js'
 import type { PrivateKey } from '@libp2p/interface'
+
+export function refusePastEnd (life: LifeOptions, effect: string): void {
+  const now = Date.now()
+  if (endOf(life, now) <= now) throw usageError(`--expires is in the past, so ${effect}; give a later date`)
+}
 
 export async function signingKey (directory: string, name = SELF): Promise<PrivateKey> {
   if (name !== SELF || existsSync(identityPath(directory))) return new Keyring(directory).get(name)

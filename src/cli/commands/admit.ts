@@ -1,12 +1,10 @@
 import { MEMBERS } from '../../common/defaults.js'
-import { usageError } from '../../files/errors.js'
 import { parseExpiry } from '../../files/expiry.js'
 import { formatDuration } from '../../files/units.js'
 import { createCertificate } from '../../record/certificate.js'
-import { endOf } from '../../record/life.js'
 import { carDestination } from '../destination.js'
 import { memberIdFor } from '../members/member-id.js'
-import { saveBundle, signingKey } from '../offline.js'
+import { refusePastEnd, saveBundle, signingKey } from '../offline.js'
 import { commonOptions, examples, parsed } from '../options.js'
 import type { LifeOptions } from '../../record/life.js'
 import type { Command } from 'commander'
@@ -40,9 +38,7 @@ export function define (command: Command): void {
 async function run (peer: string, { signer, expires = {}, network, output }: Flags, command: Command): Promise<void> {
   const { directory, json } = commonOptions(command)
   const file = carDestination(output, json)
-  if (endOf(expires, Date.now()) <= Date.now()) {
-    throw usageError('--expires is in the past, so the certificate would admit nobody; give a later date')
-  }
+  refusePastEnd(expires, 'the certificate would admit nobody')
   const options = { ...expires, ...network == null ? {} : { network }, member: await memberIdFor(directory, peer) }
   await saveBundle(await createCertificate(await signingKey(directory, signer), options), file, json)
 }

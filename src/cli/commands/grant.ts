@@ -1,9 +1,7 @@
-import { usageError } from '../../files/errors.js'
 import { parseExpiry } from '../../files/expiry.js'
 import { createGrant } from '../../record/grant.js'
-import { endOf } from '../../record/life.js'
 import { carDestination } from '../destination.js'
-import { saveBundle, signingKey } from '../offline.js'
+import { refusePastEnd, saveBundle, signingKey } from '../offline.js'
 import { commonOptions, examples, parsed } from '../options.js'
 import { peerIdFor } from '../read-options.js'
 import type { LifeOptions } from '../../record/life.js'
@@ -37,9 +35,7 @@ export function define (command: Command): void {
 async function run (grantee: string, { prefix, expires = {}, signer, output }: Flags, command: Command): Promise<void> {
   const { directory, json } = commonOptions(command)
   const file = carDestination(output, json)
-  if (endOf(expires, Date.now()) <= Date.now()) {
-    throw usageError('--expires is in the past, so the grant would allow nothing; give a later date')
-  }
+  refusePastEnd(expires, 'the grant would allow nothing')
   const options = { ...expires, ...(prefix == null ? {} : { prefix }), grantee: await peerIdFor(directory, grantee) }
   await saveBundle(await createGrant(await signingKey(directory, signer), options), file, json)
 }

@@ -2,13 +2,12 @@ import { DrsError } from '../../common/errors.js'
 import { flagOf } from '../../daemon/config-table.js'
 import { loadConfig, ruleOptionsOf } from '../../daemon/config.js'
 import { usageError } from '../../files/errors.js'
-import { endOf } from '../../record/life.js'
 import { createRecord } from '../../record/offline.js'
 import { FRESH, QUICKNET } from '../../record/schemes/fresh.js'
 import { fetchBeacon } from '../../service/write/beacon.js'
 import { carDestination } from '../destination.js'
 import { readBundle } from '../input.js'
-import { saveBundle, signingKey } from '../offline.js'
+import { refusePastEnd, saveBundle, signingKey } from '../offline.js'
 import { addSettings, commonOptions, examples } from '../options.js'
 import { addRecordOptions, signOptionsOf, valueOf } from '../write-options.js'
 import type { Config } from '../../daemon/config-schema.js'
@@ -51,9 +50,7 @@ async function run (key: string, argument: string | undefined, flags: Flags, com
   const config = await loadConfig(directory, command.opts())
   const rules = await ruleOptionsOf(config)
   const options = await signOptionsOf(directory, flags)
-  if (endOf(options, Date.now()) <= Date.now()) {
-    throw usageError('--expires is in the past, so no node would take the record; give a later date')
-  }
+  refusePastEnd(options, 'no node would take the record')
   const record = {
     ...rules,
     ...options,
