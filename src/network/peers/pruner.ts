@@ -4,7 +4,7 @@ import { CONNECTIONS, NETWORK } from '../../common/defaults.js'
 import { Routine, breathe } from '../../common/tasks.js'
 import { readPush, writePush } from '../wire/requests.js'
 import { nameOf } from './peer-book.js'
-import { CLIENT_NEIGHBOURS } from './roll-call.js'
+import { pingedNeighbours } from './roll-call.js'
 import type { Peer } from './peer-book.js'
 import type { Use } from './usage.js'
 import type { Uses } from '../shared.js'
@@ -93,7 +93,7 @@ export class Pruner {
   /** The positions of the peers that this node pings, and so would only dial again. */
   private neighbours (): Set<string> {
     const { book, log, transport } = this.parts
-    const neighbours = book.neighbours().slice(0, book.isServer ? undefined : CLIENT_NEIGHBOURS)
+    const neighbours = pingedNeighbours(book)
     const leavesNoRoom = book.isServer && neighbours.length >= transport.connectionLimit()
     if (leavesNoRoom && !this.hasComplained) {
       log.error('%d neighbours leave no room for other peers; raise maxConnections', neighbours.length)

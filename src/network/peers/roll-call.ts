@@ -1,7 +1,7 @@
 import { elapsedMs } from '../../common/clock.js'
 import { NETWORK } from '../../common/defaults.js'
 import { absenceOf, isAway } from './absence.js'
-import type { Peer } from './peer-book.js'
+import type { Peer, PeerBook } from './peer-book.js'
 import type { Pings } from './pings.js'
 import type { Uses } from '../shared.js'
 
@@ -11,6 +11,10 @@ interface Parts extends Uses<'book' | 'clock' | 'limits' | 'transport'> {
 
 // A client has no replicas to share, and needs only a way in.
 export const CLIENT_NEIGHBOURS = 2
+
+export function pingedNeighbours (book: PeerBook): Peer[] {
+  return book.neighbours().slice(0, book.isServer ? undefined : CLIENT_NEIGHBOURS)
+}
 
 function retryIntervalMs (absenceMs: number): number {
   if (absenceMs > NETWORK.longAbsenceMs) return 10 * NETWORK.maxRetryMs
@@ -45,7 +49,7 @@ export class RollCall {
 
   private pingNeighbours (): void {
     const { book, pings } = this.parts
-    for (const peer of book.neighbours().slice(0, book.isServer ? undefined : CLIENT_NEIGHBOURS)) {
+    for (const peer of pingedNeighbours(book)) {
       if (peer.state === 'rumoured') void pings.ping(peer)
       else if (!this.isLeftAlone(peer, true)) pings.checkOn(peer)
     }

@@ -68,11 +68,12 @@ export class Usage {
     if (use == null || op === 'ping') return
     use.usedAt = this.parts.clock.now()
     use.wasUsed = true
-    if (op === 'unwatch') use.watches.delete(`${asker} ${key?.position}`)
-    if (op !== 'watch') return
+    if (op !== 'watch' && op !== 'unwatch') return
+    const watch = `${asker} ${key?.position}`
     // Renewing moves a watch to the end, so the first is always the next to lapse.
-    use.watches.delete(`${asker} ${key?.position}`)
-    use.watches.set(`${asker} ${key?.position}`, use.usedAt + SERVICE.watchLeaseMs)
+    use.watches.delete(watch)
+    if (op === 'unwatch') return
+    use.watches.set(watch, use.usedAt + SERVICE.watchLeaseMs)
     this.dropLapsedWatches(use)
   }
 

@@ -191,7 +191,7 @@ export const REQUESTS = {
   }
 } as const satisfies Record<string, Declaration>
 
-export const PUSHES = {
+const PUSHES = {
   changed: { position: hash, item },
   expelled: { expelled: optional(hash) },
   rest: {}
