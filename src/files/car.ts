@@ -1,4 +1,4 @@
-// One record or grant as a CAR file, whose root is its Signature.
+// One bundle as a CAR file, whose root is its Signature.
 import { CarBufferReader } from '@ipld/car/buffer-reader'
 import { createWriter, headerLength } from '@ipld/car/buffer-writer'
 import { varint } from 'multiformats'

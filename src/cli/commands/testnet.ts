@@ -15,7 +15,7 @@ const MAX_NODES = 100
 const DEMO_KEY = 'greeting'
 const VAULT = 'vault'
 
-type Member = Served & { dir: string }
+type TestnetNode = Served & { dir: string }
 
 export function define (command: Command): void {
   command
@@ -55,7 +55,7 @@ async function run (
   ])
   const isTemporary = (command.optsWithGlobals().dir ?? process.env.DRS_DIR ?? '') === ''
   const root = isTemporary ? await mkdtemp(join(tmpdir(), 'drs-testnet-')) : directory
-  const members: Member[] = []
+  const nodes: TestnetNode[] = []
   try {
     const config = await loadConfig(root, flags)
     const log = createLogger(config.logLevel === 'info' ? 'warn' : config.logLevel)
@@ -74,24 +74,24 @@ async function run (
       mdns: false,
       client: false
     }
-    while (members.length < size && !signal.aborted) {
-      const dir = join(root, `node-${members.length + 1}`)
-      const bootstrap = members.slice(0, TESTNET.entrances).map(({ ready }) => ready.addresses[0])
+    while (nodes.length < size && !signal.aborted) {
+      const dir = join(root, `node-${nodes.length + 1}`)
+      const bootstrap = nodes.slice(0, TESTNET.entrances).map(({ ready }) => ready.addresses[0])
       const admission = hasAuthority === true ? await admitToTestnet(dir, join(root, VAULT)) : {}
       const settings = { ...config, ...isolated, ...admission, bootstrap }
-      const served = await serve(dir, settings, log.child({ node: members.length + 1 }))
-      members.push({ dir, ...served })
+      const served = await serve(dir, settings, log.child({ node: nodes.length + 1 }))
+      nodes.push({ dir, ...served })
     }
-    if (!signal.aborted) await demonstrate(members, json)
+    if (!signal.aborted) await demonstrate(nodes, json)
     await whenAborted(signal)
   } finally {
-    await Promise.all(members.map(async ({ stop }) => stop()))
+    await Promise.all(nodes.map(async ({ stop }) => stop()))
     if (isTemporary) await rm(root, { recursive: true, force: true })
   }
 }
 
-async function demonstrate (members: Member[], json: boolean): Promise<void> {
-  const [first, last] = [members[0], members[members.length - 1]]
+async function demonstrate (nodes: TestnetNode[], json: boolean): Promise<void> {
+  const [first, last] = [nodes[0], nodes[nodes.length - 1]]
   const { cid, replicas } = await first.node.services.drs.publish(DEMO_KEY, 'hello, world')
   const record = (await last.node.services.drs.get(DEMO_KEY)).find(record => record.cid.equals(cid))
   if (record == null) {
@@ -101,16 +101,16 @@ async function demonstrate (members: Member[], json: boolean): Promise<void> {
     )
   }
   if (json) {
-    const nodes = members.map(({ dir, ready }) => ({ dir, ...ready }))
-    return printJson({ nodes, demo: { key: DEMO_KEY, value: record.value, cid } })
+    const described = nodes.map(({ dir, ready }) => ({ dir, ...ready }))
+    return printJson({ nodes: described, demo: { key: DEMO_KEY, value: record.value, cid } })
   }
 
   const drs = (words: string, { dir }: { dir: string }): string => `  ${ownCommand()} ${words} --dir ${shellWord(dir)}`
   const vault = { dir: join(dirname(first.dir), VAULT) }
   const hasAuthority = first.node.services.drs.status().membership != null
   await print(
-    `A testnet of ${counted(members.length, 'node')} is running:`,
-    ...members.map(({ dir, ready }) => `  ${basename(dir)}  ${ready.addresses[0]}`),
+    `A testnet of ${counted(nodes.length, 'node')} is running:`,
+    ...nodes.map(({ dir, ready }) => `  ${basename(dir)}  ${ready.addresses[0]}`),
     '',
     `Published "${DEMO_KEY}" through ${basename(first.dir)}, confirmed by ${counted(replicas, 'replica')}.`,
     `Read it through ${basename(last.dir)}: ${JSON.stringify(record.value)}, signed by ${record.signer.toString()}`,

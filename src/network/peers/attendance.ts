@@ -235,8 +235,8 @@ export class Attendance {
 
   private greetNewNeighbours (): Array<Promise<void>> {
     const { book, pings } = this.parts
-    const strangers = book.neighbours().filter(({ state }) => state === 'rumoured')
-    return strangers.slice(0, book.isServer ? undefined : CLIENT_NEIGHBOURS).map(async peer => pings.ping(peer))
+    const untried = book.neighbours().filter(({ state }) => state === 'rumoured')
+    return untried.slice(0, book.isServer ? undefined : CLIENT_NEIGHBOURS).map(async peer => pings.ping(peer))
   }
 
   private async waitFor (work: Promise<unknown>, patienceMs: number): Promise<void> {

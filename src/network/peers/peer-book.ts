@@ -296,7 +296,7 @@ export class PeerBook {
     }
   }
 
-  /** Drops an eighth at once: strangers before acquaintances, and the far before the near. */
+  /** Drops an eighth at once: the less familiar first, and the far before the near. */
   private evict (): void {
     const nearness = (peer: Peer): number => sharedBits(this.self, peer)
     const leastWorthFirst = [...this.peers.values()]
