@@ -139,10 +139,12 @@ describe('DNS', () => {
     await put('kept', 'a', { host: '10.0.0.1', port: 80 })
     const gate = partition()
     const node = await startNode({ bootstrap: nodes[0].getMultiaddrs(), client: true, ...gate.options })
-    const { ask } = await serve(node)
+    const { ask, clock } = await serve(node)
     expect([(await ask('kept.service.drs')).rcode, (await ask('gone.service.drs')).rcode]).toEqual(['NOERROR', 'NXDOMAIN'])
     gate.cut(node)
     await expect.poll(async () => (await ask('kept.service.drs')).answers).toMatchObject([{ ttl: 0, data: '10.0.0.1' }])
+    // Each view notices the cut by itself, and until then an absence that was just confirmed still stands.
+    clock.shift(DISCOVERY.confirmedForMs)
     for (const name of ['gone', 'unknown', 'eu.kept']) expect((await ask(`${name}.service.drs`)).rcode).toBe('SERVFAIL')
     gate.heal()
     await expect.poll(async () => (await ask('gone.service.drs')).rcode).toBe('NXDOMAIN')
