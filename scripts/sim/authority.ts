@@ -8,7 +8,7 @@ import type { VirtualTime } from './world/time.js'
 import type { Bundle, DrsInit } from '../../dist/index.js'
 import type { PeerId, PrivateKey } from '@libp2p/interface'
 
-// In a run with lapses, certificates last this long beyond the error of the clocks, and are renewed after a third of it.
+// With lapses, certificates last this long beyond the error of the clocks, and are renewed after a third of it.
 const SHORT_LIFE_MS = 90 * SECOND
 const LONG_LIFE_MS = 86_400 * SECOND
 const LOOK_MS = 2 * SECOND

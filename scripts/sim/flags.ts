@@ -38,7 +38,7 @@ export function parseFlags (): Flags {
     .option('--faults <KINDS>', `none, tolerated, or some of: ${FAULTS.join(', ')}`, faultsIn)
     .option('--with <KINDS>', 'kinds of fault that every run has besides', faultsIn)
     .option('--without <KINDS>', 'kinds of fault that no run has', faultsIn)
-    .option('--strangers <N>', 'nodes without certificates that surround a key and hide its records', wholeNumberFrom(1))
+    .option('--strangers <N>', 'uncertified nodes that surround a key and hide its records', wholeNumberFrom(1))
     .option('--open', 'leave the authority out, to see what strangers do then')
     .option('--json', 'print one line of JSON for each run')
     .option('--verbose', 'print every call, fault and logged error to standard error')

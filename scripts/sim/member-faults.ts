@@ -78,7 +78,10 @@ export class MemberFaults {
 
   private async publishExpulsion ({ peerId }: SimulatedNode): Promise<void> {
     const { authority, cluster, time } = this.scene
-    const expel = async (store: Drs): Promise<boolean> => store.expel(peerId, { signer: authority.key }).then(() => true)
+    const expel = async (store: Drs): Promise<boolean> => {
+      await store.expel(peerId, { signer: authority.key })
+      return true
+    }
     for (let tries = 0; tries < EXPULSION_TRIES; tries++) {
       const { responsive } = cluster
       if (responsive.length > 0 && await this.random.pick(responsive).call(expel).catch(() => false)) return

@@ -20,7 +20,8 @@ import {
   isInMemory,
   listenFailureOf,
   protocolOfDht,
-  offerToRoutingTable, removeFromRoutingTable,
+  offerToRoutingTable,
+  removeFromRoutingTable,
   serviceIn,
   watchArrivals
 } from '../../../src/network/libp2p/internals.js'
