@@ -121,7 +121,9 @@ export class Pings {
     const formerly = hasMoved ? peer.addresses : undefined
     if (peer != null && peer !== book.self) {
       peer.heardAt = clock.now()
-      book.setState(peer, isServer ? 'up' : 'client')
+      // One that refuses this node is of no use yet. To count it as back would start the retries afresh each time.
+      const isOfUse = !peer.isClosed || (gate.isOn && gate.admits(book.self))
+      book.setState(peer, isServer && isOfUse ? 'up' : 'client')
       if (isAdmitted) this.takeIntroduction(peer, request)
     }
     const point = near == null ? undefined : pointOf({ position: near })

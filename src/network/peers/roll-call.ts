@@ -60,7 +60,9 @@ export class RollCall {
     if (isAway(peer) && peer.isKnown) this.noteAbsence(peer)
     const absenceMs = elapsedMs(clock, peer.since)
     // A server that has turned client says so when it serves again, but that one message can be lost.
-    const isMissed = peer.isKnown && (peer.state === 'down' || (peer.state === 'client' && peer.absence !== 'lost'))
+    // One that shuts this node out is the way back in, however late the certificate is renewed.
+    const mayServeAgain = peer.state === 'client' && (peer.absence !== 'lost' || peer.isClosed)
+    const isMissed = peer.isKnown && (peer.state === 'down' || mayServeAgain)
     const mayReturn = absenceMs < NETWORK.forgetPeerMs || book.othersUp === 0
     if (isMissed && mayReturn) {
       // Trying those who have gone is how the sides of a partition find each other.

@@ -51,7 +51,7 @@ export class Guides {
   /** Asks a client's first server about its surroundings and the other half. In a small network that names everyone. */
   orient (peer: Peer): void {
     const { pings, role } = this.parts
-    if (!role.willNotServe || this.depth != null || this.firstQuestions.has(peer)) return
+    if (!role.willNotServe || this.depth != null || peer.isClosed || this.firstQuestions.has(peer)) return
     const questions = [peer, across(peer, 0)].map(async near => pings.send(peer, near))
     this.firstQuestions.set(peer, Promise.all(questions).finally(() => this.firstQuestions.delete(peer)))
   }

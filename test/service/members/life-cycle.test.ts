@@ -1,7 +1,7 @@
 import { join } from 'node:path'
 import { describe, expect, it } from 'vitest'
 import { createCertificate } from '../../../src/index.js'
-import { DAY, MINUTE, SECOND, TestClock } from '../../support/clock.js'
+import { DAY, HOUR, MINUTE, SECOND, TestClock } from '../../support/clock.js'
 import { coded, newSigner, startNode, tempDirectory, valuesOf } from '../../support/fixtures.js'
 import { idsOf, membershipOf, startMembers, upPeersOf } from '../../support/members.js'
 import { settled } from '../../support/zones.js'
@@ -32,6 +32,24 @@ describe('a certificate', () => {
     expect(warningsOf(lapsing)).toEqual([])
     // It is still given the one that has ended.
     expect(membershipOf(await restart(lapsing)).certificate.expires.getTime()).toBeGreaterThan(clock.now() + 364 * DAY)
+  })
+
+  it('lets a node back into a closed network however late it is renewed, with no bootstrap address', async () => {
+    const clock = new TestClock()
+    const { admit, certify } = await startMembers(0, { clock, membersOnly: true })
+    const lapsing = await admit({}, { expiresInMs: MINUTE })
+    const other = await admit({ bootstrap: lapsing.getMultiaddrs() })
+    await settled([lapsing, other])
+    const store = lapsing.services.drs
+    const end = clock.now() + 3 * HOUR
+    await expect.poll(() => {
+      clock.advance(3 * MINUTE)
+      return clock.now()
+    }, { interval: 10 }).toBeGreaterThan(end)
+    expect(upPeersOf(lapsing)).toEqual([])
+
+    await store.certify(await certify(lapsing.peerId))
+    await expect.poll(() => [upPeersOf(lapsing), upPeersOf(other)]).toEqual([idsOf([other]), idsOf([lapsing])])
   })
 })
 
