@@ -8,6 +8,7 @@ import { buildRelease, requireHistory } from './released/build.js'
 import { checkClient } from './released/client.js'
 import { checkCommand } from './released/command.js'
 import { checkDirectories } from './released/directories.js'
+import { checkMembers } from './released/members.js'
 import { checkNetwork } from './released/network.js'
 import { RELEASES } from './released/releases.js'
 import { announceNoSqlite, findSqliteNode } from './released/sqlite-node.js'
@@ -34,7 +35,9 @@ async function checkRelease (release: Version, today: Version, scratch: string, 
     await onStage(scratch, async stage => checkNetwork(stage, asking, answering))
   })
 
-  await onStage(scratch, async stage => checkUpgrade(stage, release, today))
+  await forAll([checkUpgrade, checkMembers], async checkGroup => {
+    await onStage(scratch, async stage => checkGroup(stage, release, today))
+  })
 
   const datastores = [{ datastore: 'level', node: process.execPath }]
   if (sqliteNode != null) datastores.push({ datastore: 'sqlite', node: sqliteNode })
