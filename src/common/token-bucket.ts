@@ -15,6 +15,13 @@ export class TokenBucket {
     return this.tokens >= 1 ? 0 : Math.ceil((1 - this.tokens) * 1_000 / this.perSecond)
   }
 
+  /** Takes a token if there is one now. */
+  tryTake (now: number): boolean {
+    if (this.waitMs(now) > 0) return false
+    this.take()
+    return true
+  }
+
   take (count = 1): void {
     this.tokens -= count
   }

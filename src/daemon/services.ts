@@ -44,9 +44,7 @@ export async function openDns (
   // Strangers can write malformed instances as fast as they like.
   const complaints = new TokenBucket(COMPLAINTS_PER_SECOND, COMPLAINT_BURST)
   const complain = (event: string, message: string): void => {
-    if (complaints.waitMs(clock.now()) > 0) return
-    complaints.take()
-    log.warn({ event }, message)
+    if (complaints.tryTake(clock.now())) log.warn({ event }, message)
   }
   const onStale = (name: string, isStale: boolean): void => {
     if (isStale) complain('service-stale', `The instances of ${name} may be out of date, as too few servers answer`)

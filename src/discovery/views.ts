@@ -117,10 +117,9 @@ export class Views {
   }
 
   private spendRead (): void {
-    if (this.reads.waitMs(this.options.clock.now()) > 0) {
+    if (!this.reads.tryTake(this.options.clock.now())) {
       throw new DrsError('ERR_BUSY', 'Too many names that are not in memory are being asked for; try again')
     }
-    this.reads.take()
   }
 
   /** Names that lead nowhere go first, so that a flood of them does not push the real services out. */

@@ -11,7 +11,7 @@ import type { CID } from 'multiformats/cid'
 /** The root block of an export names this format. */
 export const EXPORT_FORMAT = 'libp2p-drs/export'
 
-const GIVE_A_BUNDLE = 'give a file that drs sign or drs grant wrote'
+const GIVE_A_BUNDLE = 'give a file that drs sign, grant, revoke, admit or expel wrote'
 
 export function carHeader (root: CID): Uint8Array {
   const roots = [root]

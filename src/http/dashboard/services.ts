@@ -1,5 +1,5 @@
 // The services and their instances.
-import { hasCode, messageOf } from '../../common/errors.js'
+import { hasCode, inert, messageOf } from '../../common/errors.js'
 import { stringifyJson } from '../json.js'
 import { call } from './api.js'
 import { byId, html, setText } from './dom.js'
@@ -20,7 +20,7 @@ function rowOf ({ id, host, port, tags, meta, signer }: InstanceReply): HTMLElem
   const address = host.includes(':') ? `[${host}]:${port}` : `${host}:${port}`
   const cells = [id, address, tags.join(', '), Object.keys(meta).length === 0 ? '' : stringifyJson(meta)]
   const signedBy = html('td', {}, html('code', { title: signer }, `…${signer.slice(-8)}`))
-  return html('tr', {}, ...cells.map(text => html('td', {}, text)), signedBy)
+  return html('tr', {}, ...cells.map(text => html('td', {}, inert(text))), signedBy)
 }
 
 /** One that has not changed is left alone, so that a selection in it survives. */

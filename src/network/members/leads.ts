@@ -21,8 +21,7 @@ export class Leads {
     const tries = []
     for (const contact of book.othersUp === 0 ? contacts : []) {
       const name = nameOfContact(contact)
-      if (book.find(name) != null || this.allowance.waitMs(clock.now()) > 0) continue
-      this.allowance.take()
+      if (book.find(name) != null || !this.allowance.tryTake(clock.now())) continue
       const peer = gate.enter(name)
       addAddresses(peer, addresses.read(contact[1], 'addresses'))
       tries.push(this.ping(peer))

@@ -51,10 +51,9 @@ export class Reachability {
 
   async answer ({ addresses }: RequestOf<'reach'>, { id }: PeerName): Promise<ReplyOf<'reach'>> {
     const { channels, clock, signal: stopped, transport } = this.parts
-    if (this.dialBacks.waitMs(clock.now()) > 0) {
+    if (!this.dialBacks.tryTake(clock.now())) {
       throw new DrsError('ERR_BUSY', 'Too many peers are asking to be dialled back; ask again later')
     }
-    this.dialBacks.take()
     const dial = async (signal: AbortSignal): Promise<boolean> => transport.dialBack(id, addresses, signal)
     const timeoutMs = NETWORK.dialBackTimeoutMs * channels.strain.stretch
     return { reached: await withTimeout(clock, timeoutMs, stopped, dial).catch(() => false) }

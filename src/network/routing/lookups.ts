@@ -74,9 +74,7 @@ export class Lookups {
     // A lookup opens a stream to each of some twenty peers, and hints lead to the replicas meanwhile.
     const restMs = this.parts.channels.strain.isWidespread ? NETWORK.regionFreshMs : NETWORK.regionRestMs
     if (this.regions.ageMs(target) < restMs || this.neighbourhoodBits() === 0) return
-    if (this.running >= NETWORK.maxLookups || this.refreshes.waitMs(this.parts.clock.now()) > 0) return
-    this.refreshes.take()
-    void this.lookUp(target)
+    if (this.running < NETWORK.maxLookups && this.refreshes.tryTake(this.parts.clock.now())) void this.lookUp(target)
   }
 
   /** The lookup goes on after this resolves, since one silent peer holds its end for seconds. */

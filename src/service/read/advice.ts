@@ -51,8 +51,7 @@ export async function lookAtFields (
   const bucket = looks.get(reader) ?? new TokenBucket(LOOKS_A_SECOND, LOOKS_AT_ONCE)
   looks.set(reader, bucket)
   const hasNothingToCheck = FieldCheck.ofFilters(matcher).isSettled && !mayMeanAnyStart(matcher.prefix)
-  if (hasNothingToCheck || bucket.waitMs(clock.now()) > 0) return undefined
-  bucket.take()
+  if (hasNothingToCheck || !bucket.tryTake(clock.now())) return undefined
   // The query itself has succeeded.
   const first = await reader.pages(key, { maxDead: 0 }, { signal, timeoutMs }, 'none').next().catch(() => undefined)
   const held = first?.done === false ? first.value.copies : []
