@@ -59,6 +59,8 @@ export const STORE = {
   unindexedSlots: 16,
   /** How far updates, and the records that an owner needs to become current, may pass a limit on bytes. */
   margin: 1.25,
+  /** The room beyond that margin which only revocations may take, at about 1 KB each. */
+  revocationBytes: MIB,
   /** Each record that was acknowledged is on most replicas, so together they take under twice the slots of one. */
   slotsForCopies: 2,
   /** Bounds the resident size, as LevelDB maps each open table into memory: 100 tables of 2 MB, and 10 other files. */

@@ -3,6 +3,7 @@ import { compareText } from '../common/bytes.js'
 import { remainingMs } from '../common/clock.js'
 import { RECORDS, STORE } from '../common/defaults.js'
 import { isForgery } from '../common/errors.js'
+import { isRevocation } from '../record/revocation.js'
 import { chainScheme } from '../record/schemes/chain.js'
 import { compareRecords } from '../record/verified.js'
 import { amendEntry, changeEntry, removeEntry, takeEntry } from './entries.js'
@@ -177,9 +178,11 @@ async function win (contest: Contest, held: Entry, packed: Packed): Promise<Outc
 }
 
 async function write (contest: Contest, before: Entry | undefined, after: Entry): Promise<void> {
-  const { transaction, offer: { record: { hash, packed }, allowance }, quotas } = contest
+  const { transaction, offer: { record, allowance }, quotas } = contest
+  const { hash, packed } = record
   if (isOccupied(after) && !isOccupied(before)) await checkSlots(contest)
-  await quotas.checkEntry(transaction, before, after, allowance)
+  if (before == null && record.isTombstone && isRevocation(record)) await quotas.checkRevocation(transaction, after)
+  else await quotas.checkEntry(transaction, before, after, allowance)
   await changeEntry(transaction, { position: after.position, slot: after.slot, before, after, packed })
   transaction.set(BUNDLES + hash, packed)
 }

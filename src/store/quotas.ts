@@ -80,10 +80,12 @@ export class Quotas {
     if (before == null) return this.checkNew(transaction, bytesOf(after), after.source, allowance)
     const growth = bytesOf(after) - bytesOf(before)
     if (growth <= 0 || (after.flags & Flag.tombstone) !== 0) return
-    const withMargin = (limit: number): number => STORE.margin * limit + 16 * maxBundleBytes(this.limits)
-    const { bytes } = await transaction.usage(TOTAL)
-    if (bytes + growth > withMargin(this.limits.maxStoreBytes)) throw storeFullError(this.limits)
-    if (allowance == null) await this.checkShare(transaction, growth, after.source, withMargin(this.shareBytes))
+    await this.checkMargin(transaction, growth, allowance == null ? after.source : OWN)
+  }
+
+  /** It has room that no other record can take, or a delegate could block its own by filling the store. */
+  async checkRevocation (transaction: Transaction, entry: Entry): Promise<void> {
+    await this.checkMargin(transaction, bytesOf(entry), entry.source, STORE.revocationBytes)
   }
 
   async checkNew (transaction: Transaction, size: number, source: Source, allowance?: Allowance): Promise<void> {
@@ -101,6 +103,13 @@ export class Quotas {
 
   private maxBytesFor (allowance?: Allowance): number {
     return this.limits.maxStoreBytes * (allowance === 'needed' ? STORE.margin : 1)
+  }
+
+  private async checkMargin (transaction: Transaction, growth: number, source: Source, spareBytes = 0): Promise<void> {
+    const withMargin = (limit: number): number => STORE.margin * limit + 16 * maxBundleBytes(this.limits) + spareBytes
+    const { bytes } = await transaction.usage(TOTAL)
+    if (bytes + growth > withMargin(this.limits.maxStoreBytes)) throw storeFullError(this.limits)
+    await this.checkShare(transaction, growth, source, withMargin(this.shareBytes))
   }
 
   private async checkShare (transaction: Transaction, growth: number, source: Source, limit: number): Promise<void> {

@@ -3,43 +3,14 @@ import { describe, expect, it, onTestFinished } from 'vitest'
 import { toHex } from '../../src/common/platform.js'
 import { createGrant, createRecord, createRevocation, DrsError, toKey } from '../../src/index.js'
 import { DAY, HOUR, SECOND, TestClock } from '../support/clock.js'
-import { all, coded, isAbout, newSigner, startNode, tempDirectory, valuesOf } from '../support/fixtures.js'
+import { all, coded, isAbout, startNode, tempDirectory, valuesOf } from '../support/fixtures.js'
 import { packOf } from '../support/forge.js'
 import { byDistance, heldBy, misbehave, plant, rawStream, runtimeOf, sharedTestnet } from '../support/network.js'
 import { partition } from '../support/partition.js'
+import { follow, parties } from './revoke/support.js'
 import { setUp } from './support.js'
-import type { Drs, WatchOptions } from '../../src/index.js'
 
 const REVOKED = coded('ERR_REVOKED')
-
-async function parties (clock: TestClock, life = DAY) {
-  const [owner, delegate] = [await newSigner(), await newSigner()]
-  const grant = await createGrant(owner.key, { grantee: delegate.id, prefix: 'a', expiresInMs: life, clock })
-  const keyOf = (name: string) => `/iprs/${owner.id}/a/${name}`
-  return {
-    owner,
-    delegate,
-    grant,
-    keyOf,
-    revocations: `/iprs/${owner.id}/.revoked`,
-    asOwner: { signer: owner.key },
-    asDelegate: { signer: delegate.key, grant },
-    signed: async (name: string, options: object) => createRecord(delegate.key, { key: keyOf(name), grant, clock, ...options })
-  }
-}
-
-function follow (store: Drs, key: string, options: WatchOptions = {}) {
-  const seen: string[] = []
-  const events = store.watch(key, options)[Symbol.asyncIterator]()
-  onTestFinished(async () => { await events.return?.() })
-  void (async () => {
-    for (let next = await events.next(); next.done !== true; next = await events.next()) {
-      const { type, record } = next.value
-      seen.push(`${type} ${record.value}${record.unconfirmed === true ? '?' : ''}`)
-    }
-  })()
-  return seen
-}
 
 describe('a revoked grant', () => {
   const clock = new TestClock()
