@@ -46,6 +46,8 @@ export interface HeldRecord {
   record: VerifiedRecord
   liveUntil: number
   unconfirmed?: true
+  /** What the slot may hold instead, should this record's grant have been revoked. It is marked unconfirmed. */
+  standIn?: HeldRecord
   name?: string
 }
 

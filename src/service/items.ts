@@ -11,6 +11,8 @@ import type { Entry } from '../store/layout.js'
 /** A record with what its holder has left of it. */
 export interface Copy extends HeldRecord {
   guardUntil: number
+  /** A higher record that a read has passed over, since it would empty the slot and its grant is in doubt. */
+  contender?: VerifiedRecord
 }
 
 /** Time travels as what remains, since clocks differ. */

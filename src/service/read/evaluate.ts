@@ -54,8 +54,16 @@ async function* matchesIn (
       isFirst = false
       filterCheck?.note(record)
       if (matcher.matches(record)) yield { record, size: held.record.valueBytes }
+      else if (held.standIn != null) yield* matchOf(held.standIn, matcher, presenter)
     }
   }
+}
+
+/** The mark on a record that is filtered out warns nobody, so the one that it may be hiding is tried. */
+async function* matchOf (standIn: HeldRecord, matcher: Matcher, presenter: Presenter): AsyncGenerator<Match> {
+  if (!presenter.shows(standIn)) return
+  const record = await presenter.present(standIn)
+  if (matcher.matches(record)) yield { record, size: standIn.record.valueBytes }
 }
 
 /** Holds at most twice `count` at a time. */

@@ -46,10 +46,11 @@ export class Verdict {
     const missing = refused.find(({ head }) => head == null || this.wants(head))
     if (missing != null) throw unreadableError(missing.error)
     if (certainty !== 'sure' && this.caller.isStrict === true) throw unreachableError()
-    this.checkGrants(copies)
+    const found = copies.map(copy => copy.standIn == null || this.wants(copy.record) ? copy : copy.standIn)
+    this.checkGrants(found)
     this.certainty = leastCertain(this.certainty, certainty)
-    if (this.certainty === 'sure') return copies
-    return copies.map(({ record, liveUntil }) => ({ record, liveUntil, unconfirmed: true }))
+    if (this.certainty === 'sure') return found
+    return found.map(({ record, liveUntil, standIn }) => ({ record, liveUntil, standIn, unconfirmed: true }))
   }
 
   /** Fails a strict call that has asked for a record whose grant is in doubt. */

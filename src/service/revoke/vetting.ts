@@ -53,16 +53,19 @@ export async function vet (
   let isDecided = true
   const copies = winners.map(winner => {
     const isWithdrawn = revocations.isWithdrawn(winner.record)
-    // A mark on a record that is not shown would warn nobody.
-    const hidesInDoubt = !isVisible(winner, now) && isInDoubt(winner)
-    if (!isWithdrawn && !hidesInDoubt) return marked(winner)
+    if (!isWithdrawn && !isInDoubt(winner)) return winner
 
     const contest = contestOf(winner, testimony, revocations)
     const { rival, isOutvoted } = contest
     const hidesRival = rival != null && isVisible(rival, now)
+    if (!isWithdrawn && isVisible(winner, now)) {
+      const mayGiveWay = hidesRival && (isOutvoted || !contest.isDecided)
+      return mayGiveWay ? { ...marked(winner), standIn: asUnconfirmed(rival) } : marked(winner)
+    }
     if (hidesRival && !contest.isDecided) isDecided = false
     if (isWithdrawn) return rival != null && isOutvoted ? marked(rival) : asMarker(winner)
-    if (hidesRival && isOutvoted) return asUnconfirmed(rival)
+    // A mark on a record that is not shown would warn nobody.
+    if (hidesRival && isOutvoted) return { ...asUnconfirmed(rival), contender: winner.record }
     // So that read repair does not give it the majority that it may lack.
     return hidesRival && !contest.isDecided ? asUnconfirmed(winner) : marked(winner)
   })
