@@ -12,6 +12,7 @@ import { leastCertain } from '../read/reading.js'
 import { FollowedGrants } from '../revoke/followed-grants.js'
 import { asMarker } from '../revoke/vetting.js'
 import { LiveSlots } from './live-slots.js'
+import { PushProofs } from './push-proofs.js'
 import type { Peer } from '../../network/peers/peer-book.js'
 import type { Certainty, Poll } from '../../network/routing/poll.js'
 import type { Item } from '../../network/wire/shapes.js'
@@ -64,9 +65,7 @@ export class Feed {
   private readAt = 0
   /** The last read met a page too large for this node's frames. That costs a stream, so the next is not hurried. */
   private isOversized = false
-  /** Pushed records that wait for a read, since a deletion or a revocation that is not known here may cancel them. */
-  private readonly unproven = new Map<Slot, Copy>()
-  private readonly proving: Routine
+  private readonly proofs: PushProofs
   /** The number of the last read to have begun before a record of the key was withdrawn. */
   private readBeforeWithdrawal = 0
 
@@ -75,15 +74,23 @@ export class Feed {
     this.slots = new LiveSlots(parts, (slot, isSurmised) => {
       for (const follower of this.followers) follower.onChange(slot, isSurmised)
     })
-    this.grants = new FollowedGrants(parts, this.slots, this.controller.signal, () => {
-      for (const follower of this.followers) follower.onDoubtChanged?.()
+    const { signal } = this.controller
+    this.grants = new FollowedGrants(parts, this.slots, signal, {
+      onDoubtChanged: () => this.followers.forEach(follower => follower.onDoubtChanged?.()),
+      onContestSettled: () => this.doubtUntilRead('soon', PROMPT_MS)
     })
     this.refreshing = new Routine(clock, SERVICE.watchRefreshMs, async () => this.refresh(), error => {
       log('following a key failed - %e', error)
       this.refreshSoon(SERVICE.watchRetryMs)
     })
-    this.proving = new Routine(clock, SERVICE.watchRereadMs, async () => this.prove(), error => {
-      log('reading pushed slots failed - %e', error)
+    this.proofs = new PushProofs(parts, {
+      key,
+      slots: this.slots,
+      signal,
+      offer: (copy, isSurmised) => this.offer(copy, isSurmised),
+      onContender: record => this.grants.noteContender(record),
+      onUnsure: certainty => this.doubtUntilRead(certainty),
+      onFailure: () => this.readSoon()
     })
     this.refreshing.start(0)
   }
@@ -97,7 +104,7 @@ export class Feed {
     this.controller.abort(new DrsError('ERR_NOT_STARTED', 'The watch has ended'))
     this.slots.stop()
     if (unsubscribe) this.subscribed.forEach(peer => this.unsubscribe(peer))
-    await Promise.all([this.refreshing.stop(), this.proving.stop(), this.grants.stop()])
+    await Promise.all([this.refreshing.stop(), this.proofs.stop(), this.grants.stop()])
   }
 
   /** Has the key read again, and gives the number that such a read will have at least. */
@@ -156,10 +163,8 @@ export class Feed {
     if (this.delegatedAbove(copy) != null) this.readSoon()
     const isNews = held == null && !isTombstone
     if (validity === 'valid' && (!isNews || !this.slots.isPartial)) return this.offer(copy, false)
-    if (this.unproven.size >= NETWORK.pageEntries) return this.readSoon()
-    const waiting = this.unproven.get(slot)
-    if (waiting == null || compareRecords(copy.record, waiting.record) > 0) this.unproven.set(slot, copy)
-    if (!this.controller.signal.aborted) this.proving.start(0)
+    if (this.proofs.isFull) return this.readSoon()
+    this.proofs.add(copy)
   }
 
   /** Only a read can tell whether it has replaced what is in view. */
@@ -171,8 +176,9 @@ export class Feed {
   /** A record may have been withdrawn since the read that gave it. */
   private offer (copy: Copy, isSurmised: boolean): void {
     this.grants.note(copy)
-    const { unconfirmed, ...plain } = copy
-    const isWithdrawn = this.parts.revocations.isWithdrawn(copy.record)
+    const { record, liveUntil, guardUntil, unconfirmed } = copy
+    const plain = { record, liveUntil, guardUntil }
+    const isWithdrawn = this.parts.revocations.isWithdrawn(record)
     this.slots.offer(isWithdrawn ? asMarker(plain) : plain, isSurmised || unconfirmed === true)
   }
 
@@ -189,6 +195,11 @@ export class Feed {
     return isRival && compareRecords(held, record) > 0 ? held : undefined
   }
 
+  private doubtUntilRead (certainty: Certainty, delayMs?: number): void {
+    this.certainty = certainty
+    this.readSoon(delayMs)
+  }
+
   private readSoon (delayMs: number = SERVICE.watchRetryMs): void {
     this.needsRead = true
     this.refreshSoon(delayMs)
@@ -196,36 +207,6 @@ export class Feed {
 
   private refreshSoon (delayMs: number): void {
     if (!this.isOversized) this.refreshing.soon(delayMs)
-  }
-
-  private async prove (): Promise<void> {
-    const pushed = [...this.unproven.values()]
-    this.unproven.clear()
-    if (pushed.length === 0) return
-    const part = { slots: pushed.map(({ record }) => record.slot) }
-    const found: Copy[] = []
-    let certainty: Certainty = 'sure'
-    try {
-      for await (const page of this.parts.reader.pages(this.key, part, { signal: this.controller.signal }, 'brief')) {
-        certainty = leastCertain(certainty, page.certainty)
-        found.push(...page.copies)
-      }
-    } catch (error) {
-      this.readSoon()
-      throw error
-    }
-    if (certainty !== 'sure') {
-      // The owners that are away may have the deletion. So the records are marked, and a strict watch waits.
-      this.certainty = certainty
-      this.readSoon()
-    }
-    const validityOf = await this.parts.revocations.learn(pushed.map(({ record }) => record), this.controller.signal)
-    for (const copy of found) this.offer(copy, certainty !== 'sure')
-    for (const copy of pushed) {
-      const validity = validityOf(copy.record)
-      const unconfirmed = validity === 'doubtful' || undefined
-      if (validity !== 'withdrawn') this.offer({ ...copy, unconfirmed }, certainty !== 'sure')
-    }
   }
 
   /**

@@ -191,7 +191,7 @@ export class Watch implements AsyncIterableIterator<WatchEvent>, Follower {
     const last = this.reported.get(slot)
     if (held != null && this.presenter.shows(held)) {
       if (last?.verified.identity === held.record.identity) return undefined
-      const isSure = certainty === 'sure' && !(held.record.isDelegated && grants.isInDoubt)
+      const isSure = certainty === 'sure' && !grants.castDoubtOn(held.record)
       const record = await this.presenter.present(isSure ? held : { ...held, unconfirmed: true })
       if (this.matcher.matches(record)) {
         this.reported.set(slot, { verified: held.record, record })
