@@ -19,7 +19,20 @@ interface Known {
 
 const dueOf = ({ held: { record }, isEarly }: Known): number => isEarly === true ? record.visibleFrom : record.end
 
-/** What one watch has reported. Whatever the server says, events are of verified records, and never go backwards. */
+/**
+ * A revoked delegate's record that most replicas lack has replaced nothing, so the record before it comes back. The
+ * server is believed in that, as it is about deletions. It gains nothing: it could have kept the delegate's to itself.
+ */
+function mayBeRestored (record: VerifiedRecord, last: VerifiedRecord): boolean {
+  // A deletion's event does not say who signed it.
+  if (record.identity === last.identity) return record.key.rule.kind === 'owned'
+  return last.isDelegated && last.grantHash !== record.grantHash
+}
+
+/**
+ * What one watch has reported. Whatever the server says, events are of verified records, and go backwards only from a
+ * delegate's.
+ */
 export class View {
   private readonly slots = new Map<Slot, Known>()
   private doubted = new Set<Slot>()
@@ -45,7 +58,11 @@ export class View {
     const isEarly = now < held.record.visibleFrom
     if ((type !== 'add' && type !== 'update') || !(isEarly || this.presenter.shows(held))) return undefined
     const isBehind = order < 0 || (order === 0 && known?.isDeleted === true)
-    if (known != null && isBehind && known.held.record.horizon > now) return undefined
+    if (known != null && isBehind && known.held.record.horizon > now) {
+      // A new connection may be to a node that lags.
+      const mayLag = held.unconfirmed === true && this.doubted.has(slot)
+      if (mayLag || !mayBeRestored(held.record, known.held.record)) return undefined
+    }
 
     this.doubted.delete(slot)
     const next = this.remember(held)

@@ -11,9 +11,11 @@ import type { Copy } from '../items.js'
 import type { Operation } from '../operation.js'
 import type { LocalReader } from '../read/local-reader.js'
 import type { Refused } from '../read/refused.js'
+import type { Checkpoint } from '../revoke/checkpoint.js'
 import type { Uses } from '../shared.js'
 
 export interface PinParts extends Uses<'clock' | 'onError' | 'store'> {
+  checkpoint: Checkpoint
   feeds: Feeds
   localReader: LocalReader
 }
@@ -28,6 +30,8 @@ export class Pin implements Follower {
   private writing?: Promise<void>
   /** Why the store did not take a slot's winner. The feed tells of each winner only once. */
   private readonly unkept = new Map<Slot, unknown>()
+  /** The slots in which the store holds a higher record than the feed. They are tried again too. */
+  private readonly outranked = new Set<Slot>()
   private refused?: { record: Refused, read: number }
 
   constructor (private readonly parts: PinParts, readonly key: RecordKey) {
@@ -65,6 +69,7 @@ export class Pin implements Follower {
   onChange (slot: Slot): void {
     const copy = this.feed.slots.get(slot)
     this.unkept.delete(slot)
+    this.outranked.delete(slot)
     if (copy == null) return
     this.waiting.set(slot, copy)
     this.writing ??= this.write()
@@ -73,7 +78,7 @@ export class Pin implements Follower {
   onRead (): void {
     this.nextRead.resolve()
     this.nextRead = Promise.withResolvers()
-    for (const slot of [...this.unkept.keys()]) this.onChange(slot)
+    for (const slot of [...this.unkept.keys(), ...this.outranked]) this.onChange(slot)
   }
 
   onRefused (record: Refused): void {
@@ -102,14 +107,19 @@ export class Pin implements Follower {
   }
 
   private async keep (copy: Copy): Promise<void> {
-    const { clock, onError, store } = this.parts
+    const { checkpoint, clock, onError, store } = this.parts
     const { record } = copy
     const { liveMs: leftMs, guardMs } = remainingOf(copy, clock.now())
     // A pin outlasts the replicas' leases, which is its point, but never a time to live.
     const outlastsLease = record.ttlMs === Infinity && isLive(copy, clock.now())
     const liveMs = outlastsLease ? Infinity : leftMs
+    const offer = { record, source: OWN, allowance: 'copy', liveMs, guardMs, flags: Flag.pinned } as const
     try {
-      await store.put({ record, source: OWN, allowance: 'copy', liveMs, guardMs, flags: Flag.pinned })
+      const { status } = await store.put(offer)
+      if (status !== 'stale') return
+      // The feed goes back to an older record when a withdrawn one turns out to have replaced nothing.
+      if (await checkpoint.restoreSlotOf(record)) await store.put(offer)
+      else this.outranked.add(record.slot)
     } catch (error) {
       if (hasCode(error, 'ERR_EXPIRED')) return
       if (!this.waiting.has(record.slot)) this.unkept.set(record.slot, error)
