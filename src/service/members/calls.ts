@@ -11,6 +11,7 @@ import { checkCertificate, readCertificate } from '../../record/certificate.js'
 import { createExpulsion, foreignExpulsionError, readExpulsion } from '../../record/expulsion.js'
 import { peerMultihash } from '../../record/key.js'
 import { kindOfStatement } from '../../record/statement.js'
+import type { Adoption } from './adoption.js'
 import type { MemberFile } from './member-file.js'
 import type { Peer } from '../../network/peers/peer-book.js'
 import type { Bundle } from '../../record/blocks.js'
@@ -19,6 +20,7 @@ import type { Uses } from '../shared.js'
 import type { PeerId, PrivateKey } from '@libp2p/interface'
 
 interface Parts extends Uses<'book' | 'clock' | 'gate' | 'attendance' | 'notices' | 'pings' | 'role'> {
+  adoption: Adoption
   memberFile: MemberFile
 }
 
@@ -40,18 +42,20 @@ export async function expel (parts: Parts, peer: PeerId | string | Bundle, optio
 
 /** Resolves with whether it was news. */
 export async function certify (parts: Parts, certificate: Bundle): Promise<boolean> {
-  const { book, gate, memberFile, pings, role } = parts
+  const { adoption, book, gate, memberFile, pings, role } = parts
   checkHasAuthority(parts)
   if (gate.statusOf(book.self) === 'expelled') {
     throw new DrsError('ERR_INVALID_CERTIFICATE', 'This node has been expelled, so no certificate admits it again')
   }
   const before = gate.credentials.all
   await gate.credentials.renew(certificate)
+  if (memberFile.admitVeterans()) adoption.start()
   await memberFile.save()
   if (gate.credentials.all.every(one => before.includes(one))) return false
   // A closed network will have hung up on a node whose certificate had ended.
   const shutOut = [...book.all()].filter(({ isClosed }) => isClosed).slice(0, NETWORK.rememberedPeers)
-  await Promise.all([pings.tellConnected(), ...shutOut.map(async peer => pings.send(peer))])
+  const veterans = book.known.filter(({ position, state }) => state !== 'up' && gate.veterans.has(position))
+  await Promise.all([pings.tellConnected(), ...[...shutOut, ...veterans].map(async peer => pings.send(peer))])
   await role.settle()
   return true
 }
@@ -89,6 +93,9 @@ export async function isMember (parts: Parts, peer: PeerId | string, certificate
 async function publishExpulsion (parts: Parts, bundle: Bundle, signal: AbortSignal): Promise<boolean> {
   const { book, gate, attendance } = parts
   checkHasAuthority(parts)
+  if (kindOfStatement(bundle) === 'certificate') {
+    throw new DrsError('ERR_INVALID_ARGUMENT', "This is a certificate; give its member's peer ID, or an expulsion")
+  }
   const expulsion = readExpulsion(bundle)
   if (!gate.init.authorities.has(expulsion.authority)) throw foreignExpulsionError(expulsion)
   await unlessAborted(attendance.joining ?? (attendance.isCutOff ? attendance.reconnect() : Promise.resolve()), signal)

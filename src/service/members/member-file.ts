@@ -2,6 +2,7 @@ import * as dagCbor from '@ipld/dag-cbor'
 import { decodeCanonical, isMap } from '../../common/cbor.js'
 import { DrsError } from '../../common/errors.js'
 import { hexOfFingerprint } from '../../network/members/expulsions.js'
+import { pointOf } from '../../network/peers/peer-book.js'
 import { bytes, count, hash, listOf, readFields, writeFields } from '../../network/wire/fields.js'
 import { EXPULSIONS, MEMBER } from '../../store/layout.js'
 import type { Values } from '../../network/wire/fields.js'
@@ -15,6 +16,8 @@ const ROW = { certificates: listOf(bytes, Infinity), veterans: listOf(hash, Infi
 export class MemberFile {
   /** How many servers there were besides this one when the adoption began. */
   veteransAtFirst = 0
+  /** The servers of the open network, which count only once this node has a certificate. */
+  private waiting: string[] = []
   private readonly row: string
   private readonly folder: string
   private readonly unsaved = new Set<Expulsion>()
@@ -37,8 +40,9 @@ export class MemberFile {
       return
     }
     for (const certificate of [this.settings.certificate ?? []].flat()) await gate.credentials.add(certificate)
-    if (row == null) this.beginAdoption()
+    if (row == null) this.noteVeterans()
     else await this.recall(row).catch(onError)
+    this.admitVeterans()
     const { best } = gate.credentials
     if (best != null && this.settings.certificate != null) gate.credentials.checkUnexpired(best)
     await this.loadExpulsions()
@@ -47,28 +51,39 @@ export class MemberFile {
 
   async save (): Promise<void> {
     const { gate: { credentials, veterans }, store } = this.parts
+    const positions = [...veterans, ...this.waiting]
     const values: Values<typeof ROW> = {
       certificates: credentials.all.map(({ packed }) => packed),
-      veterans: [...veterans],
-      converts: Math.max(0, this.veteransAtFirst - veterans.size)
+      veterans: positions,
+      converts: Math.max(0, this.veteransAtFirst - positions.length)
     }
     await store.setNote(this.row, dagCbor.encode(writeFields(ROW, values)))
   }
 
-  /** A member whose store has served in an open network goes on counting the servers that it knew there. */
-  private beginAdoption (): void {
-    const { book, gate } = this.parts
-    if (gate.credentials.best == null || this.settings.client === true) return
-    for (const { position } of book.known) gate.veterans.add(position)
-    this.veteransAtFirst = gate.veterans.size
+  /**
+   * A member whose store has served in an open network goes on counting the servers that it knew there, even if its
+   * certificate has come later than the authority. Returns whether that begins now.
+   */
+  admitVeterans (): boolean {
+    const { gate } = this.parts
+    if (gate.credentials.best == null) return false
+    const uncertified = this.waiting.splice(0).filter(position => gate.statusOf(pointOf({ position })) === 'stranger')
+    for (const position of uncertified) gate.veterans.add(position)
+    return uncertified.length > 0
+  }
+
+  private noteVeterans (): void {
+    if (this.settings.client === true) return
+    this.waiting = this.parts.book.known.map(({ position }) => position)
+    this.veteransAtFirst = this.waiting.length
   }
 
   private async recall (row: Uint8Array): Promise<void> {
-    const { credentials, veterans } = this.parts.gate
+    const { credentials } = this.parts.gate
     const { value } = decodeCanonical(row, { code: 'ERR_STORAGE', maxDepth: 2 })
     if (!isMap(value)) throw new DrsError('ERR_STORAGE', "The row of this node's certificates is damaged")
     const saved = readFields(ROW, value)
-    for (const position of saved.veterans) veterans.add(position)
+    this.waiting = [...saved.veterans]
     this.veteransAtFirst = saved.veterans.length + saved.converts
     // Those of an authority or an identity that the node no longer has are dropped.
     for (const packed of saved.certificates) await credentials.add(packed).catch(() => {})

@@ -50,6 +50,28 @@ describe('an authority', () => {
     await expect(readAll(await client())).rejects.toMatchObject(coded('ERR_UNREACHABLE'))
   })
 
+  it.each(['at a restart', 'while it runs'])('is adopted by a server that is given its certificate only later, %s', async when => {
+    const [authority, directory] = [await newSigner(), await tempDirectory()]
+    const other = await startNode({ replicas: 1 })
+    const start = async (options = {}) => startNode({ directory, replicas: 1, bootstrap: other.getMultiaddrs(), ...options })
+    let node = await start()
+    await settled([other, node])
+    for (const key of keys) await other.services.drs.publish(key, key)
+    await node.stop()
+
+    node = await start({ authority: authority.id })
+    expect(upPeersOf(node)).toEqual([])
+    const certificate = await createCertificate(authority.key, { member: node.peerId })
+    if (when === 'while it runs') {
+      await node.services.drs.certify(certificate)
+    } else {
+      await node.stop()
+      node = await start({ authority: authority.id, certificate })
+    }
+    expect(membershipOf(node).uncertified).toBe(1)
+    await expect.poll(async () => readAll(node)).toEqual(keys)
+  })
+
   it('is adopted one node at a time with every answer sure, and a server that stays out hands its zones over', async () => {
     const [clock, authority, folder] = [new TestClock(), await newSigner(), await tempDirectory()]
     const nodes = []
