@@ -2,6 +2,7 @@ import { defaultLogger } from '@libp2p/logger'
 import { LRUCache } from 'lru-cache'
 import { pino } from 'pino'
 import { inert, messageOf } from '../common/errors.js'
+import { STATUS_WARNING } from '../service/health.js'
 import type { ComponentLogger } from '@libp2p/interface'
 import type { Logger } from 'pino'
 
@@ -39,7 +40,8 @@ export function libp2pLogger (log: Logger): ComponentLogger {
   const usual = defaultLogger()
   const recent = new LRUCache<string, true>({ max: REMEMBERED_MESSAGES, ttl: REPEAT_AFTER_MS })
   const at = (level: 'debug' | 'warn') => (format: string, ...values: unknown[]): void => {
-    if (!log.isLevelEnabled(level)) return
+    // The state log has those, each with its event.
+    if (format === STATUS_WARNING || !log.isLevelEnabled(level)) return
     const message = format.replace(/%[a-z]/g, () => messageOf(values.shift()))
     if (recent.has(message)) return
     recent.set(message, true)

@@ -27,6 +27,9 @@ interface Parts extends Uses<'book' | 'clock' | 'gate' | 'log' | 'transport'> {
   onError(error: unknown): void
 }
 
+/** The format in which each warning of the status is logged, for a log that has them from the status already. */
+export const STATUS_WARNING = 'warning: %s'
+
 const LIMITED = 'Only limited relay connections lead to the servers, and those carry no records; ' +
   "use a direct address, or turn off the relay's limit"
 
@@ -169,7 +172,7 @@ export class Health {
   private logNews (): void {
     const warnings = this.warnings()
     for (const { code, message } of warnings.filter(({ message }) => !this.logged.has(message))) {
-      this.parts.log.error('%s', message)
+      this.parts.log.error(STATUS_WARNING, message)
       // libp2p's log is off by default, and this is a mistake in the app's own code.
       if (code === 'dht') warnUser(message)
     }

@@ -91,6 +91,16 @@ it('warns of the end of a certificate, is not ready after it, and takes only a g
   expect(lines.filter(({ event }) => event === 'client')).toEqual([])
 })
 
+it("logs the warning of a certificate's end once", async () => {
+  const [directory, { lines, log }] = [await tempDirectory(), recorder()]
+  const [member, certificate] = [peerIdFromPrivateKey(await loadIdentity(directory)), join(directory, 'given.car')]
+  await writeFile(certificate, bundleToCar(await createCertificate(authority.key, { member, expiresInMs: DAY / 2 })))
+  const { node, stop } = await serve(directory, await loadConfig(directory, { authority: AUTHORITY, certificate }, {}), log)
+  onTestFinished(stop)
+  logStateChanges(node.services.drs, log, { isClient: false, maxStoreBytes: 1e9 })()
+  expect(lines.filter(({ msg }) => msg.includes('ends within a day'))).toMatchObject([{ event: 'certificate' }])
+})
+
 it('is not ready once it has been expelled', async () => {
   const { authority: { key }, nodes } = await startMembers(2)
   const { api } = await serveAdmin({ node: nodes[0] })
