@@ -1,12 +1,11 @@
 // Membership as drs status and drs peers print it.
+import { describeStanding } from '../../http/standing.js'
 import { counted } from '../output.js'
 import { timeText } from '../records.js'
 import type { MembershipReply, PeerReply } from '../../http/admin-types.js'
 
-export function standingOf ({ state, expires }: NonNullable<PeerReply['membership']>): string {
-  if (state === 'stranger') return 'no certificate'
-  if (state === 'expelled' || expires == null) return state
-  return `${state === 'member' ? 'member until' : 'expired at'} ${timeText(expires)}`
+export function standingOf (standing: NonNullable<PeerReply['membership']>): string {
+  return describeStanding(standing, timeText)
 }
 
 /** For `fieldLines`. */

@@ -1,7 +1,7 @@
 // The keyspace as a ring, clockwise from 00… at the top.
 import { byId, html, setText, svg } from './dom.js'
 import { formatCount, formatNumber, shorten } from './format.js'
-import { describeStanding } from './members.js'
+import { standingByDay } from './members.js'
 import type { PeerReply, PlacementReply, StatusReply } from '../admin-types.js'
 
 type Replica = PlacementReply['replicas'][number]
@@ -46,7 +46,7 @@ function rowOf (peerId: string, kind: string, replica?: Replica, standing?: Peer
   const [label, tone] = pillOf(kind, replica)
   const dot = html('i', { class: `dot ${kind}` })
   const name = html('code', { title: peerId }, shorten(peerId))
-  const remarks = standing == null ? [] : [html('small', { class: 'muted' }, describeStanding(standing))]
+  const remarks = standing == null ? [] : [html('small', { class: 'muted' }, standingByDay(standing))]
   return html('li', {}, dot, html('div', {}, name, ...remarks), html('span', { class: `pill ${tone}` }, label))
 }
 

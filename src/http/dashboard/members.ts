@@ -1,4 +1,5 @@
 // Membership, where the node has an authority.
+import { describeStanding } from '../standing.js'
 import { byId, html, setText } from './dom.js'
 import { formatCount, shorten } from './format.js'
 import type { PeerReply, StatusReply } from '../admin-types.js'
@@ -9,10 +10,8 @@ const MAX_LISTED = 200
 
 let listed = ''
 
-export function describeStanding ({ state, expires }: Standing): string {
-  if (state === 'stranger') return 'no certificate'
-  if (state === 'expelled' || expires == null) return state
-  return `${state === 'member' ? 'member until' : 'expired on'} ${expires.slice(0, 10)}`
+export function standingByDay (standing: Standing): string {
+  return describeStanding(standing, time => time.slice(0, 10))
 }
 
 export function showMembership ({ membership }: StatusReply): void {
@@ -20,7 +19,7 @@ export function showMembership ({ membership }: StatusReply): void {
   if (membership == null) return
   const { authorities, certificate, expelled, membersOnly, state } = membership
   const tone = state === 'member' ? 'good' : state === 'stranger' ? '' : 'bad'
-  setText(byId('standing'), describeStanding({ state, expires: certificate?.expires }), `pill ${tone}`)
+  setText(byId('standing'), standingByDay({ state, expires: certificate?.expires }), `pill ${tone}`)
   const terms = [
     `Authority ${authorities.map(shorten).join(' and ')}`,
     ...membersOnly ? ['members only'] : [],
