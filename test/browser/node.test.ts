@@ -5,6 +5,7 @@ import { afterAll, beforeAll, expect, it, onTestFinished } from 'vitest'
 import { drsDiscovery, drsRouting } from '../../src/adapters/routing/index.js'
 import { startDaemon } from '../support/daemon.js'
 import { startNode } from '../support/fixtures.js'
+import { idsOf, startMembers } from '../support/members.js'
 import vectors from '../vectors/records.json'
 import { expectedVerdicts } from '../vectors/verdicts.js'
 import { bundle, describeInChromium, servePage, useChromium } from './support.js'
@@ -84,6 +85,26 @@ describeInChromium('in a browser', () => {
     expect(await page.evaluate(async () => String((await window.node.dial(window.met[0].id)).remotePeer))).toBe(`${node.peerId}`)
     const found = async () => page.evaluate(async () => String((await window.node.peerRouting.findPeer(window.met[0].id)).multiaddrs))
     await expect.poll(found).toBe(`${node.getMultiaddrs()[0].decapsulateCode(421)}`)
+    await page.evaluate(async () => window.node.stop())
+    expect(problems).toEqual([])
+  })
+
+  it('a page that knows only the authority and one address reads from members, and counts no other server', async () => {
+    const listen = ['/ip4/127.0.0.1/tcp/0/ws']
+    const { authority, nodes, entrances } = await startMembers(2, { listen })
+    await nodes[0].services.drs.publish('news', 'from a member')
+    const stranger = await startNode({ listen, bootstrap: entrances() })
+    await expect.poll(() => stranger.services.drs.status()).toMatchObject({ mode: 'server', peers: 2 })
+
+    // The one address is the stranger's, so the page has surely met it.
+    const { page, problems } = await open(site.url)
+    await page.evaluate(async ([authority, peer]) => {
+      window.node = await drs.createNode({ authority, bootstrap: [peer] })
+      window.store = window.node.services.drs
+    }, [`${authority.id}`, `${stranger.getMultiaddrs()[0]}`])
+    expect(await page.evaluate(async () => (await window.store.resolve('news', { strict: true })).value)).toBe('from a member')
+    expect(await page.evaluate(async () => (await window.store.publish('note', 'from the page')).replicas)).toBe(2)
+    expect(await page.evaluate(async () => (await window.store.locate('news')).replicas.map(({ peerId }) => String(peerId)).sort())).toEqual(idsOf(nodes))
     await page.evaluate(async () => window.node.stop())
     expect(problems).toEqual([])
   })
