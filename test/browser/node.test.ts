@@ -93,7 +93,8 @@ describeInChromium('in a browser', () => {
     const listen = ['/ip4/127.0.0.1/tcp/0/ws']
     const { authority, nodes, entrances } = await startMembers(2, { listen })
     await nodes[0].services.drs.publish('news', 'from a member')
-    const stranger = await startNode({ listen, bootstrap: entrances() })
+    const stranger = await startNode({ listen })
+    for (const address of entrances()) await stranger.dial(address)
     await expect.poll(() => stranger.services.drs.status()).toMatchObject({ mode: 'server', peers: 2 })
 
     // The one address is the stranger's, so the page has surely met it.

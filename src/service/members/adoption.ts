@@ -9,7 +9,7 @@ import type { Peer } from '../../network/peers/peer-book.js'
 import type { Piece, PieceParts } from '../owners/pieces.js'
 import type { Uses } from '../shared.js'
 
-interface Parts extends Uses<'clock' | 'gate' | 'limits' | 'attendance' | 'onError'>, PieceParts {
+interface Parts extends Uses<'clock' | 'gate' | 'health' | 'limits' | 'attendance' | 'onError'>, PieceParts {
   memberFile: MemberFile
 }
 
@@ -28,10 +28,10 @@ export class Adoption {
   }
 
   start (): void {
-    const { clock, gate } = this.parts
+    const { clock, gate, health } = this.parts
     this.since = clock.now()
     this.left = gate.veterans.size
-    if (this.left > 0) this.routine.start()
+    if (this.left > 0 || health.hasLostAuthority) this.routine.start()
   }
 
   async stop (): Promise<void> {
@@ -41,6 +41,7 @@ export class Adoption {
   private async review (): Promise<void> {
     const { clock, gate, attendance, memberFile } = this.parts
     if (attendance.joining != null) return
+    if (!gate.isOn) return this.reviewOpening()
     if (gate.veterans.size < this.left && !gate.areVeteransLeaving) this.since = clock.now()
     if (this.isOver()) gate.veterans.clear()
     else if (!gate.areVeteransLeaving && this.hasStalled()) this.dismissVeterans()
@@ -48,6 +49,16 @@ export class Adoption {
     await memberFile.save()
     this.left = gate.veterans.size
     if (this.left === 0) void this.routine.stop()
+  }
+
+  /** A start without the authority may be a slip, so the node stays a member on disk while any peer may be one. */
+  private async reviewOpening (): Promise<void> {
+    const { book, memberFile } = this.parts
+    const mayBeMember = ({ claimsMembership, isClosed, isKnown, state }: Peer): boolean =>
+      isClosed || (isKnown && (claimsMembership || state !== 'up'))
+    if ([...book.all()].some(peer => peer !== book.self && mayBeMember(peer))) return
+    await memberFile.forget()
+    void this.routine.stop()
   }
 
   private isOver (): boolean {

@@ -36,7 +36,6 @@ export class MemberFile {
     const row = await store.getNote(this.row)
     if (!gate.isOn) {
       health.hasLostAuthority = row != null
-      if (row != null) await store.setNote(this.row, undefined).catch(onError)
       return
     }
     for (const certificate of [this.settings.certificate ?? []].flat()) await gate.credentials.add(certificate)
@@ -58,6 +57,13 @@ export class MemberFile {
       converts: Math.max(0, this.veteransAtFirst - positions.length)
     }
     await store.setNote(this.row, dagCbor.encode(writeFields(ROW, values)))
+  }
+
+  /** For a node whose network is open again. Its next start with an authority is an adoption. */
+  async forget (): Promise<void> {
+    const { health, store } = this.parts
+    await store.setNote(this.row, undefined)
+    health.hasLostAuthority = false
   }
 
   /**

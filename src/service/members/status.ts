@@ -9,7 +9,7 @@ import type { Uses } from '../../network/shared.js'
 import type { MembershipStatus, PeerStatus, Warning } from '../interface.js'
 import type { PeerId } from '@libp2p/interface'
 
-const LOST_AUTHORITY = 'This node had an authority in its last run and has none now, so it takes strangers for servers'
+const LOST_AUTHORITY = 'This node has had an authority and has none now, so it takes strangers for servers'
 const LACKS_AUTHORITY = 'Its peers are members of a network with an authority, and this node has none, so it takes ' +
   "strangers for servers and is no server to them; give it the authority's peer ID"
 

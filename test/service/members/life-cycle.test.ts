@@ -72,6 +72,33 @@ describe('an authority', () => {
     await expect.poll(async () => readAll(node)).toEqual(keys)
   })
 
+  it('is not adopted anew after one start without it, so no stranger of that run counts', async () => {
+    const clock = new TestClock()
+    const { authority, nodes, restart } = await startMembers(2, { clock })
+    const stranger = await startNode({ clock })
+    const bootstrap = [stranger, nodes[0]].flatMap(node => node.getMultiaddrs())
+    const open = await restart(nodes[1], { authority: undefined, certificate: undefined, bootstrap })
+    await expect.poll(() => upPeersOf(open)).toHaveLength(2)
+    clock.advance(2 * SECOND)
+
+    const again = await restart(open, { authority: authority.id })
+    expect(membershipOf(again)).toMatchObject({ state: 'member', uncertified: 0 })
+    expect(upPeersOf(again)).toEqual(idsOf([nodes[0]]))
+  })
+
+  it('is forgotten once the whole network is open again, so that it can be adopted anew', async () => {
+    const [clock, open] = [new TestClock(), { authority: undefined, certificate: undefined }]
+    const { authority, nodes, certify, restart } = await startMembers(2, { clock })
+    for (const node of [...nodes]) await restart(node, open)
+    expect(warningsOf(nodes[1])).toEqual(['members'])
+    await expect.poll(() => {
+      clock.advance(SECOND)
+      return warningsOf(nodes[1])
+    }, { interval: 20 }).toEqual([])
+    const again = await restart(nodes[1], { authority: authority.id, certificate: await certify(nodes[1].peerId) })
+    expect(membershipOf(again).uncertified).toBe(1)
+  })
+
   it('is adopted one node at a time with every answer sure, and a server that stays out hands its zones over', async () => {
     const [clock, authority, folder] = [new TestClock(), await newSigner(), await tempDirectory()]
     const nodes = []
