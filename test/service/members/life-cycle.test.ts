@@ -77,11 +77,12 @@ describe('an authority', () => {
     const { authority, nodes, restart } = await startMembers(2, { clock })
     const stranger = await startNode({ clock })
     const bootstrap = [stranger, nodes[0]].flatMap(node => node.getMultiaddrs())
-    const open = await restart(nodes[1], { authority: undefined, certificate: undefined, bootstrap })
+    // As a client, since a server that the members do not count takes seconds to start.
+    const open = await restart(nodes[1], { authority: undefined, certificate: undefined, bootstrap, client: true })
     await expect.poll(() => upPeersOf(open)).toHaveLength(2)
     clock.advance(2 * SECOND)
 
-    const again = await restart(open, { authority: authority.id })
+    const again = await restart(open, { authority: authority.id, client: false })
     expect(membershipOf(again)).toMatchObject({ state: 'member', uncertified: 0 })
     expect(upPeersOf(again)).toEqual(idsOf([nodes[0]]))
   })
