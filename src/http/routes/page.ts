@@ -38,6 +38,7 @@ const OWN_FILES = [
 const ASSETS = [
   ...OWN_FILES.map(name => `http/dashboard/${name}`),
   'http/json.js',
+  'http/standing.js',
   'http/wire.js',
   'common/defaults.js',
   'common/errors.js',
