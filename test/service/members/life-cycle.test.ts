@@ -68,6 +68,56 @@ describe('an authority', () => {
     await expect(readAll(await client())).rejects.toMatchObject(coded('ERR_UNREACHABLE'))
   })
 
+  it.each(['at a restart', 'while it runs'])('is adopted by a server that is given its certificate only later, %s', async when => {
+    const [authority, directory] = [await newSigner(), await tempDirectory()]
+    const other = await startNode({ replicas: 1 })
+    const start = async (options = {}) => startNode({ directory, replicas: 1, bootstrap: other.getMultiaddrs(), ...options })
+    let node = await start()
+    await settled([other, node])
+    for (const key of keys) await other.services.drs.publish(key, key)
+    await node.stop()
+
+    node = await start({ authority: authority.id })
+    expect(upPeersOf(node)).toEqual([])
+    const certificate = await createCertificate(authority.key, { member: node.peerId })
+    if (when === 'while it runs') {
+      await node.services.drs.certify(certificate)
+    } else {
+      await node.stop()
+      node = await start({ authority: authority.id, certificate })
+    }
+    expect(membershipOf(node).uncertified).toBe(1)
+    await expect.poll(async () => readAll(node)).toEqual(keys)
+  })
+
+  it('is not adopted anew after one start without it, so no stranger of that run counts', async () => {
+    const clock = new TestClock()
+    const { authority, nodes, restart } = await startMembers(2, { clock })
+    const stranger = await startNode({ clock })
+    const bootstrap = [stranger, nodes[0]].flatMap(node => node.getMultiaddrs())
+    // As a client, since a server that the members do not count takes seconds to start.
+    const open = await restart(nodes[1], { authority: undefined, certificate: undefined, bootstrap, client: true })
+    await expect.poll(() => upPeersOf(open)).toHaveLength(2)
+    clock.advance(2 * SECOND)
+
+    const again = await restart(open, { authority: authority.id, client: false })
+    expect(membershipOf(again)).toMatchObject({ state: 'member', uncertified: 0 })
+    expect(upPeersOf(again)).toEqual(idsOf([nodes[0]]))
+  })
+
+  it('is forgotten once the whole network is open again, so that it can be adopted anew', async () => {
+    const [clock, open] = [new TestClock(), { authority: undefined, certificate: undefined }]
+    const { authority, nodes, certify, restart } = await startMembers(2, { clock })
+    for (const node of [...nodes]) await restart(node, open)
+    expect(warningsOf(nodes[1])).toEqual(['members'])
+    await expect.poll(() => {
+      clock.advance(SECOND)
+      return warningsOf(nodes[1])
+    }, { interval: 20 }).toEqual([])
+    const again = await restart(nodes[1], { authority: authority.id, certificate: await certify(nodes[1].peerId) })
+    expect(membershipOf(again).uncertified).toBe(1)
+  })
+
   it('is adopted one node at a time with every answer sure, and a server that stays out hands its zones over', async () => {
     const [clock, authority, folder] = [new TestClock(), await newSigner(), await tempDirectory()]
     const nodes = []
