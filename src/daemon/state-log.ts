@@ -46,8 +46,11 @@ export function logStateChanges (
   return () => cancel()
 }
 
-/** Mostly by code, since a message has figures that drift. A certificate's says each day how near its end is. */
-const topicOf = ({ code, message }: Warning): string => code === 'certificate' ? message : code
+// A certificate's warning says each day how near its end is, and each limit that differs has one of its own.
+const TOLD_BY_MESSAGE = new Set<Warning['code']>(['certificate', 'limits'])
+
+/** Mostly the code, since a message has figures that drift. */
+const topicOf = ({ code, message }: Warning): string => TOLD_BY_MESSAGE.has(code) ? message : code
 
 /** Whether a warning already says why the node holds no replicas. */
 function isClientByWarning ({ membership, warnings }: Status): boolean {
