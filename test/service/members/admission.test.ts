@@ -1,21 +1,27 @@
 import { describe, expect, it } from 'vitest'
 import { createCertificate, createGrant, createNode } from '../../../src/index.js'
 import { DAY, SECOND, TestClock } from '../../support/clock.js'
-import { coded, newSigner, startNode, startTestnet, tempDirectory, valuesOf } from '../../support/fixtures.js'
+import { coded, newSigner, startNode, tempDirectory, valuesOf } from '../../support/fixtures.js'
 import { idsOf, membershipOf, startMembers, upPeersOf } from '../../support/members.js'
 import { byDistance, heldBy, misbehave, rawStream, runtimeOf } from '../../support/network.js'
+import { settled } from '../../support/zones.js'
 
 describe('a network with an authority', () => {
   it('counts only members as servers, whoever is nearest to a key and whatever they say', async () => {
     const { nodes, client } = await startMembers(3, { replicas: 2 })
-    const { nodes: strangers } = await startTestnet({ size: 2, replicas: 2, directory: await tempDirectory() })
+    const [key, strangers] = ['key', []]
+    while (strangers.length < 2) {
+      const { key: privateKey, id: peerId } = await newSigner()
+      if (byDistance([...nodes, { peerId, status: 'started' } as any], key)[0].peerId !== peerId) continue
+      const bootstrap = strangers.flatMap(node => node.getMultiaddrs())
+      strangers.push(await startNode({ privateKey, replicas: 2, bootstrap, directory: await tempDirectory() }))
+    }
+    await settled(strangers)
     for (const stranger of strangers) {
       misbehave(stranger, 'fetch', () => ({ items: [] }))
       await Promise.all(nodes.map(async node => stranger.dial(node.getMultiaddrs())))
       await expect.poll(() => upPeersOf(stranger)).toHaveLength(4)
     }
-    const key = Array.from({ length: 500 }, (_, index) => `key ${index}`)
-      .find(key => byDistance([...nodes, ...strangers], key).slice(0, 2).every(node => strangers.includes(node)))
 
     await nodes[0].services.drs.publish(key, 'kept', { strict: true })
     await expect.poll(async () => heldBy(byDistance(nodes, key).slice(0, 2), key)).toEqual([['kept'], ['kept']])
