@@ -43,7 +43,9 @@ const FIXED_SEEDS: Array<{ seeds: number[], mix: MixOptions }> = [
   { seeds: [803], mix: { faults: OPEN, with: ['quota'] } },
   { seeds: [1], mix: { nodes: 5, faults: ['partition'], with: ['revoke'] } },
   { seeds: [1], mix: { nodes: 6, faults: ['expulsion', 'lapse'], strangers: 200 } },
-  { seeds: [2], mix: { nodes: 5, faults: ['adoption'] } }
+  { seeds: [2], mix: { nodes: 5, faults: ['adoption'] } },
+  // In 82, a zone's only owner is expelled, and the last copy of a write lies with a server far from it.
+  { seeds: [82], mix: {} }
 ]
 
 /** The lines that a process of its own prints for some seeds. */

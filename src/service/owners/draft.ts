@@ -18,6 +18,8 @@ export interface DraftParts extends Uses<'clock' | 'attendance'>, PieceParts {}
 
 // With few replicas, a stand-in or a former owner may lie well beyond twice their number.
 const MIN_SOURCES = 8
+// With every owner gone, a stray copy may be the last, and it lies wherever a writer took a replica to be.
+const MIN_SOURCES_AFTER_LOSS = 32
 
 export interface Draft extends Piece {
   /** The roster, but for its term. */
@@ -101,12 +103,19 @@ export class Drafter {
       ...formerOwners,
       ...seats.peersOf(owners),
       ...seats.peersOf(roster?.sources),
-      ...isBlank(this.parts, piece) ? serversAround(this.parts, zone, Math.max(2 * book.replicas, MIN_SOURCES)) : []
+      ...isBlank(this.parts, piece) ? this.mayHaveCopies(piece) : []
     ])
     const voters = [...holders].map(peer => this.memberOf(peer)).filter(member => member != null)
     const knownOrigin = roster == null || roster.origin === UNFOUNDED ? book.origin : roster.origin
     const origin = knownOrigin === UNFOUNDED && attendance.hasPeers ? Math.max(1, Math.floor(clock.now())) : knownOrigin
     return { ...piece, next: { origin, owners, sources: voters, sourceTerm: 0 }, voters, votesNeeded: voters.length }
+  }
+
+  /** Servers that are gone must not use up these places, or a run of losses leaves hardly any to pull from. */
+  private mayHaveCopies ({ zone, seat: { roster } }: Piece): Peer[] {
+    const hasLostOwners = roster != null && roster.origin !== UNFOUNDED
+    const count = Math.max(2 * this.parts.book.replicas, hasLostOwners ? MIN_SOURCES_AFTER_LOSS : MIN_SOURCES)
+    return nearest(firstPointOf(zone), this.reports.keys(), count)
   }
 
   /**
