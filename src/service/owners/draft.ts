@@ -93,7 +93,7 @@ export class Drafter {
   /** With no majority to be had, all who may have the zone's records vote, and the new owners pull from them all. */
   private freshStart (piece: Piece, owners: Member[]): Draft | undefined {
     const { book, clock, attendance, seats } = this.parts
-    const { zone, seat: { roster } } = piece
+    const { roster } = piece.seat
     // A node that hears nobody is far likelier to be cut off than to be the last one left.
     if (attendance.isCutOff) return undefined
     const formerOwners = seats.peersOf(roster?.owners)
