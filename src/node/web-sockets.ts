@@ -56,6 +56,8 @@ function loadStandardWebSocket (): unknown {
   return class StandardWebSocket extends WebSocket {
     constructor (url: string, protocols?: string | string[]) {
       super(url, protocols, { allowSynchronousEvents: false })
+      // libp2p stops listening when it gives a dial up, and in ws an error that nobody hears ends the process.
+      this.on('error', () => {})
     }
   }
 }

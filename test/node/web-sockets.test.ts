@@ -1,7 +1,9 @@
+import { once } from 'node:events'
+import { createServer } from 'node:net'
 import { webSockets } from '@libp2p/websockets'
 import { defaultLogger } from '@libp2p/logger'
 import { multiaddr } from '@multiformats/multiaddr'
-import { expect, it } from 'vitest'
+import { expect, it, onTestFinished } from 'vitest'
 import { isWebSocket } from '../../src/node/web-sockets.js'
 import { newSigner, startNode, valuesOf } from '../support/fixtures.js'
 
@@ -20,4 +22,23 @@ it('dials a WebSocket from a node that listens on none', async () => {
   await server.services.drs.publish('k', 'v')
   const client = await startNode({ client: true, bootstrap: server.getMultiaddrs() })
   expect(valuesOf(await client.services.drs.get('k'))).toEqual(['v'])
+})
+
+it('survives the failure of a WebSocket whose dial has been given up', async () => {
+  const server = createServer().listen(0, '127.0.0.1')
+  onTestFinished(() => void server.close())
+  await once(server, 'listening')
+  const dialling = new AbortController()
+  const address = multiaddr(`/ip4/127.0.0.1/tcp/${(server.address() as any).port}/ws`)
+  const node = await startNode({ listen: [] })
+  const transport = (node as any).components.transportManager.dialTransportForMultiaddr(address)
+  const dial = transport.dial(address, { signal: dialling.signal })
+  const [socket] = await once(server, 'connection')
+  await once(socket, 'data')
+  dialling.abort()
+  await expect(dial).rejects.toThrow('Could not connect')
+
+  // An error that nobody listens for would fail the run.
+  socket.end('HTTP/1.1 400 Bad Request\r\n\r\n')
+  await new Promise(resolve => socket.on('error', () => {}).on('close', resolve))
 })
