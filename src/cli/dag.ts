@@ -3,6 +3,7 @@ import { CID } from 'multiformats/cid'
 import { decodeCanonical, isMap } from '../common/cbor.js'
 import { formatTime } from '../common/clock.js'
 import { HTTP } from '../common/defaults.js'
+import { orUndefined } from '../common/errors.js'
 import { toHex } from '../common/platform.js'
 import { stringifyJson } from '../http/json.js'
 import { blockOf } from '../record/blocks.js'
@@ -74,14 +75,6 @@ export function drawDag ({ type, cid, remark, size, fields, links }: DagNode, la
       return drawDag(child, `${indent}${isLast ? '└' : '├'}─ ${name} → `, `${indent}${isLast ? ' ' : '│'}  `)
     })
   ]
-}
-
-function orUndefined<T> (read: () => T): T | undefined {
-  try {
-    return read()
-  } catch {
-    return undefined
-  }
 }
 
 function fieldsOf ({ bytes }: Block): Record<string, unknown> | undefined {

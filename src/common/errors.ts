@@ -153,3 +153,12 @@ export function isForgery (error: unknown): boolean {
     'ERR_NOT_AUTHORIZED'
   )
 }
+
+/** For a reading whose failure needs no explaining. */
+export function orUndefined<T> (read: () => T): T | undefined {
+  try {
+    return read()
+  } catch {
+    return undefined
+  }
+}

@@ -3,7 +3,7 @@ import { stat } from 'node:fs/promises'
 import { equalBytes } from '../common/bytes.js'
 import { formatTime, systemClock } from '../common/clock.js'
 import { MEMBERS } from '../common/defaults.js'
-import { DrsError, hasCode, messageOf } from '../common/errors.js'
+import { DrsError, hasCode, messageOf, orUndefined } from '../common/errors.js'
 import { Routine } from '../common/tasks.js'
 import { mayPass } from '../common/trouble.js'
 import { bundleFromCar } from '../files/car.js'
@@ -93,12 +93,4 @@ function faultOfBundle (bundle: Bundle): string {
   if (blocks == null) return 'is damaged'
   if (orUndefined(() => readGrant(blocks, blocks.root)) != null) return 'is a grant, not a certificate'
   return 'is no certificate, or is cut short (drs inspect says what it is)'
-}
-
-function orUndefined<T> (read: () => T): T | undefined {
-  try {
-    return read()
-  } catch {
-    return undefined
-  }
 }
