@@ -60,6 +60,7 @@ export class Meter {
       'round trips of a read that needs no lookup first': roundTrips(false),
       'round trips of a read that does, with its dials': roundTrips(true),
       'round trips of a server reading random keys, dials apart': this.sweeps.server.describe(roundTripMs),
+      'the same until the last answer': this.sweeps.server.describeAnswers(roundTripMs),
       'the same with its dials': this.sweeps.serverWithDials.describe(roundTripMs),
       'round trips of a client reading random keys, dials apart': this.sweeps.client.describe(roundTripMs),
       'hops and requests of a lookup': `${mean('lookupHops')} and ${mean('lookupRequests')}, over ${lookups} lookups`,
