@@ -96,6 +96,7 @@ describe('put, get and delete', () => {
     await daemon.drs(['delete', key, '--grant', grant])
     expect(await held(key)).toEqual([])
 
+    expectRefusal(await daemon.drs(['revoke', grant, '-o', grant]), 2, 'ERR_INVALID_ARGUMENT', 'overwrite the grant')
     const revocation = join(root, 'revocation.car')
     await drs(['revoke', grant, '-o', revocation, '--dir', vault])
     expect((await daemon.drs(['inspect', revocation])).stdout).toContain(`Valid: a revocation by ${owner.id}`)

@@ -1,3 +1,4 @@
+import { resolve } from 'node:path'
 import { usageError } from '../../files/errors.js'
 import { Keyring, SELF } from '../../node/directory/keyring.js'
 import { createRevocation } from '../../record/revocation.js'
@@ -42,6 +43,9 @@ async function run (grantFile: string, flags: Flags, command: Command): Promise<
     throw usageError('With --output nothing is sent; give --strict and --timeout to drs put --bundle')
   }
   const file = output == null ? undefined : carDestination(output, json)
+  if (file != null && resolve(file) === resolve(grantFile)) {
+    throw usageError('The revocation would overwrite the grant; name another output')
+  }
   const grant = await readBundle(grantFile)
   const revocation = await createRevocation(await new Keyring(directory).get(signer), grant)
   if (output == null) {
