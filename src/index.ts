@@ -23,7 +23,7 @@ export type { DrsDhtInit } from './network/libp2p/dht-service.js'
 export type { DrsComponents } from './network/libp2p/host.js'
 export type { DrsNode, NodeOptions } from './node/options.js'
 export type { Block, Bundle } from './record/blocks.js'
-export type { CertificateOptions } from './record/certificate.js'
+export type { CertificateOptions, MemberState } from './record/certificate.js'
 export type { ExpulsionOptions } from './record/expulsion.js'
 export type { GrantOptions } from './record/grant.js'
 export type { KeyInput } from './record/key.js'
@@ -47,7 +47,6 @@ export type {
   History,
   HistoryOptions,
   ImportOutcome,
-  MemberState,
   MembershipStatus,
   OperationOptions,
   PeerStatus,

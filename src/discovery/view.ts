@@ -1,6 +1,7 @@
 import { systemClock } from '../common/clock.js'
 import { DEFAULT_TIMEOUT_MS, DISCOVERY } from '../common/defaults.js'
 import { DrsError, hasCode, messageOf } from '../common/errors.js'
+import { equalLists } from '../common/lists.js'
 import { withoutBlanks } from '../common/options.js'
 import { Routine, withTimeout } from '../common/tasks.js'
 import { callListener } from '../common/trouble.js'
@@ -36,7 +37,7 @@ export async function discover (
 }
 
 const areSame = (a: readonly Entry[], b: readonly Entry[]): boolean =>
-  a.length === b.length && a.every(({ fingerprint }, index) => fingerprint === b[index].fingerprint)
+  equalLists(a, b, (one, other) => one.fingerprint === other.fingerprint)
 
 /**
  * A watch takes some seconds to notice that the network is gone, and meanwhile instances seem to die. So each expiry is

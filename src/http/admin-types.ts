@@ -3,7 +3,8 @@ import type { Link } from './json.js'
 import type { DrsError } from '../common/errors.js'
 import type { Bundle } from '../record/blocks.js'
 import type { Beacon } from '../record/schemes/fresh.js'
-import type { MemberState, MembershipStatus, PeerStatus, Status, WatchEvent } from '../service/interface.js'
+import type { MemberState } from '../record/certificate.js'
+import type { MembershipStatus, PeerStatus, Status, WatchEvent } from '../service/interface.js'
 import type { CID } from 'multiformats/cid'
 
 export interface DeleteRequest {

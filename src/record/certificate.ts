@@ -15,6 +15,9 @@ import type { Envelope } from './signature.js'
 import type { Clock } from '../common/clock.js'
 import type { PeerId, PrivateKey } from '@libp2p/interface'
 
+/** `stranger`: it has shown no certificate of this network. */
+export type MemberState = 'member' | 'expired' | 'expelled' | 'stranger'
+
 /** Without `expires` or `expiresInMs`, it lasts a year. */
 export interface CertificateOptions extends LifeOptions {
   /** The node that it admits. */

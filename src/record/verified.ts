@@ -151,6 +151,11 @@ export function compareRecords (a: VerifiedRecord, b: VerifiedRecord): number {
     compareText(a.hash, b.hash)
 }
 
+/** Whether `a` replaces `b` and does not share its grant, so that a revocation can withdraw one without the other. */
+export function outranksAcrossGrants (a: VerifiedRecord, b: VerifiedRecord): boolean {
+  return a.grantHash !== b.grantHash && compareRecords(a, b) > 0
+}
+
 function compareSchemes (a: VerifiedRecord, b: VerifiedRecord): number {
   if (a.scheme !== b.scheme) return compareText(nameOfScheme(a.scheme.name), nameOfScheme(b.scheme.name))
   return a.scheme.compare?.(a.fields(), b.fields()) || (a.end === b.end ? 0 : a.end - b.end)

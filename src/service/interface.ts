@@ -1,6 +1,7 @@
 import type { Clock } from '../common/clock.js'
 import type { BootstrapFailure } from '../network/peers/bootstrap.js'
 import type { Block, Bundle } from '../record/blocks.js'
+import type { MemberState } from '../record/certificate.js'
 import type { KeyInput } from '../record/key.js'
 import type { KeysQuery, Query, RecordSummary, Selection } from '../record/query.js'
 import type { Receipt, RecordStore } from '../record/record-store.js'
@@ -203,9 +204,6 @@ export interface Status {
   /** Totals since the start. */
   counters: Counters
 }
-
-/** `stranger`: it has shown no certificate of this network. */
-export type MemberState = 'member' | 'expired' | 'expelled' | 'stranger'
 
 export interface MembershipStatus {
   authorities: PeerId[]

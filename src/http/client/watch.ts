@@ -73,7 +73,7 @@ async function* follow (remote: Remote, watching: Watching, signal: AbortSignal)
       throw new DrsError('ERR_CONNECTION', 'The server ended the watch; try again')
     } catch (error) {
       signal.throwIfAborted()
-      if (!hasConnected || !mayPass(error)) throw error
+      if (!hasConnected || !isWorthReconnecting(error)) throw error
     }
     if (hasCaughtUp) noteStale(true)
     yield* view.applyTime()
@@ -82,7 +82,7 @@ async function* follow (remote: Remote, watching: Watching, signal: AbortSignal)
   }
 }
 
-function mayPass (error: unknown): boolean {
+function isWorthReconnecting (error: unknown): boolean {
   return hasCode(error, 'ERR_CONNECTION', 'ERR_TIMEOUT', 'ERR_NOT_STARTED', 'ERR_BUSY', 'ERR_RATE_LIMITED')
 }
 

@@ -9,17 +9,14 @@ import type { PeerBook } from '../peers/peer-book.js'
 
 /** This node's own certificates: from each of its authorities, the one that lasts longest. */
 export class Credentials {
+  /** The one that lasts longest, whether or not it has ended. */
+  best?: Certificate
   private readonly byAuthority = new Map<string, Certificate>()
 
   constructor (private readonly parts: { book: PeerBook, clock: Clock }, private readonly realm: Realm) {}
 
   get all (): Certificate[] {
     return [...this.byAuthority.values()]
-  }
-
-  /** The one that lasts longest, whether or not it has ended. */
-  get best (): Certificate | undefined {
-    return this.all.sort((a, b) => b.until - a.until).at(0)
   }
 
   /** Takes one that is for this node, even if it has ended. Any other fails with an error that names the cause. */
@@ -42,6 +39,7 @@ export class Credentials {
   private keep (certificate: Certificate): void {
     const { authority, until } = certificate
     if (until > (this.byAuthority.get(authority)?.until ?? -1)) this.byAuthority.set(authority, certificate)
+    if (until > (this.best?.until ?? -1)) this.best = certificate
   }
 
   private async verify (given: Bundle | Packed): Promise<Certificate> {

@@ -2,6 +2,7 @@ import { equalBytes } from '../../common/bytes.js'
 import { cacheOf } from '../../common/cache.js'
 import { MEMBERS } from '../../common/defaults.js'
 import { DrsError, hasCode } from '../../common/errors.js'
+import { equalLists } from '../../common/lists.js'
 import { fromHex, sha256Hex, toHex } from '../../common/platform.js'
 import { checkCertificate, readCertificate } from '../../record/certificate.js'
 import { pointOf } from '../peers/peer-book.js'
@@ -9,7 +10,7 @@ import { Credentials } from './credentials.js'
 import { Expulsions } from './expulsions.js'
 import type { Clock } from '../../common/clock.js'
 import type { Packed } from '../../record/bundle.js'
-import type { Certificate, Realm } from '../../record/certificate.js'
+import type { Certificate, MemberState, Realm } from '../../record/certificate.js'
 import type { Offenders } from '../peers/offenders.js'
 import type { Peer, PeerBook, PeerName } from '../peers/peer-book.js'
 import type { Point } from '../routing/keyspace.js'
@@ -25,9 +26,6 @@ export interface GateInit extends Realm {
   isClosed: boolean
 }
 
-/** `stranger`: it has shown no certificate of this network. */
-export type Status = 'member' | 'expired' | 'expelled' | 'stranger'
-
 interface Proof {
   until: number
   /** As the peer last showed them, so that the same ones are not checked at each ping. */
@@ -39,9 +37,6 @@ const REFUSALS = {
   expired: "the caller's certificate has expired",
   expelled: 'the caller has been expelled'
 }
-
-const areSame = (a: Packed[], b: Packed[]): boolean =>
-  a.length === b.length && a.every((packed, index) => equalBytes(packed, b[index]))
 
 /** Says who is a member, by the certificates that peers have shown. Without an authority, every peer may serve. */
 export class Gate {
@@ -75,7 +70,7 @@ export class Gate {
     return this.areVeteransLeaving && this.veterans.has(position)
   }
 
-  statusOf (peer: Point): Status {
+  statusOf (peer: Point): MemberState {
     const { book, clock } = this.parts
     if (book.expelled.has(peer.position)) return 'expelled'
     const until = this.endOf(peer)
@@ -97,7 +92,7 @@ export class Gate {
   /** Takes the certificates in a peer's introduction. It never rejects. */
   async examine (peer: PeerName, shown: Packed[] = []): Promise<void> {
     const { position } = peer
-    if (shown.length === 0 || areSame(shown, this.proofs.get(position)?.shown ?? [])) return
+    if (shown.length === 0 || equalLists(shown, this.proofs.get(position)?.shown ?? [], equalBytes)) return
     const examination = this.check(peer, shown)
     this.examinations.set(position, examination)
     await examination

@@ -30,8 +30,9 @@ export class Screening implements Screen {
     const { book, gate, transport } = this.parts
     this.hasOpenLookups = !transport.limitLookups(id => {
       const name = nameOf(id)
-      if (!gate.admits(name)) this.keptOut.set(name.position, true)
-      return gate.admits(name)
+      if (gate.admits(name)) return true
+      this.keptOut.set(name.position, true)
+      return false
     })
     if (!this.hasOpenLookups) book.listeners.add(peer => this.updateLookups(peer))
   }

@@ -47,7 +47,7 @@ export function enterContacts (contacts: Contact[], book: PeerBook, namedBy?: Pe
 export function enterContact (contact: Contact, book: PeerBook, namedBy?: Peer): Peer {
   const [id, addresses] = contact
   const peer = book.find(pointOf({ position: sha256Hex(id) })) ?? book.add(nameOfContact(contact), namedBy)
-  if (peer.state === 'unproven') book.setState(peer, 'rumoured')
+  book.noteVouchedFor(peer)
   if (peer !== book.self && peer.state !== 'up') addAddresses(peer, addressList.read(addresses, 'addresses'))
   return peer
 }

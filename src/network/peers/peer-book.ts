@@ -197,6 +197,11 @@ export class PeerBook {
     return peer
   }
 
+  /** For a peer that a server has named. */
+  noteVouchedFor (peer: Peer): void {
+    if (peer.state === 'unproven') this.setState(peer, 'rumoured')
+  }
+
   setState (peer: Peer, state: PeerState): void {
     if (peer.state === state || this.find(peer) !== peer) return
     if (state !== 'up' && peer.namedBy != null) peer.namedBy.falseRumours++

@@ -1,5 +1,6 @@
 import { elapsedMs } from '../../common/clock.js'
 import { NETWORK } from '../../common/defaults.js'
+import { equalLists } from '../../common/lists.js'
 import { Leads } from '../members/leads.js'
 import { nearest, sumOf, sumOfNearest } from '../routing/keyspace.js'
 import { UNFOUNDED } from '../routing/stamp.js'
@@ -18,8 +19,7 @@ interface Parts extends Uses<'book' | 'clock' | 'gate' | 'log' | 'transport'> {
   channels: Channels
 }
 
-const areSame = (a: Multiaddr[], b: Multiaddr[]): boolean =>
-  a.length === b.length && a.every((address, index) => address.equals(b[index]))
+const areSame = (a: Multiaddr[], b: Multiaddr[]): boolean => equalLists(a, b, (one, other) => one.equals(other))
 
 export interface PingListener {
   onHints?(): void

@@ -28,7 +28,7 @@ export class LookupProgress {
     for (const { id, multiaddrs } of closer.slice(0, 2 * NETWORK.bucketSize)) {
       const peer = book.add(nameOf(id))
       if (peer === book.self || this.seen.has(peer)) continue
-      if (peer.state === 'unproven') book.setState(peer, 'rumoured')
+      book.noteVouchedFor(peer)
       addAddresses(peer, multiaddrs)
       this.seen.set(peer, { hops: hops + 1, hasAnswered: false })
     }

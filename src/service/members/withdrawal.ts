@@ -5,6 +5,7 @@ import { Routine } from '../../common/tasks.js'
 import { WHOLE_KEYSPACE } from '../../common/zone.js'
 import { SOLE_WRITER, WRITER_DIGITS, writerHalfOf } from '../../record/verified.js'
 import { EXPULSIONS, Flag } from '../../store/layout.js'
+import { lapseIfWithdrawn } from '../revoke/lapse.js'
 import type { Entry } from '../../store/layout.js'
 import type { Revocations } from '../revoke/revocations.js'
 import type { Uses } from '../shared.js'
@@ -57,16 +58,10 @@ export class Withdrawal {
     const isSuspect = ({ flags, slot }: Entry): boolean =>
       (flags & Flag.lapsed) === 0 && writers.has(slot.slice(0, WRITER_DIGITS))
     for await (const entries of store.entriesIn(WHOLE_KEYSPACE)) {
-      await Promise.all(entries.filter(isSuspect).map(async entry => this.withdraw(entry)))
+      await Promise.all(entries.filter(isSuspect).map(async entry => lapseIfWithdrawn(this.parts, entry)))
       await pressure.giveWay(signal)
       signal.throwIfAborted()
     }
     await store.setNote(this.row, digest)
-  }
-
-  private async withdraw (entry: Entry): Promise<void> {
-    const { revocations, store } = this.parts
-    const held = await store.read(entry)
-    if (held?.record.hash === entry.hash && revocations.isWithdrawn(held.record)) await store.lapse(entry)
   }
 }

@@ -1,9 +1,10 @@
 import { remainingMs } from '../../common/clock.js'
 import { REVOCATIONS } from '../../common/defaults.js'
 import { DrsError } from '../../common/errors.js'
-import { compareRecords } from '../../record/verified.js'
+import { compareRecords, outranksAcrossGrants } from '../../record/verified.js'
 import { Flag, OWN, addressOfRecord } from '../../store/layout.js'
 import { remainingOf } from '../items.js'
+import { lapseIfWithdrawn } from './lapse.js'
 import type { InquiryParts } from './inquiries.js'
 import type { Revocations } from './revocations.js'
 import type { Caller } from '../../network/wire/responder.js'
@@ -48,7 +49,7 @@ export class Checkpoint {
     const isRival = held != null && held.grantHash !== record.grantHash
     const mayBeWithdrawn = held != null && terms.liveMs === 0
     const validityOf = isRival || mayBeWithdrawn ? await revocations.learn([record], signal) : undefined
-    const wouldReplace = isRival && !revocations.isWithdrawn(held) && compareRecords(record, held) > 0
+    const wouldReplace = held != null && outranksAcrossGrants(record, held) && !revocations.isWithdrawn(held)
     if (wouldReplace && mayWait && validityOf?.(record) === 'doubtful') return undefined
     if (!revocations.isWithdrawn(record)) return terms
 
@@ -56,7 +57,7 @@ export class Checkpoint {
       const winner = await this.sureWinnerAt(record)
       if (winner == null ? mayWait : compareRecords(winner.record, record) < 0) return undefined
     }
-    await this.lapse(record)
+    await this.lapseSlotOf(record)
     return { liveMs: 0, guardMs: Math.max(terms.guardMs, remainingMs(record.end, clock.now())) }
   }
 
@@ -77,17 +78,13 @@ export class Checkpoint {
 
   private async refuse (record: VerifiedRecord): Promise<never> {
     const { log, revocations } = this.parts
-    await this.lapse(record).catch(error => log('a withdrawn record was left alive - %e', error))
+    await this.lapseSlotOf(record).catch(error => log('a withdrawn record was left alive - %e', error))
     throw revocations.refusalOf(record)
   }
 
-  /** Makes a marker of what this node holds in the record's slot, if that is withdrawn. It then takes up no slot. */
-  private async lapse (record: VerifiedRecord): Promise<void> {
-    const { revocations, store } = this.parts
-    const entry = await store.entry(addressOfRecord(record))
-    if (entry == null || (entry.flags & Flag.lapsed) !== 0) return
-    const held = (await store.read(entry))?.record
-    if (held?.hash === entry.hash && revocations.isWithdrawn(held)) await store.lapse(entry)
+  private async lapseSlotOf (record: VerifiedRecord): Promise<void> {
+    const entry = await this.parts.store.entry(addressOfRecord(record))
+    if (entry != null) await lapseIfWithdrawn(this.parts, entry)
   }
 
   private async sureWinnerAt ({ key, slot }: VerifiedRecord): Promise<Copy | undefined> {

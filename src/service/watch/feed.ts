@@ -6,7 +6,7 @@ import { isAway } from '../../network/peers/absence.js'
 import { pointOf } from '../../network/peers/peer-book.js'
 import { writeRequest } from '../../network/wire/requests.js'
 import { isLive, isVisible } from '../../record/result.js'
-import { compareRecords } from '../../record/verified.js'
+import { compareRecords, outranksAcrossGrants } from '../../record/verified.js'
 import { copyOf } from '../items.js'
 import { leastCertain } from '../read/reading.js'
 import { FollowedGrants } from '../revoke/followed-grants.js'
@@ -191,8 +191,7 @@ export class Feed {
   /** The slot's record, if it outranks the copy under a grant that the copy does not share. */
   private delegatedAbove ({ record }: Copy): VerifiedRecord | undefined {
     const held = this.slots.get(record.slot)?.record
-    const isRival = held?.isDelegated === true && held.grantHash !== record.grantHash
-    return isRival && compareRecords(held, record) > 0 ? held : undefined
+    return held?.isDelegated === true && outranksAcrossGrants(held, record) ? held : undefined
   }
 
   private doubtUntilRead (certainty: Certainty, delayMs?: number): void {

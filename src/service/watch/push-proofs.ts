@@ -1,7 +1,7 @@
 import { NETWORK, SERVICE } from '../../common/defaults.js'
 import { Routine } from '../../common/tasks.js'
 import { isVisible } from '../../record/result.js'
-import { compareRecords } from '../../record/verified.js'
+import { compareRecords, outranksAcrossGrants } from '../../record/verified.js'
 import { leastCertain } from '../read/reading.js'
 import type { LiveSlots } from './live-slots.js'
 import type { Certainty } from '../../network/routing/poll.js'
@@ -101,6 +101,6 @@ export class PushProofs {
     const now = this.parts.clock.now()
     const held = this.feed.slots.get(record.slot)
     if (!record.isDelegated || isVisible(copy, now) || held == null || !isVisible(held, now)) return false
-    return held.record.grantHash !== record.grantHash && compareRecords(record, held.record) > 0
+    return outranksAcrossGrants(record, held.record)
   }
 }
