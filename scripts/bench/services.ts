@@ -2,7 +2,6 @@
 // daemons, while a client follows every service and one daemon answers DNS for all of them.
 import { equal } from 'node:assert'
 import { once } from 'node:events'
-import { readFileSync } from 'node:fs'
 import { mkdtemp, rm } from 'node:fs/promises'
 import { tmpdir } from 'node:os'
 import { join } from 'node:path'
@@ -14,6 +13,7 @@ import { createNode } from '../../dist/index.js'
 import { readToken } from '../../src/daemon/api-files.js'
 import { startDaemon } from '../../test/support/daemon.js'
 import { figure, hardware, median, percentile, range, sum, table } from '../support/figures.js'
+import { cpuMsOf, memoryMbOf } from '../support/processes.js'
 import { eventually } from '../support/trial.js'
 import { TTL_MS, storeAt } from './registrars.js'
 import type { ServiceView } from '../../dist/discovery/index.js'
@@ -21,7 +21,7 @@ import type { Daemon } from '../../test/support/daemon.js'
 
 const CHANGE_INTERVAL_MS = 500
 const CHANGE_DEADLINE_MS = 10_000
-const TICKS_PER_SECOND = 100
+const MIB_A_MB = 1_000_000 / 2 ** 20
 const EXTRA = 'extra'
 
 const text = (fallback: number) => ({ type: 'string', default: `${fallback}` }) as const
@@ -31,9 +31,7 @@ const nameOf = (index: number): string => `service-${index % services}`
 const countOf = (service: number): number => Math.ceil((instances - service) / services)
 
 function usageOf (pid: number): { cpuSeconds: number, megabytes: number } {
-  const fields = readFileSync(`/proc/${pid}/stat`, 'utf8').split(') ')[1].split(' ')
-  const kilobytes = Number(/VmRSS:\s+(\d+)/.exec(readFileSync(`/proc/${pid}/status`, 'utf8'))?.[1])
-  return { cpuSeconds: (Number(fields[11]) + Number(fields[12])) / TICKS_PER_SECOND, megabytes: kilobytes / 1_024 }
+  return { cpuSeconds: cpuMsOf(pid) / 1_000, megabytes: memoryMbOf(pid, 'VmRSS') * MIB_A_MB }
 }
 
 /** From the start of the write until the view has it. */

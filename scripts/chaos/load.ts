@@ -1,12 +1,12 @@
 // Trials of what a daemon spends: on peers that abuse it, and on repair when nothing differs.
 import { ok } from 'node:assert'
-import { readFileSync } from 'node:fs'
 import { setImmediate as nextTurn, setTimeout as sleep } from 'node:timers/promises'
 import * as dagCbor from '@ipld/dag-cbor'
 import { multiaddr } from '@multiformats/multiaddr'
 import { varint } from 'multiformats'
 import { createNode, toKey } from '../../src/index.js'
 import { figure, percentile, range, sum, timeEach, timeMs } from '../support/figures.js'
+import { memoryMbOf } from '../support/processes.js'
 import { eventually } from '../support/trial.js'
 import { meanwhile } from './stage.js'
 import type { Trial } from './stage.js'
@@ -67,7 +67,7 @@ export const flood: Trial = {
       await Promise.all(abusers.map(async node => node.stop()))
     }
     await history.audit([honest])
-    const peakMb = Number(/VmHWM:\s*(\d+)/.exec(readFileSync(`/proc/${target.child.pid}/status`, 'utf8'))?.[1]) * 1.024 / 1_000
+    const peakMb = memoryMbOf(target.child.pid as number, 'VmHWM')
     const { unacknowledged, failedReads } = history.counts
     const report = `six abusers for ${FLOOD_MS / 1_000} s; bad frames were refused within ${figure(Math.max(...refusalsMs))} ms; ` +
       `${unacknowledged + failedReads} of ${times.length} honest operations failed, p95 ${figure(percentile(times, 0.95))} ms; peak resident ${figure(peakMb)} MB`

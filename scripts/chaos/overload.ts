@@ -1,12 +1,12 @@
 // More calls than three daemons can finish, at a steady rate that does not wait for the answers.
 import { ok } from 'node:assert'
-import { readFileSync } from 'node:fs'
 import { mkdtemp } from 'node:fs/promises'
 import { join } from 'node:path'
 import { setTimeout as sleep } from 'node:timers/promises'
 // The built package, as users get it. tsx wraps every closure in the source, which makes a refusal far dearer.
 import { createNode } from 'libp2p-drs'
 import { figure, median, range, table, timeEach, timeMs } from '../support/figures.js'
+import { memoryMbOf } from '../support/processes.js'
 import { meanwhile } from './stage.js'
 import type { Stage, Trial } from './stage.js'
 import type { Random } from '../support/random.js'
@@ -66,10 +66,6 @@ class Ledger {
   }
 }
 
-function residentMb (pid: number | undefined): number {
-  return Number(/VmRSS:\s*(\d+)/.exec(readFileSync(`/proc/${pid}/status`, 'utf8'))?.[1]) * 1.024 / 1_000
-}
-
 /** Writes a second, from callers that each wait for their answer. */
 async function rateOf (ledger: Ledger): Promise<number> {
   const before = ledger.acknowledged.length
@@ -96,10 +92,10 @@ interface Phase {
   latencyMs: [number, number]
 }
 
-type Work<Result> = (ledger: Ledger, pids: Array<number | undefined>) => Promise<Result>
+type Work<Result> = (ledger: Ledger, pids: number[]) => Promise<Result>
 
 /** Capacity is gauged just before and just after, since a machine's speed drifts and a larger store is slower. */
-async function offer (ledger: Ledger, multiple: number, pids: Array<number | undefined>): Promise<Phase> {
+async function offer (ledger: Ledger, multiple: number, pids: number[]): Promise<Phase> {
   const capacity = await rateOf(ledger)
   const perSecond = multiple * capacity
   const normalMs = await latencyOf(ledger)
@@ -114,7 +110,7 @@ async function offer (ledger: Ledger, multiple: number, pids: Array<number | und
       void ledger.readRecent().then(() => readTimes.push(performance.now() - askedAt))
       if (reads % READS_A_SAMPLE !== 0) continue
       const peaks = thirds[Math.floor(3 * spentMs / PHASE_MS)]
-      pids.forEach((pid, index) => { peaks[index] = Math.max(peaks[index], residentMb(pid)) })
+      pids.forEach((pid, index) => { peaks[index] = Math.max(peaks[index], memoryMbOf(pid, 'VmRSS')) })
     }
     await sleep(STEP_MS)
   }
@@ -146,7 +142,7 @@ async function onFreshNetwork<Result> (stage: Stage, clients: number, faults: st
     const ledger = new Ledger(nodes.map(({ services }) => services.drs), random)
     // Warms the code up.
     await rateOf(ledger)
-    const result = await work(ledger, [process.pid, ...cluster.members.map(({ child }) => child.pid)])
+    const result = await work(ledger, [process.pid, ...cluster.members.map(({ child }) => child.pid as number)])
     await ledger.audit()
     faults.push(...new Set(ledger.faults))
     return result

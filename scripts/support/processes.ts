@@ -11,8 +11,8 @@ export function cpuMsOf (pid: number): number {
   return (userTicks + kernelTicks) * MS_A_TICK
 }
 
-/** `VmRSS` is what is resident now, `VmHWM` the most that has been, and `RssAnon` the part that no file backs. */
-export function memoryMbOf (pid: number, field: 'VmRSS' | 'VmHWM' | 'RssAnon'): number {
+/** `VmRSS` is what is resident now, and `VmHWM` the most that has been. */
+export function memoryMbOf (pid: number, field: 'VmRSS' | 'VmHWM'): number {
   const status = readFileSync(`/proc/${pid}/status`, 'utf8')
   const kibibytes = Number(new RegExp(`${field}:\\s*(\\d+)`).exec(status)?.[1])
   return kibibytes * 1_024 / 1_000_000
