@@ -11,6 +11,7 @@ import { parseArgs } from 'node:util'
 import { spawnDrs, startDaemon } from '../test/support/daemon.js'
 import { findProgram } from './support/debian.js'
 import { range } from './support/figures.js'
+import { freeAddresses } from './support/ports.js'
 import { run } from './support/run.js'
 import { Skip, check, eventually, trial } from './support/trial.js'
 import type { Daemon } from '../test/support/daemon.js'
@@ -59,10 +60,7 @@ async function prometheusObserver ({ metrics }: Daemon, root: string): Promise<O
     ]
   }
   await writeFile(join(root, 'prometheus.yml'), JSON.stringify(config))
-  const free = createServer().listen(0, '127.0.0.1')
-  await once(free, 'listening')
-  const address = `127.0.0.1:${(free.address() as AddressInfo).port}`
-  await once(free.close(), 'close')
+  const [address] = await freeAddresses(1)
   const flags = ['--config.file=prometheus.yml', '--storage.tsdb.path=prometheus', `--web.listen-address=${address}`]
   const child = spawn('prometheus', flags, { cwd: root, stdio: 'ignore' })
   cleanUps.push(() => child.kill('SIGKILL'))

@@ -1,12 +1,12 @@
 // npm run bench:client: a new client process beside a bare libp2p node and hyperdht, taking turns. It prints Markdown.
 import { execFile, fork } from 'node:child_process'
-import { once } from 'node:events'
 import { mkdtemp, rm } from 'node:fs/promises'
 import { tmpdir } from 'node:os'
 import { join, resolve } from 'node:path'
 import { fileURLToPath } from 'node:url'
 import { parseArgs, promisify } from 'node:util'
 import { figure, hardware, median, table } from '../support/figures.js'
+import { dismiss, replyOf } from '../support/forks.js'
 import type { Errand, Order } from './client-servers.js'
 import type { ChildProcess } from 'node:child_process'
 
@@ -34,11 +34,7 @@ type Runs = Record<Name, Times[]>
 const directory = await mkdtemp(join(tmpdir(), 'drs-bench-'))
 const servers = new Map<Name, ChildProcess>()
 
-async function reply (child: ChildProcess): Promise<unknown> {
-  const done = new AbortController()
-  const died = once(child, 'exit', done).then(() => { throw new Error('A process of servers ended') })
-  return Promise.race([once(child, 'message', done).then(([message]) => message), died]).finally(() => done.abort())
-}
+const reply = async (child: ChildProcess): Promise<unknown> => replyOf(child, 'A process of servers')
 
 async function runClient (system: Name, roundTripMs: number): Promise<Times> {
   const child = servers.get(system) as ChildProcess
@@ -95,8 +91,6 @@ try {
   const far = await takeTurns(Math.ceil(Number(flags.runs) / 2), ROUND_TRIP_MS)
   console.log([hardware(), tableOf(near), `With ${ROUND_TRIP_MS} ms round trips:`, tableOf(far), ratiosOf(near, far)].join('\n\n'))
 } finally {
-  const running = [...servers.values()].filter(child => child.connected)
-  for (const child of running) child.disconnect()
-  await Promise.all(running.map(async child => once(child, 'exit')))
+  await dismiss(servers.values())
   await rm(directory, { recursive: true, force: true })
 }

@@ -4,14 +4,13 @@ import { spawn, spawnSync } from 'node:child_process'
 import { randomBytes } from 'node:crypto'
 import { once } from 'node:events'
 import { Agent, request } from 'node:http'
-import { createServer } from 'node:net'
 import { join } from 'node:path'
 import { readToken } from '../../src/daemon/api-files.js'
 import { startDaemon } from '../../test/support/daemon.js'
 import { range } from '../support/figures.js'
+import { freeAddresses } from '../support/ports.js'
 import { eventually } from '../support/trial.js'
 import type { Daemon, RunOptions } from '../../test/support/daemon.js'
-import type { AddressInfo } from 'node:net'
 
 export const MEMBERS = 3
 const VALUE = randomBytes(192).toString('base64')
@@ -77,17 +76,9 @@ export function etcdVersion (): string | undefined {
   return /Version: (\S+)/.exec(stdout ?? '')?.[1]
 }
 
-async function freeUrls (count: number): Promise<string[]> {
-  const servers = range(count).map(() => createServer().listen(0, '127.0.0.1'))
-  await Promise.all(servers.map(async server => once(server, 'listening')))
-  const urls = servers.map(server => `http://127.0.0.1:${(server.address() as AddressInfo).port}`)
-  await Promise.all(servers.map(async server => once(server.close(), 'close')))
-  return urls
-}
-
 /** With its defaults, by which it syncs each write and its reads are linearizable. */
 export async function etcdCluster (directory: string): Promise<Cluster> {
-  const urls = await freeUrls(2 * MEMBERS)
+  const urls = (await freeAddresses(2 * MEMBERS)).map(address => `http://${address}`)
   const [clientUrls, peerUrls] = [urls.slice(0, MEMBERS), urls.slice(MEMBERS)]
   const members = range(MEMBERS).map(index => spawn('etcd', [
     `--name=m${index}`,

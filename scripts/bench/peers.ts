@@ -1,13 +1,14 @@
 // npm run bench: this package beside hyperdht and kad-dht, taking turns. It prints Markdown and draws docs/performance.svg.
 import { fork } from 'node:child_process'
-import { once } from 'node:events'
 import { mkdtemp, rm, writeFile } from 'node:fs/promises'
 import { tmpdir } from 'node:os'
 import { join } from 'node:path'
 import { parseArgs } from 'node:util'
 import { figure, hardware, median, percentile, range, sum, table } from '../support/figures.js'
+import { dismiss, replyOf } from '../support/forks.js'
 import { chartOf } from './chart.js'
-import type { Result, Run } from './worker.js'
+import type { Panel } from './chart.js'
+import type { Result, Run, Sample } from './worker.js'
 
 const { values: flags } = parseArgs({ options: { repeats: { type: 'string', default: '5' } } })
 const [OURS, OURS_20, HYPER, KAD] = ['drs, 8 replicas', 'drs, 20 replicas', 'hyperdht', 'kad-dht']
@@ -33,10 +34,7 @@ const workers = new Map<string, ReturnType<typeof fork>>()
 const results = new Map<string, Result[]>()
 
 async function reply (system: string): Promise<unknown> {
-  const worker = workers.get(system) as ReturnType<typeof fork>
-  const done = new AbortController()
-  const died = once(worker, 'exit', done).then(() => { throw new Error(`The process of ${system} ended`) })
-  return Promise.race([once(worker, 'message', done).then(([message]) => message), died]).finally(() => done.abort())
+  return replyOf(workers.get(system) as ReturnType<typeof fork>, `The process of ${system}`)
 }
 
 async function perform (system: string, run: Run): Promise<Result> {
@@ -61,14 +59,11 @@ try {
     }
   }
 } finally {
-  await Promise.all([...workers.values()].filter(({ connected }) => connected).map(async worker => {
-    worker.disconnect()
-    await once(worker, 'exit')
-  }))
+  await dismiss(workers.values())
   await rm(directory, { recursive: true, force: true })
 }
 
-const samplesOf = (system: string, run: string | number, operation: Operation): Array<Result['put']> => (results.get(`${system}/${run}`) ?? []).map(result => result[operation])
+const samplesOf = (system: string, run: string | number, operation: Operation): Sample[] => (results.get(`${system}/${run}`) ?? []).map(result => result[operation])
 const latency = (system: string, run: string | number, operation: Operation, share = 0.5): number => percentile(samplesOf(system, run, operation).flatMap(({ times }) => times), share)
 const requests = (system: string, run: string | number, operation: Operation): number => median(samplesOf(system, run, operation).map(({ requestsEach }) => requestsEach))
 const rateAt = (system: string, inFlight: number, operation: Operation): number => median(samplesOf(system, inFlight, operation).map(({ perSecond }) => perSecond))
@@ -103,7 +98,7 @@ console.log(table(['Ratio', ...OPERATIONS], [
   ...['cold', 'cold, after a lookup'].map(run => ratio(`our p50 to kad-dht's, 8 replicas, ${run}`, operation => latency(OURS, run, operation) / latency(KAD, 1, operation)))
 ]))
 
-const panel = (title: string, value: (system: string) => number): Parameters<typeof chartOf>[0][number] => ({ title, bars: SYSTEMS.map(label => ({ label, value: value(label) })) })
+const panel = (title: string, value: (system: string) => number): Panel => ({ title, bars: SYSTEMS.map(label => ({ label, value: value(label) })) })
 await writeFile(new URL('../../docs/performance.svg', import.meta.url), chartOf([
   ...OPERATIONS.map(operation => panel(`${operation}s a second (more is better)`, system => rate(system, operation))),
   ...OPERATIONS.map(operation => panel(`${operation} with ${ROUND_TRIP_MS} ms round trips, p50 in ms (less is better)`, system => latency(system, 'delayed', operation)))
