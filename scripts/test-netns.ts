@@ -5,6 +5,7 @@ import { startDaemon } from '../test/support/daemon.js'
 import { serveDns } from './support/dns.js'
 import { Lan, enter, isIsolated, isolate } from './support/namespace.js'
 import { nearestFirst } from './support/placement.js'
+import { idsOf } from './support/replies.js'
 import { forAll } from './support/run.js'
 import { Skip, check, eventually, messageOf, trial } from './support/trial.js'
 import type { Daemon } from '../test/support/daemon.js'
@@ -19,7 +20,6 @@ const PATIENCE_MS = 45_000
 
 const started: Node[] = []
 const addressOf = ({ address }: Host, port = PORT): string => `/ip4/${address}/tcp/${port}`
-const idsOf = (peers: Array<{ peerId: string }>): string[] => peers.map(({ peerId }) => peerId).sort()
 
 async function ask<Line> (node: Node, ...args: string[]): Promise<Line[]> {
   const { code, stderr, lines } = await node.drs([...args, '--json'])

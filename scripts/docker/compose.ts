@@ -45,7 +45,7 @@ export class Compose {
     return this.call(args, interrupted)
   }
 
-  async build (buildArgs: string[], profile: string[] = []): Promise<void> {
+  async build (buildArgs: string[], profile: string[]): Promise<void> {
     await this.call([...profile, 'build', '--force-rm', ...buildArgs.flatMap(arg => ['--build-arg', arg])], interrupted, BUILD_TIMEOUT_MS)
   }
 

@@ -1,6 +1,7 @@
 // The testnet with an authority: docker/compose.members.yaml.
 import assert from 'node:assert/strict'
 import { nearestFirst } from '../support/placement.js'
+import { idsOf, parseLines } from '../support/replies.js'
 import { attempt, forAll, forAllInTurn } from '../support/run.js'
 import { check, eventually } from '../support/trial.js'
 import { docker } from './compose.js'
@@ -15,10 +16,9 @@ const KEYS = Array.from({ length: 8 }, (_, index) => `key-${index}`)
 const STARTING_MS = 180_000
 
 const statusOf = async (node: Pick<Node, 'name'>): Promise<StatusReply> => JSON.parse(await drs(node, 'status', '--json'))
-const idsOf = (nodes: Array<{ peerId: string }>): string[] => nodes.map(({ peerId }) => peerId).sort()
 
 async function serversOf (node: Node): Promise<string[]> {
-  const peers = (await drs(node, 'peers', '--json')).split('\n').map(line => JSON.parse(line))
+  const peers = parseLines<{ peerId: string, state: string }>(await drs(node, 'peers', '--json'))
   return idsOf(peers.filter(({ state }) => state === 'up'))
 }
 

@@ -1,6 +1,7 @@
 // What the trial asks of the running testnet, and what it expects each key to hold.
 import assert from 'node:assert/strict'
 import { nearestFirst } from '../support/placement.js'
+import { parseLines } from '../support/replies.js'
 import { forAll, forAllInTurn } from '../support/run.js'
 import { eventually, interrupted } from '../support/trial.js'
 import { docker } from './compose.js'
@@ -35,7 +36,7 @@ export async function read (node: Node, key: string, local = false): Promise<unk
   const query = new URLSearchParams({ key, ...local ? { local: 'true' } : {} })
   const response = await fetch(`${node.gateway}/v1/records?${query}`, { signal: AbortSignal.any([interrupted, AbortSignal.timeout(REQUEST_TIMEOUT_MS)]) })
   if (!response.ok) throw new Error(`${node.name} answered ${response.status} for ${key}: ${await response.text()}`)
-  return (await response.text()).split('\n').filter(line => line !== '').map(line => JSON.parse(line).value)
+  return parseLines<{ value: unknown }>(await response.text()).map(({ value }) => value)
 }
 
 export class Testnet {

@@ -1,4 +1,5 @@
 // The admin API over plain `fetch`, so that neither version's client stands between a check and a daemon.
+import { parseLines } from '../support/replies.js'
 import { interrupted } from '../support/trial.js'
 import { inTime } from './expect.js'
 
@@ -33,10 +34,6 @@ export interface Status {
 }
 
 type Query = Record<string, string>
-
-export function parseLines<Line> (text: string): Line[] {
-  return text.split('\n').filter(line => line !== '').map(line => JSON.parse(line))
-}
 
 export class Api {
   constructor (private readonly owner: string, readonly url: string, readonly token: string) {}

@@ -1,8 +1,8 @@
 // One direction of a mixed network. A client holds no replicas, and its only server is of the other version, so all
 // that it writes or reads crosses versions. Neither of them repairs, so a later server gets only what it pulls itself.
 import assert from 'node:assert/strict'
+import { idsOf, parseLines } from '../support/replies.js'
 import { check, step } from '../support/trial.js'
-import { parseLines } from './api.js'
 import { assertHas, comesToHave, inTime } from './expect.js'
 import { assertReadsSamples, writeSamples } from './samples.js'
 import type { Daemon, Stage } from './stage.js'
@@ -98,9 +98,9 @@ async function checkRepair (newcomer: Daemon, server: Daemon): Promise<void> {
 async function checkReplicaSet (client: Daemon, servers: Daemon[]): Promise<void> {
   const located = async (): Promise<string[]> => {
     const { replicas } = await client.api.json<{ replicas: Array<{ peerId: string }> }>('GET /v1/locate', { key: 'k' })
-    return replicas.map(({ peerId }) => peerId).sort()
+    return idsOf(replicas)
   }
-  await comesToHave(located, servers.map(({ peerId }) => peerId).sort(), `the replicas that ${client.title} finds`)
+  await comesToHave(located, idsOf(servers), `the replicas that ${client.title} finds`)
 
   for (const writer of [client, ...servers]) {
     const key = `from ${writer.peerId}`

@@ -1,5 +1,6 @@
 // Finds a Node that can run the SQLite half.
 import { attempt } from '../support/run.js'
+import { announceSkip } from '../support/trial.js'
 
 const VARIABLE = 'DRS_TEST_SQLITE_NODE'
 
@@ -14,9 +15,6 @@ export async function findSqliteNode (): Promise<string | undefined> {
 }
 
 export function announceNoSqlite (): void {
-  const rule = '!'.repeat(78)
-  console.log(rule)
-  console.log(`SKIPPED: directories on SQLite, which Node ${process.versions.node} lacks.`)
-  console.log(`Use Node 22.13 or later, or set ${VARIABLE} to the path of one.`)
-  console.log(rule)
+  const advice = `Use Node 22.13 or later, or set ${VARIABLE} to the path of one.`
+  announceSkip(`directories on SQLite, which Node ${process.versions.node} lacks.`, advice)
 }

@@ -3,7 +3,7 @@ import assert from 'node:assert/strict'
 import { meanwhile } from '../chaos/stage.js'
 import { range } from '../support/figures.js'
 import { check, eventually } from '../support/trial.js'
-import { parseLines } from './api.js'
+import type { StoredRecord } from './api.js'
 import type { Daemon, Stage } from './stage.js'
 import type { Version } from './version.js'
 
@@ -25,18 +25,14 @@ class Writer {
     const keyAt = (index: number): string => `${this.client.peerId} ${index % KEYS_A_WRITER}`
     const receipt = await this.client.api.publish(keyAt(value), value).catch(() => undefined)
     if (receipt != null) this.acknowledged.set(keyAt(value), value)
-    const records = await readAt(this.client, keyAt(value + 7)).catch(() => undefined)
+    const records = await this.client.api.get(keyAt(value + 7)).catch(() => undefined)
     if (records != null) this.expectLatest(keyAt(value + 7), records)
   }
 
-  expectLatest (key: string, [record]: Array<{ value: number }>): void {
+  expectLatest (key: string, [record]: StoredRecord[]): void {
     const least = this.acknowledged.get(key) ?? 0
-    assert.ok((record?.value ?? 0) >= least, `${key} gave ${record?.value} after ${least} was acknowledged`)
+    assert.ok(Number(record?.value ?? 0) >= least, `${key} gave ${record?.value} after ${least} was acknowledged`)
   }
-}
-
-async function readAt ({ api }: Daemon, key: string, more = {}): Promise<Array<{ value: number }>> {
-  return parseLines(await api.text('GET /v1/records', { key, ...more })) as Array<{ value: number }>
 }
 
 export async function checkUpgrade (stage: Stage, release: Version, today: Version): Promise<void> {
@@ -66,7 +62,7 @@ export async function checkUpgrade (stage: Stage, release: Version, today: Versi
     for (const writer of writers) {
       assert.equal(writer.acknowledged.size, KEYS_A_WRITER)
       for (const [index, key] of [...writer.acknowledged.keys()].entries()) {
-        writer.expectLatest(key, await readAt(servers[index % SERVERS], key, { strict: 'true' }))
+        writer.expectLatest(key, await servers[index % SERVERS].api.get(key, { strict: 'true' }))
       }
     }
     for (const { drs } of servers) await eventually(async () => drs.run(['status', '--safe']))

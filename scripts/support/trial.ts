@@ -17,6 +17,11 @@ let passed = 0
 
 export const messageOf = (error: unknown): string => error instanceof Error ? error.message : String(error)
 
+export function announceSkip (what: string, advice: string): void {
+  const rule = '!'.repeat(78)
+  console.log(`${rule}\nSKIPPED: ${what}\n${advice}\n${rule}`)
+}
+
 /** Runs a script's body, and sets the exit status. A body that returns a status has reported for itself. */
 export async function trial (name: string, body: () => Promise<number | undefined>): Promise<void> {
   for (const signal of ['SIGINT', 'SIGTERM', 'SIGHUP']) process.on(signal, () => interruption.abort())
@@ -32,8 +37,8 @@ export async function trial (name: string, body: () => Promise<number | undefine
       console.error(`The ${name} trial was interrupted.`)
       process.exitCode = INTERRUPTED_STATUS
     } else if (error instanceof Skip) {
-      const rule = '!'.repeat(78)
-      console.log(`${rule}\nSKIPPED: the ${name} trial did not run.\n${error.message}\n${rule}\n${name}: 0 passed, 0 failed, 1 skipped`)
+      announceSkip(`the ${name} trial did not run.`, error.message)
+      console.log(`${name}: 0 passed, 0 failed, 1 skipped`)
     } else {
       console.log(`${messageOf(error)}\n${name}: ${passed} passed, 1 failed`)
       process.exitCode = 1
