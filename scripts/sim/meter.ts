@@ -1,6 +1,6 @@
 // The figures of a large network under churn. They come from the nodes' own counters, and no check depends on them.
-import { figure, median, percentile, sum } from '../support/figures.js'
-import { Sweep } from './sweep.js'
+import { figure, median, sum } from '../support/figures.js'
+import { Sweep, spreadOf } from './sweep.js'
 import { SECOND } from './world/time.js'
 import type { Calls } from './calls.js'
 import type { Life } from './node.js'
@@ -48,7 +48,7 @@ export class Meter {
     const roundTrips = (isCold: boolean): string => {
       const trips = this.calls.timings.filter(timing => timing.isCold === isCold).map(({ ms }) => ms / roundTripMs)
       if (trips.length === 0) return 'no such reads'
-      return `median ${figure(median(trips))}, p99 ${figure(percentile(trips, 0.99))}, over ${trips.length} reads`
+      return `${spreadOf(trips)}, over ${trips.length} reads`
     }
     const lookups = total('lookups')
     const mean = (name: keyof Counters): string => figure(total(name) / Math.max(1, lookups))

@@ -14,9 +14,9 @@ const OF_MEMBERS = ['expulsion', 'lapse', 'adoption'] as const
 export const STRIKES = [...OF_LINKS, ...OF_MACHINES, ...OF_LIVES, ...OF_SERVERS, ...OF_MEMBERS]
 
 /** Faults that last for the whole run. */
-export const CONDITIONS = ['quota', 'clock-skew', 'bad-lookups', 'strangers'] as const
+const CONDITIONS = ['quota', 'clock-skew', 'bad-lookups', 'strangers'] as const
 export const FAULTS = [...STRIKES, ...CONDITIONS, 'revoke'] as const
-export const CALLS = ['put', 'delete', 'conditional', 'keep-alive', 'get', 'query', 'watch', 'pin'] as const
+const CALLS = ['put', 'delete', 'conditional', 'keep-alive', 'get', 'query', 'watch', 'pin'] as const
 
 export type Strike = typeof STRIKES[number]
 export type Fault = typeof FAULTS[number]
@@ -81,7 +81,7 @@ export interface MixOptions {
 export const MAX_SERVERS = 40
 /** From the end of the last fault until every key must be at full strength: about four rounds of repair. */
 export const MEND_MS = 150 * SECOND
-export const SLOTS_A_HOT_KEY = 4
+const SLOTS_A_HOT_KEY = 4
 export const MAX_SKEW_MS = 4 * MINUTE
 export const MAX_JUMP_MS = 10 * MINUTE
 // What one of the workload's records counts for in a store.

@@ -61,7 +61,7 @@ export class Slots {
   }
 
   /** A record of an answer, as the checker takes it. */
-  foundOf (record: DrsRecord & { unconfirmed?: boolean }): Found {
+  foundOf (record: DrsRecord): Found {
     const { signer, id, value, version, unconfirmed } = record
     const slot = `${this.signerNames.get(signer.toString())}/${id}`
     return { slot, place: (value as Value).place, version, unconfirmed }

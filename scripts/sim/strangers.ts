@@ -1,11 +1,10 @@
 // Nodes without certificates that surround a key, and hide its records. They run none of the service's code.
-import { createHash } from 'node:crypto'
 import { peerIdFromMultihash } from '@libp2p/peer-id'
 import { multiaddr } from '@multiformats/multiaddr'
 import * as Digest from 'multiformats/hashes/digest'
 import { FrameReader, FrameWriter, encodeMessage } from '../../dist/network/wire/frames.js'
 import { range } from '../support/figures.js'
-import { nearestFirst, positionOfKey } from '../support/placement.js'
+import { nearestFirst, positionOf, positionOfKey } from '../support/placement.js'
 import { Process } from './world/process.js'
 import { EPOCH, SECOND } from './world/time.js'
 import { SimulatedTransport } from './world/transport.js'
@@ -23,8 +22,7 @@ const NAMED = 20
 // Between one stranger's visits to a server.
 const VISIT_MS = 20 * SECOND
 
-const distanceOf = (multihash: Uint8Array, position: string): bigint =>
-  BigInt(`0x${createHash('sha256').update(multihash).digest('hex')}`) ^ BigInt(`0x${position}`)
+const distanceOf = (multihash: Uint8Array, position: string): bigint => positionOf(multihash) ^ BigInt(`0x${position}`)
 
 /** It signs nothing, so any 32 bytes will do as its public key. */
 function identityNearer (position: string, limit: bigint, random: Random): PeerId {

@@ -13,7 +13,7 @@ interface Timing {
   untilLastAnswerMs: number
 }
 
-function spreadOf (trips: number[]): string {
+export function spreadOf (trips: number[]): string {
   return `median ${figure(median(trips))}, p99 ${figure(percentile(trips, 0.99))}`
 }
 

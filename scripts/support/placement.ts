@@ -3,7 +3,7 @@ import { createHash } from 'node:crypto'
 import { peerIdFromString } from '@libp2p/peer-id'
 
 const sha256 = (data: Uint8Array | string): Buffer => createHash('sha256').update(data).digest()
-const positionOf = (bytes: Uint8Array): bigint => BigInt(`0x${sha256(bytes).toString('hex')}`)
+export const positionOf = (bytes: Uint8Array): bigint => BigInt(`0x${sha256(bytes).toString('hex')}`)
 const positions = new Map<string, bigint>()
 
 /** Of a text key, as 64 hex digits. */
