@@ -64,6 +64,9 @@ async function onOwnEngine (flags: Flags): Promise<undefined> {
 await trial('docker', async () => {
   const { values } = parseArgs({ options: { 'build-arg': { type: 'string', multiple: true }, short: { type: 'boolean' }, services: { type: 'boolean' }, members: { type: 'boolean' } } })
   const flags = { buildArgs: values['build-arg'] ?? [], isShort: values.short === true, onlyMembers: values.members === true, onlyServices: values.services === true }
+  if ([values.short, values.services, values.members].filter(Boolean).length > 1) {
+    throw new Error('Give only one of --short, --services and --members')
+  }
   if (isIsolated()) return onOwnEngine(flags)
   if (await engineVersion() != null) return tryTestnets(flags)
 

@@ -26,6 +26,7 @@ const ALL_TOLERATED: MixOptions = { nodes: 5, faults: TOLERATED }
 const OPEN = TOLERATED.filter(fault => ![...OF_AUTHORITY, 'revoke'].includes(fault))
 const WITH_ROOM = OPEN.filter(fault => fault !== 'quota')
 
+// A change in the service moves a seed's events, so each remark says why its seed was chosen, and may not recur.
 const FIXED_SEEDS: Array<{ seeds: number[], mix: MixOptions }> = [
   { seeds: [1, 2], mix: { faults: [] } },
   { seeds: [1, 2], mix: { nodes: 5, faults: ['delay', 'bad-lookups', 'clock-skew'] } },

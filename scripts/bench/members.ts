@@ -67,7 +67,8 @@ try {
   const ratios = medians.map(row => row.map((ms, column) => ms / medians[0][column]))
   const rows = networks.map(({ name }, index) => [name, ...medians[index], ...ratios[index]])
   console.log(`${hardware()}\n\n${table(['Network', 'put p50, ms', 'get p50, ms', 'put, to open', 'get, to open'], rows)}`)
-  ok(ratios.flat().every(ratio => ratio <= MAX_RATIO), `A call costs over ${MAX_RATIO} times an open network's`)
+  // The first two are the open networks.
+  ok(ratios.slice(2).flat().every(ratio => ratio <= MAX_RATIO), `A call costs over ${MAX_RATIO} times an open network's`)
 } finally {
   await Promise.all(networks.flatMap(({ nodes }) => nodes).map(async node => node.stop()))
 }

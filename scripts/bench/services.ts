@@ -21,7 +21,6 @@ import type { Daemon } from '../../test/support/daemon.js'
 
 const CHANGE_INTERVAL_MS = 500
 const CHANGE_DEADLINE_MS = 10_000
-const MIB_A_MB = 1_000_000 / 2 ** 20
 const EXTRA = 'extra'
 
 const text = (fallback: number) => ({ type: 'string', default: `${fallback}` }) as const
@@ -31,7 +30,7 @@ const nameOf = (index: number): string => `service-${index % services}`
 const countOf = (service: number): number => Math.ceil((instances - service) / services)
 
 function usageOf (pid: number): { cpuSeconds: number, megabytes: number } {
-  return { cpuSeconds: cpuMsOf(pid) / 1_000, megabytes: memoryMbOf(pid, 'VmRSS') * MIB_A_MB }
+  return { cpuSeconds: cpuMsOf(pid) / 1_000, megabytes: memoryMbOf(pid, 'VmRSS') }
 }
 
 /** From the start of the write until the view has it. */
@@ -94,9 +93,10 @@ async function measure (daemons: Daemon[]): Promise<boolean> {
   const labels = [...range(size - 1).map(index => `daemon ${index + 1}`), 'the DNS daemon', 'registrars, views and DNS client']
   console.log(`${instances} instances of ${services} services on ${size} daemons with ${values.replicas} replicas for ${figure(spentSeconds)} s; ${hardware()}\n`)
   console.log(table(['', 'count', 'median ms', 'p95 ms', 'p99 ms'], [['a change reaches a view', ...spread(changeTimes)], ['a warm DNS answer', ...spread(times)]]))
-  console.log(`\n${table(['', '% of a core', 'MiB at first', 'MiB at the end'], labels.map((label, at) => [label, shares[at], before[at].megabytes, after[at].megabytes]))}`)
-  console.log(`\nCPU in all: ${figure(sum(shares))}% of a core. ${JSON.stringify({ ...trouble, shortAnswers })}`)
-  return trouble.falseRemovals === 0 && shortAnswers === 0
+  console.log(`\n${table(['', '% of a core', 'MB at first', 'MB at the end'], labels.map((label, at) => [label, shares[at], before[at].megabytes, after[at].megabytes]))}`)
+  const lateChanges = changeTimes.filter(ms => ms === Infinity).length
+  console.log(`\nCPU in all: ${figure(sum(shares))}% of a core. ${JSON.stringify({ ...trouble, shortAnswers, lateChanges })}`)
+  return trouble.falseRemovals === 0 && shortAnswers === 0 && lateChanges === 0
 }
 
 const root = await mkdtemp(join(tmpdir(), 'drs-bench-'))

@@ -31,7 +31,7 @@ export interface System<Key = unknown> {
   entrance: string
   /** Not timed. */
   newKey(): Promise<Key> | Key
-  /** Signs and writes, on one node. */
+  /** Signs and writes, on one node. It has missed if it rejects, or resolves with false. */
   put(key: Key): Promise<unknown>
   /** Reads on another, and resolves with whether it found the value. */
   get(key: Key): Promise<boolean>
@@ -172,7 +172,7 @@ export async function kadDht (): Promise<System<Awaited<ReturnType<typeof genera
     newKey: async () => generateKeyPair('Ed25519'),
     async put (key) {
       const record = marshalIPNSRecord(await createIPNSRecord(key, path, 1n, 3_600_000, { v1Compatible: false }))
-      await count(nodes[1].services.dht.put(multihashToIPNSRoutingKey(key.publicKey.toMultihash() as never), record), 'PEER_RESPONSE')
+      return count(nodes[1].services.dht.put(multihashToIPNSRoutingKey(key.publicKey.toMultihash() as never), record), 'PEER_RESPONSE')
     },
     get: async key => count(nodes[NODES - 1].services.dht.get(multihashToIPNSRoutingKey(key.publicKey.toMultihash() as never)), 'VALUE'),
     requests: () => requests,

@@ -38,6 +38,7 @@ export const flood: Trial = {
 
     const abusers = await Promise.all(Object.keys(ABUSES).map(async () => createNode({ listen: [], network: 'abusers' })))
     const refusalsMs: number[] = []
+    const haveSent = new Set<number>()
     const loops = Object.values(ABUSES).map(({ bytes, isMalformed, neverReads }, index) => {
       let stream: Stream | undefined
       return async () => {
@@ -50,6 +51,7 @@ export const flood: Trial = {
         const open = stream
         const closed = isMalformed === true ? new Promise(resolve => open.addEventListener('close', resolve)) : undefined
         const hasRoom = open.writeBufferLength === 0 && open.send(bytes)
+        haveSent.add(index)
         if (closed != null) refusalsMs.push(await timeMs(async () => closed))
         return hasRoom && closed == null ? nextTurn() : sleep(100)
       }
@@ -66,6 +68,7 @@ export const flood: Trial = {
     } finally {
       await Promise.all(abusers.map(async node => node.stop()))
     }
+    ok(haveSent.size === abusers.length, `Only ${haveSent.size} of the abusers got a stream`)
     await history.audit([honest])
     const peakMb = memoryMbOf(target.child.pid as number, 'VmHWM')
     const { unacknowledged, failedReads } = history.counts

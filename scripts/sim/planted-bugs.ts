@@ -87,6 +87,17 @@ export const PLANTED_BUGS: PlantedBug[] = [
     }
   },
   {
+    what: 'a read ignores strict',
+    kinds: ['not-strict'],
+    mix: { nodes: 4, faults: ['partition'] },
+    plant () {
+      const { get } = DrsService.prototype
+      mock.method(DrsService.prototype, 'get', async function (this: DrsService, key: string, options) {
+        return get.call(this, key, { ...options, strict: false })
+      })
+    }
+  },
+  {
     what: 'a query forgets its filters',
     kinds: ['phantom'],
     mix: QUIET,
