@@ -1,15 +1,12 @@
 import { join } from 'node:path'
-import { noise } from '@chainsafe/libp2p-noise'
 import { identify } from '@libp2p/identify'
 import { kadDHT, passthroughMapper } from '@libp2p/kad-dht'
 import { ping } from '@libp2p/ping'
-import { tcp } from '@libp2p/tcp'
-import { yamux } from '@libp2p/yamux'
-import { createLibp2p } from 'libp2p'
-import { expect, it, onTestFinished } from 'vitest'
+import { expect, it } from 'vitest'
 import { connect } from '../../src/cli/connect.js'
 import { drs } from '../../src/index.js'
 import { Keyring } from '../../src/node/directory/keyring.js'
+import { startLibp2p } from '../support/embedded.js'
 import { all, newSigner, tempDirectory, valuesOf } from '../support/fixtures.js'
 import { daemonFor, expectRefusal, withoutReader } from './support.js'
 import type { Daemon } from '../support/daemon.js'
@@ -43,11 +40,8 @@ it('keeps a record through the loss of its writer and a restart of all, and rejo
 })
 
 it('waits for a bootstrap peer that comes late, here one assembled by hand, and exchanges records with it', async () => {
-  const node = await createLibp2p({
-    addresses: { listen: ['/ip4/127.0.0.1/tcp/0'] },
-    transports: [tcp()],
-    connectionEncrypters: [noise()],
-    streamMuxers: [yamux()],
+  let isAway = true
+  const node = await startLibp2p({
     connectionGater: { denyInboundConnection: () => isAway },
     services: {
       identify: identify(),
@@ -56,8 +50,6 @@ it('waits for a bootstrap peer that comes late, here one assembled by hand, and 
       drs: drs()
     }
   })
-  let isAway = true
-  onTestFinished(async () => { await node.stop() })
   const daemon = await daemonFor(await tempDirectory(), ['--bootstrap', withoutPeerId(node.getMultiaddrs()[0].toString()), '--log-level', 'debug'])
   await expect.poll(daemon.events).toContain('cut-off')
   // A dial that seems to be turned away is repeated for 5 s, which outlasts the join.

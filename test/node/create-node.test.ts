@@ -1,27 +1,19 @@
-import { noise } from '@chainsafe/libp2p-noise'
 import { identify } from '@libp2p/identify'
 import { kadDHT, passthroughMapper } from '@libp2p/kad-dht'
 import { ping } from '@libp2p/ping'
-import { tcp } from '@libp2p/tcp'
-import { yamux } from '@libp2p/yamux'
 import { createLibp2p } from 'libp2p'
-import { describe, expect, it, onTestFinished } from 'vitest'
+import { describe, expect, it } from 'vitest'
 import { createNode, drs } from '../../src/index.js'
 import { DAY, TestClock } from '../support/clock.js'
+import { startLibp2p } from '../support/embedded.js'
 import { coded, startNode, startTestnet, tempDirectory, valuesOf } from '../support/fixtures.js'
 import { heldBy } from '../support/network.js'
 
 async function assemble (services: object = { drs: drs() }, options = {}): Promise<any> {
-  const node = await createLibp2p({
-    addresses: { listen: ['/ip4/127.0.0.1/tcp/0'] },
-    transports: [tcp()],
-    connectionEncrypters: [noise()],
-    streamMuxers: [yamux()],
+  return startLibp2p({
     services: { identify: identify(), ping: ping(), dht: kadDHT({ protocol: '/drs/kad/1.0.0', clientMode: false, peerInfoMapper: passthroughMapper }), ...services },
     ...options
   })
-  onTestFinished(async () => { await node.stop() })
-  return node
 }
 
 describe("drs() in an app's own node", () => {

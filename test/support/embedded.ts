@@ -14,27 +14,36 @@ import { drs } from '../../src/index.js'
 import type { DrsInit } from '../../src/index.js'
 import type { AddressInfo, Socket } from 'node:net'
 
-async function startLibp2p (listen: string[], services) {
+/** libp2p's stock parts on a loopback port. `options` go on top. */
+export async function startLibp2p (options: object) {
   const node = await createLibp2p({
-    addresses: { listen },
-    transports: [tcp(), circuitRelayTransport()],
+    addresses: { listen: ['/ip4/127.0.0.1/tcp/0'] },
+    transports: [tcp()],
     connectionEncrypters: [noise()],
     streamMuxers: [yamux()],
-    connectionManager: { inboundConnectionThreshold: 256 },
-    services: { identify: identify(), ping: ping(), ...services }
+    ...options
   })
   onTestFinished(async () => { await node.stop() })
   return node as any
 }
 
+async function startRelayable (listen: string[], services) {
+  return startLibp2p({
+    addresses: { listen },
+    transports: [tcp(), circuitRelayTransport()],
+    connectionManager: { inboundConnectionThreshold: 256 },
+    services: { identify: identify(), ping: ping(), ...services }
+  })
+}
+
 export async function startEmbedded (init: DrsInit = {}, { listen = ['/ip4/127.0.0.1/tcp/0'], dht = {} } = {}) {
   const usual = { protocol: '/drs/kad/1.0.0', clientMode: false, peerInfoMapper: passthroughMapper, allowQueryWithZeroPeers: true }
-  return startLibp2p(listen, { dht: kadDHT({ ...usual, ...dht }), drs: drs(init) })
+  return startRelayable(listen, { dht: kadDHT({ ...usual, ...dht }), drs: drs(init) })
 }
 
 /** Resolves with the address to listen on, to be reached through it. */
 export async function startRelay ({ isLimited }: { isLimited: boolean }) {
-  const relay = await startLibp2p(['/ip4/127.0.0.1/tcp/0'], { relay: circuitRelayServer({ reservations: { applyDefaultLimit: isLimited } }) })
+  const relay = await startRelayable(['/ip4/127.0.0.1/tcp/0'], { relay: circuitRelayServer({ reservations: { applyDefaultLimit: isLimited } }) })
   return `${relay.getMultiaddrs()[0]}/p2p-circuit`
 }
 

@@ -1,27 +1,18 @@
-import { noise } from '@chainsafe/libp2p-noise'
 import { identify } from '@libp2p/identify'
 import { ping } from '@libp2p/ping'
-import { tcp } from '@libp2p/tcp'
-import { yamux } from '@libp2p/yamux'
-import { createLibp2p } from 'libp2p'
 import { CID } from 'multiformats/cid'
 import { sha256 } from 'multiformats/hashes/sha2'
 import { onTestFinished, vi } from 'vitest'
 import { drsRouting } from '../../../src/adapters/routing/index.js'
 import { drs, drsDht } from '../../../src/index.js'
+import { startLibp2p } from '../../support/embedded.js'
 
 /** The documented set-up, with libp2p's own connection manager, monitor and peer store. */
 export async function startApp (through, { store = {}, services = {}, ...libp2p }: any = {}) {
-  const node = await createLibp2p({
-    addresses: { listen: ['/ip4/127.0.0.1/tcp/0'] },
-    transports: [tcp()],
-    connectionEncrypters: [noise()],
-    streamMuxers: [yamux()],
+  return startLibp2p({
     services: { identify: identify(), ping: ping(), dht: drsDht(), drs: drs({ bootstrap: through?.getMultiaddrs() ?? [], client: true, ...store }), routing: drsRouting(), ...services },
     ...libp2p
   })
-  onTestFinished(async () => { await node.stop() })
-  return node as any
 }
 
 export const cidOf = async (text: string) => CID.createV1(0x55, await sha256.digest(Buffer.from(text)))

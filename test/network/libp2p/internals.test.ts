@@ -3,13 +3,11 @@
 import { noise } from '@chainsafe/libp2p-noise'
 import { identify } from '@libp2p/identify'
 import { ping } from '@libp2p/ping'
-import { tcp } from '@libp2p/tcp'
 import { yamux } from '@libp2p/yamux'
 import { MemoryDatastore } from 'datastore-core/memory'
-import { createLibp2p } from 'libp2p'
 import { CID } from 'multiformats/cid'
 import { sha256 } from 'multiformats/hashes/sha2'
-import { describe, expect, it, onTestFinished } from 'vitest'
+import { describe, expect, it } from 'vitest'
 import { drsDht } from '../../../src/network/libp2p/dht-service.js'
 import {
   DHT_KEEP_ALIVE_TAG,
@@ -28,19 +26,14 @@ import {
 import { lookUpIn } from '../../../src/network/libp2p/kad-dht.js'
 import { isPortClosed, isTurnedAway, isUnsupportedProtocol } from '../../../src/network/libp2p/transport.js'
 import { openMemoryDatastore } from '../../../src/node/directory/level.js'
+import { startLibp2p } from '../../support/embedded.js'
 import { all } from '../../support/fixtures.js'
 
 async function stockNode (options = {}) {
-  const node = await createLibp2p({
-    addresses: { listen: ['/ip4/127.0.0.1/tcp/0'] },
-    transports: [tcp()],
-    connectionEncrypters: [noise()],
-    streamMuxers: [yamux()],
+  return startLibp2p({
     services: { identify: identify(), ping: ping(), dht: drsDht({ network: 'test', clientMode: false }), probe: components => ({ components }) },
     ...options
   })
-  onTestFinished(async () => { await node.stop() })
-  return node as any
 }
 
 async function joinDht (node, to) {
