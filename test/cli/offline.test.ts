@@ -1,10 +1,8 @@
-import { once } from 'node:events'
 import { readFileSync } from 'node:fs'
 import { readFile, stat, writeFile } from 'node:fs/promises'
-import { createServer } from 'node:http'
 import { join } from 'node:path'
 import * as dagCbor from '@ipld/dag-cbor'
-import { expect, it, onTestFinished } from 'vitest'
+import { expect, it } from 'vitest'
 import { createRecord } from '../../src/index.js'
 import { bundleToCar } from '../../src/files/car.js'
 import { openDatastore } from '../../src/node/directory/datastores.js'
@@ -12,6 +10,7 @@ import { Keyring } from '../../src/node/directory/keyring.js'
 import { blockOf } from '../../src/record/blocks.js'
 import { QUICKNET } from '../../src/record/schemes/fresh.js'
 import { drs } from '../support/daemon.js'
+import { startHttpServer } from '../support/embedded.js'
 import { all, newSigner, startNode, tempDirectory } from '../support/fixtures.js'
 import { heldBy } from '../support/network.js'
 import { HOSTILE, STEERING, expectRefusal, withoutReader } from './support.js'
@@ -70,10 +69,8 @@ const vectors = process.env.DRS_VECTORS_DIR
 it.skipIf(vectors == null)('signs a fresh record with the beacon of a relay', async () => {
   const { run } = await workplace()
   const beacon = JSON.parse(readFileSync(join(vectors!, 'drand-quicknet.json'), 'utf8')).beacons.at(-1)
-  const relay = createServer(({ url }, response) => response.end(url === `/${QUICKNET.hash}/public/latest` ? JSON.stringify(beacon) : '')).listen(0, '127.0.0.1')
-  await once(relay, 'listening')
-  onTestFinished(() => { relay.close() })
-  await run(`sign k v --scheme fresh --expires 2099-01-01 -o fresh.car --drand-url http://127.0.0.1:${(relay.address() as any).port}`)
+  const relay = await startHttpServer(({ url }, response) => response.end(url === `/${QUICKNET.hash}/public/latest` ? JSON.stringify(beacon) : ''))
+  await run(`sign k v --scheme fresh --expires 2099-01-01 -o fresh.car --drand-url ${relay.url}`)
   expect((await run('inspect fresh.car --json')).lines()).toMatchObject([{ valid: true, dag: { links: { signee: { fields: { scheme: 'fresh', validity: { round: beacon.round } } } } } }])
 })
 

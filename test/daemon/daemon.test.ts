@@ -2,22 +2,14 @@ import { spawnSync } from 'node:child_process'
 import { once } from 'node:events'
 import { existsSync } from 'node:fs'
 import { mkdir, open, readFile, rm, stat, writeFile } from 'node:fs/promises'
-import { createServer } from 'node:http'
 import { join } from 'node:path'
 import { expect, it, onTestFinished } from 'vitest'
 import { connect } from '../../src/cli/connect.js'
 import { openDatastore } from '../../src/node/directory/datastores.js'
 import { drs, spawnDrs } from '../support/daemon.js'
+import { startHttpServer } from '../support/embedded.js'
 import { all, startNode, startTestnet, tempDirectory } from '../support/fixtures.js'
 import { daemonFor, expectRefusal } from '../cli/support.js'
-import type { RequestListener } from 'node:http'
-
-async function listen (port: number, handler?: RequestListener) {
-  const server = createServer(handler).listen(port, '127.0.0.1')
-  await once(server, 'listening')
-  onTestFinished(() => { server.close() })
-  return (server.address() as any).port as number
-}
 
 it('takes flags over variables over config.json, guards its directory, and stops under an open watch', { timeout: 120_000 }, async () => {
   const directory = await tempDirectory()
@@ -48,10 +40,10 @@ it('takes flags over variables over config.json, guards its directory, and stops
 
   // Somebody else has the old port now.
   const heard: string[] = []
-  await listen(Number(new URL(daemon.api).port), (request, response) => {
+  await startHttpServer((request, response) => {
     heard.push(JSON.stringify([request.url, request.headers]))
     response.end('{"proof":"00"}')
-  })
+  }, Number(new URL(daemon.api).port))
   expectRefusal(await daemon.drs(['put', 'k', 'secret']), 1, 'ERR_CONNECTION', 'No daemon is running')
   expect(heard).toEqual([expect.stringContaining('/v1/proof')])
   expect(heard[0]).not.toContain(token)
@@ -119,7 +111,7 @@ it("shows in its help how to turn a switch off, and the testnet's own default di
 })
 
 it('names a port of --api that is in use', async () => {
-  const port = await listen(0)
+  const { port } = await startHttpServer()
   expectRefusal(await drs(['daemon', '--dir', await tempDirectory(), '--api', `127.0.0.1:${port}`]), 1, 'ERR_ADDRESS_IN_USE', `${port} is in use`)
 })
 
@@ -136,11 +128,9 @@ it.each([
 it('stops cleanly at a signal during start-up', async () => {
   const directory = await tempDirectory()
   // It accepts and never speaks, which holds the daemon at joining.
-  const server = createServer().listen(0, '127.0.0.1')
-  await once(server, 'listening')
-  onTestFinished(() => { server.close().closeAllConnections() })
+  const { server, port } = await startHttpServer()
   server.on('clientError', () => {})
-  const daemon = spawnDrs(['daemon', '--json', '--dir', directory, '--bootstrap', `/ip4/127.0.0.1/tcp/${(server.address() as any).port}`])
+  const daemon = spawnDrs(['daemon', '--json', '--dir', directory, '--bootstrap', `/ip4/127.0.0.1/tcp/${port}`])
   await once(server, 'connection')
   const stopped = daemon.stop()
   // It has had its signal, so there is no need to sit out the dial.

@@ -1,6 +1,4 @@
-import { once } from 'node:events'
-import { createServer } from 'node:http'
-import { afterAll, beforeAll, describe, expect, it, onTestFinished, vi } from 'vitest'
+import { afterAll, beforeAll, describe, expect, it, vi } from 'vitest'
 import { recordStoreTests } from '../../src/adapters/conformance.js'
 import { RECORDS } from '../../src/common/defaults.js'
 import { createClient, createRecord } from '../../src/http/client/index.js'
@@ -8,10 +6,10 @@ import { startGateway } from '../../src/http/gateway.js'
 import { stringifyJson } from '../../src/http/json.js'
 import { createNode } from '../../src/index.js'
 import { HOUR, MINUTE, TestClock } from '../support/clock.js'
+import { startHttpServer } from '../support/embedded.js'
 import { coded, newSigner, startNode, valuesOf } from '../support/fixtures.js'
 import { forgedRecord } from '../support/forge.js'
 import { TOKEN, serveAdmin, serveGateway } from './support.js'
-import type { AddressInfo } from 'node:net'
 
 const [alice, bob] = [await newSigner(), await newSigner()]
 const sign = async (options, { key } = alice) => createRecord(key, { key: 'k', ...options })
@@ -114,10 +112,8 @@ describe('the client', () => {
 
 describe('the client of a server that lies', () => {
   async function clientOf (answer: (response) => void, options = {}) {
-    const server = createServer((request, response) => answer(response.setHeader('content-type', request.headers.accept!)))
-    await once(server.listen(0, '127.0.0.1'), 'listening')
-    onTestFinished(() => server.close().closeAllConnections())
-    return createClient({ url: `http://127.0.0.1:${(server.address() as AddressInfo).port}`, ...options })
+    const { url } = await startHttpServer((request, response) => answer(response.setHeader('content-type', request.headers.accept!)))
+    return createClient({ url, ...options })
   }
   const linesOf = (bundles, claims = {}) => bundles.map(bundle => `${stringifyJson({ value: 'claimed', ...claims, bundle })}\n`).join('')
   const eventOf = (type: string, bundle) => `data: ${stringifyJson({ type, record: { value: 'claimed', bundle } })}\n\n`

@@ -1,12 +1,10 @@
-import { once } from 'node:events'
-import { createServer } from 'node:http'
 import { connect } from 'node:net'
 import { expect, it, onTestFinished, vi } from 'vitest'
 import { HTTP } from '../../src/common/defaults.js'
 import { AdminClient } from '../../src/http/admin-client.js'
+import { startHttpServer } from '../support/embedded.js'
 import { all, coded, startNode } from '../support/fixtures.js'
 import { serveGateway } from './support.js'
-import type { AddressInfo } from 'node:net'
 
 /** These deadlines are Node's own timers, which no injected clock moves. */
 function shorten (name: keyof typeof HTTP, ms: number) {
@@ -26,9 +24,7 @@ it('a trickled request gets its 408 on time, in its headers or its body', async 
 
 it("the command's watch fails once the heartbeats stop", async () => {
   shorten('heartbeatMs', 50)
-  const frozen = createServer((_request, response) => response.write('data: {"type":"caught-up"}\n\n')).listen(0, '127.0.0.1')
-  onTestFinished(() => frozen.close().closeAllConnections())
-  await once(frozen, 'listening')
-  const client = new AdminClient({ url: `http://127.0.0.1:${(frozen.address() as AddressInfo).port}`, token: 'any' })
+  const frozen = await startHttpServer((_request, response) => response.write('data: {"type":"caught-up"}\n\n'))
+  const client = new AdminClient({ url: frozen.url, token: 'any' })
   await expect(all(client.watch('k'))).rejects.toMatchObject(coded('ERR_TIMEOUT'))
 })

@@ -1,8 +1,7 @@
-import { once } from 'node:events'
-import { createServer } from 'node:http'
-import { describe, expect, it, onTestFinished } from 'vitest'
+import { describe, expect, it } from 'vitest'
 import { createGrant, createRecord } from '../../src/index.js'
 import { DAY, HOUR, MINUTE, TestClock } from '../support/clock.js'
+import { startHttpServer } from '../support/embedded.js'
 import { coded, newSigner, startNode, valuesOf } from '../support/fixtures.js'
 import { blockOf, testChain } from '../support/forge.js'
 import { byDistance, heldBy, plant, sharedTestnet } from '../support/network.js'
@@ -147,10 +146,8 @@ describe('freshness', () => {
   it('comes from a relay that only the publisher asks, and lasts from the round', async () => {
     const requests = []
     let reply = () => JSON.stringify(drand.beacon(drand.roundAt(clock.now() - 10 * MINUTE)))
-    const relay = createServer((request, response) => requests.push(request.url) && response.end(reply())).listen(0, '127.0.0.1')
-    onTestFinished(() => { relay.close().closeAllConnections() })
-    await once(relay, 'listening')
-    const publisher = (await startNode({ ...rules, replicas: 3, listen: [], bootstrap: nodes[0].getMultiaddrs(), drandUrl: `http://127.0.0.1:${(relay.address() as any).port}` })).services.drs
+    const relay = await startHttpServer((request, response) => requests.push(request.url) && response.end(reply()))
+    const publisher = (await startNode({ ...rules, replicas: 3, listen: [], bootstrap: nodes[0].getMultiaddrs(), drandUrl: relay.url })).services.drs
 
     await publisher.publish('plain', 'v')
     await publisher.publish('fresh', 'v', { scheme: 'fresh', expiresInMs: HOUR })

@@ -1,5 +1,6 @@
 // Nodes that an app has put together itself, and servers that are no nodes at all.
 import { once } from 'node:events'
+import { createServer as createHttpServer } from 'node:http'
 import { createServer } from 'node:net'
 import { noise } from '@chainsafe/libp2p-noise'
 import { circuitRelayServer, circuitRelayTransport } from '@libp2p/circuit-relay-v2'
@@ -12,6 +13,7 @@ import { createLibp2p } from 'libp2p'
 import { onTestFinished } from 'vitest'
 import { drs } from '../../src/index.js'
 import type { DrsInit } from '../../src/index.js'
+import type { RequestListener } from 'node:http'
 import type { AddressInfo, Socket } from 'node:net'
 
 /** libp2p's stock parts on a loopback port. `options` go on top. */
@@ -58,6 +60,14 @@ export async function startPlainServer (onSocket = (_socket: Socket): unknown =>
   }
   onTestFinished(close)
   return { address: `/ip4/127.0.0.1/tcp/${(server.address() as AddressInfo).port}`, sockets, close }
+}
+
+export async function startHttpServer (onRequest?: RequestListener, wantedPort = 0) {
+  const server = createHttpServer(onRequest).listen(wantedPort, '127.0.0.1')
+  await once(server, 'listening')
+  onTestFinished(() => server.close().closeAllConnections())
+  const { port } = server.address() as AddressInfo
+  return { server, port, url: `http://127.0.0.1:${port}` }
 }
 
 export async function closedAddress () {
