@@ -2,12 +2,12 @@ import { execFile } from 'node:child_process'
 import { writeFile } from 'node:fs/promises'
 import { promisify } from 'node:util'
 import { multiaddr } from '@multiformats/multiaddr'
-import { describe, expect, it, onTestFinished, vi } from 'vitest'
+import { describe, expect, it, vi } from 'vitest'
 import { createClient } from '../../src/http/client/index.js'
 import { createGrant, createNode, createRecord, drs, generateKey, peerIdOfKey, toKey, verifyRecord } from '../../src/index.js'
 import { serveGateway } from '../http/support.js'
 import { HOUR, TestClock } from '../support/clock.js'
-import { all, coded, startNode, tempDirectory, valuesOf } from '../support/fixtures.js'
+import { all, coded, spyOnWarnings, startNode, tempDirectory, valuesOf } from '../support/fixtures.js'
 import { sharedTestnet } from '../support/network.js'
 
 const net = sharedTestnet({ size: 2 })
@@ -90,8 +90,7 @@ describe('options', () => {
 
   it('are harmless if they are unrelated, undefined, or those of the write that is being read or deleted', async () => {
     const [store] = net.stores
-    const emit = vi.spyOn(process, 'emitWarning').mockImplementation(() => {})
-    onTestFinished(() => emit.mockRestore())
+    spyOnWarnings()
     const unrelated = { retries: 3, cache: false, name: 'x', trace: {}, session: 1, offline: true, label: 'a', log: console, sealedTo: undefined }
     const shared = { ...unrelated, id: 'a', signer, expiresInMs: HOUR, timeoutMs: 5_000 } as any
     await store.publish('shared', 1, shared)
@@ -103,8 +102,7 @@ describe('options', () => {
 it('a call that is allowed, but probably a slip, gets a warning', async () => {
   // A node of its own, since each looks at a query's records only a few times a minute.
   const store: any = (await startNode()).services.drs
-  const emit = vi.spyOn(process, 'emitWarning').mockImplementation(() => {})
-  onTestFinished(() => emit.mockRestore())
+  const warnings = spyOnWarnings()
   const caughtUp = async (key: string, options: object) => {
     const watch = store.watch(key, { ...options, onCaughtUp: () => void watch.return() })
     return all(watch)
@@ -180,7 +178,7 @@ it('a call that is allowed, but probably a slip, gets a warning', async () => {
     [() => startNode({ announce: ['/ip4/0.0.0.0/tcp/1'] }), 'No other host']
   ]
   for (const [slip] of slips) await slip()
-  expect(emit.mock.calls.map(([message]) => message)).toEqual(slips.map(([, advice]) => expect.stringContaining(advice)))
+  expect(warnings()).toEqual(slips.map(([, advice]) => expect.stringContaining(advice)))
   await expect(all(store.query('typed', { filters: [async () => false] }))).rejects.toThrow('async function')
 })
 

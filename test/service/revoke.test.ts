@@ -1,13 +1,13 @@
 import { createIPNSRecord, marshalIPNSRecord } from 'ipns'
-import { describe, expect, it, onTestFinished } from 'vitest'
+import { describe, expect, it } from 'vitest'
 import { toHex } from '../../src/common/platform.js'
-import { createGrant, createRecord, createRevocation, DrsError, toKey } from '../../src/index.js'
+import { createGrant, createRecord, createRevocation, toKey } from '../../src/index.js'
 import { DAY, HOUR, SECOND, TestClock } from '../support/clock.js'
 import { all, coded, isAbout, startNode, tempDirectory, valuesOf } from '../support/fixtures.js'
 import { packOf } from '../support/forge.js'
 import { byDistance, heldBy, misbehave, plant, rawStream, runtimeOf, sharedTestnet } from '../support/network.js'
 import { partition } from '../support/partition.js'
-import { follow, parties } from './revoke/support.js'
+import { failReads, follow, parties } from './revoke/support.js'
 import { setUp } from './support.js'
 
 const REVOKED = coded('ERR_REVOKED')
@@ -93,11 +93,7 @@ describe('a revoked grant', () => {
     await knowing.revoke(grant, asOwner)
     await plant(replicas, await createRecord(owner.key, { key, value: 'owner', version: 1, clock }))
     await plant(replicas[0], await signed('x', { tombstone: true }))
-    const restores = nodes.map(node => misbehave(node, 'fetch', async (request, honest) => {
-      if (request.key == null || !isAbout(request, revocations)) return honest()
-      throw new DrsError('ERR_STORAGE', 'The disk has failed')
-    }))
-    onTestFinished(() => restores.forEach(restore => restore()))
+    failReads(nodes, revocations)
 
     await expect.soft(unaware.get(key, { strict: true })).rejects.toMatchObject(coded('ERR_UNREACHABLE'))
     expect.soft(await unaware.get(key)).toMatchObject([{ value: 'owner', unconfirmed: true }])
@@ -155,11 +151,7 @@ describe('a revoked grant', () => {
   it('leaves records unconfirmed while the revocations cannot be read, and costs others no request', async () => {
     const { keyOf, revocations, asOwner, asDelegate } = await parties(clock)
     let asked = 0
-    const restores = nodes.map(node => misbehave(node, 'fetch', async (request, honest) => {
-      if (request.key == null || !isAbout(request, revocations)) return honest()
-      asked++
-      throw new DrsError('ERR_STORAGE', 'The disk has failed')
-    }))
+    const restore = failReads(nodes, revocations, () => { asked++ })
     const [store] = stores
     await store.publish(keyOf('x'), 'owner', { ...asOwner, id: 'owner' })
     expect(await readAll(keyOf('x'))).toEqual(everywhere(['owner']))
@@ -177,7 +169,7 @@ describe('a revoked grant', () => {
     await expect.poll(() => [[...seen].sort(), staleness]).toEqual([['add delegate?', 'add owner'], [true]])
     expect(strictlySeen).not.toContainEqual(expect.stringContaining('delegate'))
 
-    restores.forEach(restore => restore())
+    restore()
     outlastAnswers()
     await expect.poll(() => staleness).toEqual([true, false])
     await expect.poll(() => strictlySeen).toContain('add delegate')

@@ -4,7 +4,7 @@ import { tmpdir } from 'node:os'
 import { join } from 'node:path'
 import { generateKeyPair } from '@libp2p/crypto/keys'
 import { peerIdFromPrivateKey } from '@libp2p/peer-id'
-import { onTestFinished } from 'vitest'
+import { onTestFinished, vi } from 'vitest'
 import { createNode, toKey } from '../../src/index.js'
 import { createTestnet } from '../../src/node/testnet.js'
 import type { NodeOptions } from '../../src/index.js'
@@ -47,3 +47,9 @@ export const isAbout = (request, key: string) => Buffer.from(request.key).equals
 
 /** For `rejects.toMatchObject`. */
 export const coded = (code: string) => ({ code })
+
+export function spyOnWarnings () {
+  const emit = vi.spyOn(process, 'emitWarning').mockImplementation(() => {})
+  onTestFinished(() => emit.mockRestore())
+  return () => emit.mock.calls.map(([message]) => message)
+}

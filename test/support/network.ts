@@ -28,6 +28,7 @@ export function sharedTestnet (options: TestnetOptions) {
 
 export const runtimeOf = (node: DrsNode): Runtime => (node.services.drs as any).runtime
 export const countersOf = (node: DrsNode) => node.services.drs.status().counters
+export const warningsOf = (node: DrsNode) => node.services.drs.status().warnings.map(({ code }) => code)
 
 const positionOf = (bytes: Uint8Array) => BigInt(`0x${createHash('sha256').update(bytes).digest('hex')}`)
 

@@ -3,9 +3,9 @@ import { expect, it } from 'vitest'
 import { drsDiscovery } from '../../../src/adapters/routing/index.js'
 import { generateKey } from '../../../src/index.js'
 import { MINUTE, TestClock } from '../../support/clock.js'
-import { coded, startNode } from '../../support/fixtures.js'
+import { coded, spyOnWarnings, startNode } from '../../support/fixtures.js'
 import { runtimeOf, sharedTestnet } from '../../support/network.js'
-import { spyOnWarnings, startApp, textOf, textOfNode } from './support.js'
+import { startApp, textOf, textOfNode } from './support.js'
 
 const net = sharedTestnet({ size: 2 })
 

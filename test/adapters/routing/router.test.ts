@@ -8,9 +8,9 @@ import { describe, expect, it } from 'vitest'
 import { drsRouting, ipnsRouting } from '../../../src/adapters/routing/index.js'
 import { drs, drsDht } from '../../../src/index.js'
 import { HOUR } from '../../support/clock.js'
-import { all, coded, newSigner, startNode } from '../../support/fixtures.js'
+import { all, coded, newSigner, spyOnWarnings, startNode } from '../../support/fixtures.js'
 import { sharedTestnet } from '../../support/network.js'
-import { cidOf, spyOnWarnings, startApp, textOf, textOfNode } from './support.js'
+import { cidOf, startApp, textOf, textOfNode } from './support.js'
 
 const net = sharedTestnet({ size: 3 })
 const providersAt = async (node, cid) => (await all<any>(node.contentRouting.findProviders(cid))).map(textOf).sort()

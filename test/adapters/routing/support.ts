@@ -2,7 +2,6 @@ import { identify } from '@libp2p/identify'
 import { ping } from '@libp2p/ping'
 import { CID } from 'multiformats/cid'
 import { sha256 } from 'multiformats/hashes/sha2'
-import { onTestFinished, vi } from 'vitest'
 import { drsRouting } from '../../../src/adapters/routing/index.js'
 import { drs, drsDht } from '../../../src/index.js'
 import { startLibp2p } from '../../support/embedded.js'
@@ -19,9 +18,3 @@ export const cidOf = async (text: string) => CID.createV1(0x55, await sha256.dig
 
 export const textOf = ({ id, multiaddrs }) => `${id} ${multiaddrs.map(address => address.decapsulateCode(421)).join()}`
 export const textOfNode = node => textOf({ id: node.peerId, multiaddrs: node.getMultiaddrs() })
-
-export function spyOnWarnings () {
-  const emit = vi.spyOn(process, 'emitWarning').mockImplementation(() => {})
-  onTestFinished(() => emit.mockRestore())
-  return () => emit.mock.calls.map(([message]) => message)
-}

@@ -2,13 +2,13 @@ import { multiaddr } from '@multiformats/multiaddr'
 import { describe, expect, it } from 'vitest'
 import { DAY } from '../../support/clock.js'
 import { all, coded, startNode, startTestnet, tempDirectory, valuesOf } from '../../support/fixtures.js'
+import { idsOf } from '../../support/members.js'
 import { byDistance, countersOf, heldBy, misbehave, runtimeOf, sharedTestnet } from '../../support/network.js'
 import type { DrsNode, NodeOptions } from '../../../src/index.js'
 
 const REPLICAS = 3
 const net = sharedTestnet({ size: 8, replicas: REPLICAS })
 
-const idsOf = (nodes: DrsNode[]) => nodes.map(({ peerId }) => peerId.toString()).sort()
 const connectedTo = (node: DrsNode) => node.getPeers().map(String).sort()
 
 /** Its timers never fire, so that no round of upkeep dials anybody. */

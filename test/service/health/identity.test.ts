@@ -4,10 +4,8 @@ import { expect, it } from 'vitest'
 import { SECOND, TestClock } from '../../support/clock.js'
 import { bare, startPlainServer } from '../../support/embedded.js'
 import { coded, newSigner, startNode } from '../../support/fixtures.js'
-import { runtimeOf } from '../../support/network.js'
+import { runtimeOf, warningsOf } from '../../support/network.js'
 import { send, serveGateway } from '../../http/support.js'
-
-const codesOf = node => node.services.drs.status().warnings.map(({ code }) => code)
 
 it('a clone that is told to join its original is not ready and writes nothing, until that has gone', async () => {
   const [{ key: privateKey }, clock] = [await newSigner(), new TestClock()]
@@ -21,14 +19,14 @@ it('a clone that is told to join its original is not ready and writes nothing, u
   expect((await send((await serveGateway({ node: clone })).url, '/v1/ready')).status).toBe(503)
 
   await original.stop()
-  await expect.poll(() => (clock.advance(SECOND), codesOf(clone))).toEqual([])
+  await expect.poll(() => (clock.advance(SECOND), warningsOf(clone))).toEqual([])
 })
 
 it('a clone finds its original through a third node', async () => {
   const [{ key: privateKey }, seed] = [await newSigner(), await startNode()]
   await startNode({ privateKey, bootstrap: seed.getMultiaddrs() })
   const clone = await startNode({ privateKey, bootstrap: seed.getMultiaddrs() })
-  await expect.poll(() => codesOf(clone)).toEqual(['identity'])
+  await expect.poll(() => warningsOf(clone)).toEqual(['identity'])
 })
 
 it('a node does not take itself for a clone behind a forwarded port', async () => {
@@ -36,5 +34,5 @@ it('a node does not take itself for a clone behind a forwarded port', async () =
   const port = Number(bare(node).split('/').at(-1))
   const proxy = await startPlainServer(socket => socket.pipe(connect(port, '127.0.0.1').on('error', () => {})).pipe(socket))
   await runtimeOf(node).network.twin.lookAt([multiaddr(proxy.address)])
-  expect([proxy.sockets.length, codesOf(node)]).toEqual([1, []])
+  expect([proxy.sockets.length, warningsOf(node)]).toEqual([1, []])
 })

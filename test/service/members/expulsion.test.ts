@@ -4,9 +4,8 @@ import { coded, newSigner, valuesOf } from '../../support/fixtures.js'
 import { idsOf, membershipOf, startMembers, upPeersOf } from '../../support/members.js'
 import { misbehave, runtimeOf } from '../../support/network.js'
 import { settled } from '../../support/zones.js'
+import { keys, readAll } from './support.js'
 
-const keys = Array.from({ length: 12 }, (_, index) => `key ${index}`)
-const readAll = async node => (await Promise.all(keys.map(async key => node.services.drs.get(key, { strict: true })))).flatMap(valuesOf)
 const expelledAt = node => membershipOf(node).expelled.map(String)
 
 describe('an expulsion', () => {

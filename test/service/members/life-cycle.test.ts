@@ -2,13 +2,11 @@ import { join } from 'node:path'
 import { describe, expect, it } from 'vitest'
 import { createCertificate } from '../../../src/index.js'
 import { DAY, HOUR, MINUTE, SECOND, TestClock } from '../../support/clock.js'
-import { coded, newSigner, startNode, tempDirectory, valuesOf } from '../../support/fixtures.js'
+import { coded, newSigner, startNode, tempDirectory } from '../../support/fixtures.js'
 import { idsOf, membershipOf, startMembers, upPeersOf } from '../../support/members.js'
+import { warningsOf } from '../../support/network.js'
 import { settled } from '../../support/zones.js'
-
-const keys = Array.from({ length: 12 }, (_, index) => `key ${index}`)
-const readAll = async node => (await Promise.all(keys.map(async key => node.services.drs.get(key, { strict: true })))).flatMap(valuesOf)
-const warningsOf = node => node.services.drs.status().warnings.map(({ code }) => code)
+import { keys, readAll } from './support.js'
 
 describe('a certificate', () => {
   it('is warned of before it ends, loses no record when it does, and is renewed without a restart', async () => {

@@ -1,23 +1,13 @@
 import { describe, expect, it } from 'vitest'
 import { createClient } from '../../../src/http/client/index.js'
-import { createGrant, createRecord, DrsError } from '../../../src/index.js'
+import { createGrant, createRecord } from '../../../src/index.js'
 import { serveGateway } from '../../http/support.js'
 import { SECOND, TestClock } from '../../support/clock.js'
-import { all, coded, isAbout, newSigner, valuesOf } from '../../support/fixtures.js'
-import { byDistance, heldBy, misbehave, plant, sharedTestnet } from '../../support/network.js'
-import { follow, parties } from './support.js'
-import type { DrsNode } from '../../../src/index.js'
+import { all, coded, newSigner, valuesOf } from '../../support/fixtures.js'
+import { byDistance, heldBy, plant, sharedTestnet } from '../../support/network.js'
+import { failReads, follow, parties } from './support.js'
 
 const UNREACHABLE = coded('ERR_UNREACHABLE')
-
-/** Until the returned function is called, the nodes fail to read the key. */
-function failReads (nodes: DrsNode[], key: string) {
-  const restores = nodes.map(node => misbehave(node, 'fetch', async (request, honest) => {
-    if (request.key == null || !isAbout(request, key)) return honest()
-    throw new DrsError('ERR_STORAGE', 'The disk has failed')
-  }))
-  return () => restores.forEach(restore => restore())
-}
 
 describe("a delegate's record that one replica holds in place of the owner's", () => {
   const clock = new TestClock()

@@ -1,8 +1,9 @@
 import { onTestFinished } from 'vitest'
-import { createGrant, createRecord } from '../../../src/index.js'
+import { DrsError, createGrant, createRecord } from '../../../src/index.js'
 import { DAY } from '../../support/clock.js'
-import { newSigner } from '../../support/fixtures.js'
-import type { Drs, WatchOptions } from '../../../src/index.js'
+import { isAbout, newSigner } from '../../support/fixtures.js'
+import { misbehave } from '../../support/network.js'
+import type { Drs, DrsNode, WatchOptions } from '../../../src/index.js'
 import type { TestClock } from '../../support/clock.js'
 
 export async function parties (clock: TestClock, life = DAY) {
@@ -32,4 +33,14 @@ export function follow (store: Pick<Drs, 'watch'>, key: string, options: WatchOp
     }
   })()
   return seen
+}
+
+/** Until the returned function is called, the nodes fail to read the key. */
+export function failReads (nodes: DrsNode[], key: string, onAsked = () => {}) {
+  const restores = nodes.map(node => misbehave(node, 'fetch', async (request, honest) => {
+    if (request.key == null || !isAbout(request, key)) return honest()
+    onAsked()
+    throw new DrsError('ERR_STORAGE', 'The disk has failed')
+  }))
+  return () => restores.forEach(restore => restore())
 }
