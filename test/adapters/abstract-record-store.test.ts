@@ -2,26 +2,18 @@
 import { createECDH, createHash, randomUUID } from 'node:crypto'
 import { createRequire } from 'node:module'
 import { promisify } from 'node:util'
-import { afterAll, beforeAll, describe, expect, test, vi } from 'vitest'
+import { describe, expect, test, vi } from 'vitest'
 import { abstractRecordStore } from '../../src/adapters/abstract-record-store.js'
-import { createTestnet } from '../../src/node/testnet.js'
 import { DAY, MINUTE, TestClock } from '../support/clock.js'
 import { coded } from '../support/fixtures.js'
-import type { Drs } from '../../src/index.js'
-import type { Testnet } from '../../src/node/testnet.js'
+import { sharedTestnet } from '../support/network.js'
 
 const require = createRequire(import.meta.url)
 const requireLegacy = createRequire(require.resolve('abstract-record-store/tests'))
 const [ipld, ecdsa, multihashing] = ['ipld', 'ecdsa', 'multihashing'].map(name => requireLegacy(name))
 
 const clock = new TestClock()
-let testnet: Testnet
-let stores: Drs[]
-beforeAll(async () => {
-  testnet = await createTestnet({ size: 5, replicas: 3, clock })
-  stores = testnet.nodes.map(node => node.services.drs)
-})
-afterAll(async () => testnet.stop())
+const { stores } = sharedTestnet({ size: 5, replicas: 3, clock })
 
 const hashOf = object => multihashing(ipld.marshal(object), 'sha2-256')
 const context = { '@context': ipld.context.merkleweb }

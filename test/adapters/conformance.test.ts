@@ -11,11 +11,10 @@ import { systemClock } from '../../src/common/clock.js'
 import { checkStore, openLocalStore } from '../../src/index.js'
 import { openMemoryDatastore } from '../../src/node/directory/level.js'
 import { SqliteDatastore } from '../../src/node/directory/sqlite.js'
-import { createTestnet } from '../../src/node/testnet.js'
 import { DAY, TestClock } from '../support/clock.js'
 import { all } from '../support/fixtures.js'
+import { sharedTestnet } from '../support/network.js'
 import type { RecordStore } from '../../src/index.js'
-import type { Testnet } from '../../src/node/testnet.js'
 
 const opened = async datastore => {
   await datastore.open()
@@ -75,12 +74,10 @@ for (const [kind, open] of Object.entries(DATASTORES)) {
 
 describe('the DHT, written at one node and read at another', () => {
   const clock = new TestClock()
-  let testnet: Testnet
-  beforeAll(async () => { testnet = await createTestnet({ size: 5, replicas: 3, clock }) })
-  afterAll(async () => testnet.stop())
+  const { stores } = sharedTestnet({ size: 5, replicas: 3, clock })
 
   const setup = (): RecordStore => {
-    const [writer, reader] = testnet.nodes.map(node => node.services.drs)
+    const [writer, reader] = stores
     return { put: async (...args) => writer.put(...args), get: async (...args) => reader.get(...args) }
   }
   for (const { name, run } of recordStoreTests({ clock, setup })) test(name, run)

@@ -1,19 +1,11 @@
 import { randomUUID } from 'node:crypto'
 import { Key } from 'interface-datastore'
-import { afterAll, beforeAll, describe, expect, test } from 'vitest'
+import { describe, expect, test } from 'vitest'
 import { recordDatastore } from '../../src/adapters/datastore.js'
-import { createTestnet } from '../../src/node/testnet.js'
 import { all, coded, newSigner } from '../support/fixtures.js'
-import type { Drs } from '../../src/index.js'
-import type { Testnet } from '../../src/node/testnet.js'
+import { sharedTestnet } from '../support/network.js'
 
-let testnet: Testnet
-let stores: Drs[]
-beforeAll(async () => {
-  testnet = await createTestnet({ size: 4, replicas: 3 })
-  stores = testnet.nodes.map(node => node.services.drs)
-})
-afterAll(async () => testnet.stop())
+const { nodes, stores } = sharedTestnet({ size: 4, replicas: 3 })
 
 const bytes = (text: string) => new TextEncoder().encode(text)
 const keysOf = async (datastore, query = {}) => (await all(datastore.queryKeys(query))).map(String).sort()
@@ -57,7 +49,7 @@ describe('recordDatastore', () => {
   })
 
   test('leaves out records that are not datastore entries', async () => {
-    const key = `/iprs/${testnet.nodes[0].peerId}/mixed`
+    const key = `/iprs/${nodes[0].peerId}/mixed`
     await stores[0].publish(key, 'text', { id: '/text' })
     await stores[0].publish(key, bytes('1'), { id: '/trailing/' })
     const datastore = recordDatastore(stores[0], { name: 'mixed' })

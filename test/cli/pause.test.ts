@@ -2,15 +2,15 @@ import { Readable } from 'node:stream'
 import { expect, it, onTestFinished } from 'vitest'
 import { connect } from '../../src/cli/connect.js'
 import { registered } from '../discovery/support.js'
-import { spawnDrs, startDaemon } from '../support/daemon.js'
+import { spawnDrs } from '../support/daemon.js'
 import { startNode, startTestnet, tempDirectory } from '../support/fixtures.js'
 import { settled } from '../support/zones.js'
+import { daemonFor } from './support.js'
 
 it('a daemon that was paused neither drops a live instance nor revives a dead one', async () => {
   const { nodes, stores: [store] } = await startTestnet({ size: 2 })
   const directory = await tempDirectory()
-  const daemon = await startDaemon(directory, ['--bootstrap', nodes[0].getMultiaddrs()[0].toString()])
-  onTestFinished(async () => { await daemon.stop('SIGKILL') })
+  const daemon = await daemonFor(directory, ['--bootstrap', nodes[0].getMultiaddrs()[0].toString()])
   await settled(nodes)
   const api = await connect(directory)
   const put = async (id: string, options = {}) => store.publish('services/web', { host: '10.0.0.1', port: 1 }, { id, ...options })
@@ -34,8 +34,7 @@ it('a daemon that was paused neither drops a live instance nor revives a dead on
 })
 
 it('a conditional write with a time to live succeeds once the only replica resumes', async () => {
-  const daemon = await startDaemon(await tempDirectory())
-  onTestFinished(async () => { await daemon.stop('SIGKILL') })
+  const daemon = await daemonFor(await tempDirectory())
   const store = (await startNode({ client: true, bootstrap: daemon.addresses })).services.drs
   await store.publish('timer', 1, { ttlMs: 3_000 })
 

@@ -11,12 +11,11 @@ import { logStateChanges } from '../../src/daemon/state-log.js'
 import { bundleToCar } from '../../src/files/car.js'
 import { encodeKeyFile, loadIdentity } from '../../src/node/directory/identity.js'
 import { send, serveAdmin, serveGateway } from '../http/support.js'
-import { TestClock } from '../support/clock.js'
+import { DAY, TestClock } from '../support/clock.js'
 import { newSigner, tempDirectory } from '../support/fixtures.js'
 import { membershipOf, startMembers } from '../support/members.js'
 import { recorder } from './support.js'
 
-const DAY = 86_400_000
 const [authority, other] = [await newSigner(), await newSigner()]
 const AUTHORITY = authority.id.toString()
 

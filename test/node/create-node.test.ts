@@ -5,7 +5,7 @@ import { createLibp2p } from 'libp2p'
 import { describe, expect, it } from 'vitest'
 import { createNode, drs } from '../../src/index.js'
 import { DAY, TestClock } from '../support/clock.js'
-import { startLibp2p } from '../support/embedded.js'
+import { closedAddress, startLibp2p } from '../support/embedded.js'
 import { coded, startNode, startTestnet, tempDirectory, valuesOf } from '../support/fixtures.js'
 import { heldBy } from '../support/network.js'
 
@@ -89,9 +89,7 @@ describe('createNode', () => {
   })
 
   it('is alone, not cut off, when its only bootstrap address is its own', async () => {
-    const probe = await startNode()
-    const address = probe.getMultiaddrs()[0].decapsulateCode(421)
-    await probe.stop()
+    const address = await closedAddress()
     const store = (await startNode({ listen: [address], bootstrap: [address] })).services.drs
     await expect.poll(() => store.status().state).toBe('alone')
   })

@@ -3,6 +3,7 @@ import { join } from 'node:path'
 import { describe, expect, it } from 'vitest'
 import { DrsError } from '../../../src/index.js'
 import { SECOND, TestClock } from '../../support/clock.js'
+import { closedAddress } from '../../support/embedded.js'
 import { coded, startNode, startTestnet, tempDirectory, valuesOf } from '../../support/fixtures.js'
 import { byDistance, countersOf, misbehave } from '../../support/network.js'
 import { settled } from '../../support/zones.js'
@@ -53,9 +54,7 @@ describe('a newcomer', () => {
   })
 
   it('is not ready until one of its peers answers', async () => {
-    const absent = await startNode()
-    const address = absent.getMultiaddrs()[0].decapsulateCode(421)
-    await absent.stop()
+    const address = await closedAddress()
     const store = (await startNode({ bootstrap: [address] })).services.drs
     await expect(store.ready({ signal: AbortSignal.timeout(50) })).rejects.toMatchObject({ name: 'TimeoutError' })
     await startNode({ listen: [address] })

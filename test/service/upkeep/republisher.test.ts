@@ -1,5 +1,6 @@
 import { describe, expect, it } from 'vitest'
 import { DAY, HOUR, MINUTE } from '../../support/clock.js'
+import { closedAddress } from '../../support/embedded.js'
 import { newSigner, startNode, tempDirectory } from '../../support/fixtures.js'
 import { heldBy, misbehave } from '../../support/network.js'
 import { setUp } from '../support.js'
@@ -8,9 +9,7 @@ const alice = await newSigner()
 
 describe('an author', () => {
   it('delivers what it wrote while cut off, after a restart, once a peer appears', async () => {
-    const absent = await startNode()
-    const address = absent.getMultiaddrs()[0].decapsulateCode(421)
-    await absent.stop()
+    const address = await closedAddress()
     const options = { directory: await tempDirectory(), listen: [], bootstrap: [address], repair: false }
     const author = await startNode(options)
     await expect(author.services.drs.publish('k', 'v')).rejects.toMatchObject({ code: 'ERR_QUORUM', queued: true })
