@@ -150,11 +150,9 @@ it('says what a + in a URL stands for, if nothing is found', async () => {
   }
   expect([await noteOn('records?key=a+b'), await noteOn('records?key=x+y%2B')]).toEqual([undefined, undefined])
   expect((await daemon.drs(['get', 'x y'])).stderr).not.toContain('%2B')
-  const watch = await fetch(`${daemon.gateway}/v1/watch?key=x+y`)
-  for await (const chunk of watch.body!) {
-    expect(Buffer.from(chunk).toString()).toContain('%2B')
-    break
-  }
+  const watch = (await fetch(`${daemon.gateway}/v1/watch?key=x+y`)).body!.pipeThrough(new TextDecoderStream()).getReader()
+  expect((await watch.read()).value).toContain('%2B')
+  await watch.cancel()
 })
 
 it('says when a setting is present but blank', async () => {

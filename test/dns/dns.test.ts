@@ -118,6 +118,7 @@ describe('DNS', () => {
     await put('brief', 'a', { host: '10.0.0.1', port: 80 })
     await put('brief', 'b', { host: '10.0.0.2', port: 80 }, { ttlMs: 2_900 })
     const { answers } = await (await serve(nodes[1])).ask('brief.service.drs')
+    expect(answers).toHaveLength(2)
     expect(Math.max(...answers.map(({ ttl }) => ttl))).toBeLessThanOrEqual(2)
   })
 

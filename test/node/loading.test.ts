@@ -33,7 +33,8 @@ it('loads few files of its own, and nothing that a client on TCP does not use', 
 
 it('has one copy of each module, whichever export it comes through', async () => {
   await scriptsLoadedBy(`
+    const { rejects } = await import('node:assert')
     const { DrsError } = await import('libp2p-drs')
     const { createTestnet } = await import('libp2p-drs/testnet')
-    await createTestnet({ size: 0 }).catch(error => { if (!(error instanceof DrsError)) throw error })`)
+    await rejects(createTestnet({ size: 0 }), DrsError)`)
 })
