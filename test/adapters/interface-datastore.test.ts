@@ -1,4 +1,4 @@
-// The published suite, on both of our datastores. Its Chai plugins break vitest's `expect`, so it has a file to itself.
+// The published suite, on both of our datastores.
 import { randomUUID } from 'node:crypto'
 import { mkdtemp, rm } from 'node:fs/promises'
 import { tmpdir } from 'node:os'
