@@ -13,7 +13,7 @@ export const textKey = (text: string) => Digest.create(0x12, sha256(utf8ToBytes(
 export const pathKey = (path: string | Uint8Array) => Digest.create(0, typeof path === 'string' ? utf8ToBytes(path) : path).bytes
 export const packOf = ({ blocks }) => dagCbor.encode(blocks.map(({ bytes }) => bytes))
 
-export interface Tampering {
+interface Tampering {
   domain?: string
   publicKey?(fields: any): any
   signature?(bytes: Uint8Array, message: Uint8Array): Uint8Array

@@ -22,7 +22,8 @@ describe('ifVersion', () => {
   it('lets exactly one of 20 racing writers win each of 50 rounds, and only winners are ever seen', { timeout: 200_000 }, async () => {
     const stop = new AbortController()
     const seen = new Set()
-    const watching = (async () => { for await (const { record } of stores[6].watch('race', { signal: stop.signal })) seen.add(record.value) })().catch(() => {})
+    const watching = (async () => { for await (const { record } of stores[6].watch('race', { signal: stop.signal })) seen.add(record.value) })()
+      .catch(error => { if (!stop.signal.aborted) throw error })
     const winners = []
     let version = 0
     for (let round = 0; round < 50; round++) {
