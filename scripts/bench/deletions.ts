@@ -6,7 +6,7 @@ import { join } from 'node:path'
 import { createNode } from 'libp2p-drs'
 import { createTestnet } from 'libp2p-drs/testnet'
 import { DAY, TestClock } from '../../test/support/clock.js'
-import { figure, hardware, median, range, table, timeEach, timeMs } from '../support/figures.js'
+import { figure, hardware, median, range, sum, table, timeMs } from '../support/figures.js'
 
 const REGISTRATIONS = 100_000
 const A_ROUND = 80
@@ -40,11 +40,17 @@ try {
   const read = async (key: string): Promise<void> => equal((await reader.get(key)).length, INSTANCES)
   const costOf = async (key: string): Promise<number[]> => {
     const before = reader.status().counters.bytesReceived
-    const times = await timeEach(READS, 1, async () => read(key))
-    return [median(times), (reader.status().counters.bytesReceived - before) / READS]
+    const ms = await timeMs(async () => read(key))
+    return [ms, reader.status().counters.bytesReceived - before]
   }
-  // The first two warm the code up.
-  const [, , fresh, busy] = [await costOf('fresh'), await costOf('busy'), await costOf('fresh'), await costOf('busy')]
+  // The keys take turns, since reads go on getting quicker while the engine optimises. The first half is a warm-up.
+  const costs: Record<'fresh' | 'busy', number[][]> = { fresh: [], busy: [] }
+  while (costs.busy.length < 2 * READS) {
+    for (const key of ['fresh', 'busy'] as const) costs[key].push(await costOf(key))
+  }
+  const summaryOf = (samples: number[][]): number[] =>
+    [median(samples.map(([ms]) => ms)), sum(samples.map(([, bytes]) => bytes)) / samples.length]
+  const [fresh, busy] = [summaryOf(costs.fresh.slice(READS)), summaryOf(costs.busy.slice(READS))]
   await client.stop()
   await watching
   await testnet.stop()
