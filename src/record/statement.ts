@@ -2,6 +2,7 @@
 import * as dagCbor from '@ipld/dag-cbor'
 import { decodeCanonical, isMap } from '../common/cbor.js'
 import { RECORDS } from '../common/defaults.js'
+import { orUndefined } from '../common/errors.js'
 import { invalidRecord } from './blocks.js'
 import { BlockSet, bundleOf, pack } from './bundle.js'
 import { readEnvelope, signBlock, signerOf } from './signature.js'
@@ -36,11 +37,7 @@ export function readStatement (given: Bundle | Packed, name: string): Statement 
 
 /** Tells the authority's two kinds of statement by their fields. Undefined for any other bundle, or a damaged one. */
 export function kindOfStatement (bundle: Bundle): 'certificate' | 'expulsion' | undefined {
-  try {
-    const { fields } = readStatement(bundle, 'statement')
-    if ('member' in fields) return 'certificate'
-    return 'expelled' in fields ? 'expulsion' : undefined
-  } catch {
-    return undefined
-  }
+  const fields = orUndefined(() => readStatement(bundle, 'statement').fields) ?? {}
+  if ('member' in fields) return 'certificate'
+  return 'expelled' in fields ? 'expulsion' : undefined
 }

@@ -9,11 +9,15 @@ import type { PeerBook } from '../peers/peer-book.js'
 
 /** This node's own certificates: from each of its authorities, the one that lasts longest. */
 export class Credentials {
-  /** The one that lasts longest, whether or not it has ended. */
-  best?: Certificate
+  private longest?: Certificate
   private readonly byAuthority = new Map<string, Certificate>()
 
   constructor (private readonly parts: { book: PeerBook, clock: Clock }, private readonly realm: Realm) {}
+
+  /** The one that lasts longest, whether or not it has ended. */
+  get best (): Certificate | undefined {
+    return this.longest
+  }
 
   get all (): Certificate[] {
     return [...this.byAuthority.values()]
@@ -39,7 +43,7 @@ export class Credentials {
   private keep (certificate: Certificate): void {
     const { authority, until } = certificate
     if (until > (this.byAuthority.get(authority)?.until ?? -1)) this.byAuthority.set(authority, certificate)
-    if (until > (this.best?.until ?? -1)) this.best = certificate
+    if (until > (this.longest?.until ?? -1)) this.longest = certificate
   }
 
   private async verify (given: Bundle | Packed): Promise<Certificate> {
