@@ -10,7 +10,7 @@ import type { Entry } from '../../store/layout.js'
 import type { Uses } from '../shared.js'
 import type { OwnRecords } from '../write/own-records.js'
 
-interface Parts extends Uses<'book' | 'clock' | 'limits' | 'onError' | 'repairs' | 'signal' | 'store'> {
+interface Parts extends Uses<'attendance' | 'book' | 'clock' | 'limits' | 'onError' | 'repairs' | 'signal' | 'store'> {
   copyQueue: CopyQueue
   ownRecords: OwnRecords
 }
@@ -77,9 +77,10 @@ export class Republisher {
     await this.parts.store.setNote(REPUBLISHED, utf8(`${Math.floor(time)}`))
   }
 
+  /** A node that is a network of one again, as when it has forgotten its peers, delivers to itself. */
   private async redeliver (): Promise<void> {
-    const { book, store } = this.parts
-    if (store.usage.undelivered > 0 && book.othersUp > 0) await this.sendAll(UNDELIVERED, WHOLE_KEYSPACE)
+    const { attendance, store } = this.parts
+    if (store.usage.undelivered > 0 && !attendance.isCutOff) await this.sendAll(UNDELIVERED, WHOLE_KEYSPACE)
   }
 
   /** Resolves with how many there were. */
