@@ -46,7 +46,9 @@ const FIXED_SEEDS: Array<{ seeds: number[], mix: MixOptions }> = [
   { seeds: [1], mix: { nodes: 6, faults: ['expulsion', 'lapse'], strangers: 200 } },
   { seeds: [2], mix: { nodes: 5, faults: ['adoption'] } },
   // In 82, a zone's only owner is expelled, and the last copy of a write lies with a server far from it.
-  { seeds: [82], mix: {} }
+  // In 315, the server that is told to forget a peer is no member just then.
+  // In 390, the only server queues writes while its certificate has lapsed.
+  { seeds: [82, 315, 390], mix: {} }
 ]
 
 /** The lines that a process of its own prints for some seeds. */

@@ -130,7 +130,7 @@ export class Runtime {
   }
 
   private chores (): Array<Pick<Chore, 'start' | 'stop'>> {
-    const { catchUp, retirement, succession, warmUp } = this.parts
-    return [succession, warmUp, catchUp, retirement]
+    const { catchUp, hearsay, retirement, succession, warmUp } = this.parts
+    return [succession, warmUp, catchUp, hearsay, retirement]
   }
 }

@@ -1,5 +1,7 @@
 import { createHash } from 'node:crypto'
 import * as dagCbor from '@ipld/dag-cbor'
+import { generateKeyPair } from '@libp2p/crypto/keys'
+import { peerIdFromPrivateKey } from '@libp2p/peer-id'
 import { lpStream } from '@libp2p/utils'
 import { multiaddr } from '@multiformats/multiaddr'
 import { afterAll, beforeAll, onTestFinished } from 'vitest'
@@ -36,6 +38,15 @@ const positionOf = (bytes: Uint8Array) => BigInt(`0x${createHash('sha256').updat
 export function byDistance (nodes: DrsNode[], key) {
   const distance = (node: DrsNode) => positionOf(node.peerId.toMultihash().bytes) ^ positionOf(toKey(key).bytes)
   return nodes.filter(node => node.status === 'started').sort((a, b) => distance(a) < distance(b) ? -1 : 1)
+}
+
+/** An identity whose position has just these first few bits in common with the key's. */
+export async function identitySharing (bits: number, key) {
+  for (;;) {
+    const privateKey = await generateKeyPair('Ed25519')
+    const distance = positionOf(peerIdFromPrivateKey(privateKey).toMultihash().bytes) ^ positionOf(toKey(key).bytes)
+    if (distance >> BigInt(255 - bits) === 1n) return privateKey
+  }
 }
 
 /** The values that each node holds under the key. */

@@ -44,7 +44,9 @@ export async function forget (parts: Parts, peers?: Array<PeerId | string>): Pro
     throw new DrsError('ERR_INVALID_ARGUMENT', `${fault}; have it leave, or stop it first`)
   }
   for (const multihash of forgotten) book.noteDeparture(pointOfPeer(multihash))
-  const others = nearest(book.self, book.up, NETWORK.maxNeighbours)
+  // In a large network, those who wait for a peer may be no neighbours of this node.
+  const waiting = forgotten.flatMap(multihash => nearest(pointOfPeer(multihash), book.up, NETWORK.bucketSize))
+  const others = [...nearest(book.self, book.up, NETWORK.maxNeighbours), ...waiting]
   await Promise.all([canvass.ask(new Map(others.map(peer => [peer, []]))), knownPeers.save()])
   return forgotten.map(multihash => peerIdOf(toHex(multihash)))
 }
