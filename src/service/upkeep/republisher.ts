@@ -77,10 +77,12 @@ export class Republisher {
     await this.parts.store.setNote(REPUBLISHED, utf8(`${Math.floor(time)}`))
   }
 
-  /** A node that is a network of one again, as when it has forgotten its peers, delivers to itself. */
+  /** A server that is a network of one again, as when it has forgotten its peers, delivers to itself. */
   private async redeliver (): Promise<void> {
-    const { attendance, store } = this.parts
-    if (store.usage.undelivered > 0 && !attendance.isCutOff) await this.sendAll(UNDELIVERED, WHOLE_KEYSPACE)
+    const { attendance, book, store } = this.parts
+    if (store.usage.undelivered === 0) return
+    const hasReplicas = book.othersUp > 0 || (book.isServer && !attendance.hasPeers)
+    if (hasReplicas) await this.sendAll(UNDELIVERED, WHOLE_KEYSPACE)
   }
 
   /** Resolves with how many there were. */
