@@ -6,9 +6,11 @@ import { FORGOTTEN, KNOWN_PEERS } from '../store/layout.js'
 import { tableOf } from '../store/level-table.js'
 import { under } from '../store/table.js'
 import { connect } from './connect.js'
-import { counted, print, printJson } from './output.js'
+import { counted, note, print, printJson } from './output.js'
 import { withStoppedStore } from './stopped-store.js'
 import type { Table, Write } from '../store/table.js'
+
+const ONLY_A_CLIENT = 'This node is a client, so the servers go on waiting; run this on one of them too.'
 
 /** With no peers named, a running daemon forgets those that are away, and a stopped one forgets them all. */
 export async function forgetPeers (directory: string, named: string[], json: boolean): Promise<void> {
@@ -22,6 +24,7 @@ export async function forgetPeers (directory: string, named: string[], json: boo
   if (json) await printJson({ forgotten: peers.length > 0, peers })
   else if (peers.length === 0) await print('No peer is away, so none is forgotten.')
   else await print(`${counted(peers.length, 'peer')} forgotten:`, ...peers)
+  if (peers.length > 0 && (await client.status()).mode === 'client') note(ONLY_A_CLIENT)
 }
 
 async function forgetWhileStopped (directory: string, peers: Uint8Array[], json: boolean): Promise<void> {
@@ -38,8 +41,8 @@ async function forgetWhileStopped (directory: string, peers: Uint8Array[], json:
 async function noteForgetting (table: Table, peers: Uint8Array[]): Promise<boolean> {
   await checkFormat(table)
   if (peers.length > 0) {
-    const note = await table.get(FORGOTTEN)
-    const earlier = note == null ? undefined : peersInNote(note)
+    const row = await table.get(FORGOTTEN)
+    const earlier = row == null ? undefined : peersInNote(row)
     const isEveryoneNoted = earlier?.length === 0
     if (!isEveryoneNoted) await table.write([[FORGOTTEN, noteOfForgotten([...earlier ?? [], ...peers])]])
     return true

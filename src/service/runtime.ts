@@ -89,11 +89,12 @@ export class Runtime {
 
   /** All that needs no other service. */
   async open (): Promise<void> {
-    const { keepAlivePlans, knownPeers, memberFile, republisher, seats, store } = this.parts
+    const { forgotten, keepAlivePlans, knownPeers, memberFile, republisher, seats, store } = this.parts
     await store.open()
     await seats.load()
     await knownPeers.load()
     await memberFile.load()
+    await forgotten.load()
     await forgetAsNoted(this.parts)
     goOnAloneAfterLastGoodbye(this.parts)
     await keepAlivePlans.load()

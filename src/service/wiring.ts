@@ -5,6 +5,7 @@ import { Withdrawal } from './members/withdrawal.js'
 import { Names } from './names.js'
 import { Canvass } from './owners/canvass.js'
 import { CatchUp } from './owners/catch-up.js'
+import { Forgotten } from './owners/forgotten.js'
 import { Hearsay } from './owners/hearsay.js'
 import { Retirement } from './owners/retirement.js'
 import { Seats } from './owners/seats.js'
@@ -79,6 +80,7 @@ export interface Jobs {
   warmUp: WarmUp
   succession: Succession
   catchUp: CatchUp
+  forgotten: Forgotten
   hearsay: Hearsay
   retirement: Retirement
   tenure: Tenure
@@ -157,6 +159,7 @@ export function buildParts (basics: Shared, dispatcher: Dispatcher, settings: Se
     warmUp: new WarmUp(owning),
     succession: new Succession({ ...owning, catchUp }),
     catchUp,
+    forgotten: new Forgotten(shared, network),
     hearsay: new Hearsay(owning),
     retirement,
     tenure: new Tenure({ ...owning, handOff, retirement }),

@@ -26,6 +26,7 @@ export const REPLICAS = '/drs/c/'
 export const SEATS = '/drs/z/'
 export const MEMBER = '/drs/i/'
 export const EXPULSIONS = '/drs/e/'
+export const FORGOTTEN_PEERS = '/drs/f/'
 export const FORGOTTEN = '/drs/s/forgotten'
 export const REPUBLISHED = '/drs/s/republished'
 

@@ -11,13 +11,15 @@ import { base58, peerMultihash } from '../../record/key.js'
 import { peerIdOf } from '../../record/result.js'
 import { FORGOTTEN } from '../../store/layout.js'
 import type { Canvass } from './canvass.js'
+import type { Forgotten } from './forgotten.js'
 import type { Point } from '../../network/routing/keyspace.js'
 import type { Uses } from '../shared.js'
 import type { KnownPeers } from '../upkeep/known-peers.js'
 import type { PeerId } from '@libp2p/interface'
 
-interface Parts extends Uses<'book'> {
+interface Parts extends Uses<'book' | 'onError' | 'store'> {
   canvass: Canvass
+  forgotten: Forgotten
   knownPeers: KnownPeers
 }
 
@@ -32,10 +34,10 @@ export function multihashesOf (peers: Array<PeerId | string>): Uint8Array[] {
 
 /** Stops waiting for these peers, or for all that are away, and tells the other servers. Resolves with them. */
 export async function forget (parts: Parts, peers?: Array<PeerId | string>): Promise<PeerId[]> {
-  const { book, canvass, knownPeers } = parts
-  const forgotten = multihashesOf(peers ?? [])
-  if (peers == null) forgotten.push(...book.known.filter(isAway).map(({ id }) => id.toMultihash().bytes))
-  const present = forgotten.find(multihash => {
+  const { book, canvass, forgotten, knownPeers } = parts
+  const multihashes = multihashesOf(peers ?? [])
+  if (peers == null) multihashes.push(...book.known.filter(isAway).map(({ id }) => id.toMultihash().bytes))
+  const present = multihashes.find(multihash => {
     const peer = book.find(pointOfPeer(multihash))
     return peer === book.self || peer?.state === 'up'
   })
@@ -43,21 +45,22 @@ export async function forget (parts: Parts, peers?: Array<PeerId | string>): Pro
     const fault = `${base58(present)} is running, so it cannot be forgotten`
     throw new DrsError('ERR_INVALID_ARGUMENT', `${fault}; have it leave, or stop it first`)
   }
-  for (const multihash of forgotten) book.noteDeparture(pointOfPeer(multihash))
+  const points = multihashes.map(pointOfPeer)
+  const saving = forgotten.add(points)
   // In a large network, those who wait for a peer may be no neighbours of this node.
-  const waiting = forgotten.flatMap(multihash => nearest(pointOfPeer(multihash), book.up, NETWORK.bucketSize))
+  const waiting = points.flatMap(point => nearest(point, book.up, NETWORK.bucketSize))
   const others = [...nearest(book.self, book.up, NETWORK.maxNeighbours), ...waiting]
-  await Promise.all([canvass.ask(new Map(others.map(peer => [peer, []]))), knownPeers.save()])
-  return forgotten.map(multihash => peerIdOf(toHex(multihash)))
+  await Promise.all([canvass.ask(new Map(others.map(peer => [peer, []]))), saving, knownPeers.save()])
+  return multihashes.map(multihash => peerIdOf(toHex(multihash)))
 }
 
 /** Carries out what `drs peers --forget` has left word of while the node was stopped. An empty list means everyone. */
-export async function forgetAsNoted ({ book, onError, store }: Uses<'book' | 'onError' | 'store'>): Promise<void> {
+export async function forgetAsNoted ({ book, forgotten, onError, store }: Parts): Promise<void> {
   const note = await store.getNote(FORGOTTEN)
   if (note == null) return
   try {
     const named = peersInNote(note).map(pointOfPeer)
-    for (const peer of named.length > 0 ? named : book.known) book.noteDeparture(peer)
+    await forgotten.add(named.length > 0 ? named : book.known)
     await store.setNote(FORGOTTEN, undefined)
   } catch (error) {
     onError(error)

@@ -3,15 +3,29 @@ import { equalBytes } from '../../common/bytes.js'
 import { decodeCanonical } from '../../common/cbor.js'
 import { DEFAULT_REPLICAS, MAX_REPLICAS, NETWORK, SERVICE } from '../../common/defaults.js'
 import { Routine } from '../../common/tasks.js'
-import { contactOf, enterContacts } from '../../network/peers/contacts.js'
+import { contactOf, enterContact } from '../../network/peers/contacts.js'
 import { nearest } from '../../network/routing/keyspace.js'
-import { listOf } from '../../network/wire/fields.js'
+import { count, listOf, readList } from '../../network/wire/fields.js'
 import { contact } from '../../network/wire/shapes.js'
 import { KNOWN_PEERS, REPLICAS } from '../../store/layout.js'
 import type { Peer } from '../../network/peers/peer-book.js'
 import type { Uses } from '../shared.js'
 
-const CONTACTS = listOf(contact, NETWORK.rememberedPeers)
+const ROW = listOf({
+  read (value, name) {
+    const [, , heardAt = 0] = readList(value, name, Infinity)
+    return { contact: contact.read(value, name), heardAt: count.read(heardAt, name) }
+  }
+}, NETWORK.rememberedPeers)
+
+/**
+ * With the time, a node that has restarted can still tell that word of a departure is older than the peer's return.
+ * For a peer that is up it is when that began, so that the row does not change with every answer.
+ */
+function entryOf (peer: Peer): unknown[] {
+  const heardAt = peer.state === 'up' ? peer.since : peer.heardAt
+  return [...contactOf(peer), Math.max(0, Math.floor(heardAt))]
+}
 
 /** Keeps some peers on disk, so that a node can join again with its bootstrap peers gone, and their replicas. */
 export class KnownPeers {
@@ -34,7 +48,10 @@ export class KnownPeers {
     this.saved = await store.getNote(this.row) ?? this.saved
     try {
       const { value } = decodeCanonical(this.saved, { code: 'ERR_STORAGE', maxDepth: 3 })
-      for (const peer of enterContacts(CONTACTS.read(value, 'peers'), book)) peer.isKnown = true
+      for (const { contact, heardAt } of ROW.read(value, 'peers')) {
+        const peer = enterContact(contact, book)
+        if (peer !== book.self) Object.assign(peer, { isKnown: true, heardAt })
+      }
     } catch (error) {
       onError(error)
     }
@@ -51,7 +68,7 @@ export class KnownPeers {
     const { book: { replicas }, store } = this.parts
     if (replicas !== this.savedReplicas) await store.setNote(this.replicasRow, Uint8Array.of(replicas))
     this.savedReplicas = replicas
-    const encoded = dagCbor.encode(this.choose().map(contactOf))
+    const encoded = dagCbor.encode(this.choose().map(entryOf))
     if (equalBytes(encoded, this.saved)) return
     await store.setNote(this.row, encoded)
     this.saved = encoded

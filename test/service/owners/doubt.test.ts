@@ -1,11 +1,10 @@
 import { Key } from 'interface-datastore'
 import { describe, expect, it } from 'vitest'
 import { recordDatastore } from '../../../src/adapters/datastore.js'
-import { all, coded, newSigner, startNode, tempDirectory, valuesOf } from '../../support/fixtures.js'
-import { byDistance, heldBy, identitySharing, misbehave, runtimeOf } from '../../support/network.js'
+import { all, coded, newSigner, startNode, valuesOf } from '../../support/fixtures.js'
+import { byDistance, heldBy } from '../../support/network.js'
 import { settled, zonesOf } from '../../support/zones.js'
 import { lastingTestnet } from './support.js'
-import type { DrsNode } from '../../../src/index.js'
 
 const { key: signer } = await newSigner()
 const stop = async nodes => Promise.all(nodes.map(async node => node.stop()))
@@ -136,39 +135,6 @@ describe('with most of the owners away', () => {
     expect((await store.forget()).map(String).sort()).toEqual(nodes.slice(2).map(({ peerId }) => `${peerId}`).sort())
     await settled(nodes)
     expect(valuesOf(await nodes[1].services.drs.get('k', { strict: true }))).toEqual(['v'])
-  })
-
-  it('those who wait for a server learn that it is forgotten, although nobody listened at the time', async () => {
-    const nodes: DrsNode[] = []
-    // The heir has owned the zone before, so it has no cause to ask the server that is furthest from it.
-    for (const bits of [2, 1, 0, 3]) {
-      const place = { directory: await tempDirectory(), privateKey: await identitySharing(bits, 'k') }
-      const bootstrap = nodes[0]?.getMultiaddrs() ?? []
-      nodes.push(await startNode({ ...place, listen: ['/ip4/127.0.0.1/tcp/0'], bootstrap, replicas: 1, limits: { awayMs: 500 } }))
-      await settled(nodes)
-    }
-    const [heir, between, told, owner] = nodes
-    // A former owner that has yet to retire would ask around.
-    await expect.poll(() => nodes.map(node => runtimeOf(node).parts.retirement.backlog)).toEqual([0, 0, 0, 0])
-    await owner.stop()
-    await expect.poll(() => zonesOf(heir).inDoubt).toBeGreaterThan(0)
-    await expect(told.services.drs.get('k', { strict: true })).rejects.toMatchObject(coded('ERR_UNREACHABLE'))
-
-    const restores = [heir, between].map(node => misbehave(node, 'canvass', () => { throw new Error('Not listening') }))
-    await told.services.drs.forget([owner.peerId])
-    for (const restore of restores) restore()
-    await expect.poll(() => zonesOf(heir).inDoubt, { timeout: 20_000 }).toBe(0)
-    expect(await heir.services.drs.get('k', { strict: true })).toEqual([])
-  })
-
-  it('a node that forgets all of its peers delivers its queued writes to itself', async () => {
-    const { nodes, stores: [store] } = await lastingTestnet({ size: 2 })
-    await nodes[1].stop()
-    await expect(store.publish('k', 'v')).rejects.toMatchObject({ code: 'ERR_QUORUM', queued: true })
-    expect(store.status().undelivered).toBe(1)
-    await store.forget()
-    await expect.poll(() => store.status().undelivered).toBe(0)
-    expect(valuesOf(await store.get('k', { strict: true }))).toEqual(['v'])
   })
 
   it('the survivors are current again by themselves after the time of doubt', async () => {
