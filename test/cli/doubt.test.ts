@@ -2,7 +2,7 @@ import { join } from 'node:path'
 import { expect, it, onTestFinished } from 'vitest'
 import { connect } from '../../src/cli/connect.js'
 import { spawnDrs } from '../support/daemon.js'
-import { tempDirectory } from '../support/fixtures.js'
+import { newSigner, startNode, tempDirectory } from '../support/fixtures.js'
 import { daemonFor } from './support.js'
 
 it('in a zone in doubt, each command says so or says what it waits for', async () => {
@@ -26,4 +26,14 @@ it('in a zone in doubt, each command says so or says what it waits for', async (
   await expect.poll(async () => JSON.parse((await first.drs(['get', 'unknown', '--json'])).stderr).error)
     .toMatchObject({ code: 'ERR_NOT_FOUND', unconfirmed: true })
   expect(await adviceOf(['leave'])).toContain('drs peers --forget')
+})
+
+it('a client that forgets a peer says that the servers still wait', async () => {
+  const server = await startNode({ listen: ['/ip4/127.0.0.1/tcp/0'], directory: await tempDirectory() })
+  const client = await daemonFor(await tempDirectory(), ['--client', '--bootstrap', `${server.getMultiaddrs()[0]}`])
+  const { id } = await newSigner()
+  expect(await client.drs(['peers', '--forget', `${id}`])).toMatchObject({
+    code: 0,
+    stderr: expect.stringContaining('the servers go on waiting')
+  })
 })
