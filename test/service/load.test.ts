@@ -54,11 +54,13 @@ describe('under load', () => {
     const app = (await client()).services.drs
     misbehave(server, 'fetch', async (request, honest) => request.prefix == null ? honest() : never())
     const controller = new AbortController()
-    const scans = Promise.allSettled(range(200).map(async index => all(app.query('hot', { prefix: `/${index}` }, controller))))
+    const { signal } = controller
+    const scans = Promise.allSettled(range(200).map(async index => all(app.query('hot', { prefix: `/${index}` }, { signal }))))
     await app.publish('k', 'v', { id: 'a' })
     expect(valuesOf(await app.get('k', { id: 'a' }))).toEqual(['v'])
     controller.abort()
-    await scans
+    // A scan that had already run out of time would have held nothing up.
+    expect(await scans).toEqual(Array(200).fill({ status: 'rejected', reason: signal.reason }))
   })
 
   it('a server refuses, unread, the requests that have waited until their sender is about to give up', async () => {

@@ -1,4 +1,6 @@
 import { expect, it } from 'vitest'
+import { SECOND, TestClock } from '../../support/clock.js'
+import { advanceBetweenDials } from '../../support/dials.js'
 import { coded, startNode, tempDirectory, valuesOf } from '../../support/fixtures.js'
 import { identitySharing, misbehave, runtimeOf } from '../../support/network.js'
 import { settled, zonesOf } from '../../support/zones.js'
@@ -26,12 +28,13 @@ async function bereftPair () {
 }
 
 it('those who wait for a server learn that it is forgotten, although nobody listened at the time', async () => {
+  const clock = new TestClock()
   const nodes: DrsNode[] = []
   // The heir has owned the zone before, so it has no cause to ask the server that is furthest from it.
   for (const bits of [2, 1, 0, 3]) {
     const place = { directory: await tempDirectory(), privateKey: await identitySharing(bits, 'k') }
     const bootstrap = nodes[0]?.getMultiaddrs() ?? []
-    nodes.push(await startNode({ ...place, listen, bootstrap, replicas: 1, limits: { awayMs: 500 } }))
+    nodes.push(await startNode({ ...place, listen, bootstrap, clock, replicas: 1, limits: { awayMs: 500 } }))
     await settled(nodes)
   }
   const [heir, between, told, owner] = nodes
@@ -39,12 +42,13 @@ it('those who wait for a server learn that it is forgotten, although nobody list
   await expect.poll(() => nodes.map(node => runtimeOf(node).parts.retirement.backlog)).toEqual([0, 0, 0, 0])
   await owner.stop()
   await expect.poll(() => zonesOf(heir).inDoubt).toBeGreaterThan(0)
-  await expect(told.services.drs.get('k', { strict: true })).rejects.toMatchObject(coded('ERR_UNREACHABLE'))
+  await expect(told.services.drs.get('k', { strict: true, timeoutMs: 700 })).rejects.toMatchObject(coded('ERR_UNREACHABLE'))
 
   const restores = [heir, between].map(node => misbehave(node, 'canvass', () => { throw new Error('Not listening') }))
   await told.services.drs.forget([owner.peerId])
   for (const restore of restores) restore()
-  await expect.poll(() => zonesOf(heir).inDoubt, { timeout: 20_000 }).toBe(0)
+  await advanceBetweenDials(clock, nodes, 10 * SECOND)
+  await expect.poll(() => zonesOf(heir).inDoubt).toBe(0)
   expect(await heir.services.drs.get('k', { strict: true })).toEqual([])
 })
 
