@@ -6,6 +6,7 @@ import { warnOfBlankOptions } from '../common/blank-options.js'
 import { utf8 } from '../common/bytes.js'
 import { NETWORK } from '../common/defaults.js'
 import { DrsError, inert } from '../common/errors.js'
+import { withInherited } from '../common/inherited-options.js'
 import { checkFlags } from '../common/options.js'
 import { warnOnce } from '../common/warn.js'
 import { drsDht } from '../network/libp2p/dht-service.js'
@@ -13,7 +14,7 @@ import { hostOf, protocolOf } from '../network/libp2p/host.js'
 import { isInMemory, listenFailureOf } from '../network/libp2p/internals.js'
 import { parseAddress } from '../network/peers/contacts.js'
 import { DrsService } from '../service/service.js'
-import { forPrivateNetwork, isOptionOfService, resolveSettings } from '../service/settings.js'
+import { forPrivateNetwork, isOptionOfService, resolveSettings, SERVICE_OPTIONS } from '../service/settings.js'
 import { connectionManagerOf } from './connection-limit.js'
 import { openEnvironment } from './environment.js'
 import { hasSwarmKey } from './options.js'
@@ -31,17 +32,19 @@ import type { Libp2pOptions } from 'libp2p'
 const WILDCARD = /^\/ip4\/0\.0\.0\.0\/|^\/ip6\/::\/|\/tcp\/0(\/|$)/
 const OWN_SERVICES = ['identify', 'ping', 'dht', 'drs', 'directory']
 const NODE_OPTIONS = ['directory', 'listen', 'announce', 'privateKey', 'swarmKey', 'mdns', 'maxConnections', 'libp2p']
+export const ALL_OPTIONS = [...NODE_OPTIONS, ...SERVICE_OPTIONS]
 
 /** A started libp2p node with the record store as `services.drs`. It has tried its peers by the time it returns. */
 export async function createNode (options: NodeOptions = {}): Promise<DrsNode> {
   if (typeof options !== 'object') {
     throw new DrsError('ERR_INVALID_ARGUMENT', 'Give the options of createNode as an object, such as { directory }')
   }
-  const { directory, listen, announce, privateKey, swarmKey, mdns, maxConnections, libp2p, ...init } = options
-  const settings = resolveSettings(hasSwarmKey(options) ? forPrivateNetwork(init) : init, NODE_OPTIONS)
-  checkFlags(options, 'mdns')
+  const given = withInherited(options, ALL_OPTIONS)
+  const { directory, listen, announce, privateKey, swarmKey, mdns, maxConnections, libp2p, ...init } = given
+  const settings = resolveSettings(hasSwarmKey(given) ? forPrivateNetwork(init) : init, NODE_OPTIONS)
+  checkFlags(given, 'mdns')
   checkOverrides(libp2p)
-  warnOfBlankOptions(options)
+  warnOfBlankOptions(given)
   if (/^~[\\/]/.test(directory ?? '')) warnOnce('Only a shell expands ~, so the directory is made in a folder named ~')
   const connectionManager = connectionManagerOf({ libp2p, maxConnections })
   const givenListen = listen == null ? undefined : textOfAddresses(listen, 'listen')

@@ -2,7 +2,8 @@ import '../common/polyfill.js'
 import { join } from 'node:path'
 import { TESTNET } from '../common/defaults.js'
 import { DrsError } from '../common/errors.js'
-import { createNode } from './create-node.js'
+import { withInherited } from '../common/inherited-options.js'
+import { ALL_OPTIONS, createNode } from './create-node.js'
 import type { DrsNode, NodeOptions } from './options.js'
 import type { PeerStatus } from '../service/interface.js'
 import type { DrsService } from '../service/service.js'
@@ -24,16 +25,15 @@ export interface Testnet {
 const MAX_SIZE = 1_024
 
 /** A network on loopback, ready when this resolves. */
-export async function createTestnet (
-  { size = TESTNET.nodes, directory, ...shared }: TestnetOptions = {}
-): Promise<Testnet> {
+export async function createTestnet (options: TestnetOptions = {}): Promise<Testnet> {
+  const { size = TESTNET.nodes, directory, ...shared } = withInherited(options, ['size', ...ALL_OPTIONS])
   if (!Number.isInteger(size) || size < 1 || size > MAX_SIZE) {
     throw new DrsError('ERR_INVALID_ARGUMENT', `A testnet has 1 to ${MAX_SIZE} nodes`)
   }
   const nodes: DrsNode[] = []
   let started = 0
 
-  const add = async (options?: NodeOptions): Promise<DrsNode> => {
+  const add = async (own?: NodeOptions): Promise<DrsNode> => {
     const entrances = nodes
       .filter(node => node.status === 'started' && node.getMultiaddrs().length > 0)
       .slice(0, TESTNET.entrances)
@@ -42,7 +42,7 @@ export async function createTestnet (
       ...shared,
       ...directory == null ? {} : { directory: join(directory, `node-${++started}`) },
       bootstrap: [...entrances, ...shared.bootstrap ?? []],
-      ...options
+      ...withInherited(own ?? {}, ALL_OPTIONS)
     })
     nodes.push(node)
     return node

@@ -1,6 +1,8 @@
 // Signing and checking with no node.
+import { TAKEN } from '../common/call-options.js'
 import { formatTime, systemClock } from '../common/clock.js'
 import { DrsError } from '../common/errors.js'
+import { withInherited } from '../common/inherited-options.js'
 import { checkOptions } from '../common/options.js'
 import { warnOnce } from '../common/warn.js'
 import { bundleOf, unpack } from './bundle.js'
@@ -71,7 +73,7 @@ export async function createRecord (
       'The previous record has another signer or id; give the one that this record replaces'
     )
   }
-  const draft = { ...options, key, previous, content }
+  const draft = { ...withInherited(options, TAKEN.createRecord), key, previous, content }
   const record = await signRecord(signer, draft, verifier, now)
   const trap = trapInSuccessor(draft)
   if (trap != null) warnOnce(trap)

@@ -47,6 +47,8 @@ const OPTIONS: Record<keyof DrsInit, true> = {
   clock: true
 }
 
+export const SERVICE_OPTIONS = Object.keys(OPTIONS)
+
 const invalid = (message: string): DrsError => new DrsError('ERR_INVALID_ARGUMENT', message)
 
 export function isOptionOfService (name: string): boolean {
@@ -73,7 +75,7 @@ export function resolveSettings (init: DrsInit, otherOptions: string[] = []): Se
   const { bootstrap = [], clock = systemClock } = init
   const unknown = Object.keys(init).find(name => !isOptionOfService(name))
   if (unknown != null) {
-    const known = [...otherOptions, ...Object.keys(OPTIONS)]
+    const known = [...otherOptions, ...SERVICE_OPTIONS]
     throw invalid(`There is no option ${quote(unknown)}; use one of ${known.join(', ')}`)
   }
   checkNetworkName(network)

@@ -1,7 +1,9 @@
 import { TypedEventEmitter, peerDiscoverySymbol, serviceCapabilities, serviceDependencies } from '@libp2p/interface'
 import { utf8Length } from '../../common/bytes.js'
+import { TAKEN } from '../../common/call-options.js'
 import { ROUTING } from '../../common/defaults.js'
 import { DrsError } from '../../common/errors.js'
+import { withInherited } from '../../common/inherited-options.js'
 import { checkFlags, checkOptions } from '../../common/options.js'
 import { CAN_LISTEN } from '../../common/platform.js'
 import { callListener } from '../../common/trouble.js'
@@ -55,7 +57,7 @@ function settingsOf (init: DrsDiscoveryInit): Settings {
   if (!Number.isSafeInteger(maxPeers) || maxPeers < 0) refuse('maxPeers must be a whole number, 0 or more')
   if (onPeer != null && typeof onPeer !== 'function') refuse('onPeer must be a function')
   checkTtl(ttlMs)
-  return { ...init, topics: [...new Set(topics)], maxPeers, ttlMs }
+  return { ...withInherited(init, TAKEN.drsDiscovery), topics: [...new Set(topics)], maxPeers, ttlMs }
 }
 
 class DrsDiscovery extends TypedEventEmitter<PeerDiscoveryEvents> implements Startable {

@@ -1,6 +1,8 @@
 import { NotFoundError, contentRoutingSymbol, peerRoutingSymbol } from '@libp2p/interface'
 import { kadDHT, passthroughMapper } from '@libp2p/kad-dht'
+import { TAKEN } from '../../common/call-options.js'
 import { DEFAULT_NETWORK, NETWORK } from '../../common/defaults.js'
+import { withInherited } from '../../common/inherited-options.js'
 import { checkNetworkName, checkOptions } from '../../common/options.js'
 import { isIpnsRoutingKey } from '../../record/key.js'
 import { companionsOf } from './companions.js'
@@ -23,7 +25,7 @@ interface Routers {
 /** kad-dht, set up as the store needs it. It serves, unless the node listens nowhere or its store is a client. */
 export function drsDht (init: DrsDhtInit = {}): (components: KadDHTComponents) => KadDHT {
   checkOptions('drsDht', init)
-  const { network = DEFAULT_NETWORK, ...given } = init
+  const { network = DEFAULT_NETWORK, ...given } = withInherited(init, TAKEN.drsDht)
   checkNetworkName(network)
   // The default drops private and loopback addresses.
   const mapper = given.peerInfoMapper ?? passthroughMapper

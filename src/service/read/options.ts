@@ -1,6 +1,8 @@
 import { isPrivateKey } from '@libp2p/interface'
 import { peerIdFromPrivateKey } from '@libp2p/peer-id'
+import { TAKEN } from '../../common/call-options.js'
 import { DrsError } from '../../common/errors.js'
+import { withInherited } from '../../common/inherited-options.js'
 import { checkFlags, checkOptions, withoutBlanks } from '../../common/options.js'
 import { trapInField, trapInFilter, trapInPrefix } from '../../common/traps.js'
 import { warnOnce } from '../../common/warn.js'
@@ -9,8 +11,9 @@ import type { Query } from '../../record/query.js'
 import type { ReadOptions, WatchOptions } from '../interface.js'
 
 /** Checks the options of a read, and turns `signer` into `signers`. */
-export function readOptionsOf<Given extends ReadOptions> (call: Call, options: Given, further?: unknown[]): Given {
-  checkOptions(call, options, further)
+export function readOptionsOf<Given extends ReadOptions> (call: Call, given: Given, further?: unknown[]): Given {
+  checkOptions(call, given, further)
+  const options = withInherited(given, TAKEN[call])
   const { signer, signers } = options
   if (signer == null) return options
   if (signers != null) throw new DrsError('ERR_INVALID_ARGUMENT', 'Give signer or signers, not both')
@@ -22,11 +25,11 @@ export function readOptionsOf<Given extends ReadOptions> (call: Call, options: G
 export function queryOptionsOf (call: 'query' | 'list', query: Query & ReadOptions, options: ReadOptions): ReadOptions {
   checkOptions('a query', query)
   warnOfTraps(query ?? {})
-  const { signal, timeoutMs, onProgress, strict, signer, signers, decryptWith } = query
+  const { signal, timeoutMs, onProgress, strict, signer, signers, decryptWith } = withInherited(query, TAKEN.query)
   const inQuery = withoutBlanks({ signal, timeoutMs, onProgress, strict, signer, signers, decryptWith })
   if (options === query) return readOptionsOf(call, inQuery)
   checkOptions(call, options)
-  return readOptionsOf(call, { ...inQuery, ...withoutBlanks(options) })
+  return readOptionsOf(call, { ...inQuery, ...withoutBlanks(withInherited(options, TAKEN[call])) })
 }
 
 /** A watch of one id is a watch with a filter. */
