@@ -1,6 +1,7 @@
 // The limits that a user may set.
 import { DAY, GIB, HOUR, KIB, MIB, MINUTE, RECORDS } from './defaults.js'
 import { DrsError, quote } from './errors.js'
+import { withInherited } from './inherited-options.js'
 
 /** What a node accepts and spends. docs/settings.md lists the defaults. */
 export interface Limits {
@@ -62,7 +63,7 @@ export const DEFAULT_LIMITS: Readonly<Limits> = Object.freeze({
 /** Fills in the defaults, and refuses a misspelt or senseless limit. */
 export function resolveLimits (given: Partial<Limits> = {}): Limits {
   const limits = { ...DEFAULT_LIMITS }
-  for (const [name, value] of Object.entries(given)) {
+  for (const [name, value] of Object.entries(withInherited(given, Object.keys(limits)))) {
     if (!Object.hasOwn(limits, name)) {
       const known = Object.keys(limits).join(', ')
       throw new DrsError('ERR_INVALID_ARGUMENT', `There is no limit ${quote(name)}; use one of ${known}`)

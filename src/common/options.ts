@@ -3,6 +3,7 @@
 import { cacheOf } from './cache.js'
 import { CALLS, RULES, TAKEN, words } from './call-options.js'
 import { DrsError, quote } from './errors.js'
+import { withInherited } from './inherited-options.js'
 import { slipIn } from './option-slips.js'
 import { editDistance } from './spelling.js'
 import { warnOnce } from './warn.js'
@@ -72,7 +73,8 @@ export function checkOptions (call: Call, options: unknown, further: unknown[] =
   if (typeof options !== 'object' || Array.isArray(options) || options instanceof Map) {
     throw new DrsError('ERR_INVALID_ARGUMENT', `Give the options of ${call} as an object`)
   }
-  const hasOptions = (given: unknown): boolean => Object.keys(given ?? {}).some(name => TAKEN[call].includes(name))
+  const hasOptions = (given: unknown): boolean =>
+    Object.keys(withInherited(given ?? {}, TAKEN[call])).some(name => TAKEN[call].includes(name))
   if (further.some(hasOptions)) {
     throw new DrsError('ERR_INVALID_ARGUMENT', `There is an argument too many in ${call}; merge the options`)
   }

@@ -1,5 +1,6 @@
 import { CONNECTIONS } from '../common/defaults.js'
 import { DrsError } from '../common/errors.js'
+import { withInherited } from '../common/inherited-options.js'
 import type { NodeOptions } from './options.js'
 import type { Libp2pOptions } from 'libp2p'
 
@@ -23,5 +24,5 @@ export function connectionManagerOf ({ libp2p, maxConnections }: NodeOptions): L
     const fault = 'maxConnections and libp2p.connectionManager.maxConnections differ'
     throw new DrsError('ERR_INVALID_ARGUMENT', `${fault}; give only one of them`)
   }
-  return { ...own ?? READY_MADE, maxConnections }
+  return { ...withInherited(own ?? READY_MADE), maxConnections }
 }

@@ -40,7 +40,8 @@ export async function createNode (options: NodeOptions = {}): Promise<DrsNode> {
     throw new DrsError('ERR_INVALID_ARGUMENT', 'Give the options of createNode as an object, such as { directory }')
   }
   const given = withInherited(options, ALL_OPTIONS)
-  const { directory, listen, announce, privateKey, swarmKey, mdns, maxConnections, libp2p, ...init } = given
+  const { directory, listen, announce, privateKey, swarmKey, mdns, maxConnections, libp2p: overrides, ...init } = given
+  const libp2p = overrides == null ? undefined : withInherited(overrides)
   const settings = resolveSettings(hasSwarmKey(given) ? forPrivateNetwork(init) : init, NODE_OPTIONS)
   checkFlags(given, 'mdns')
   checkOverrides(libp2p)

@@ -1,6 +1,8 @@
 import { systemClock } from '../common/clock.js'
 import { DEFAULT_NETWORK, DEFAULT_TIMEOUT_MS, MAX_REPLICAS } from '../common/defaults.js'
 import { DrsError, quote } from '../common/errors.js'
+import { withInherited } from '../common/inherited-options.js'
+import { DEFAULT_LIMITS } from '../common/limits.js'
 import { checkFlags, checkNetworkName } from '../common/options.js'
 import { warnOnce } from '../common/warn.js'
 import { parseAddress } from '../network/peers/contacts.js'
@@ -66,7 +68,8 @@ function checkClock (clock: Clock): void {
 
 /** Where no stranger can write, there is nobody to keep room from, and one importer or gateway may bring everything. */
 export function forPrivateNetwork (init: DrsInit): DrsInit {
-  return { ...init, limits: { ...init.limits, maxPeerShare: init.limits?.maxPeerShare ?? 1 } }
+  const limits = withInherited(init.limits ?? {}, Object.keys(DEFAULT_LIMITS))
+  return { ...init, limits: { ...limits, maxPeerShare: limits.maxPeerShare ?? 1 } }
 }
 
 /** Fills in the defaults, and refuses what is misspelt or senseless before anything has started. */

@@ -3,7 +3,7 @@ import { createClient } from '../../src/http/client/index.js'
 import { createNode, createRecord, drs, generateKey, peerIdOfKey, verifyRecord } from '../../src/index.js'
 import { createTestnet } from '../../src/node/testnet.js'
 import { serveGateway } from '../http/support.js'
-import { all, valuesOf } from '../support/fixtures.js'
+import { all, coded, startNode, valuesOf } from '../support/fixtures.js'
 import { sharedTestnet } from '../support/network.js'
 
 const { stores, nodes } = sharedTestnet({ size: 1 })
@@ -28,6 +28,35 @@ describe('an inherited option', () => {
     await publishBoth('got')
     await stores[0].publish('got', 'other id', { signer: trusted, id: 'b' })
     expect(valuesOf(await stores[0].get('got', inheriting({ id: 'a' }, { signer: trusted })))).toEqual(['trusted'])
+  })
+
+  it('counts if it is not enumerable', async () => {
+    await publishBoth('hidden')
+    for (const parent of [{}, Object.prototype]) {
+      const options = Object.create(parent, { signers: { value: signers } })
+      expect(valuesOf(await stores[0].get('hidden', options))).toEqual(['trusted'])
+      expect(valuesOf(await all(stores[0].query('hidden', {}, options)))).toEqual(['trusted'])
+    }
+  })
+
+  it('is not passed over in an argument too many', async () => {
+    await expect((stores[0] as any).get('got', {}, inheriting({ signers }))).rejects.toThrow('an argument too many')
+  })
+
+  it('counts among the limits', async () => {
+    const limits = inheriting({ maxValueBytes: 100 })
+    const [value, tooLarge] = ['x'.repeat(500), coded('ERR_VALUE_TOO_LARGE')]
+    await expect(createRecord(trusted, { key: 'large', value, limits })).rejects.toMatchObject(tooLarge)
+    const node = await startNode({ limits, allowSigners: signers })
+    await expect(node.services.drs.publish('large', value, { signer: trusted })).rejects.toMatchObject(tooLarge)
+  })
+
+  it("counts among libp2p's options", async () => {
+    const gated = await startNode({ libp2p: inheriting({ connectionGater: { denyDialMultiaddr: () => true } }) })
+    await expect(gated.dial(nodes[0].getMultiaddrs())).rejects.toThrow('gater')
+    const connectionManager = inheriting({ deny: ['/ip4/127.0.0.1'] })
+    const denying = await startNode({ libp2p: { connectionManager }, maxConnections: 100 })
+    await expect(nodes[0].dial(denying.getMultiaddrs())).rejects.toThrow()
   })
 
   it('aborts a query', async () => {
@@ -66,7 +95,7 @@ describe('an inherited option', () => {
     const testnet = await createTestnet(inheriting(closed, { size: 1 }))
     onTestFinished(async () => testnet.stop())
     for (const { services } of [node, ...testnet.nodes]) {
-      await expect(services.drs.publish('closed', 1, { signer: stranger })).rejects.toMatchObject({ code: 'ERR_SIGNER_NOT_ALLOWED' })
+      await expect(services.drs.publish('closed', 1, { signer: stranger })).rejects.toMatchObject(coded('ERR_SIGNER_NOT_ALLOWED'))
     }
     expect(() => drs(inheriting({ replicas: 0 }))).toThrow('replicas')
   })
