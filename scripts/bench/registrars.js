@@ -14,8 +14,19 @@ const STARTING_AT_ONCE = 32
 export function storeAt ({ api, token }) {
   const agent = new Agent({ keepAlive: true })
   const headers = { authorization: `Bearer ${token}`, 'content-type': 'application/json' }
+  const responseTo = async (path, text) => {
+    const sent = request(api + path, { method: 'POST', agent, headers }).end(text)
+    try {
+      const [response] = await once(sent, 'response')
+      return response
+    } catch (error) {
+      // The daemon closes a connection that has been idle, and a request can cross that on its way.
+      if (sent.reusedSocket && error.code === 'ECONNRESET') return responseTo(path, text)
+      throw error
+    }
+  }
   const post = async (path, { signal: _signal, ...body }) => {
-    const [response] = await once(request(api + path, { method: 'POST', agent, headers }).end(JSON.stringify(body)), 'response')
+    const response = await responseTo(path, JSON.stringify(body))
     const { error, version } = JSON.parse(Buffer.concat(await response.toArray()).toString())
     if (error != null) throw new DrsError(error.code, error.message)
     return { version }
