@@ -54,7 +54,9 @@ export const partition: Trial = {
     equal(history.counts.unacknowledged, 0, 'Both sides must stay writable')
     await apart
     deepEqual(await peerCounts(), Array(2 * SIDE).fill(SIDE - 1))
-    ok((await seenBy(sides[1][0], `key ${KEYS - 4}`))?.place !== 1, 'A write has crossed the partition')
+    // From each store, since a read over the network rightly fails if all of the key's owners are on the other side.
+    const held = await Promise.all(sides[1].map(async member => seenBy(member, `key ${KEYS - 4}`, true)))
+    ok(held.every(sighting => sighting?.place !== 1), 'A write has crossed the partition')
 
     await firewall('')
     history.noteFault('healed')
